@@ -1,0 +1,1 @@
+"""The plant: parameters, kinematics, dynamics and integration."""

@@ -1,0 +1,126 @@
+"""An arm: links, actuators and limits, built from its settings."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from cck_ros.arm.actuators import Actuators, ElasticActuators, TorqueFilter
+from cck_ros.arm.linkage import Linkage
+from cck_ros.arm.planar import PlanarLinkage
+from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.arrays import Array
+from cck_ros.errors import CckError
+
+
+class Arm:
+    """The arm of an arm file; with ``imperfections``, the one that a simulator runs instead."""
+
+    def __init__(
+        self, settings: ArmSettings | None = None, imperfections: Imperfections | None = None
+    ) -> None:
+        self.settings = settings or ArmSettings()
+        self._imperfections = imperfections or Imperfections()
+        self.joints = self.settings.joints
+        self.count = len(self.joints)
+        self.torque_limit = self._each("torque_limit")
+        self.torque_rate_limit = self._each("torque_rate_limit")
+        self.velocity_limit = self._each("velocity_limit")
+        self.lower_limit, self.upper_limit = self._each("lower_limit"), self._each("upper_limit")
+        if (self.lower_limit >= self.upper_limit).any():
+            raise CckError(
+                f"lower_limit: {self.lower_limit.tolist()} must be below "
+                f"upper_limit, {self.upper_limit.tolist()}."
+            )
+        self.actuators = self._actuators()
+
+    def _each(self, name: str) -> Array:
+        return self.settings.per_joint(name, self.count)
+
+    def _actuators(self) -> Actuators:
+        damping = self._each("rotor_damping")
+        friction = self._each("rotor_friction") + self._imperfections.friction
+        if self.settings.rigid:
+            return TorqueFilter(np.ones(self.count), damping, friction, self.settings.torque_filter)
+        return ElasticActuators(
+            self._each("gear_ratio"),
+            damping,
+            friction,
+            self._each("stiffness") * self._imperfections.stiffness_scale,
+            self._each("rotor_inertia") * self._imperfections.inertia_scale,
+            self._each("rotor_offset"),
+        )
+
+    @cached_property
+    def home(self) -> Array:
+        """The pose that a simulation starts in, rad."""
+        home = self._each("home")
+        if (home < self.lower_limit).any() or (home > self.upper_limit).any():
+            raise CckError(f"home: {home.tolist()} must lie between lower_limit and upper_limit.")
+        return home
+
+    @property
+    def has_geometry(self) -> bool:
+        """Whether the links are known. Fitting logs and tracking joints work without them."""
+        return bool(self.settings.urdf) or self.count == 2
+
+    @cached_property
+    def linkage(self) -> Linkage:
+        """The links' kinematics and dynamics."""
+        settings, payload = self.settings, self._imperfections.payload
+        if not self.has_geometry:
+            raise CckError(
+                f"urdf: none is given, and the planar arm has 2 joints, not {self.count}. "
+                "Write an arm file with `cck arm URDF -o YAML`."
+            )
+        gravity = settings.vector("gravity")
+        if not settings.urdf:
+            length, mass = self._each("link_length"), self._each("link_mass")
+            return PlanarLinkage(length, mass, gravity, payload)
+        from cck_ros.arm.urdf import read_chain
+        from cck_ros.arm.urdf_linkage import UrdfLinkage
+
+        chain = read_chain(Path(settings.urdf), settings.base, settings.tip)
+        if chain.joints != self.joints:
+            raise CckError(
+                f"joints: {list(self.joints)} differs from the chain in {settings.urdf}, "
+                f"{list(chain.joints)}. List those, or change base and tip."
+            )
+        return UrdfLinkage(chain, gravity, settings.vector("tip_offset"), payload)
+
+    def holding_torque(self, angle: Array) -> Array:
+        """The motor torque that balances gravity, N·m; zero if the links are unknown."""
+        if not self.has_geometry:
+            return np.zeros_like(angle)
+        return self.linkage.gravity_torque(angle) / self.actuators.gear_ratio
+
+    @cached_property
+    def falls(self) -> bool:
+        """Whether a zero command may drop the arm."""
+        if self.settings.gravity_compensated:
+            return False
+        if not self.has_geometry:
+            return any(self.settings.gravity)
+        poses = np.random.default_rng(0).uniform(-1, 1, (8, self.count))
+        return bool((np.abs(self.holding_torque(poses)) > 1e-3 * self.torque_limit).any())
+
+    def motor_inertia(self) -> Array:
+        """The inertia that a motor meets at once, kg·m²: its rotor's, or its free link's."""
+        if isinstance(self.actuators, ElasticActuators):
+            return self.actuators.inertia
+        return 1 / np.diag(np.linalg.inv(self.linkage.inertia(self.home)))
+
+    def pd_gains(self, dt: float) -> tuple[Array, Array]:
+        """Stiffness and damping of a motor PD that is sampled every ``dt`` seconds.
+
+        Feedback at the motor is passive, so only sampling limits it. The derived gains leave
+        room for a period of delay, or for a motor of a third of the stated inertia.
+        """
+        stiffness, damping = self._each("pd_stiffness"), self._each("pd_damping")
+        if stiffness.all() and damping.all():
+            return stiffness, damping
+        rate, inertia = min(60.0, 0.3 / dt), self.motor_inertia()
+        return (
+            np.where(stiffness > 0, stiffness, 0.3 * rate**2 * inertia),
+            np.where(damping > 0, damping, rate * inertia),
+        )

@@ -1,0 +1,47 @@
+"""The paper's arm: two uniform rods in the xy plane."""
+
+import numpy as np
+
+from cck_ros.arm.linkage import Linkage
+from cck_ros.arrays import Array
+
+
+class PlanarLinkage(Linkage):
+    """Closed forms, with an optional point mass at the tip."""
+
+    def __init__(self, length: Array, mass: Array, gravity: Array, payload: float = 0.0) -> None:
+        self._length = length
+        upper, lower = (float(each) for each in length)
+        self._outer = float(mass[1] / 3 + payload) * lower**2
+        self._inner = float(mass[0] / 3 + mass[1] + payload) * upper**2
+        self._coupling = float(mass[1] / 2 + payload) * upper * lower
+        self._moments = length * [mass[0] / 2 + mass[1] + payload, mass[1] / 2 + payload]
+        self._gravity = gravity[:2] if gravity[:2].any() else None
+
+    def tip(self, angle: Array) -> Array:
+        heading = np.cumsum(angle, axis=-1)
+        x, y = np.cos(heading) @ self._length, np.sin(heading) @ self._length
+        return np.stack([x, y, np.zeros_like(x)], axis=-1)
+
+    def skeleton(self, angle: Array) -> Array:
+        elbow = self._length[0] * np.array([np.cos(angle[0]), np.sin(angle[0]), 0])
+        return np.array([np.zeros(3), elbow, self.tip(angle)])
+
+    def jacobian(self, angle: Array) -> Array:
+        heading = np.cumsum(angle)
+        by_heading = self._length * np.array([-np.sin(heading), np.cos(heading), np.zeros(2)])
+        return by_heading @ np.tri(2)
+
+    def dynamics(self, angle: Array, velocity: Array) -> tuple[Array, Array]:
+        elbow, (first, second) = angle.T[1], velocity.T
+        cosine, sine = self._coupling * np.cos(elbow), self._coupling * np.sin(elbow)
+        inertia = np.empty((*angle.shape, 2))
+        inertia.T[0, 0] = self._inner + self._outer + 2 * cosine
+        inertia.T[0, 1] = inertia.T[1, 0] = self._outer + cosine
+        inertia.T[1, 1] = self._outer
+        bias = np.array([-sine * second * (2 * first + second), sine * first**2]).T
+        if self._gravity is not None:
+            heading = np.cumsum(angle, axis=-1)
+            lever = self._gravity[0] * np.sin(heading) - self._gravity[1] * np.cos(heading)
+            bias = bias + (self._moments * lever) @ np.tri(2)
+        return inertia, bias

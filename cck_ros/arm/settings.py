@@ -1,0 +1,71 @@
+"""What an arm file says about the arm, and what a simulator may add to it."""
+
+from dataclasses import dataclass
+
+from cck_ros.errors import CckError
+from cck_ros.settings import Names, Numbers, Settings, setting
+
+MAX_JOINTS = 16
+
+
+@dataclass(frozen=True)
+class ArmSettings(Settings):
+    """The defaults are the paper's two-link arm."""
+
+    joints: Names = setting(("joint1", "joint2"), "Joint names, from base to tip.")
+    urdf: str = setting("", "URDF of the links. Empty: the planar two-link arm.")
+    base: str = setting("", "URDF link that the arm stands on. Empty: the root.")
+    tip: str = setting("", "URDF link whose path is tracked. Empty: the end of the chain.")
+    tip_offset: Numbers = setting((0.0, 0.0, 0.0), "Tracked point in the tip link's frame, m.")
+    link_length: Numbers = setting((1.0, 0.8), "Planar arm: rod lengths, m.", positive=True)
+    link_mass: Numbers = setting((5.0, 4.0), "Planar arm: rod masses, kg.", positive=True)
+    gravity: Numbers = setting((0.0, 0.0, -9.81), "Gravity in the base frame, m/s².")
+    gravity_compensated: bool = setting(False, "The driver adds the gravity torque itself.")
+    rigid: bool = setting(False, "The joints have no spring: torque acts on the links.")
+    torque_filter: float = setting(
+        0.005, "Rigid arm: time constant of the torque filter, s.", positive=True, high=1
+    )
+    gear_ratio: Numbers = setting((10.0,), "Rotor angle over link angle; may be negative.")
+    stiffness: Numbers = setting((20.0,), "Spring at the rotor, N·m/rad.", positive=True)
+    rotor_inertia: Numbers = setting((0.01,), "Rotor inertia, kg·m². It sets B.", positive=True)
+    rotor_damping: Numbers = setting((0.01,), "Viscous friction at the motor, N·m·s/rad.", low=0)
+    rotor_friction: Numbers = setting((0.0,), "Coulomb friction at the motor, N·m.", low=0)
+    rotor_offset: Numbers = setting((0.0,), "Rotor angle at zero link angle, spring slack, rad.")
+    torque_limit: Numbers = setting((20.0,), "Largest motor torque, N·m.", positive=True)
+    torque_rate_limit: Numbers = setting((0.0,), "Fastest torque change, N·m/s. 0: none.", low=0)
+    lower_limit: Numbers = setting((-3.1,), "Smallest link angle, rad.")
+    upper_limit: Numbers = setting((3.1,), "Largest link angle, rad.")
+    velocity_limit: Numbers = setting((6.0,), "Largest link speed, rad/s.", positive=True)
+    home: Numbers = setting((-0.49, 1.78), "Starting pose and centre of simulated data, rad.")
+    motion_range: Numbers = setting(
+        (1.1,), "Simulated training data stays this near to home, rad.", positive=True
+    )
+    pd_stiffness: Numbers = setting(
+        (0.0,), "Motor PD that holds and records, N·m/rad. 0: from the inertia.", low=0
+    )
+    pd_damping: Numbers = setting((0.0,), "Its damping, N·m·s/rad. 0: from the inertia.", low=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        distinct = len(set(self.joints) - {""}) == len(self.joints)
+        if not distinct or not 1 <= len(self.joints) <= MAX_JOINTS:
+            raise CckError(f"joints: {list(self.joints)} must be 1 to {MAX_JOINTS} distinct names.")
+        if 0.0 in self.gear_ratio:
+            raise CckError(f"gear_ratio: {list(self.gear_ratio)} has a zero. Use 1 for no gear.")
+
+
+@dataclass(frozen=True)
+class Imperfections(Settings):
+    """Ways in which a simulated arm departs from its arm file, unknown to the controller."""
+
+    position_noise: float = setting(0.0, "Standard deviation of each angle, rad.", low=0, high=1)
+    velocity_noise: float = setting(0.0, "The same for each velocity, rad/s.", low=0, high=10)
+    quantisation: float = setting(0.0, "Step of each encoder, rad.", low=0, high=1)
+    command_delay: float = setting(0.0, "From a command to its effect, s.", low=0, high=1)
+    jitter: float = setting(0.0, "Further delay, uniform from 0 to this, s.", low=0, high=1)
+    motor_lag: float = setting(0.0, "Time constant of the current loop, s.", low=0, high=1)
+    friction: float = setting(0.0, "Further Coulomb friction at each motor, N·m.", low=0, high=100)
+    payload: float = setting(0.0, "Point mass at the tip, kg.", low=0, high=1000)
+    stiffness_scale: float = setting(1.0, "True over stated stiffness.", low=0.01, high=100)
+    inertia_scale: float = setting(1.0, "True over stated rotor inertia.", low=0.01, high=100)
+    noise_seed: int = setting(0, "Seed of the noise and the jitter.", low=0)

@@ -1,0 +1,78 @@
+"""Kinematics and dynamics of a URDF chain, through Pinocchio."""
+
+import numpy as np
+
+from cck_ros.arm.linkage import Linkage
+from cck_ros.arm.urdf import Chain
+from cck_ros.arrays import Array
+from cck_ros.errors import CckError, import_extra
+
+
+class UrdfLinkage(Linkage):
+    """Mimic joints enter by ``q = S θ + q₀``, so that ``H = Sᵀ H_q S``."""
+
+    def __init__(
+        self, chain: Chain, gravity: Array, tip_offset: Array, payload: float = 0.0
+    ) -> None:
+        self._pin = pin = import_extra("pinocchio", "pin", "An arm from a URDF")
+        try:
+            self._model = model = pin.buildModelFromXML(chain.xml)
+        except ValueError:
+            raise CckError("urdf: the parser refused it, as printed above. Mend that.") from None
+        self._coupling = np.zeros((model.nv, len(chain.joints)))
+        self._zero = np.zeros(model.nv)
+        for row, name in enumerate(model.names[1:]):
+            leader, multiplier, self._zero[row] = chain.mimics.get(name, (name, 1.0, 0.0))
+            self._coupling[row, chain.joints.index(leader)] = multiplier
+
+        base = model.frames[model.getFrameId(chain.base, pin.BODY)].placement
+        self._to_base = base.inverse()
+        model.gravity.linear = base.rotation @ gravity
+        link = model.frames[model.getFrameId(chain.tip, pin.BODY)]
+        point, joint = link.placement * pin.SE3(np.eye(3), tip_offset), link.parentJoint
+        self._tip = model.addFrame(pin.Frame("tracked point", joint, 0, point, pin.OP_FRAME))
+        self.centre_of_last_link = link.placement.actInv(model.inertias[joint].lever)
+        """Centre of mass of the last moving body in the tip link's frame, m."""
+        model.inertias[joint] += pin.Inertia(payload, point.translation, np.zeros((3, 3)))
+        self._data = model.createData()
+
+        inertia = self.inertia(np.full(len(chain.joints), 0.5))
+        values, vectors = np.linalg.eigh(inertia)
+        if values[0] < 1e-9:
+            raise CckError(
+                f"urdf: joint {chain.joints[np.abs(vectors[:, 0]).argmax()]} turns no inertia. "
+                "Give its child link an <inertia> that is not zero."
+            )
+
+    def _configurations(self, angle: Array) -> Array:
+        return np.atleast_2d(angle) @ self._coupling.T + self._zero
+
+    def tip(self, angle: Array) -> Array:
+        points = []
+        for configuration in self._configurations(angle):
+            self._pin.forwardKinematics(self._model, self._data, configuration)
+            frame = self._pin.updateFramePlacement(self._model, self._data, self._tip)
+            points.append(self._to_base.act(frame.translation))
+        return np.reshape(points, (*angle.shape[:-1], 3))
+
+    def skeleton(self, angle: Array) -> Array:
+        tip = self.tip(angle)
+        joints = [self._to_base.act(frame.translation) for frame in list(self._data.oMi)[1:]]
+        return np.array([np.zeros(3), *joints, tip])
+
+    def jacobian(self, angle: Array) -> Array:
+        pin, configuration = self._pin, self._configurations(angle)[0]
+        twist = pin.computeFrameJacobian(
+            self._model, self._data, configuration, self._tip, pin.LOCAL_WORLD_ALIGNED
+        )
+        return self._to_base.rotation @ twist.reshape(6, -1)[:3] @ self._coupling
+
+    def dynamics(self, angle: Array, velocity: Array) -> tuple[Array, Array]:
+        pin, model, data, coupling = self._pin, self._model, self._data, self._coupling
+        configurations, rates = self._configurations(angle), np.atleast_2d(velocity) @ coupling.T
+        inertia, bias = np.empty((*rates.shape, model.nv)), np.empty(rates.shape)
+        for row, configuration in enumerate(configurations):
+            inertia[row] = pin.crba(model, data, configuration)
+            bias[row] = pin.nonLinearEffects(model, data, configuration, rates[row])
+        inertia, bias = coupling.T @ inertia @ coupling, bias @ coupling
+        return inertia.reshape(*angle.shape, -1), bias.reshape(angle.shape)

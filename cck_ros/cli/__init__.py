@@ -1,0 +1,1 @@
+"""The ``cck`` command. Each subcommand's module has ``EXAMPLE``, ``add_arguments`` and ``run``."""

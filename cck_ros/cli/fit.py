@@ -1,0 +1,61 @@
+"""Fit a model to logs, or with none to the simulated arm, and judge it."""
+
+from argparse import SUPPRESS, ArgumentParser, Namespace
+from pathlib import Path
+
+from cck_ros.cli.inspect import present
+from cck_ros.cli.tracking import Output
+from cck_ros.config import Config
+from cck_ros.errors import CckError
+from cck_ros.files import check_writable
+from cck_ros.koopman.fitting import FitSettings
+from cck_ros.koopman.storage import save_model
+from cck_ros.study.figures import check_picture
+from cck_ros.study.run_plots import plot_verdict
+
+EXAMPLE = "cck fit recording.csv --arm my_arm.yaml --identify --plot verdict.png -o my_arm.npz"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("logs", type=Path, nargs="*", metavar="LOG", help="CSV files or ROS 2 bags")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL")
+    parser.add_argument("--arm", type=Path, metavar="YAML", help="arm file; default: the paper's arm")
+    parser.add_argument("--columns", type=Path, metavar="YAML", help="the logs' names and units")
+    parser.add_argument("--identify", action="store_true", help="estimate the actuators too")
+    parser.add_argument(
+        "--validate", type=Path, action="append", default=[], metavar="LOG",
+        help="judge on this log, not on a held-out fifth",
+    )  # fmt: skip
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the verdict")
+    for name, rule in FitSettings.rules().items():
+        flag, default = f"--{name.replace('_', '-')}", getattr(FitSettings, name)
+        if default is False:
+            parser.add_argument(flag, action="store_true", default=SUPPRESS, help=rule.description)
+        else:
+            text = f"{rule.description} {str(rule).capitalize()}; default {default}."
+            parser.add_argument(flag, default=SUPPRESS, metavar="X", help=text)
+
+
+def run(arguments: Namespace) -> Output:
+    from cck_ros.study.pipeline import fit_model
+
+    output = arguments.output
+    check_writable(output)
+    check_picture(arguments.plot)
+    inputs = (*arguments.logs, *arguments.validate, arguments.arm, arguments.columns)
+    if output.resolve() in [path.resolve() for path in inputs if path]:
+        raise CckError(f"{output}: is one of the inputs. Give -o another name.")
+    options = {name: value for name, value in vars(arguments).items() if name in FitSettings.rules()}
+    model, held_out = fit_model(
+        Config([arguments.arm]),
+        arguments.logs,
+        arguments.validate,
+        arguments.columns,
+        arguments.identify,
+        options,
+    )
+    if arguments.plot:
+        plot_verdict(model, held_out, arguments.plot)
+    save_model(model, output)
+    figures, text = present(model)
+    return figures, f"{text}\nThe model is in {output}"

@@ -1,0 +1,26 @@
+"""Compare four controllers under noise, delay, payload, friction and wrong parameters."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from cck_ros.cli.tracking import Output
+from cck_ros.study.figures import check_picture
+from cck_ros.study.reports import finite, results_folder
+from cck_ros.study.robustness import behind, run_robustness, write_robustness
+
+EXAMPLE = "cck robustness -o results/robustness"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--quick", action="store_true", help="one level of each; MPCs not tuned")
+
+
+def run(arguments: Namespace) -> Output:
+    with results_folder(arguments.output) as folder:
+        check_picture(folder / "robustness.png")
+        errors = run_robustness(arguments.quick)
+        text = write_robustness(errors, folder)
+    table = {case: {name: finite(e) for name, e in row.items()} for case, row in errors.items()}
+    figures = {"mean_error_m": table, "behind_a_baseline": behind(errors)}
+    return figures, f"{text}\nThe table and the plot are in {arguments.output}"

@@ -1,0 +1,52 @@
+"""What ``cck demo`` and ``cck simulate`` share: their options and their summary."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from cck_ros.arm.arm import Arm
+from cck_ros.errors import CckError
+from cck_ros.study.closed_loop import Run
+from cck_ros.study.figures import check_picture
+from cck_ros.study.reports import millimetres
+from cck_ros.study.run_plots import plot_run
+
+Output = tuple[dict[str, Any], str]
+"""A subcommand's result, for ``--json`` and for people."""
+
+
+def add_tracking_arguments(parser: ArgumentParser) -> None:
+    """The options of both commands."""
+    parser.add_argument("--arm", type=Path, metavar="YAML", help="arm file; default: the paper's arm")
+    parser.add_argument("--model", metavar="FILE", help="model file, or `paper` for the RBF model")
+    parser.add_argument("--radius", metavar="M", help="radius of the circle")
+    parser.add_argument("--period", metavar="S", help="time of a lap")
+    parser.add_argument(
+        "--params", type=Path, action="append", default=[], metavar="YAML",
+        help="further node parameters, such as weights, payload or noise",
+    )  # fmt: skip
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw path, error and torques")
+
+
+def given(arguments: Namespace) -> tuple[list[Path], dict[str, str]]:
+    """The parameter files, and the parameters that flags override."""
+    check_picture(arguments.plot)
+    flags = {name: getattr(arguments, name) for name in ("model", "radius", "period")}
+    files = [path for path in (arguments.arm, *arguments.params) if path]
+    return files, {name: value for name, value in flags.items() if value is not None}
+
+
+def summarise(run: Run, arm: Arm, plot: Path | None) -> Output:
+    """Plot a run if asked, and give its figures; a fault is an error."""
+    where = ""
+    if plot:
+        plot_run(run, arm, plot)
+        where = f"\nThe plot is in {plot.resolve()}"
+    if run.fault:
+        raise CckError(f"the run diverged or faulted at {run.times[-1]:.2f} s: {run.fault}.{where}")
+    peak = float(abs(run.torques).max())
+    figures = {"mean_error_m": run.mean_error, "max_error_m": run.max_error, "peak_torque_nm": peak}
+    return figures, (
+        f"Tip error: mean {millimetres(run.mean_error)} mm, max {millimetres(run.max_error)} mm. "
+        f"Peak torque {peak:.3g} N·m.{where}"
+    )

@@ -1,0 +1,1 @@
+"""Condensed MPC, QP solvers, the observer, and the supervised loop around them."""

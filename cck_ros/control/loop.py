@@ -1,0 +1,199 @@
+"""The supervised control loop, which the nodes and offline simulation share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cck_ros.arm.actuators import Actuators, ElasticActuators
+from cck_ros.arm.arm import Arm
+from cck_ros.arrays import Array, quarters
+from cck_ros.control.completion import Completion
+from cck_ros.control.guards import RUNNING_LOAD, SETTLED_RATE, Guards
+from cck_ros.control.law import Handover, Law
+from cck_ros.control.qp import ControlError
+from cck_ros.control.safety import SafeTorque, SafetySettings
+from cck_ros.control.servo import Hold
+from cck_ros.control.supervisor import Mode, Supervisor
+from cck_ros.errors import CckError
+from cck_ros.reference.follower import Follower
+from cck_ros.reference.trajectory import Reference
+
+
+@dataclass(frozen=True)
+class Regime:
+    """A law, and what the loop must know to supervise it."""
+
+    law: Law
+    dt: float
+    actuators: Actuators
+    trusted: Array
+    """Bounds on link angles and velocities within which the law may run; shape (2, 2N)."""
+    support: Callable[[Array], Array]
+    """The torque that holds a pose."""
+
+
+class ControlLoop:
+    """Call `step` with each state, send its torque, then call `prepare`; and `tick` on a timer.
+
+    Every torque that it returns is finite and within the limits. None means: send nothing.
+    ``time`` is when a state was sampled, and ``now`` the present on the same clock.
+    """
+
+    def __init__(self, regime: Regime, arm: Arm, settings: SafetySettings) -> None:
+        if settings.state_timeout < 1.5 * regime.dt:
+            raise CckError(
+                f"state_timeout: {settings.state_timeout} s is too short for a period of "
+                f"{regime.dt} s. Use {3 * regime.dt:g} or more."
+            )
+        self.regime, self.arm, self._settings = regime, arm, settings
+        self.supervisor = Supervisor()
+        self.guards = Guards(arm, regime.actuators, regime.dt, regime.trusted)
+        self.missed_periods = 0
+        self._follower = Follower(settings.approach_speed, regime.trusted[1, arm.count :])
+        self._hold, self._safe = Hold(arm, regime.dt), SafeTorque(arm, settings)
+        self._completion = Completion(regime.actuators, regime.dt)
+        self._lowest, self._highest = -arm.torque_limit, arm.torque_limit
+        slew = arm.torque_rate_limit * regime.dt
+        self._slew = np.where(slew > 0, slew, np.inf) if slew.any() else None
+        self._autostart, self._has_driven = settings.autostart, False
+        self._engaged: Law | None = None
+        self._time = self._heard = -np.inf
+        self._command = np.zeros(arm.count)
+
+    @property
+    def law(self) -> Law | None:
+        """The law that gave the last torque, if feedback did."""
+        return self._engaged if self.supervisor.driving else None
+
+    def follow(self, reference: Reference) -> None:
+        """Follow a reference from now on, or from when the loop is enabled."""
+        self._follower.follow(self._time, reference)
+        self.regime.law.invalidate()
+
+    def follow_points(self, now: float, times: Array, points: Array) -> None:
+        """The same for the points of a message. Raises `CckError` if they are refused."""
+        self._follower.follow_points(now, times, points)
+        self.regime.law.invalidate()
+
+    def enable(self, now: float) -> str:
+        """Start with the next state, clearing any fault; or return the reason why not."""
+        self.tick(now)
+        if self.supervisor.mode is Mode.HOLDING:
+            self._assess()
+        return "" if self.supervisor.enable() else self.supervisor.objection
+
+    def disable(self) -> Array | None:
+        """Stop and clear any fault. Returns the last torque to send."""
+        self._autostart = False
+        self.supervisor.disable()
+        return self._rest()
+
+    def tick(self, now: float) -> Array | None:
+        """Notice that states have stopped. Returns the safe torque for as long as they have."""
+        if now - self._heard <= self._settings.state_timeout or self._heard == -np.inf:
+            return None
+        self.supervisor.distrust_states(f"states are stale: none for {now - self._heard:.3f} s")
+        self.guards.forget_rate()
+        return self._rest()
+
+    def step(self, time: float, sensed: Array, now: float) -> Array | None:
+        """Answer a state of shape (4N,), with NaN for what is not measured."""
+        if now - self._heard > self._settings.state_timeout:
+            self.tick(now)  # A frozen process wakes up here, and must not carry on.
+            self._interval = 0.0
+        else:
+            self._interval = time - self._time
+        self._time, self._heard, self._sensed = time, now, sensed
+        self._state = state = self._completion(time, sensed)
+
+        supervisor = self.supervisor
+        if not supervisor.driving:
+            self._assess()
+            if not (self._autostart and supervisor.enable()):
+                return self._rest()
+            self._autostart = False
+        if not self.guards.all_well(state):
+            if objection := self.guards.deflection(state, RUNNING_LOAD):
+                supervisor.distrust_states(objection)
+            elif supervisor.mode is Mode.ACTIVE:
+                supervisor.distrust_law(self.guards.motion(state))
+        while supervisor.driving:
+            try:
+                return self._drive(self.regime.law if supervisor.mode is Mode.ACTIVE else self._hold)
+            except ControlError as error:
+                supervisor.distrust_law(str(error))
+        return self._rest()
+
+    def prepare(self, latency: float = 0.0) -> None:
+        """The work that can wait until the torque has gone out, ``latency`` after the state."""
+        if self._interval > 0:
+            self.guards.count_interval(self._interval)
+            self.missed_periods += max(0, int(self._interval / self.regime.dt - 0.7))
+        law = self.law
+        if law is None:
+            return
+        law.prepare(latency)
+        self._safe.observe(self._time, self._command)
+        if objection := self.guards.rate(slack=1.8):
+            self.supervisor.distrust_states(objection)
+        elif law is not self._hold:
+            error = np.abs(law.angle - law.target)
+            if not error.max() <= self._settings.max_tracking_error:
+                joint = self.arm.joints[error.argmax()]
+                self.supervisor.distrust_law(f"tracking error of {error.max():.2f} rad at {joint}")
+
+    def _assess(self) -> None:
+        if self._heard == -np.inf:
+            return
+        guards, state = self.guards, self._state
+        objection = guards.rate(slack=1.25) or guards.deflection(state, 1.0) or guards.motion(state)
+        if not objection and not self._autostart and guards.intervals < SETTLED_RATE:
+            objection = "states have only just begun to arrive"
+        self.supervisor.assess(objection)
+
+    def _rest(self) -> Array | None:
+        self._engaged = None
+        self._follower.release()
+        self._completion.torque = self._safe.value
+        return self._safe.value if self._has_driven else None
+
+    def _engage(self, law: Law) -> None:
+        regime, measured = self.regime, np.isfinite(self._sensed)
+        motor_seen, _, link_seen, _ = quarters(measured)
+        torque = regime.support(quarters(self._state)[2])
+        elastic = regime.actuators
+        if law is not self._hold and isinstance(elastic, ElasticActuators):
+            if motor_seen.all() and link_seen.all():
+                torque = elastic.stiffness * elastic.deflection(self._state)
+        torque = np.clip(np.nan_to_num(torque), self._lowest, self._highest)
+        if self._engaged is None:
+            self._completion.restart(torque)
+            self._state = self._completion(self._time, self._sensed)
+        if law is self._hold:
+            self._follower.release()
+        else:
+            self._follower.engage(self._time, *quarters(self._state)[2:])
+        law.engage(Handover(self._time, self._state, measured, torque, self._follower))
+        self._engaged, self._has_driven = law, True
+
+    def _drive(self, law: Law) -> Array:
+        if law is not self._engaged:
+            self._engage(law)
+        torque = law.step(self._time, self._state)
+        if not torque.dot(torque) < np.inf:
+            raise ControlError("the torque is not finite")
+        if self._slew is not None:
+            last = self._completion.torque
+            torque = np.clip(torque, last - self._slew, last + self._slew)
+        self._completion.torque = torque = np.minimum(np.maximum(torque, self._lowest), self._highest)
+        if self.arm.settings.gravity_compensated:
+            torque = torque - self.arm.holding_torque(quarters(self._state)[2])
+            torque = np.clip(torque, self._lowest, self._highest)
+        self._command = torque
+        return torque
+
+    @property
+    def applied_torque(self) -> Array:
+        """The whole torque of the last step, with any gravity that the driver adds, N·m."""
+        return self._completion.torque

@@ -1,0 +1,42 @@
+"""Settings of the MPC."""
+
+from dataclasses import dataclass
+
+from cck_ros.control.solvers import SOLVERS
+from cck_ros.errors import CckError
+from cck_ros.settings import Settings, setting
+
+MAX_PLAN = 600
+"""The most torques in a plan: horizon times joints."""
+
+
+@dataclass(frozen=True)
+class MpcSettings(Settings):
+    """Torque is weighed as the acceleration that it gives, so one set of weights suits any arm."""
+
+    solver: str = setting("auto", "QP solver. auto: daqp if it is installed.", choices=SOLVERS)
+    horizon: int = setting(20, "Steps in the plan.", low=2, high=200)
+    angle_weight: float = setting(
+        1e4, "Cost of link angle error, 1/rad².", low=1e-3, high=1e9, live=True
+    )
+    velocity_weight: float = setting(
+        8.0, "Cost of link velocity error, s²/rad².", low=0, high=1e9, live=True
+    )
+    torque_weight: float = setting(
+        0.04, "Cost of torque beyond the reference's need, s⁴/rad².", low=1e-9, high=1e6, live=True
+    )
+    observer_rate: float = setting(
+        25.0, "How fast disturbances are learnt, 1/s. 0: no observer.", low=0, high=200, live=True
+    )
+    delay: float = setting(
+        -1.0, "From command to effect, s. -1: as found in the model's logs.", low=-1, high=0.1
+    )
+    paper_horizon: int = setting(50, "Steps in the plan, with an RBF model.", low=2, high=200)
+    paper_torque_weight: float = setting(
+        0.03, "Cost of torque with an RBF model, 1/(N·m)².", low=1e-9, high=1e6, live=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if -1 < self.delay < 0:
+            raise CckError(f"delay: {self.delay} is negative. Give seconds, or -1 for the model's.")

@@ -1,0 +1,1 @@
+"""Observables, regressions, the model and its file, and validation."""

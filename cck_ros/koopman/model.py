@@ -1,0 +1,101 @@
+"""A fitted model: ``z⁺ = A z + B u``."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cck_ros.arm.actuators import Actuators, TorqueFilter
+from cck_ros.arrays import Array, link_angles, quarters
+from cck_ros.data.episodes import Episode
+from cck_ros.koopman.observables import Observables
+
+
+def model_episode(episode: Episode, actuators: Actuators, dt: float) -> Episode:
+    """An arm's episode in the model's terms.
+
+    Coulomb friction is taken off the torque, since the controller adds it back. A rigid arm's
+    torque is the filter's state, and the input is whatever would have led to the next torque.
+    """
+    motor_angle, _, angle, velocity = quarters(episode.states)
+    travel = np.diff(motor_angle, axis=0)
+    torque = episode.torques - actuators.friction_torque(np.vstack([travel, travel[-1:]]) / dt)
+    if not isinstance(actuators, TorqueFilter):
+        return Episode(episode.states, torque)
+    pole = actuators.pole(dt)
+    inputs = (np.vstack([torque[1:], torque[-1:]]) - pole * torque) / (1 - pole)
+    return Episode(actuators.state(angle, velocity, torque), inputs)
+
+
+@dataclass(frozen=True)
+class KoopmanModel:
+    """All that the controller knows of an arm's dynamics. n is the length of x, m that of z."""
+
+    joints: tuple[str, ...]
+    dt: float
+    method: str
+    actuators: Actuators
+    observables: Observables
+    state_matrix: Array
+    """A: shape (m, m); or only the rows of x, (n, m), if g is evaluated anew at each step."""
+    input_matrix: Array
+    """B, with as many rows as A and N columns."""
+    data_range: Array
+    """Least and greatest of each of ``[δ, δ', θ, θ']`` in the training data; shape (2, n)."""
+    bilinear: Array | None = None
+    """Shape (m, N, m). The input matrix at z is ``B + bilinear @ z``."""
+    delay: float = 0.0
+    """From a command to its effect in the logs, s."""
+    report: dict[str, Any] = field(default_factory=dict)
+    """Validation figures and the verdict."""
+
+    @property
+    def count(self) -> int:
+        """N, the number of joints."""
+        return len(self.joints)
+
+    @property
+    def relifts(self) -> bool:
+        """Whether g is evaluated along a prediction, rather than carried forward by A."""
+        return len(self.state_matrix) == self.observables.state_size
+
+    def _advance(self, lifted: Array, inputs: Array) -> Array:
+        following = lifted @ self.state_matrix.T + inputs @ self.input_matrix.T
+        if self.bilinear is not None:
+            products = (inputs[:, :, None] * lifted[:, None, :]).reshape(len(lifted), -1)
+            following += products @ self.bilinear.reshape(len(self.bilinear), -1).T
+        return following
+
+    def step(self, states: Array, inputs: Array) -> Array:
+        """x⁺ for model states of shape (T, n) and inputs of shape (T, N)."""
+        return self._advance(self.observables.lift(states), inputs)[:, : states.shape[1]]
+
+    def rollout(self, states: Array, torques: Array) -> Array:
+        """An arm's states (T, 4N) after motor torques (steps, T, N), predicted as MPC does."""
+        count, n = self.count, self.observables.state_size
+        rigid = isinstance(self.actuators, TorqueFilter)
+        lifted = states[:, -n:].copy()
+        for step, torque in enumerate(torques):
+            motor_velocity = lifted[:, n - count : n] if rigid else lifted[:, count : 2 * count]
+            torque = torque - self.actuators.friction_torque(motor_velocity)
+            if rigid:
+                lifted[:, :count] = torque
+            if self.relifts or step == 0:
+                lifted = self.observables.lift(lifted)
+            lifted = self._advance(lifted, torque)
+        return np.tile(lifted[:, count:n], 2) if rigid else lifted[:, :n]
+
+    def resting(self, angle: Array) -> tuple[Array, Array]:
+        """The state and the torque that hold a pose, from the links' response to each torque."""
+        count = self.count
+        torques = np.vstack([np.zeros(count), np.eye(count)])
+        poses = np.tile(angle, (count + 1, 1))
+        states = self.actuators.state(poses, 0 * poses, torques)
+        drift = self.step(states, torques)[:, -count:]
+        torque = np.linalg.lstsq((drift[1:] - drift[0]).T, -drift[0], rcond=None)[0]
+        return self.actuators.state(angle, 0 * angle, torque), torque
+
+    @property
+    def angle_range(self) -> Array:
+        """Least and greatest link angles in the training data, rad; shape (2, N)."""
+        return self.data_range[:, link_angles(self.count)]

@@ -1,0 +1,130 @@
+"""The model file: one ``.npz`` of plain arrays, with JSON metadata."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cck_ros.arm.actuators import Actuators, ElasticActuators, TorqueFilter
+from cck_ros.arrays import Array
+from cck_ros.errors import CckError
+from cck_ros.files import read_bytes, replacing
+from cck_ros.koopman.model import KoopmanModel
+from cck_ros.koopman.observables import KINDS
+
+FORMAT_VERSION = 1
+MAX_MODEL_BYTES = 256 * 2**20
+SHIPPED = {"": "default.npz", "paper": "paper.npz"}
+
+
+def describe(model: KoopmanModel) -> dict[str, Any]:
+    """The file's metadata."""
+    actuators = model.actuators
+    return {
+        "format_version": FORMAT_VERSION,
+        "joints": list(model.joints),
+        "dt": model.dt,
+        "method": model.method,
+        "observables": model.observables.kind,
+        "rigid": isinstance(actuators, TorqueFilter),
+        "actuators": {
+            field.name: np.asarray(getattr(actuators, field.name)).tolist()
+            for field in fields(actuators)
+        },
+        "delay": model.delay,
+        "report": model.report,
+    }
+
+
+def save_model(model: KoopmanModel, path: str | Path) -> None:
+    """Write a model. An older file at that path stays whole until the new one is."""
+    arrays: dict[str, Any] = {
+        "metadata": np.array(json.dumps(describe(model))),
+        "A": model.state_matrix,
+        "B": model.input_matrix,
+        "data_range": model.data_range,
+    }
+    for field in fields(model.observables):
+        arrays[f"observables_{field.name}"] = getattr(model.observables, field.name)
+    if model.bilinear is not None:
+        arrays["bilinear"] = model.bilinear
+    with replacing(Path(path)) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+
+
+def _actuators(metadata: dict[str, Any]) -> Actuators:
+    values: dict[str, Any] = {}
+    for name, value in metadata["actuators"].items():
+        values[name] = np.array(value, dtype=float)
+        shape = () if name == "time_constant" else (len(metadata["joints"]),)
+        least = 1e-300 if name in ("time_constant", "stiffness", "inertia") else -np.inf
+        if values[name].shape != shape or not (np.isfinite(value) & (values[name] >= least)).all():
+            raise ValueError(f"actuator {name} is {value}")
+    return TorqueFilter(**values) if metadata["rigid"] else ElasticActuators(**values)
+
+
+def _model(metadata: dict[str, Any], arrays: dict[str, Array]) -> KoopmanModel:
+    for name, array in arrays.items():
+        if not np.isfinite(array).all():
+            raise ValueError(f"{name} is not finite")
+    kind = KINDS[metadata["observables"]]
+    model = KoopmanModel(
+        tuple(map(str, metadata["joints"])),
+        float(metadata["dt"]),
+        str(metadata["method"]),
+        _actuators(metadata),
+        kind(**{field.name: arrays[f"observables_{field.name}"] for field in fields(kind)}),
+        arrays["A"],
+        arrays["B"],
+        arrays["data_range"],
+        arrays.get("bilinear"),
+        float(metadata["delay"]),
+        dict(metadata["report"]),
+    )
+    n, size = len(model.actuators.coordinates()), model.observables.size
+    rows = size if kind.kind == "rbf" else n
+    shapes = {
+        "A": (rows, size),
+        "B": (rows, model.count),
+        "data_range": (2, n),
+        "bilinear": (rows, model.count, size),
+    }
+    for name, shape in shapes.items():
+        if name in arrays and arrays[name].shape != shape:
+            raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
+    if not (0 < model.dt <= 1 and 0 <= model.delay <= 1):
+        raise ValueError(f"dt is {model.dt} and delay {model.delay}")
+    return model
+
+
+def load_model(path: str | Path = "") -> KoopmanModel:
+    """Read a model. ``""`` is the default arm's shipped model, and ``"paper"`` its RBF model."""
+    if isinstance(path, str) and path in SHIPPED:
+        path = Path(__file__).parents[1] / "models" / SHIPPED[path]
+    content = io.BytesIO(read_bytes(Path(path).expanduser(), MAX_MODEL_BYTES))
+    try:
+        if sum(entry.file_size for entry in zipfile.ZipFile(content).infolist()) > MAX_MODEL_BYTES:
+            raise ValueError(f"it unpacks to over {MAX_MODEL_BYTES // 2**20} MiB")
+        content.seek(0)
+        with np.load(content, allow_pickle=False) as file:
+            metadata = json.loads(str(file["metadata"]))
+            if metadata["format_version"] > FORMAT_VERSION:
+                raise CckError(
+                    f"{path}: format version {metadata['format_version']} is newer than the "
+                    f"{FORMAT_VERSION} that this cck_ros reads. Upgrade cck_ros."
+                )
+            names = [name for name in file.files if name != "metadata"]
+            return _model(metadata, {name: file[name].astype(float) for name in names})
+    except (
+        *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, MemoryError),
+        *(LookupError, ValueError, TypeError, AttributeError),
+    ) as error:
+        raise CckError(
+            f"{path}: truncated, damaged or not a model file ({error}). "
+            "Copy it again, or make one with `cck fit`."
+        ) from None

@@ -1,0 +1,91 @@
+"""A circle of the tip, in any plane, as joint motion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cck_ros.arm.arm import Arm
+from cck_ros.arrays import Array
+from cck_ros.errors import CckError
+from cck_ros.reference.trajectory import Trajectory, fading
+from cck_ros.settings import Numbers, Settings, setting
+
+KNOTS = 256
+LEAD_TIME = 1.0
+"""The shortest time, in s, in which the arm is led onto the circle."""
+LEAD_SPEED = 1.0
+"""The speed, in rad/s, at which a longer way is covered."""
+
+
+@dataclass(frozen=True)
+class CircleSettings(Settings):
+    """The circle belongs in the arm file, since it must lie within that arm's reach."""
+
+    center: Numbers = setting((1.1, 0.3, 0.0), "Centre of the circle in the base frame, m.")
+    normal: Numbers = setting((0.0, 0.0, 1.0), "The tip turns anticlockwise about this vector.")
+    radius: float = setting(0.4, "Radius of the circle, m.", positive=True, high=100)
+    period: float = setting(5.0, "Time of one lap, s.", low=0.1, high=600)
+
+    def points(self, phases: Array) -> Array:
+        """The tip's position at each phase in rad; shape (len(phases), 3)."""
+        normal = self.vector("normal")
+        if not normal.any():
+            raise CckError("normal: is zero. Give a vector across the plane of the circle.")
+        normal /= np.linalg.norm(normal)
+        first = np.eye(3)[np.abs(normal).argmin()]
+        first -= (first @ normal) * normal
+        first /= np.linalg.norm(first)
+        plane = np.array([first, np.cross(normal, first)])
+        around = np.column_stack([np.cos(phases), np.sin(phases)])
+        return self.vector("center") + self.radius * around @ plane
+
+
+def solve_lap(arm: Arm, circle: CircleSettings) -> Trajectory:
+    """One lap in joint space, on the branch of the home pose and within the arm's limits."""
+    name = f"the circle of radius {circle.radius:g} m about {list(circle.center)}"
+    mend = "Reduce radius, or move center."
+    poses = [arm.home]
+    for point in circle.points(np.linspace(0, 2 * np.pi, KNOTS + 1)):
+        pose = arm.linkage.reach(point, poses[-1], arm.home)
+        if pose is None:
+            raise CckError(f"{name} is unreachable at {point.round(3).tolist()}. {mend}")
+        poses.append(pose)
+    angles = np.array(poses[1:])
+    if np.abs(angles[-1] - angles[0]).max() > 1e-6 or np.abs(np.diff(angles, axis=0)).max() > 0.3:
+        raise CckError(f"{name} is unreachable: it passes or encloses a singular pose. {mend}")
+    outside = ((angles < arm.lower_limit) | (angles > arm.upper_limit)).any(axis=0)
+    if outside.any():
+        joint = arm.joints[outside.argmax()]
+        raise CckError(f"{name} is unreachable within the limits of {joint}. {mend}")
+
+    # The motion is periodic and smooth, so its Fourier series gives exact derivatives.
+    spectrum = np.fft.rfft(angles[:-1], axis=0)
+    slope = 2j * np.pi / circle.period * np.arange(len(spectrum))[:, None]
+    points = np.stack([np.fft.irfft(spectrum * slope**order, axis=0) for order in range(3)], 1)
+    lap = Trajectory(np.linspace(0, circle.period, KNOTS + 1), np.vstack([points, points[:1]]))
+    haste = lap.peak_speed() / arm.velocity_limit
+    if haste.max() > 1:
+        raise CckError(
+            f"period: {circle.period:g} s takes {arm.joints[haste.argmax()]} past its "
+            f"velocity_limit. Use more than {circle.period * haste.max():.2f} s."
+        )
+    return lap
+
+
+class Laps:
+    """Rests at ``start`` until time 0, then joins the lap at its nearest point and repeats it."""
+
+    def __init__(self, lap: Trajectory, start: Array) -> None:
+        self._lap = lap
+        nearest = np.abs(lap.points[:, 0] - start).max(axis=1).argmin()
+        self._phase = lap.times[nearest]
+        self._rest = np.array([start, 0 * start, 0 * start])
+        self._lead = fading(0.0, self._rest - lap.points[nearest], LEAD_SPEED, LEAD_TIME)
+
+    def sample(self, times: Array) -> Array:
+        """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""
+        samples = self._lap.sample((times + self._phase) % self._lap.times[-1])
+        if times[0] < self._lead.times[-1]:
+            samples += self._lead.sample(times)
+            samples[times < 0] = self._rest
+        return samples

@@ -1,0 +1,59 @@
+"""The controllers that ours is compared with, and their tuning."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.plant import Plant
+from cck_ros.arm.settings import Imperfections
+from cck_ros.control.loop import Regime
+from cck_ros.control.regimes import pd_regime
+from cck_ros.koopman.model import KoopmanModel
+from cck_ros.koopman.observables import Observables
+from cck_ros.reference.circle import CircleSettings, solve_lap
+from cck_ros.study.closed_loop import UNGUARDED, run_lap
+
+TUNING_CIRCLE = CircleSettings(center=(1.15, 0.2), radius=0.36, period=4.5)
+"""Where every controller of the default arm is tuned, ours too. No result is reported on it."""
+
+
+def linearised_model(arm: Arm, like: KoopmanModel) -> KoopmanModel:
+    """The true plant's step, linearised about rest at home by central differences."""
+    plant, n = Plant(arm), 4 * arm.count
+    point = np.append(plant.resting(arm.home), arm.holding_torque(arm.home))
+    nudges = 1e-5 * np.eye(len(point))
+    starts = np.vstack([point + nudges, point - nudges])
+    ahead, behind = np.split(plant.advance(starts[:, :n], starts[:, n:], like.dt), 2)
+    slopes = (ahead - behind).T / 2e-5
+    constant = point[:n] - slopes @ point
+    return replace(
+        like,
+        method="linearised",
+        observables=Observables(arm.actuators.coordinates()),
+        state_matrix=np.column_stack([slopes[:, :n], constant]),
+        input_matrix=slopes[:, n:],
+    )
+
+
+def best_of(
+    regimes: Iterable[Regime],
+    arm: Arm,
+    circle: CircleSettings,
+    imperfections: Imperfections | None = None,
+) -> int:
+    """The index of the controller that tracks a circle best."""
+    lap = solve_lap(arm, circle)
+    return int(np.argmin([run_lap(each, arm, lap, imperfections).mean_error for each in regimes]))
+
+
+def tuned_pd(
+    arm: Arm, dt: float, circle: CircleSettings, imperfections: Imperfections | None = None
+) -> Regime:
+    """Motor PD with gravity compensation: the best of a grid of gains that ends in instability."""
+    stiffness, damping = arm.pd_gains(dt)
+    grid = product((1, 2, 4, 8, 16, 32, 64), (1, 2, 4, 6))
+    regimes = [pd_regime(arm, dt, UNGUARDED, (p * stiffness, d * damping)) for p, d in grid]
+    return regimes[best_of(regimes, arm, circle, imperfections)]

@@ -1,0 +1,123 @@
+"""The control loop against a simulated arm, without ROS."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.rig import Rig
+from cck_ros.arm.settings import Imperfections
+from cck_ros.arrays import Array, quarters
+from cck_ros.control.loop import ControlLoop, Regime
+from cck_ros.control.safety import SafetySettings
+from cck_ros.control.supervisor import Mode
+from cck_ros.config import Config
+from cck_ros.control.driver import DriverSettings
+from cck_ros.control.regimes import mpc_regime
+from cck_ros.control.settings import MpcSettings
+from cck_ros.koopman.model import KoopmanModel
+from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
+from cck_ros.reference.trajectory import Reference, Trajectory
+
+SETTLING_TIME = 1.5
+"""Errors count from this many seconds after the start."""
+SIMULATED = SafetySettings(autostart=True)
+UNGUARDED = SafetySettings(autostart=True, max_tracking_error=0.5, overspeed=5, range_margin=100)
+"""For comparisons: a run goes on until it has plainly diverged."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """A closed-loop run. Arrays have a row for each of ``times``, in s from the start."""
+
+    times: Array
+    angles: Array
+    """True link angles, rad."""
+    reference_angles: Array
+    tip: Array
+    """True tip position, m."""
+    reference_tip: Array
+    torques: Array
+    """Commands, N·m."""
+    fault: str = ""
+    """Why the controller gave up, if it did. The run ends there."""
+
+    @classmethod
+    def of(
+        cls, arm: Arm, times: Array, angles: Array, targets: Array, torques: Array, fault: str = ""
+    ) -> "Run":
+        """A run from joint angles."""
+        tip = arm.linkage.tip
+        return cls(times, angles, targets, tip(angles), tip(targets), torques, fault)
+
+    @property
+    def errors(self) -> Array:
+        """Distance of the tip from its reference at each instant, m."""
+        return np.linalg.norm(self.tip - self.reference_tip, axis=1)
+
+    def _settled(self) -> Array:
+        errors = self.errors[self.times >= SETTLING_TIME]
+        return np.array([np.inf]) if self.fault or not errors.size else errors
+
+    @property
+    def mean_error(self) -> float:
+        """The mean of `errors` from 1.5 s on, m; infinite after a fault."""
+        return float(self._settled().mean())
+
+    @property
+    def max_error(self) -> float:
+        """Their greatest, likewise."""
+        return float(self._settled().max())
+
+
+def run_closed_loop(
+    regime: Regime,
+    arm: Arm,
+    reference: Reference,
+    duration: float,
+    imperfections: Imperfections | None = None,
+    safety: SafetySettings = SIMULATED,
+    measured: Array | None = None,
+) -> Run:
+    """Follow a reference from rest at home. ``measured`` masks the state; by default all of it."""
+    rig, loop = Rig(arm.settings, imperfections or Imperfections()), ControlLoop(regime, arm, safety)
+    blind = 0.0 if measured is None else np.where(measured, 0.0, np.nan)
+    loop.follow(reference)
+    times = regime.dt * np.arange(round(duration / regime.dt) + 1)
+    angles, torques, fault = [], [], ""
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        for time in times.tolist():
+            rig.advance_to(time)
+            torque = loop.step(time, rig.measure() + blind, time)
+            loop.prepare()
+            angles.append(quarters(rig.state)[2])
+            torques.append(np.zeros(arm.count) if torque is None else torque)
+            if loop.supervisor.mode is not Mode.ACTIVE:
+                fault = loop.supervisor.last_fault or loop.supervisor.objection
+                break
+            rig.command(time, torques[-1])
+    times = times[: len(angles)]
+    targets = reference.sample(times)[:, 0]
+    return Run.of(arm, times, np.array(angles), targets, np.array(torques), fault)
+
+
+def run_lap(
+    regime: Regime, arm: Arm, lap: Trajectory, imperfections: Imperfections | None = None
+) -> Run:
+    """One lap after the settling time, for a comparison: only divergence stops it."""
+    reference, duration = Laps(lap, arm.home), SETTLING_TIME + lap.times[-1]
+    return run_closed_loop(regime, arm, reference, duration, imperfections, UNGUARDED)
+
+
+def simulate_circle(config: Config, model: KoopmanModel | None = None) -> Run:
+    """What the three nodes would do with these settings, for one lap after the settling time."""
+    with config.naming_files():
+        arm, safety = config.arm(), replace(config.get(SafetySettings), autostart=True)
+        regime = mpc_regime(model or config.model(), arm, config.get(MpcSettings), safety)
+        lap, driver = solve_lap(arm, config.get(CircleSettings)), config.get(DriverSettings)
+        sides = [driver.sensors != "link", driver.sensors != "motor"]
+        measured = np.outer(sides, [True, driver.use_velocities]).repeat(arm.count)
+        reference, duration = Laps(lap, arm.home), SETTLING_TIME + lap.times[-1]
+        flaws = config.get(Imperfections)
+        return run_closed_loop(regime, arm, reference, duration, flaws, safety, measured)

@@ -1,0 +1,123 @@
+"""The paper's figures, drawn from the first seed of the main table."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cck_ros.arm.arm import Arm
+from cck_ros.reference.circle import CircleSettings, solve_lap
+from cck_ros.study.closed_loop import SETTLING_TIME
+from cck_ros.study.figures import COLOURS, figure
+from cck_ros.study.paper import RADII, Results, Trial
+from cck_ros.study.paper_tables import median
+from cck_ros.study.reports import LABELS, millimetres
+from cck_ros.study.run_plots import draw_arm
+
+_STATE = ["φ₁", "φ₂", "φ'₁", "φ'₂", "θ₁", "θ₂", "θ'₁", "θ'₂"]
+
+
+def _circle(axes: Any, radius: float) -> None:
+    points = CircleSettings(radius=radius).points(np.linspace(0, 2 * np.pi, 200))
+    axes.plot(*points[:, :2].T, "k--", linewidth=0.7, zorder=3)
+    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+
+
+def _range(path: Path) -> None:
+    arm = Arm()
+    with figure(path, 9, 3.2) as drawn:
+        for axes, radius in zip(drawn.subplots(1, 3, sharex=True, sharey=True), RADII, strict=True):
+            for pose in solve_lap(arm, CircleSettings(radius=radius)).points[:-1:16, 0]:
+                draw_arm(axes, arm.linkage.skeleton(pose)[:, :2], linewidth=1, markersize=3)
+            _circle(axes, radius)
+            axes.set_title(f"radius {100 * radius:g} cm")
+            axes.label_outer()
+
+
+def _tracking(path: Path, trial: Trial, methods: list[str]) -> None:
+    with figure(path, 3.2 * len(methods), 5.6) as drawn:
+        grid = drawn.subplots(2, len(methods), squeeze=False, sharey="row", height_ratios=[3, 2])
+        for (view, error), method in zip(grid.T, methods, strict=True):
+            for radius, run, style in zip(RADII, trial.runs[method], (":", "--", "-"), strict=False):
+                colour, shown = COLOURS[method], (run.times >= SETTLING_TIME) | bool(run.fault)
+                view.plot(*run.tip[shown, :2].T, color=colour, linewidth=1 if run.fault else 2)
+                if run.fault:
+                    view.plot(*run.tip[-1, :2], "X", color=colour, markersize=8)
+                mean = millimetres(run.mean_error) + ("" if run.fault else " mm")
+                error.semilogy(
+                    run.times, 1e3 * run.errors, style, color=colour, linewidth=1,
+                    label=f"{100 * radius:g} cm: {mean}",
+                )  # fmt: skip
+            for radius in RADII:
+                _circle(view, radius)
+            view.set(title=LABELS[method], xlim=(0.5, 1.7), ylim=(-0.3, 0.9))
+            error.set(xlabel="time (s)", ylabel="tip error (mm)", ylim=(1e-3, 1e4))
+            error.set_xlim(0, SETTLING_TIME + CircleSettings().period)
+            if trial.runs[method]:
+                error.legend(loc="upper right", fontsize=7)
+
+
+def _histograms(path: Path, trial: Trial, methods: list[str]) -> None:
+    every = np.concatenate([trial.one_step[method] for method in methods])
+    bins = np.geomspace(*np.quantile(every, [0.001, 0.9999]), 50)
+    with figure(path, 3 * len(methods), 2.8) as drawn:
+        row = drawn.subplots(1, len(methods), sharex=True, sharey=True, squeeze=False)[0]
+        for axes, method in zip(row, methods, strict=True):
+            axes.hist(trial.one_step[method], bins, color=COLOURS[method])
+            axes.set(xscale="log", xlabel="norm of one-step error (rad, rad/s)")
+            axes.set_title(f"{LABELS[method]}: median {np.median(trial.one_step[method]):.1e}")
+        row[0].set_ylabel("held-out samples")
+
+
+def _input_matrices(path: Path, trial: Trial) -> None:
+    from matplotlib.colors import SymLogNorm
+
+    with figure(path, 7.5, 5.5) as drawn:
+        grid = drawn.subplots(2, 2, sharex=True, sharey="row")
+        colours = {"cmap": "RdBu_r", "norm": SymLogNorm(1e-5, vmin=-1, vmax=1), "aspect": "auto"}
+        for (top, bottom), method in zip(grid.T, ("cck", "dmdc"), strict=True):
+            matrix = trial.input_matrices[method]
+            image = top.imshow(matrix[:8], **colours)
+            bottom.imshow(matrix[9:], interpolation="nearest", **colours)
+            for (row, column), value in np.ndenumerate(matrix[:8]):
+                ink = "white" if abs(value) > 0.02 else "black"
+                top.text(column, row, f"{value:.2g}", ha="center", va="center", color=ink)
+            top.set_title(f"B of {LABELS[method]}", color=COLOURS[method])
+            top.set_yticks(range(8), _STATE)
+            bottom.set_xticks([0, 1], ["torque 1", "torque 2"])
+            top.grid(False)
+            bottom.grid(False)
+        grid[0, 0].set_ylabel("state (rad, rad/s)")
+        grid[1, 0].set_ylabel("RBF")
+        drawn.colorbar(image, ax=grid, label="change in one step, per N·m")
+
+
+def _excitation(path: Path, results: Results) -> None:
+    ceiling = 1e3
+    titles = {"clean": "exact sensors", "noisy": "noise of 2e-4 rad and 2e-2 rad/s in the data"}
+    with figure(path, 8, 3.4) as drawn:
+        row = drawn.subplots(1, 2, sharey=True)
+        for axes, (noise, by_method) in zip(row, results.sweep.items(), strict=True):
+            for (method, errors), marker in zip(by_method.items(), "ox", strict=True):
+                shown, colour = np.minimum(1e3 * errors, ceiling), COLOURS[method]
+                axes.loglog(results.dithers, median(shown.T), f"{marker}-", color=colour)
+                axes.lines[-1].set_label(LABELS[method])
+                axes.fill_between(results.dithers, shown.min(1), shown.max(1), color=colour, alpha=0.15)
+            axes.axhline(ceiling, color="k", linewidth=0.7, linestyle=":", label="diverged")
+            axes.set(title=titles[noise], xlabel="dither in the training data (N·m)")
+        row[0].set_ylabel("mean tip error, 40 cm circle (mm)")
+        row[0].legend()
+
+
+def draw_paper(results: Results, folder: Path) -> None:
+    """Every figure whose methods were run."""
+    trial = results.trials["quiet"][0]
+    _range(folder / "range.png")
+    _excitation(folder / "excitation.png", results)
+    if methods := [each for each in ("cck", "dmdc", "bilinear") if each in trial.runs]:
+        _tracking(folder / "tracking.png", trial, methods)
+        _histograms(folder / "one_step_error.png", trial, methods)
+    if {"dmdc", "hybrid"} <= trial.runs.keys():
+        _tracking(folder / "hybrid.png", trial, ["dmdc", "hybrid"])
+    if {"dmdc", "cck"} <= trial.runs.keys():
+        _input_matrices(folder / "input_matrices.png", trial)

@@ -1,0 +1,51 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = "cck_ros"
+NODES = ["simulator", "controller", "trajectory", "watchdog", "recorder", "mujoco_driver"]
+NODES += ["await_plots"]
+ROS = ["rclpy", "rmw-fastrtps-cpp", "rosgraph-msgs", "sensor-msgs", "std-msgs", "std-srvs"]
+ROS += ["trajectory-msgs", "geometry-msgs", "diagnostic-msgs"]
+HAS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="Control-Coherent Koopman models and real-time MPC for flexible-joint robot arms",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={PACKAGE: ["models/*.npz", "py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", glob("config/*")),
+        # `ros2 run` looks here, for colcon and pip alike.
+        (f"lib/{PACKAGE}", [f"scripts/{node}" for node in NODES]),
+    ],
+    install_requires=[
+        "numpy>=1.24",
+        "scipy>=1.10",
+        "osqp>=1.0",
+        "scikit-learn>=1.2",
+        "pandas>=2.0",
+        "matplotlib>=3.6",
+        "PyYAML",
+        "threadpoolctl",
+        "tqdm",
+    ],
+    extras_require={
+        "ros": [f"ros-{name}; {HAS_WHEELS}" for name in ROS],
+        "jazzy": [f"ros-jazzy-{name}; {HAS_WHEELS}" for name in ROS],
+        "daqp": ["daqp>=0.11"],
+        "bags": ["rosbags>=0.10"],
+        "urdf": ["pin>=3"],
+        "mujoco": ["mujoco>=3"],
+        "test": ["pytest", "pytest-xdist", "sympy"],
+        "lint": ["ruff", "mypy", "types-PyYAML"],
+        "benchmarks": ["do-mpc", "pykoop"],
+    },
+    entry_points={"console_scripts": ["cck = cck_ros.cli.__main__:main"]},
+)
