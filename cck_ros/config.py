@@ -71,7 +71,7 @@ _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
 class Config:
-    """Later values override earlier ones. A key of another node is allowed, so files can be shared."""
+    """Later values override earlier ones. Any node's keys are allowed, so files can be shared."""
 
     def __init__(self, files: Iterable[str | Path | None] = (), **overrides: Any) -> None:
         self.values: dict[str, Any] = {}

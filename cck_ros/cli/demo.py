@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from importlib.util import find_spec
 
 from cck_ros.cli.tracking import Output, add_tracking_arguments, given, summarise
+from cck_ros.config import Config
 from cck_ros.errors import CckError
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.study.closed_loop import SETTLING_TIME
@@ -23,10 +24,11 @@ def run(arguments: Namespace) -> Output:
             "demo needs ROS 2. Source it, or on x86-64 Linux install the `ros` extra; "
             "`cck simulate` runs without."
         )
-    from cck_ros.nodes.demo import Demo
+    from cck_ros.nodes.demo import run_demo
 
-    demo = Demo(*given(arguments))
-    arm, circle = demo.config.arm(), demo.config.get(CircleSettings)
+    files, flags = given(arguments)
+    config = Config(files, **flags)
+    arm, circle = config.arm(), config.get(CircleSettings)
     solve_lap(arm, circle)
     duration = SETTLING_TIME + circle.period if arguments.duration is None else arguments.duration
     if not SETTLING_TIME < duration <= LONGEST:
@@ -34,6 +36,6 @@ def run(arguments: Namespace) -> Output:
             f"--duration: {duration:g} must be over {SETTLING_TIME} s, from when errors count, "
             f"and at most {LONGEST} s."
         )
-    result, rate = demo.run(arm, duration)
+    result, rate = run_demo(arm, duration, files, flags)
     figures, text = summarise(result, arm, arguments.plot)
     return figures | {"rate_hz": rate}, f"Three nodes ran {duration:g} s at {rate:.1f} Hz.\n{text}"

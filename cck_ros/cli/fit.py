@@ -19,7 +19,9 @@ EXAMPLE = "cck fit recording.csv --arm my_arm.yaml --identify --plot verdict.png
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("logs", type=Path, nargs="*", metavar="LOG", help="CSV files or ROS 2 bags")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL")
-    parser.add_argument("--arm", type=Path, metavar="YAML", help="arm file; default: the paper's arm")
+    parser.add_argument(
+        "--arm", type=Path, metavar="YAML", help="arm file; default: the paper's arm"
+    )
     parser.add_argument("--columns", type=Path, metavar="YAML", help="the logs' names and units")
     parser.add_argument("--identify", action="store_true", help="estimate the actuators too")
     parser.add_argument(
@@ -45,7 +47,9 @@ def run(arguments: Namespace) -> Output:
     inputs = (*arguments.logs, *arguments.validate, arguments.arm, arguments.columns)
     if output.resolve() in [path.resolve() for path in inputs if path]:
         raise CckError(f"{output}: is one of the inputs. Give -o another name.")
-    options = {name: value for name, value in vars(arguments).items() if name in FitSettings.rules()}
+    options = {
+        name: value for name, value in vars(arguments).items() if name in FitSettings.rules()
+    }
     model, held_out = fit_model(
         Config([arguments.arm]),
         arguments.logs,

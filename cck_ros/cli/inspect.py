@@ -22,7 +22,9 @@ def present(model: KoopmanModel) -> Output:
     for joint, (low, high) in zip(model.joints, model.angle_range.T, strict=True):
         lines.append(f"Range       {joint}: {low:.2f} to {high:.2f} rad")
     for name, values in figures["actuators"].items() if "identified" not in report else ():
-        shown = ", ".join(f"{each:.5g}" for each in (values if isinstance(values, list) else [values]))
+        shown = ", ".join(
+            f"{each:.5g}" for each in (values if isinstance(values, list) else [values])
+        )
         lines.append(f"Actuators   {name}: {shown}")
     for name, estimate in report.get("identified", {}).items():
         pairs = zip(estimate["value"], estimate["uncertainty"], strict=True)
@@ -33,7 +35,7 @@ def present(model: KoopmanModel) -> Output:
             f"Prediction  {report['prediction_rmse_rad']:.3g} rad RMS after "
             f"{report['prediction_time_s']} s on held-out data; constant velocity gives "
             f"{report['baseline_rmse_rad']:.3g} rad",
-            f"Closed loop {'stable' if report['closed_loop_stable'] else 'not stable'} on the model",
+            f"Closed loop {'' if report['closed_loop_stable'] else 'not '}stable on the model",
             *(f"Warning     {warning}" for warning in report["warnings"]),
             f"Verdict     {report['verdict']}"
             + ("; the controller will refuse this model" if report["problems"] else ""),

@@ -17,7 +17,9 @@ EXAMPLE = "cck paper -o results/paper"
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     parser.add_argument("--seeds", type=int, metavar="N", help="default: 5")
-    parser.add_argument("--methods", nargs="+", choices=FITS, default=list(FITS), help="default: all")
+    parser.add_argument(
+        "--methods", nargs="+", choices=FITS, default=list(FITS), help="default: all"
+    )
     parser.add_argument("--quick", action="store_true", help="one seed and a third of the data")
 
 

@@ -17,7 +17,9 @@ Output = tuple[dict[str, Any], str]
 
 def add_tracking_arguments(parser: ArgumentParser) -> None:
     """The options of both commands."""
-    parser.add_argument("--arm", type=Path, metavar="YAML", help="arm file; default: the paper's arm")
+    parser.add_argument(
+        "--arm", type=Path, metavar="YAML", help="arm file; default: the paper's arm"
+    )
     parser.add_argument("--model", metavar="FILE", help="model file, or `paper` for the RBF model")
     parser.add_argument("--radius", metavar="M", help="radius of the circle")
     parser.add_argument("--period", metavar="S", help="time of a lap")

@@ -49,6 +49,10 @@ class Timeline:
         """The time of a stamp from this host's ROS clock. A zero stamp means now."""
         return (stamp + self._shift if stamp else self._now) * 1e-9
 
+    def stamp(self, time: float) -> int:
+        """The stamp of a time, on this host's ROS clock."""
+        return round(time * 1e9) - self._shift
+
     def of_remote(self, source: Hashable, stamp: int) -> float | None:
         """The time of a stamp that has just arrived from any clock; None if it is a repeat."""
         known = self._sources.get(source)

@@ -84,4 +84,6 @@ class Driver:
         motor_scale = each("motor_sign") * np.where(each("motor_side") == "link", ratio, 1.0)
         self.scale = np.concatenate([motor_scale, each("joint_sign")])
         self.offset = np.concatenate([each("motor_offset"), each("joint_offset")])
-        self.torque_scale = each("torque_scale") * np.where(each("command_side") == "link", ratio, 1)
+        self.torque_scale = each("torque_scale") * np.where(
+            each("command_side") == "link", ratio, 1
+        )

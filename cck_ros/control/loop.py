@@ -66,9 +66,9 @@ class ControlLoop:
         """The law that gave the last torque, if feedback did."""
         return self._engaged if self.supervisor.driving else None
 
-    def follow(self, reference: Reference) -> None:
-        """Follow a reference from now on, or from when the loop is enabled."""
-        self._follower.follow(self._time, reference)
+    def follow(self, reference: Reference, expiry: float = np.inf) -> None:
+        """Follow a reference from now on, or once enabled if that is before ``expiry``."""
+        self._follower.follow(self._time, reference, expiry)
         self.regime.law.invalidate()
 
     def follow_points(self, now: float, times: Array, points: Array) -> None:
@@ -120,7 +120,9 @@ class ControlLoop:
                 supervisor.distrust_law(self.guards.motion(state))
         while supervisor.driving:
             try:
-                return self._drive(self.regime.law if supervisor.mode is Mode.ACTIVE else self._hold)
+                return self._drive(
+                    self.regime.law if supervisor.mode is Mode.ACTIVE else self._hold
+                )
             except ControlError as error:
                 supervisor.distrust_law(str(error))
         return self._rest()
@@ -162,10 +164,10 @@ class ControlLoop:
         regime, measured = self.regime, np.isfinite(self._sensed)
         motor_seen, _, link_seen, _ = quarters(measured)
         torque = regime.support(quarters(self._state)[2])
-        elastic = regime.actuators
-        if law is not self._hold and isinstance(elastic, ElasticActuators):
-            if motor_seen.all() and link_seen.all():
-                torque = elastic.stiffness * elastic.deflection(self._state)
+        motors, both_seen = regime.actuators, motor_seen.all() and link_seen.all()
+        # The springs tell the true load, but at a fault also whatever is throwing the arm about.
+        if law is not self._hold and both_seen and isinstance(motors, ElasticActuators):
+            torque = motors.stiffness * motors.deflection(self._state)
         torque = np.clip(np.nan_to_num(torque), self._lowest, self._highest)
         if self._engaged is None:
             self._completion.restart(torque)
@@ -186,7 +188,9 @@ class ControlLoop:
         if self._slew is not None:
             last = self._completion.torque
             torque = np.clip(torque, last - self._slew, last + self._slew)
-        self._completion.torque = torque = np.minimum(np.maximum(torque, self._lowest), self._highest)
+        self._completion.torque = torque = np.minimum(
+            np.maximum(torque, self._lowest), self._highest
+        )
         if self.arm.settings.gravity_compensated:
             torque = torque - self.arm.holding_torque(quarters(self._state)[2])
             torque = np.clip(torque, self._lowest, self._highest)

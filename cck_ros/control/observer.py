@@ -11,7 +11,7 @@ from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arrays import Array, link_angles, link_velocities, quarters
 from cck_ros.koopman.model import KoopmanModel
 
-ROTOR_HASTE = 1.6
+ROTOR_HASTE = 3.8
 """Friction reverses at once, so a rotor's disturbance is learnt this much faster than a link's."""
 ANGLE_NOISE = 2e-5
 """What the estimator expects of an encoder, in rad at the link."""
@@ -49,7 +49,9 @@ def observer_gain(model: KoopmanModel, measured: Array, rate: float) -> Array:
         drifting = pushes[:, np.concatenate([link_seen, motor_seen])]
     extra = drifting.shape[1] if rate else 0
     drifting = drifting[:, :extra]
-    system = np.block([[model.state_matrix[:, :n], drifting], [np.zeros((extra, n)), np.eye(extra)]])
+    system = np.block(
+        [[model.state_matrix[:, :n], drifting], [np.zeros((extra, n)), np.eye(extra)]]
+    )
     process = np.zeros_like(system)
     process[:n, :n] = MODEL_NOISE**2 / dt * pushes @ pushes.T
     process[n:, n:] = (MODEL_NOISE * rate) ** 2 * dt * np.eye(extra)

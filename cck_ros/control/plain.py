@@ -3,14 +3,14 @@
 import numpy as np
 
 from cck_ros.arm.actuators import TorqueFilter
-from cck_ros.errors import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arrays import Array
 from cck_ros.control.condense import forced_response, powers
+from cck_ros.control.law import Handover, Law
 from cck_ros.control.qp import ParametricQp
 from cck_ros.control.settings import MpcSettings
+from cck_ros.errors import CckError
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.control.law import Handover, Law
 
 
 class PlainProblem:
@@ -59,7 +59,9 @@ class PlainMpc(Law):
 
     def __init__(self, model: KoopmanModel, arm: Arm, settings: MpcSettings) -> None:
         if isinstance(model.actuators, TorqueFilter):
-            raise CckError("model: the paper's controller needs elastic joints. Fit a default model.")
+            raise CckError(
+                "model: the paper's controller needs elastic joints. Fit a default model."
+            )
         self._model, self._arm = model, arm
         self._times = model.dt * np.arange(settings.paper_horizon + 1)
         self.retune(settings)

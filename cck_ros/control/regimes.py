@@ -25,7 +25,7 @@ def _trusted(angles: Array, arm: Arm, safety: SafetySettings) -> Array:
 
 
 @contextmanager
-def building_mpc() -> Iterator[None]:
+def _building_mpc() -> Iterator[None]:
     """Turn a model and weights that admit no controller into an error for the user."""
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -55,7 +55,7 @@ def mpc_regime(
     low, high = model.angle_range
     margin = safety.range_margin * (high - low)
     trusted = _trusted(np.array([low - margin, high + margin]), arm, safety)
-    with building_mpc():
+    with _building_mpc():
         law = (
             ReliftedMpc(model, arm, settings, trusted)
             if model.relifts
@@ -66,6 +66,13 @@ def mpc_regime(
         return model.resting(np.clip(angle, low, high))[1]
 
     return Regime(law, model.dt, model.actuators, trusted, support)
+
+
+def retune(regime: Regime, settings: MpcSettings) -> None:
+    """Give a running MPC new weights. If they admit no controller, the old ones go on."""
+    assert isinstance(regime.law, ReliftedMpc | PlainMpc)
+    with _building_mpc():
+        regime.law.retune(settings)
 
 
 def pd_regime(

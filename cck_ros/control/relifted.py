@@ -7,12 +7,12 @@ import numpy as np
 from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
 from cck_ros.arrays import Array, link_angles, link_velocities, quarters
+from cck_ros.control.law import Handover, Law
 from cck_ros.control.observer import observer_gain
 from cck_ros.control.qp import ControlError
 from cck_ros.control.relifted_qp import build_qp, input_limit
 from cck_ros.control.settings import MpcSettings
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.control.law import Handover, Law
 
 ON_TIME = 1e-5
 """A state within this many seconds of its expected time takes the prepared answer."""
@@ -152,7 +152,8 @@ class ReliftedMpc(Law):
 
     def _mean_input(self, start: float, end: float) -> Array:
         """The mean of the torques that act between two times."""
-        total, until = 0.0, end
+        total: Array | float = 0.0
+        until = end
         for time, torque in reversed(self._sent):
             if time < until:
                 if time <= start + 1e-9:
@@ -169,14 +170,17 @@ class ReliftedMpc(Law):
         """
         steps = max(1, int(np.ceil(span / self._dt - 0.2)))
         length = span / steps
-        change, shift = (length / self._dt) * self._change, 0.0
-        matrix = change
-        for step in range(steps):
+        share = length / self._dt
+
+        def push(step: int) -> Array:
             torque = self._mean_input(start + step * length, start + (step + 1) * length)
-            push = (length / self._dt) * self._pushed.dot(np.concatenate([torque, drive]))
-            if step:
-                matrix, push = matrix + change + change.dot(matrix), push + change.dot(shift)
-            shift = shift + push
+            return share * self._pushed.dot(np.concatenate([torque, drive]))
+
+        change = share * self._change
+        matrix, shift = change, push(0)
+        for step in range(1, steps):
+            matrix = matrix + change + change.dot(matrix)
+            shift = shift + change.dot(shift) + push(step)
         return matrix, shift
 
     def _look_ahead(self, time: float) -> None:

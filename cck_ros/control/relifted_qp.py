@@ -4,6 +4,8 @@ The prediction is ``x⁺ = A_xx x + B u + d_k``, where the drive ``d_k = A_x1 + 
 is known: g is evaluated along the previous plan x̄, and w comes from the observer.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cck_ros.arm.arm import Arm
@@ -61,7 +63,7 @@ def build_qp(model: KoopmanModel, arm: Arm, settings: MpcSettings) -> Parametric
     softness[angles] = (LIMIT_WEIGHT * settings.angle_weight) ** -0.5
     softness[velocities] = softness[angles] / LIMIT_TIME
     outputs = [plan, *states]
-    limits = [[-bound, bound, 0 * bound], np.tile([low, high, softness], horizon)]
+    limits: list[Any] = [[-bound, bound, 0 * bound], np.tile([low, high, softness], horizon)]
     rate = np.tile(arm.torque_rate_limit, horizon) * model.dt
     if rate.any():
         outputs.append((plan - np.vstack([last, plan[:-count]]))[rate > 0])

@@ -69,12 +69,7 @@ class Watchdog:
     def __init__(self, arm: Arm, settings: SafetySettings) -> None:
         self._safe, self._limit = SafeTorque(arm, settings), arm.torque_limit
         self._timeout, self._heard = settings.state_timeout, np.inf
-        self.tripped = False
-
-    @property
-    def armed(self) -> bool:
-        """Whether anyone has commanded the arm."""
-        return self._heard < np.inf
+        self.tripped = self._overdue = False
 
     @property
     def safe_torque(self) -> Array:
@@ -83,8 +78,6 @@ class Watchdog:
 
     def hear(self, now: float, torque: Array) -> None:
         """Take a command from the topic, where its own come back too."""
-        if not np.isfinite(torque).all():
-            return
         if self.tripped and np.allclose(torque, self._safe.value, rtol=1e-12, atol=0):
             return
         self._heard, self.tripped = now, False
@@ -92,5 +85,7 @@ class Watchdog:
 
     def check(self, now: float) -> bool:
         """Whether the safe torque is due."""
-        self.tripped = now - self._heard > self._timeout
+        # One late look is not enough: if it was this process that stalled, commands are queued.
+        overdue = now - self._heard > self._timeout
+        self.tripped, self._overdue = overdue and self._overdue, overdue
         return self.tripped

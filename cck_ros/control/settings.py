@@ -20,13 +20,13 @@ class MpcSettings(Settings):
         1e4, "Cost of link angle error, 1/rad².", low=1e-3, high=1e9, live=True
     )
     velocity_weight: float = setting(
-        8.0, "Cost of link velocity error, s²/rad².", low=0, high=1e9, live=True
+        6.0, "Cost of link velocity error, s²/rad².", low=0, high=1e9, live=True
     )
     torque_weight: float = setting(
-        0.04, "Cost of torque beyond the reference's need, s⁴/rad².", low=1e-9, high=1e6, live=True
+        0.022, "Cost of torque beyond the reference's need, s⁴/rad².", low=1e-9, high=1e6, live=True
     )
     observer_rate: float = setting(
-        25.0, "How fast disturbances are learnt, 1/s. 0: no observer.", low=0, high=200, live=True
+        17.0, "How fast disturbances are learnt, 1/s. 0: no observer.", low=0, high=200, live=True
     )
     delay: float = setting(
         -1.0, "From command to effect, s. -1: as found in the model's logs.", low=-1, high=0.1

@@ -100,7 +100,9 @@ class Osqp:
             bound = np.where(side[active] > 0, upper[active], lower[active])
             gram = self._gram[active]
             multipliers = np.zeros(len(side))
-            multipliers[active] = -np.linalg.solve(gram[:, active] + 1e-14 * np.eye(len(gram)), bound)
+            multipliers[active] = -np.linalg.solve(
+                gram[:, active] + 1e-14 * np.eye(len(gram)), bound
+            )
             values = -multipliers[active] @ gram
             above, below = values > upper + 1e-8, values < lower - 1e-8
             pulling = multipliers * side < 0

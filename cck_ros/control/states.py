@@ -69,7 +69,7 @@ class StateAssembler:
         source, pairs = self._layouts.get(key) or self._layout(key)
         if not pairs or len(positions) != len(names):
             return None
-        stamped = stamp != 0 or self._timeline.simulated and self._timeline.of_local(0) == 0
+        stamped = stamp != 0
         time = self._timeline.of_remote(source, stamp) if stamped else self._timeline.of_local(0)
         if time is None:
             return None

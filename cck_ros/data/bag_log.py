@@ -53,7 +53,9 @@ class BagLog:
         try:
             with reading.AnyReader([self.path], default_typestore=store) as reader:
                 self._topics = sorted(reader.topics)
-                wanted = [each for each in reader.connections if each.msgtype in (JOINT_STATE, ARRAY)]
+                wanted = [
+                    each for each in reader.connections if each.msgtype in (JOINT_STATE, ARRAY)
+                ]
                 check_rows(self.path, max((each.msgcount for each in wanted), default=0))
                 for connection, recorded, raw in reader.messages(wanted) if wanted else ():
                     yield connection.topic, recorded, reader.deserialize(raw, connection.msgtype)
@@ -89,7 +91,9 @@ class BagLog:
         return [f"{topic}/{name}/{field}" for field in shape[1] for name in shape[0]]
 
     def found(self) -> str:
-        joints = {name for _, shape in self._groups if isinstance(shape, tuple) for name in shape[0]}
+        joints = {
+            name for _, shape in self._groups if isinstance(shape, tuple) for name in shape[0]
+        }
         return f"topics {listed(self._topics)}; joints {listed(sorted(joints))}"
 
     def read(self, names: list[str], time: str) -> dict[str, Signal]:
@@ -98,7 +102,9 @@ class BagLog:
             heads = np.frombuffer(times, np.int64).reshape(-1, 3)
             for index, name in enumerate(self._columns[key]):
                 if name in names:
-                    pieces[name].append((heads, np.frombuffer(values).reshape(len(heads), -1)[:, index]))
+                    pieces[name].append(
+                        (heads, np.frombuffer(values).reshape(len(heads), -1)[:, index])
+                    )
         every = [heads[:1000] for parts in pieces.values() for heads, _ in parts]
         _, recorded, stamps = np.vstack(every).T
         lag = int(np.median((recorded - stamps)[stamps > 0])) if stamps.any() else 0

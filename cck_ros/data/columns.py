@@ -53,7 +53,9 @@ class Column(Settings):
             raise CckError(f"{key}: the log says {stated}, the column map {unit}. Mend one.")
         unit = unit or stated
         if unit and unit not in units:
-            raise CckError(f"{key}: unknown unit {unit}. Set one of {', '.join(units)} in --columns.")
+            raise CckError(
+                f"{key}: unknown unit {unit}. Set one of {', '.join(units)} in --columns."
+            )
         if unit in ("a", "ma") and not self.scale:
             raise CckError(f"{key}: is a current. Give its N·m per ampere as scale in --columns.")
         return units.get(unit, 1.0) * (self.scale or 1.0)

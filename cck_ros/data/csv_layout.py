@@ -101,4 +101,6 @@ def find_layout(path: Path) -> Layout:
         for mark in (",", r"\.")
     )
     cut_off = _is_cut_off(path, encoding, delimiter, head)
-    return Layout(encoding, delimiter, "," if commas > points else ".", names, units, first, cut_off)
+    return Layout(
+        encoding, delimiter, "," if commas > points else ".", names, units, first, cut_off
+    )

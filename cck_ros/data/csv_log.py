@@ -128,7 +128,8 @@ class CsvLog:
         for name in (time, *names):
             if header.count(name) > 1:
                 raise CckError(f"{self.path}: two columns are named {name}. Rename one.")
-        times, parts = [], {name: ([], []) for name in names}  # type: ignore[var-annotated]
+        times: list[Array] = []
+        parts: dict[str, Any] = {name: ([], []) for name in names}
         for frame in self._chunks():
             spare = frame[len(header)].dropna()
             if len(spare):

@@ -89,7 +89,9 @@ def estimate_delay(logs: list[Log], arm: Arm, dt: float) -> float:
         return float(np.mean((residual**2).sum(axis=0) / ((torque**2).sum(axis=0) + 1e-30)))
 
     shares = np.array([unexplained(delay) for delay in DELAYS])
-    return float(DELAYS[shares.argmin()].round(4)) if shares.min() < min(0.9 * shares[0], 0.7) else 0.0
+    return (
+        float(DELAYS[shares.argmin()].round(4)) if shares.min() < min(0.9 * shares[0], 0.7) else 0.0
+    )
 
 
 def _least_squares(terms: Array, target: Array) -> Array:
@@ -113,11 +115,15 @@ def _identify_joint(episodes: list[Episode], joint: int, dt: float) -> tuple[Arr
         motor_angle, angle = pair.T
         terms = _motion(motor_angle, np.abs(ratio) + 1e-9, dt)
         terms += [_spring(motor_angle - ratio * angle - offset), _spring(angle), 1 + 0 * terms[0]]
-        rows.append(_filtered(np.column_stack([*terms, _at_samples(episode.torques[:, joint])]), dt))
+        rows.append(
+            _filtered(np.column_stack([*terms, _at_samples(episode.torques[:, joint])]), dt)
+        )
     table = np.vstack(rows)
 
     def solve(part: Array) -> Array:
-        inertia, damping, friction, stiffness, tilt, bias = _least_squares(part[:, :-1], part[:, -1])
+        inertia, damping, friction, stiffness, tilt, bias = _least_squares(
+            part[:, :-1], part[:, -1]
+        )
         gear = ratio - tilt / stiffness, offset - bias / stiffness
         return np.array([*gear, inertia, damping, stiffness, friction])
 
@@ -179,7 +185,9 @@ def contradictions(arm: Arm, estimates: dict[str, Estimate]) -> list[str]:
     }
     for name, tolerance in tolerances.items():
         stated, estimate = arm.settings.per_joint(name, arm.count), estimates[name]
-        for index in np.flatnonzero(np.abs(estimate.value - stated) > tolerance + 3 * estimate.error):
+        for index in np.flatnonzero(
+            np.abs(estimate.value - stated) > tolerance + 3 * estimate.error
+        ):
             found.append(
                 f"The logs contradict {name} of {arm.joints[index]}: {stated[index]:.4g} in the "
                 f"arm file, {estimate.value[index]:.4g} ± {estimate.error[index]:.2g} in the logs. "

@@ -59,7 +59,8 @@ def _find(source: Source, wanted: list[str]) -> str | None:
         matches = [
             column
             for column in source.units
-            if name.casefold() in (column.casefold(), f"{column} ({source.units[column]})".casefold())
+            if name.casefold()
+            in (column.casefold(), f"{column} ({source.units[column]})".casefold())
             or name.casefold() == f"{column} [{source.units[column]}]".casefold()
             or column.casefold().endswith(ends)
         ]
@@ -70,10 +71,14 @@ def _find(source: Source, wanted: list[str]) -> str | None:
     return None
 
 
-def _match(source: Source, joints: Names, columns: ColumnMap, sides: Names | None) -> dict[str, str]:
+def _match(
+    source: Source, joints: Names, columns: ColumnMap, sides: Names | None
+) -> dict[str, str]:
     """The log's column for each key. ``sides`` are the angles needed; None: one side will do."""
     keys = {"time": 0} | {
-        f"{joint}/{quantity}": index for index, joint in enumerate(joints) for quantity in QUANTITIES
+        f"{joint}/{quantity}": index
+        for index, joint in enumerate(joints)
+        for quantity in QUANTITIES
     }
     for key in columns:
         if key not in keys:
@@ -86,7 +91,9 @@ def _match(source: Source, joints: Names, columns: ColumnMap, sides: Names | Non
     }
     if sides is None:
         both = ("position", "motor_position")
-        sides = tuple(side for side in both if any(key.endswith(f"/{side}") for key in found)) or both
+        sides = (
+            tuple(side for side in both if any(key.endswith(f"/{side}") for key in found)) or both
+        )
     needed = ["time", *(f"{joint}/{each}" for joint in joints for each in (*sides, "torque"))]
     missing = [key for key in dict.fromkeys([*needed, *given]) if key not in found]
     if missing:
@@ -112,7 +119,9 @@ def _checked(source: Source, name: str, signal: Signal) -> Signal:
     wrong = ~(np.abs(signal.values) < 1e12)
     if wrong.any():
         value = str(signal.values[wrong.argmax()]).replace("nan", "NaN")
-        raise CckError(f"{where} {signal.rows[wrong.argmax()]}: {name} is {value}. Delete that value.")
+        raise CckError(
+            f"{where} {signal.rows[wrong.argmax()]}: {name} is {value}. Delete that value."
+        )
     steps = np.diff(signal.times)
     if (steps < 0).any():
         index = (steps < 0).argmax()

@@ -68,7 +68,9 @@ class LogWriter:
         try:
             self._file = path.open("x", buffering=1, newline="", encoding="utf-8")
         except OSError as error:
-            raise CckError(f"output: cannot create {path}: {error.strerror}. Choose another.") from None
+            raise CckError(
+                f"output: cannot create {path}: {error.strerror}. Choose another."
+            ) from None
         self._writer = csv.writer(self._file, lineterminator="\n")
 
     def write(self, time: float, state: Array, torque: Array) -> None:

@@ -74,7 +74,9 @@ def _infer_links(episode: Episode, motors: ElasticActuators, dt: float) -> Episo
     torque = (episode.torques[:-2] + episode.torques[1:-1]) / 2
     spring = torque - motors.inertia * np.diff(motor_angle, 2, axis=0) / dt**2
     spring -= (motors.damping * motor_velocity + motors.friction_torque(motor_velocity))[1:-1]
-    angle[1:-1] = (motor_angle[1:-1] - motors.offset - spring / motors.stiffness) / motors.gear_ratio
+    angle[1:-1] = (
+        motor_angle[1:-1] - motors.offset - spring / motors.stiffness
+    ) / motors.gear_ratio
     velocity[1:-1] = _derivative(angle[1:-1], dt)
     return episode[4:-4]
 
@@ -86,7 +88,9 @@ def _infer_rotors(episode: Episode, motors: ElasticActuators, dt: float) -> Epis
     forcing = episode.torques - motors.damping * carried - motors.friction_torque(carried)
     forcing[:-1] -= motors.inertia * np.diff(carried, axis=0) / dt
     motor_angle[:], motor_velocity[:] = motors.gear_ratio * angle + motors.offset, carried
-    for joint, (inertia, stiffness) in enumerate(zip(motors.inertia, motors.stiffness, strict=True)):
+    for joint, (inertia, stiffness) in enumerate(
+        zip(motors.inertia, motors.stiffness, strict=True)
+    ):
         damping = motors.damping[joint] + 2 * ROTOR_DAMPING_RATIO * np.sqrt(stiffness * inertia)
         dynamics = np.array([[0, 1], [-stiffness / inertia, -damping / inertia]])
         rotor = dynamics, [[0], [1 / inertia]], np.eye(2), np.zeros((2, 1))

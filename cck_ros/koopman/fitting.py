@@ -24,6 +24,7 @@ SMOOTHING_TIMES = (0.0, 0.02, 0.05, 0.12)
 """Half-widths of the filter against sensor noise, s."""
 RIDGES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
 """Any less, and re-lifting can diverge although predictions look better."""
+BILINEAR_RIDGES = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
 PARSIMONY = 0.64
 """More observables must cut the squared error to this share; less is within chance."""
 FOLDS = 4
@@ -50,9 +51,14 @@ class FitSettings(Settings):
     discretisation: str = setting(
         "exact", "B by exact hold, or in the paper's Euler form.", choices=("exact", "euler")
     )
-    exact_rows: bool = setting(False, "RBF models: the actuators' own equations in their rows of A.")
+    exact_rows: bool = setting(
+        False, "RBF models: the actuators' own equations in their rows of A."
+    )
     dt: float = setting(
-        DEFAULT_STEP, "The model's time step, s; by default no finer than the logs'.", low=0.0005, high=0.05
+        DEFAULT_STEP,
+        "The model's time step, s; by default no finer than the logs'.",
+        low=0.0005,
+        high=0.05,
     )
     seed: int = setting(0, "Seed of the simulated data and of k-means.", low=0, high=2**31)
 
@@ -116,14 +122,12 @@ class Fitter:
         halves, ridges = (sample[::2], sample[1::2]), [model.report["ridge"]]
         return [self._relifted_models(half, model.observables, ridges)[0] for half in halves]
 
-    def _model(
-        self, settings: FitSettings, observables: Observables, state: Array, inputs: Array
-    ) -> KoopmanModel:
+    def _model(self, settings: FitSettings, state: Array, inputs: Array) -> KoopmanModel:
         arm, euler = self.arm, settings.discretisation == "euler"
         if settings.exact_rows or isinstance(arm.actuators, TorqueFilter):
             state = regression.with_exact_rows(state, arm.actuators, settings.dt, euler)
         head = arm.joints, settings.dt, settings.method, arm.actuators
-        return KoopmanModel(*head, observables, state, inputs, self._range)
+        return KoopmanModel(*head, self.radial_basis, state, inputs, self._range)
 
     @cached_property
     def radial_basis(self) -> Observables:
@@ -137,22 +141,28 @@ class Fitter:
 
     def _lifted(self, settings: FitSettings) -> KoopmanModel:
         """The paper's models: plain least squares on RBFs, and a square A."""
-        observables, count = self.radial_basis, self.arm.count
+        observables = self.radial_basis
         coherent = regression.coherent_input_matrix(
             self.arm.actuators, settings.dt, observables.size, settings.discretisation == "euler"
         )
         if settings.operator == "direct":
-            return self._model(settings, observables, self._encoded(), coherent)
+            return self._model(settings, self._encoded(), coherent)
         if settings.method == "cck":
             state = regression.fit_cck(self._radial_moments, coherent)
-            return self._model(settings, observables, state, coherent)
+            return self._model(settings, state, coherent)
         if settings.method == "bilinear":
-            moments = regression.sum_moments(self.training, observables, observables.size, True)
-        else:
-            moments = self._radial_moments
-        state, fitted, bilinear = regression.fit_with_inputs(moments, count)
-        inputs = coherent if settings.method == "hybrid" else fitted
-        return replace(self._model(settings, observables, state, inputs), bilinear=bilinear)
+            return self._bilinear(settings)
+        state, fitted = regression.fit_dmdc(self._radial_moments)
+        return self._model(settings, state, coherent if settings.method == "hybrid" else fitted)
+
+    def _bilinear(self, settings: FitSettings) -> KoopmanModel:
+        """It has N + 1 times the unknowns and is unstable without a ridge, so it gets the best."""
+        basis, models = self.radial_basis, []
+        moments = regression.sum_moments(self.training, basis, basis.size, bilinear=True)
+        for ridge in BILINEAR_RIDGES:
+            state, inputs, bilinear = regression.fit_bilinear(moments, self.arm.count, ridge)
+            models.append(replace(self._model(settings, state, inputs), bilinear=bilinear))
+        return min(models, key=lambda model: prediction_error(model, self.held_out).rmse)
 
     def _encoded(self) -> Array:
         """A by direct encoding of the unforced plant, over the box that the data spans."""

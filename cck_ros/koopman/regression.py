@@ -64,12 +64,18 @@ def fit_cck(moments: Moments, input_matrix: Array) -> Array:
     return solve(autonomous, moments.gram[:size, :size])
 
 
-def fit_with_inputs(moments: Moments, count: int) -> tuple[Array, Array, Array | None]:
-    """A, B and any bilinear terms, all by least squares: DMDc, or the model of Bruder et al."""
+def fit_dmdc(moments: Moments) -> tuple[Array, Array]:
+    """A and B, both by least squares."""
+    both, size = solve(moments.cross, moments.gram), len(moments.cross)
+    return both[:, :size], both[:, size:]
+
+
+def fit_bilinear(moments: Moments, count: int, ridge: float) -> tuple[Array, Array, Array]:
+    """A, B and N of ``z⁺ = A z + (B + N z) u``, after Bruder et al., with a ridge on N."""
     size = len(moments.cross)
-    matrices = np.split(solve(moments.cross, moments.gram), [size, size + count], axis=1)
-    bilinear = matrices[2].reshape(size, count, size) if matrices[2].size else None
-    return matrices[0], matrices[1], bilinear
+    ridges = np.where(np.arange(len(moments.gram)) < size + count, CONDITIONING, ridge)
+    parts = np.split(solve(moments.cross, moments.gram, ridges), [size, size + count], axis=1)
+    return parts[0], parts[1], parts[2].reshape(size, count, size)
 
 
 def direct_encoding(

@@ -98,7 +98,7 @@ def checked_points(
         raise CckError(f"it names joints {list(names)}; name each of {list(joints)} once.")
     count = len(joints)
     sizes = {tuple(map(len, point)) for point in fields}
-    valid = [(count, 0, 0), (count, count, 0), (count, count, count)]
+    valid: list[tuple[int, ...]] = [(count, 0, 0), (count, count, 0), (count, count, count)]
     if len(sizes) > 1 or not sizes <= set(valid):
         raise CckError(
             f"its points have {sorted(sizes)} positions, velocities and accelerations; "

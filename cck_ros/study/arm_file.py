@@ -42,7 +42,7 @@ def _rank(values: Array) -> int:
 
 
 def _home(linkage: Linkage, poses: Array) -> Array:
-    """Of the poses where the tip moves freely, one that is tidy and, if it can be, off the floor."""
+    """Of the poses where the tip moves freely, a tidy one; off the floor if it can be."""
     values = _singular_values(linkage, poses)
     freedom = values[:, _rank(values) - 1]
     good = freedom >= 0.8 * freedom.max()
@@ -91,7 +91,9 @@ def draft_arm(urdf: Path, base: str, tip: str, rigid: bool) -> tuple[ArmSettings
     inertia = linkage.inertia(home)
     needed = 3 * np.abs(linkage.gravity_torque(poses)).max(axis=0) + 20 * np.diag(inertia)
     effort = np.where(chain.effort > 0, chain.effort, needed)
-    stiffness = np.minimum(effort / FULL_DEFLECTION, FASTEST_MODE**2 / np.diag(np.linalg.inv(inertia)))
+    stiffness = np.minimum(
+        effort / FULL_DEFLECTION, FASTEST_MODE**2 / np.diag(np.linalg.inv(inertia))
+    )
     rotor_inertia = effort / FULL_ACCELERATION / GEAR_RATIO**2
     settings = ArmSettings(
         joints=chain.joints,

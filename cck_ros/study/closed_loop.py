@@ -9,13 +9,13 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import Imperfections
 from cck_ros.arrays import Array, quarters
-from cck_ros.control.loop import ControlLoop, Regime
-from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervisor import Mode
 from cck_ros.config import Config
 from cck_ros.control.driver import DriverSettings
+from cck_ros.control.loop import ControlLoop, Regime
 from cck_ros.control.regimes import mpc_regime
+from cck_ros.control.safety import SafetySettings
 from cck_ros.control.settings import MpcSettings
+from cck_ros.control.supervisor import Mode
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.reference.trajectory import Reference, Trajectory
@@ -81,7 +81,10 @@ def run_closed_loop(
     measured: Array | None = None,
 ) -> Run:
     """Follow a reference from rest at home. ``measured`` masks the state; by default all of it."""
-    rig, loop = Rig(arm.settings, imperfections or Imperfections()), ControlLoop(regime, arm, safety)
+    rig, loop = (
+        Rig(arm.settings, imperfections or Imperfections()),
+        ControlLoop(regime, arm, safety),
+    )
     blind = 0.0 if measured is None else np.where(measured, 0.0, np.nan)
     loop.follow(reference)
     times = regime.dt * np.arange(round(duration / regime.dt) + 1)

@@ -27,7 +27,9 @@ def check_picture(path: Path | None, suffixes: tuple[str, ...] = PICTURES) -> No
     """Refuse a picture's path before the work that it would show."""
     if path is not None:
         if path.suffix.lower() not in suffixes:
-            raise CckError(f"{path}: cannot draw in that format. End it in {' or '.join(suffixes)}.")
+            raise CckError(
+                f"{path}: cannot draw in that format. End it in {' or '.join(suffixes)}."
+            )
         check_writable(path)
         import_extra("matplotlib", "matplotlib", "A plot")
 

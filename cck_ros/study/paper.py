@@ -37,7 +37,7 @@ FITS: dict[str, dict[str, Any]] = {
 }
 DATA = {"quiet": Excitation(dither=0.001), "rich": Excitation(dither=0.05, coasting=True)}
 """Motor PD with 0.02 N·m of dither; or with 1 N·m, and stretches of zero torque."""
-DITHERS = (0.002, 0.02, 0.06, 0.2, 1.0)
+DITHERS = (0.002, 0.02, 0.035, 0.06, 0.2, 1.0)
 """Of the excitation sweep, N·m."""
 NOISE = {"clean": Imperfections(), "noisy": Imperfections(position_noise=2e-4, velocity_noise=2e-2)}
 
@@ -118,8 +118,8 @@ def _unfitted() -> Trial:
 
 def run_paper(seeds: int, methods: tuple[str, ...], quick: bool) -> Results:
     """``quick`` uses less data and fewer levels of excitation."""
-    samples, dithers = (20_000, DITHERS[1::3]) if quick else (60_000, DITHERS)
-    limit, swept = Arm().torque_limit[0], ("cck", "dmdc")
+    samples, dithers = (20_000, DITHERS[1::4]) if quick else (60_000, DITHERS)
+    limit, swept = Arm().torque_limit[0], ("cck", "dmdc", "hybrid")
     jobs: dict[Any, Any] = {"unfitted": _unfitted}
     for seed in range(seeds):
         for name, data in DATA.items():

@@ -1,5 +1,6 @@
 """The paper's figures, drawn from the first seed of the main table."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,11 +35,13 @@ def _range(path: Path) -> None:
             axes.label_outer()
 
 
-def _tracking(path: Path, trial: Trial, methods: list[str]) -> None:
+def _tracking(path: Path, trial: Trial, methods: Sequence[str]) -> None:
     with figure(path, 3.2 * len(methods), 5.6) as drawn:
         grid = drawn.subplots(2, len(methods), squeeze=False, sharey="row", height_ratios=[3, 2])
         for (view, error), method in zip(grid.T, methods, strict=True):
-            for radius, run, style in zip(RADII, trial.runs[method], (":", "--", "-"), strict=False):
+            for radius, run, style in zip(
+                RADII, trial.runs[method], (":", "--", "-"), strict=False
+            ):
                 colour, shown = COLOURS[method], (run.times >= SETTLING_TIME) | bool(run.fault)
                 view.plot(*run.tip[shown, :2].T, color=colour, linewidth=1 if run.fault else 2)
                 if run.fault:
@@ -57,9 +60,9 @@ def _tracking(path: Path, trial: Trial, methods: list[str]) -> None:
                 error.legend(loc="upper right", fontsize=7)
 
 
-def _histograms(path: Path, trial: Trial, methods: list[str]) -> None:
+def _histograms(path: Path, trial: Trial, methods: Sequence[str]) -> None:
     every = np.concatenate([trial.one_step[method] for method in methods])
-    bins = np.geomspace(*np.quantile(every, [0.001, 0.9999]), 50)
+    bins = np.geomspace(np.quantile(every, 0.001), np.quantile(every, 0.9999), 50)
     with figure(path, 3 * len(methods), 2.8) as drawn:
         row = drawn.subplots(1, len(methods), sharex=True, sharey=True, squeeze=False)[0]
         for axes, method in zip(row, methods, strict=True):
@@ -98,11 +101,13 @@ def _excitation(path: Path, results: Results) -> None:
     with figure(path, 8, 3.4) as drawn:
         row = drawn.subplots(1, 2, sharey=True)
         for axes, (noise, by_method) in zip(row, results.sweep.items(), strict=True):
-            for (method, errors), marker in zip(by_method.items(), "ox", strict=True):
+            for (method, errors), marker in zip(by_method.items(), "ox+", strict=True):
                 shown, colour = np.minimum(1e3 * errors, ceiling), COLOURS[method]
                 axes.loglog(results.dithers, median(shown.T), f"{marker}-", color=colour)
                 axes.lines[-1].set_label(LABELS[method])
-                axes.fill_between(results.dithers, shown.min(1), shown.max(1), color=colour, alpha=0.15)
+                axes.fill_between(
+                    results.dithers, shown.min(1), shown.max(1), color=colour, alpha=0.15
+                )
             axes.axhline(ceiling, color="k", linewidth=0.7, linestyle=":", label="diverged")
             axes.set(title=titles[noise], xlabel="dither in the training data (N·m)")
         row[0].set_ylabel("mean tip error, 40 cm circle (mm)")

@@ -1,4 +1,4 @@
-"""The paper's table from our runs, and what the numbers say of its claims."""
+"""The paper's table from our runs."""
 
 from pathlib import Path
 
@@ -25,8 +25,10 @@ def _cell(errors: Array) -> str:
         return millimetres(errors[0])
     if diverged == len(errors):
         return f"diverged ({diverged} of {diverged})"
-    worst = f"{diverged} diverged" if diverged else millimetres(errors.max())
-    return f"{millimetres(float(median(errors)))} ({millimetres(errors.min())} to {worst})"
+    kept = errors[np.isfinite(errors)]
+    spread = f"{millimetres(kept.min())} to {millimetres(kept.max())}"
+    spread += f"; {diverged} of {len(errors)} diverged" if diverged else ""
+    return f"{millimetres(float(median(errors)))} ({spread})"
 
 
 def _table(results: Results, data: str) -> str:
@@ -49,11 +51,14 @@ def write_tables(results: Results, folder: Path) -> str:
         f"Mean tip error in mm: median (least to greatest) over {seeds} seed(s). A run has "
         "diverged when a joint is 0.5 rad off or its QP fails. The published figures come from "
         "other settings, so compare the order of the methods. One-step error is the median norm "
-        "of the error in the next state, on held-out data.\n"
+        "of the error in the next state, on held-out data. The hybrid has DMDc's A and CCK's B.\n"
     )
     text += "".join(f"\n## {_TITLES[data]}\n\n{_table(results, data)}" for data in DATA)
     rows = [
-        [f"{dither:g}", *(_cell(each[row]) for by in results.sweep.values() for each in by.values())]
+        [
+            f"{dither:g}",
+            *(_cell(each[row]) for by in results.sweep.values() for each in by.values()),
+        ]
         for row, dither in enumerate(results.dithers)
     ]
     header = [f"{LABELS[method]}, {noise}" for noise, by in results.sweep.items() for method in by]

@@ -25,7 +25,11 @@ from cck_ros.settings import check_keys
 from cck_ros.study.progress import progress
 from cck_ros.study.verdict import judge
 
-_SIDES = {"both": ("position", "motor_position"), "link": ("position",), "motor": ("motor_position",)}
+_SIDES = {
+    "both": ("position", "motor_position"),
+    "link": ("position",),
+    "motor": ("motor_position",),
+}
 
 
 @dataclass
@@ -46,7 +50,8 @@ def _read(
     config: Config, paths: Sequence[Path], columns: Path | None, identify: bool
 ) -> tuple[Arm, list[Log]]:
     """The logs, and their arm: that of the arm file, or else one with the logs' joints."""
-    column_map, logs = read_column_map(columns) if columns else {}, []
+    column_map = read_column_map(columns) if columns else {}
+    logs: list[Log] = []
     arm, described = config.arm(), bool(config.values.keys() & ArmSettings.rules().keys())
     sides = None if described else _SIDES["both"]
     if "sensors" in config.values:
@@ -98,7 +103,7 @@ def from_logs(
     del logs, fitted
     if not groups[0]:
         raise CckError(f"{paths[0]}: its signals share no stretch of time. Check their clocks.")
-    material = Material(arm, dt, *groups, delay)
+    material = Material(arm, dt, groups[0], groups[1], delay)
     if two_encoders and not arm.settings.rigid:
         estimates = identification.identify(material.episodes, dt)
         if identify:
@@ -132,7 +137,9 @@ def from_logs(
 def fit_material(material: Material, settings: FitSettings) -> tuple[KoopmanModel, list[Episode]]:
     """The judged model, and the episodes that it was judged on."""
     fitter = Fitter(material.arm, material.episodes, replace(settings, dt=material.dt))
-    judged_on = long_enough(material.validation, material.dt) if material.validation else fitter.held_out
+    judged_on = (
+        long_enough(material.validation, material.dt) if material.validation else fitter.held_out
+    )
     model = fitter.fit()
     model = judge(model, fitter.siblings(model), material.arm, judged_on, material.problems)
     report = model.report | material.report | {"warnings": material.warnings}

@@ -27,7 +27,10 @@ def _call(job: Callable[[], Result]) -> Result:
 def run_jobs(jobs: Sequence[Callable[[], Result]], description: str) -> list[Result]:
     """The results of picklable jobs, in order. Ctrl-C ends the workers."""
     workers, results = min(MOST_WORKERS, os.cpu_count() or 1), []
-    context, deaf = multiprocessing.get_context("spawn"), signal.signal(signal.SIGINT, signal.SIG_IGN)
+    context, deaf = (
+        multiprocessing.get_context("spawn"),
+        signal.signal(signal.SIGINT, signal.SIG_IGN),
+    )
     try:
         pool = context.Pool(workers)  # They inherit the deafness, and so print no tracebacks.
     finally:

@@ -15,7 +15,7 @@ from cck_ros.errors import CckError
 LABELS = {
     "cck": "CCK",
     "dmdc": "DMDc",
-    "hybrid": "Hybrid: A of DMDc, B of CCK",
+    "hybrid": "Hybrid",
     "bilinear": "Bilinear",
     "cck_euler": "CCK, Euler B",
     "cck_exact_rows": "CCK, exact actuator rows",

@@ -59,7 +59,10 @@ def cases(quick: bool) -> list[Case]:
         for level in levels[1:2] if quick else levels:
             values = {key: level} | ({"velocity_noise": 100 * level} if "noise" in key else {})
             found.append(Case(f"{key}={level:g}", Imperfections.pick(values)))
-    fast = [Case("fast", Imperfections(), 2.0), Case("fast, payload=2", Imperfections(payload=2), 2.0)]
+    fast = [
+        Case("fast", Imperfections(), 2.0),
+        Case("fast, payload=2", Imperfections(payload=2), 2.0),
+    ]
     return [*found, Case("combined", COMBINED), *fast]
 
 
@@ -70,10 +73,16 @@ def _tuned(controller: str, arm: Arm, quick: bool) -> Regime:
         return tuned_pd(arm, model.dt, TUNING_CIRCLE, COMBINED)
     grid = [shipped]
     if controller == "paper":
-        model, pairs = load_model("paper"), product((0.001, 0.003, 0.01, 0.03, 0.1, 0.3), (2, 8, 32))
+        model, pairs = (
+            load_model("paper"),
+            product((0.001, 0.003, 0.01, 0.03, 0.1, 0.3), (2, 6, 32)),
+        )
         grid = [replace(shipped, paper_torque_weight=t, velocity_weight=v) for t, v in pairs]
     elif controller == "linear":
-        model, pairs = linearised_model(arm, model), product((0.003, 0.01, 0.04, 0.1), (2, 8, 32))
+        model, pairs = (
+            linearised_model(arm, model),
+            product((0.003, 0.01, 0.022, 0.05, 0.1), (2, 6, 32)),
+        )
         grid = [replace(shipped, torque_weight=t, velocity_weight=v) for t, v in pairs]
     regimes = [mpc_regime(model, arm, each, UNGUARDED) for each in ([shipped] if quick else grid)]
     return regimes[best_of(regimes, arm, TUNING_CIRCLE, COMBINED)]
@@ -108,10 +117,14 @@ def write_robustness(errors: dict[str, dict[str, float]], folder: Path) -> str:
     rows = [[name, *map(millimetres, row.values())] for name, row in errors.items()]
     text = "Mean tip error in mm on the 40 cm circle.\n\n"
     text += markdown(["Case", *(LABELS[each] for each in CONTROLLERS)], rows)
-    text += f"\nDefault over 20% behind the best baseline: {'; '.join(behind(errors)) or 'nowhere'}.\n"
+    text += (
+        f"\nDefault over 20% behind the best baseline: {'; '.join(behind(errors)) or 'nowhere'}.\n"
+    )
     (folder / "robustness.md").write_text(text, encoding="utf-8")
     header = ["case", *(f"{each}_m" for each in CONTROLLERS)]
-    write_csv(folder / "robustness.csv", header, ([name, *row.values()] for name, row in errors.items()))
+    write_csv(
+        folder / "robustness.csv", header, ([name, *row.values()] for name, row in errors.items())
+    )
 
     ceiling = 300.0
     with figure(folder / "robustness.png", 9.5, 8) as drawn:

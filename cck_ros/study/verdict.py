@@ -74,8 +74,8 @@ def judge(
         how = f"is worse than no model at {', '.join(joints[worse])}" if worse.any() else "is weak"
         problems.append(
             f"Its prediction {how}: {error.rmse:.3g} rad after {PREDICTION_TIME} s, against "
-            f"{error.baseline_rmse:.3g} rad for constant velocity, where under {USEFUL:.0%} of that "
-            "is needed. Record two minutes or more of livelier motion, with dither on the torque."
+            f"{error.baseline_rmse:.3g} rad for constant velocity, where {USEFUL:.0%} of that "
+            "is allowed. Record two minutes or more of livelier motion, with dither on the torque."
         )
     with np.errstate(all="ignore"):
         trials = [closed_loop_error(model, plant, arm) for plant in (model, *siblings)]

@@ -1,0 +1,16 @@
+"""The simulated arm, the controller and the circle."""
+
+from cck_ros.nodes.launching import describe_launch
+
+
+def build(launching):
+    return [
+        launching.node("simulator"),
+        launching.node("controller", "model"),
+        launching.node("trajectory", "radius", "period"),
+        *launching.viewers(),
+    ]
+
+
+def generate_launch_description():
+    return describe_launch(build, "model", "radius", "period", "plot", "rviz")
