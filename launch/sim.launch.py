@@ -13,4 +13,4 @@ def build(launching):
 
 
 def generate_launch_description():
-    return describe_launch(build, "model", "radius", "period", "plot", "rviz")
+    return describe_launch(build, "model", "radius", "period", "plot", "rviz", simulated=True)

@@ -114,7 +114,7 @@ class Arm:
         """Stiffness and damping of a motor PD that is sampled every ``dt`` seconds.
 
         Feedback at the motor is passive, so only sampling limits it. The derived gains leave
-        room for a period of delay, or for a motor of a third of the stated inertia.
+        room for a period of delay with a motor of half the stated inertia.
         """
         stiffness, damping = self._each("pd_stiffness"), self._each("pd_damping")
         if stiffness.all() and damping.all():
@@ -122,5 +122,5 @@ class Arm:
         rate, inertia = min(60.0, 0.3 / dt), self.motor_inertia()
         return (
             np.where(stiffness > 0, stiffness, 0.3 * rate**2 * inertia),
-            np.where(damping > 0, damping, rate * inertia),
+            np.where(damping > 0, damping, 0.6 * rate * inertia),
         )

@@ -59,7 +59,8 @@ class ControlLoop:
         self._autostart, self._has_driven = settings.autostart, False
         self._engaged: Law | None = None
         self._time = self._heard = -np.inf
-        self._command = np.zeros(arm.count)
+        self.command: Array = np.zeros(arm.count)
+        """The last torque that feedback gave, N·m."""
 
     @property
     def law(self) -> Law | None:
@@ -136,7 +137,7 @@ class ControlLoop:
         if law is None:
             return
         law.prepare(latency)
-        self._safe.observe(self._time, self._command)
+        self._safe.observe(self._time, self.command)
         if objection := self.guards.rate(slack=1.8):
             self.supervisor.distrust_states(objection)
         elif law is not self._hold:
@@ -194,10 +195,5 @@ class ControlLoop:
         if self.arm.settings.gravity_compensated:
             torque = torque - self.arm.holding_torque(quarters(self._state)[2])
             torque = np.clip(torque, self._lowest, self._highest)
-        self._command = torque
+        self.command = torque
         return torque
-
-    @property
-    def applied_torque(self) -> Array:
-        """The whole torque of the last step, with any gravity that the driver adds, N·m."""
-        return self._completion.torque

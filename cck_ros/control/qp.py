@@ -58,6 +58,10 @@ class ParametricQp:
             return free
         if not np.abs(free).max() < 1e9:
             raise ControlError("the plan is not finite")
+        return self.solve(free)
+
+    def solve(self, free: Array) -> Array:
+        """The same by the solver, whether or not a limit is active."""
         lower, upper = (self._bounds - free.take(self._limited)) / self._lengths
         step = self.start_solver().solve(lower, upper)
         if step is None:

@@ -26,7 +26,7 @@ class SafetySettings(Settings):
     )
     safe_torque: Numbers = setting((0.0,), "The constant safe torque, N·m at the motor.")
     state_timeout: float = setting(
-        0.07, "States, or for the watchdog commands, are stale after this, s.", low=0.005, high=60
+        0.08, "States, or for the watchdog commands, are stale after this, s.", low=0.005, high=60
     )
     max_tracking_error: float = setting(0.3, "Hold past this joint error, rad.", positive=True)
     overspeed: float = setting(1.5, "Hold past this multiple of velocity_limit.", low=1, high=100)

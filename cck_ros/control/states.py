@@ -11,6 +11,8 @@ from cck_ros.control.clocks import Timeline
 from cck_ros.control.driver import Driver
 
 TURN = 2 * math.pi
+DRAIN_TIME = 0.002
+"""Time in s within which a queue of old states is emptied."""
 ABSURD = 1e9
 """No encoder reads this; such a value is treated like NaN."""
 _Sample = tuple[float, float, float]
@@ -35,6 +37,7 @@ class StateAssembler:
         self._turns = [0.0] * 2 * self._count
         self._layouts: dict[Hashable, _Layout] = {}
         self._due = self._last = -math.inf
+        self._usual_age = self._draining = math.inf
 
     def silent(self, since: float) -> list[str]:
         """The encoders that have given no angle since a time, in words."""
@@ -104,6 +107,8 @@ class StateAssembler:
         spacing = min(time - self._previous[oldest][0], dt)
         if self._last < time < self._due - spacing / 2:
             return None  # The next sample will be nearer to the time that is due.
+        if not self._timeline.simulated and self._is_backlog(time, spacing):
+            return None
         self._last, lateness = time, time - self._due
         on_beat = abs(lateness) < 0.75 * dt
         # Arrival times jitter, so unstamped states are taken to be on the beat.
@@ -123,6 +128,21 @@ class StateAssembler:
             state[slot] = scale * (angle - self._offset[channel])
             state[slot + count] = scale * velocity
         return beat, self._with_whole_turns(np.array(state))
+
+    def _is_backlog(self, time: float, spacing: float) -> bool:
+        """Whether a state is so old that a newer one must be queued behind it.
+
+        Answering a backlog in order would keep the loop late. If none turns up, the lateness was
+        the link's, and is the usual age from then on.
+        """
+        now = self._timeline.of_local(0)
+        if now - time > self._usual_age + max(1.5 * spacing, 0.5 * self._dt):
+            self._draining = min(self._draining, now)
+            if now < self._draining + DRAIN_TIME:
+                return True
+            self._usual_age = math.inf
+        self._usual_age, self._draining = min(self._usual_age, now - time), math.inf
+        return False
 
     def _with_whole_turns(self, state: Array) -> Array:
         actuators = self._driver.actuators

@@ -21,7 +21,7 @@ from cck_ros.control.supervisor import Mode
 from cck_ros.nodes.base import CckNode
 from cck_ros.nodes.messages import CommandPublisher, as_stamp, nanoseconds, subscribe_states
 
-TICK = 0.01
+TICK = 0.005
 REPORT_PERIOD = 0.5
 _LEVELS = {
     Mode.WAITING: DiagnosticStatus.WARN,
@@ -107,7 +107,7 @@ class Commander(CckNode):
     def _on_tick(self) -> None:
         now = self.now()
         self._send(self.loop.tick(now))
-        if now - self._stepped > TICK:
+        if now - self._stepped > self.safety.state_timeout:
             self._report(now)
 
     def _on_enable(self, request: Any, response: Any) -> Any:

@@ -46,7 +46,8 @@ PLOTS = (
 class Launching:
     """The actions of one launch, given its arguments as text."""
 
-    def __init__(self, arguments: dict[str, str]) -> None:
+    def __init__(self, arguments: dict[str, str], simulated: bool) -> None:
+        self._simulated = simulated
         self.arguments, self._namespace = arguments, arguments["namespace"]
         paths = [arguments["arm"], *arguments["params"].split(",")]
         self._files = [Path(path.strip()).expanduser().resolve() for path in paths if path.strip()]
@@ -60,7 +61,7 @@ class Launching:
         values = {key: self.arguments[key] for key in passed if self.arguments[key]} | fixed
         if values.get("model", "paper") != "paper":
             values["model"] = str(Path(values["model"]).expanduser().resolve())
-        files = [str(path) for path in parameter_files(name, self._files)]
+        files = [str(path) for path in parameter_files(name, self._files, self._simulated)]
         for path in self._files:
             if not path.is_file():  # launch_ros would only warn, and start without it.
                 raise CckError(f"{path}: no such parameter file. Check arm:= and params:=.")
@@ -113,7 +114,10 @@ class Launching:
 
 
 def describe_launch(
-    build: Callable[[Launching], list[Any]], *names: str, required: str = ""
+    build: Callable[[Launching], list[Any]],
+    *names: str,
+    required: str = "",
+    simulated: bool = False,
 ) -> LaunchDescription:
     """Declare the common arguments and those named, and let ``build`` say what to start."""
     names = ("namespace", "arm", "params", *names)
@@ -135,6 +139,6 @@ def describe_launch(
         arguments = {name: context.launch_configurations[name] for name in names}
         if required and not arguments[required]:
             raise CckError(f"{required}: is empty. Give {required}:=FILE.")
-        return build(Launching(arguments))
+        return build(Launching(arguments, simulated))
 
     return LaunchDescription([*declared, OpaqueFunction(function=actions)])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -20,6 +20,8 @@ from cck_ros.reference.trajectory import checked_points
 
 LISTENING = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Matches either kind of publisher; deep enough for several of them on one topic."""
+STREAMING = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""A listener that asks for them gets the last five seconds of windows; the controller does not."""
 COMMAND_TYPES = {"joint_state": JointState, "array": Float64MultiArray}
 
 

@@ -18,11 +18,13 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arrays import Array
 from cck_ros.errors import CckError
 from cck_ros.nodes.base import make_executor
-from cck_ros.nodes.messages import command_values, nanoseconds, trajectory_points
+from cck_ros.nodes.messages import STREAMING, command_values, nanoseconds, trajectory_points
 from cck_ros.nodes.processes import NodeProcess, isolate
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.study.closed_loop import Run
 
+START_UP = 60.0
+"""Time in s that nodes are given to find each other."""
 _PATIENT = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -56,9 +58,16 @@ class Monitor(Node):
 
         self.create_subscription(kind, topic, keep, _PATIENT)
 
-    def listen_to_reference(self) -> None:
-        """Keep the reference. The trajectory node sets off for any listener, this one too."""
-        self.create_subscription(JointTrajectory, "joint_trajectory", self._on_window, 100)
+    def start_circle(self, *files: Any, **parameters: Any) -> None:
+        """Start the trajectory node once the arm is seen to be driven, so no state is missed."""
+        self.wait(lambda: self.fault or (self.commands and self.states), START_UP, self.processes)
+        self.launch("trajectory", *files, **parameters)
+        self.wait(
+            lambda: self.fault or "leading" in self.processes[-1].output, START_UP, self.processes
+        )
+        # Only now: it sets off for any listener, and that must be the controller.
+        self.create_subscription(JointTrajectory, "joint_trajectory", self._on_window, STREAMING)
+        self.wait(lambda: self.departure is not None, START_UP, self.processes)
 
     def launch(self, name: str, *files: Any, **parameters: Any) -> NodeProcess:
         """Start one of the package's nodes, or any module that is named in full."""
@@ -88,6 +97,11 @@ class Monitor(Node):
                 self.status["message"] = status.message
 
     @property
+    def fault(self) -> str:
+        """The controller's last fault, if it has had one."""
+        return self.status.get("last_fault", "")
+
+    @property
     def elapsed(self) -> float:
         """Seconds from the departure to the latest state."""
         if self.departure is None or not self.states:
@@ -115,7 +129,7 @@ class Monitor(Node):
         times = np.array([(stamp - start) * 1e-9 for stamp, _ in self.states])
         rows = np.flatnonzero((times > -1e-6) & (times < duration + 1e-6))
         if not len(rows):
-            raise CckError(f"the controller gave up at the start: {self.status.get('last_fault')}.")
+            raise CckError(f"the controller gave up at the start: {self.fault}.")
         times, angles = times[rows], np.array([self.states[row][1] for row in rows])
         targets = np.empty_like(angles)
         edges = times.searchsorted([window.times[0] - self.departure for window in self.windows])
@@ -128,8 +142,7 @@ class Monitor(Node):
         torques = np.array([torque for _, torque in commands])
         torques = torques[np.maximum(0, sent.searchsorted(times + 1e-6) - 1)]
         rate = np.count_nonzero((sent > times[0] + 1e-6) & (sent < times[-1] + 1e-6)) / duration
-        fault = self.status.get("last_fault", "")
-        return Run.of(self.arm, times, angles, targets, torques, fault), rate
+        return Run.of(self.arm, times, angles, targets, torques, self.fault), rate
 
     def close(self) -> None:
         """End the processes, the last started first, and leave the graph."""

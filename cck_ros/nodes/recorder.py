@@ -35,7 +35,7 @@ class Recorder(Commander):
             # Expiring at once, this motion is not resumed after a stop.
             self.loop.follow(Wander(self.arm, self._own, time, self.loop.regime.law.angle), time)
         try:
-            self._log.write(time, sensed, self.loop.applied_torque)
+            self._log.write(time, sensed, self.loop.command)
         except OSError as error:
             raise CckError(f"{self._log.path}: cannot write: {error.strerror}.") from None
         self.done = time >= self._end

@@ -13,7 +13,7 @@ from cck_ros.control.completion import Completion
 from cck_ros.control.driver import Driver, DriverSettings
 from cck_ros.control.states import StateAssembler
 from cck_ros.nodes.base import CckNode, run_node
-from cck_ros.nodes.messages import nanoseconds, subscribe_states, trajectory_message
+from cck_ros.nodes.messages import STREAMING, nanoseconds, subscribe_states, trajectory_message
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 
 KNOT_STEP = 0.025
@@ -32,7 +32,7 @@ class TrajectoryNode(CckNode):
         self._states = StateAssembler(driver, KNOT_STEP, self.timeline)
         self._laps: Laps | None = None
         self._sent = -np.inf
-        self._publisher = self.create_publisher(JointTrajectory, "joint_trajectory", 10)
+        self._publisher = self.create_publisher(JointTrajectory, "joint_trajectory", STREAMING)
         self._listeners = subscribe_states(self, driver, self._on_state)
         self.every(0.02, self._on_tick)
 

@@ -15,7 +15,7 @@ from cck_ros.nodes.messages import (
     command_values,
 )
 
-TICK = 0.005
+TICK = 0.004
 
 
 class WatchdogNode(CckNode):

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from cck_ros.files import shipped_config
 
-SIMULATION = ("simulator", "controller", "trajectory")
+_WITH_FILES = ("simulator", "controller", "trajectory", "recorder")
 
 
-def parameter_files(node: str, users: Iterable[Path] = ()) -> list[Path]:
+def parameter_files(node: str, users: Iterable[Path] = (), simulated: bool = False) -> list[Path]:
     """The shipped files, then the user's, which override them."""
-    own = [shipped_config(f"{node}.yaml")] if node in (*SIMULATION, "recorder") else []
-    return [shipped_config("arm.yaml"), *own, *users]
+    names = ["arm", node] if node in _WITH_FILES else ["arm"]
+    names += ["simulator"] if simulated and node == "controller" else []
+    return [*(shipped_config(f"{name}.yaml") for name in names), *users]

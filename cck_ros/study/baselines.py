@@ -54,6 +54,6 @@ def tuned_pd(
 ) -> Regime:
     """Motor PD with gravity compensation: the best of a grid of gains that ends in instability."""
     stiffness, damping = arm.pd_gains(dt)
-    grid = product((1, 2, 4, 8, 16, 32, 64), (1, 2, 4, 6))
+    grid = product((1, 2, 4, 8, 16, 32, 64), (1, 2, 3.5, 7, 10))
     regimes = [pd_regime(arm, dt, UNGUARDED, (p * stiffness, d * damping)) for p, d in grid]
     return regimes[best_of(regimes, arm, circle, imperfections)]
