@@ -1,0 +1,1 @@
+"""Every measured figure of docs/performance.md. Run ``python -m benchmarks --help``."""

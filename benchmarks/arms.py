@@ -1,0 +1,50 @@
+"""Arms from URDFs. CCK_DATA names a folder with urdf/ur5_robot.urdf and urdf/panda.urdf."""
+
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from benchmarks.common import cck, spread, table, time_steps
+from cck_ros.arm.rig import Rig
+from cck_ros.arm.settings import Imperfections
+from cck_ros.config import Config
+from cck_ros.control.loop import ControlLoop
+from cck_ros.control.regimes import mpc_regime
+from cck_ros.control.settings import MpcSettings
+from cck_ros.files import shipped_config
+from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
+from cck_ros.study.baselines import tuned_pd
+from cck_ros.study.closed_loop import SIMULATED, run_lap
+from cck_ros.study.reports import millimetres
+
+
+def _row(name, arm_file, model_file):
+    _, seconds, peak = cck("fit", "--arm", arm_file, "-o", model_file)
+    config = Config([arm_file], model=model_file)
+    arm, circle = config.arm(), config.get(CircleSettings)
+    lap, regime = solve_lap(arm, circle), mpc_regime(config.model(), arm, MpcSettings(), SIMULATED)
+    servo = tuned_pd(arm, regime.dt, replace(circle, radius=0.9 * circle.radius, period=4.5))
+    errors = [millimetres(run_lap(each, arm, lap).mean_error) for each in (regime, servo)]
+    loop = ControlLoop(regime, arm, SIMULATED)
+    loop.follow(Laps(lap, arm.home))
+    _, whole = time_steps(loop, Rig(arm.settings, Imperfections()), 1300)
+    live = cck("demo", "--arm", arm_file, "--model", model_file)[0]
+    over_ros = f"{millimetres(live['mean_error_m'])} at {live['rate_hz']:.0f} Hz"
+    fitting = f"{seconds:.0f} s, {peak:.0f} MB"
+    return [name, arm.count, circle.radius, *errors, over_ros, " / ".join(spread(whole)), fitting]
+
+
+def compare():
+    data = Path(os.environ.get("CCK_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [_row("default", shipped_config("arm.yaml"), f"{folder}/default.npz")]
+        for name in ("ur5_robot", "panda"):
+            urdf = data / "urdf" / f"{name}.urdf"
+            if not urdf.exists():
+                print(f"Skipped {urdf}: not there. Set CCK_DATA.")
+                continue
+            cck("arm", urdf, "-o", f"{folder}/{name}.yaml")
+            rows.append(_row(name, f"{folder}/{name}.yaml", f"{folder}/{name}.npz"))
+    header = ["Arm", "Joints", "Radius, m", "CCK, mm", "Tuned PD, mm", "CCK over ROS, mm"]
+    table([*header, "Whole step, µs: median / p99", "Fit"], rows)

@@ -1,0 +1,105 @@
+"""The time and memory of a fit. Run as a module, it times one regression in a fresh process."""
+
+import json
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import cck, measured, table
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.settings import Imperfections
+from cck_ros.data.excitation import Excitation, simulate_episodes
+from cck_ros.data.recording import LogWriter
+from cck_ros.koopman import regression
+from cck_ros.koopman.selection import choose_radial_basis
+
+
+def _pykoop_fit(episodes, basis):
+    """EDMD with inputs on the same centres. Its RBFs see all of a row, so rows are scaled."""
+    import pykoop
+
+    rows = np.vstack(
+        [
+            np.column_stack(
+                [np.full(len(e), i), basis.transform(e.states) * basis.scale, e.torques]
+            )
+            for i, e in enumerate(episodes)
+        ]
+    )
+    rbfs = pykoop.RbfLiftingFn("gaussian", pykoop.DataCenters(basis.centres))
+    split = pykoop.SplitPipeline(lifting_functions_state=[("rbf", rbfs)])
+    pipeline = pykoop.KoopmanPipeline([("split", split)], regressor=pykoop.Edmd(alpha=1e-9))
+    return lambda: pipeline.fit(rows, n_inputs=2, episode_feature=True)
+
+
+def _regress(library):
+    arm = Arm()
+    episodes = simulate_episodes(arm, 0.005, Excitation())
+    basis = choose_radial_basis(episodes, arm.actuators, 200, 0)
+
+    def fit():
+        inputs = regression.coherent_input_matrix(arm.actuators, 0.005, basis.size)
+        regression.fit_cck(regression.sum_moments(episodes, basis, basis.size), inputs)
+
+    if library == "pykoop":
+        fit = _pykoop_fit(episodes, basis)
+    seconds = []
+    for _ in range(3):
+        start = time.perf_counter()
+        fit()
+        seconds.append(time.perf_counter() - start)
+    tracemalloc.start()
+    fit()
+    print(json.dumps([np.median(seconds), tracemalloc.get_traced_memory()[1] / 2**20]))
+
+
+def compare():
+    rows = []
+    for library in ("cck_ros", "pykoop"):
+        (seconds, allocated), _, peak = measured("-m", "benchmarks.fitting", library)
+        rows.append([library, f"{seconds:.2f}", f"{allocated:.0f}", f"{peak:.0f}"])
+    table(["60,000 samples, 200 given centres", "s", "Allocated, MB", "Whole process, MB"], rows)
+    with tempfile.TemporaryDirectory() as folder:
+        rows = []
+        for observables in ("mechanical", "rbf"):
+            _, seconds, peak = cck("fit", "--observables", observables, "-o", f"{folder}/m.npz")
+            rows.append([f"cck fit --observables {observables}", f"{seconds:.1f}", f"{peak:.0f}"])
+    table(["Whole command", "s", "MB"], rows)
+
+
+def _write_log(path, seconds):
+    """A 1 kHz log of noisy 2.5 s episodes, with gaps between."""
+    arm, writer = Arm(), LogWriter(Path(path), ("joint1", "joint2"))
+    noise = Imperfections(position_noise=2e-5, velocity_noise=2e-3)
+    for batch in range(seconds // 360):
+        for episode in simulate_episodes(arm, 0.001, Excitation(360_000, seed=batch), noise):
+            start = writer.rows * 0.0011
+            for row, (state, torque) in enumerate(
+                zip(episode.states, episode.torques, strict=True)
+            ):
+                writer.write(start + 0.001 * row, state, torque)
+    writer.close()
+    print(writer.rows)
+
+
+def long_log():
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for seconds in (360, 3600):
+            log = Path(folder) / f"{seconds}.csv"
+            count, _, _ = measured("-m", "benchmarks.fitting", log, seconds)
+            report, taken, peak = cck("fit", log, "--identify", "-o", f"{folder}/m.npz")
+            size = f"{log.stat().st_size / 2**20:.0f}"
+            rows.append([f"{count:,}", size, f"{taken:.1f}", f"{peak:.0f}", report["verdict"]])
+    table(["Rows at 1 kHz", "File, MB", "Fit, s", "Peak, MB", "Verdict"], rows)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 2:
+        _regress(sys.argv[1])
+    else:
+        _write_log(sys.argv[1], int(sys.argv[2]))

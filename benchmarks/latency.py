@@ -1,0 +1,105 @@
+"""From publishing a state to receiving its command, against a bare echo node."""
+
+import tempfile
+import time
+from contextlib import closing
+
+import numpy as np
+from sensor_msgs.msg import JointState
+
+from benchmarks.common import spread, table
+from cck_ros import fit, save_model
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.plant import Plant
+from cck_ros.nodes.messages import LISTENING, as_stamp, doubles, nanoseconds
+from cck_ros.nodes.monitor import Monitor, private_graph
+from cck_ros.nodes.wiring import parameter_files
+
+
+class Probe(Monitor):
+    """Plays the arm, on an exact grid of stamps, and times each answer."""
+
+    def __init__(self, namespace, period):
+        super().__init__(namespace, Arm())
+        self.destroy_subscription(
+            next(s for s in self.subscriptions if "joint_states" in s.topic_name)
+        )
+        self.period, self.plant = period, Plant(self.arm)
+        self.state, self.torque = self.plant.resting(self.arm.home), np.zeros(2)
+        self.outputs = [
+            self.create_publisher(JointState, topic, 10)
+            for topic in ("motor_states", "joint_states")
+        ]
+        self.messages = [JointState(name=list(self.arm.joints)) for _ in self.outputs]
+        self.create_subscription(JointState, "motor_commands", self.on_command, LISTENING)
+        self.pending, self.latencies, self.sent = {}, [], 0
+
+    def on_command(self, message):
+        arrived = time.perf_counter()
+        start = self.pending.pop(nanoseconds(message.header.stamp), None)
+        self.torque = np.array(message.effort)
+        if start is not None:
+            self.latencies.append(arrived - start)
+
+    def exchange(self, due, patience):
+        """Publish the state at ``due``, in ns of the wall clock, and listen for the answer."""
+        for message, side in zip(self.messages, self.state.reshape(2, 2, 2), strict=True):
+            message.header.stamp = as_stamp(due)
+            message.position, message.velocity = map(doubles, side)
+        time.sleep(max(0, due - time.time_ns()) * 1e-9)
+        self.pending[due] = start = time.perf_counter()
+        for output, message in zip(self.outputs, self.messages, strict=True):
+            output.publish(message)
+        self.sent += 1
+        while due in self.pending and (left := start + patience - time.perf_counter()) > 0:
+            self._spinner.spin_once(timeout_sec=left)
+        self.state = self.plant.advance(self.state, self.torque, self.period)
+
+
+def _race(probes, seconds):
+    """Each probe in turn within every period."""
+    period = round(probes[0].period * 1e9)
+    slot, start = period // len(probes), time.time_ns()
+    for probe in probes:
+        probe.latencies, probe.sent = [], 0
+        probe.pending.clear()
+    for step in range(round(seconds / probes[0].period)):
+        for index, probe in enumerate(probes):
+            probe.exchange(start + step * period + index * slot, 0.8e-9 * slot)
+
+
+def _started(probe, **parameters):
+    if parameters:
+        probe.launch("controller", *parameter_files("controller"), state_timeout=2, **parameters)
+        probe.launch("trajectory")
+    else:
+        probe.launch("benchmarks.echo")
+    return closing(probe)
+
+
+def compare():
+    with (
+        private_graph(),
+        _started(Probe("/ours", 0.005), model="") as ours,
+        _started(Probe("/echo", 0.005)) as echo,
+    ):
+        _race([ours, echo], 8)
+        _race([ours, echo], 30)
+        ratio = np.median(ours.latencies) / np.median(echo.latencies)
+        rows = [["controller", *spread(ours.latencies)], ["bare echo", *spread(echo.latencies)]]
+        table(["Round trip at 200 Hz", "Median, µs", "p99, µs"], rows)
+        print(f"Ratio of medians: {ratio:.2f}. The controller is {ours.status['message']}.")
+
+
+def kilohertz():
+    rows = []
+    with tempfile.TemporaryDirectory() as folder, private_graph():
+        save_model(fit(dt=0.001), f"{folder}/fast.npz")
+        for name, parameters in (("controller", {"model": f"{folder}/fast.npz"}), ("echo", {})):
+            with _started(Probe(f"/{name}", 0.001), **parameters) as probe:
+                _race([probe], 8)
+                _race([probe], 60)
+                share = np.count_nonzero(np.array(probe.latencies) < 0.001) / probe.sent
+                status = probe.status.get("message", "")
+                rows.append([name, *spread(probe.latencies), f"{share:.2%}", status])
+    table(["A minute at 1 kHz", "Median, µs", "p99, µs", "Answered within 1 ms", "Mode"], rows)
