@@ -1,0 +1,187 @@
+"""CSV as people save it. Each form must give the episodes of the clean file."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from cck_ros import CckError
+from cck_ros.config import Config
+from cck_ros.data import csv_log, signals
+from cck_ros.study.pipeline import from_logs
+from support import ROOT, as_text, write
+
+
+@pytest.fixture(scope="module")
+def short(log):
+    return log[0], log[1][2000:2400]
+
+
+@pytest.fixture(autouse=True)
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(csv_log, "CHUNK_CELLS", 1500)
+
+
+def read(tmp_path, content, columns=None):
+    path = tmp_path / "log.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    columns = columns and write(tmp_path / "columns.yaml", columns)
+    (episode,) = from_logs(Config(), [path], columns=columns).episodes
+    return np.hstack([episode.states, episode.torques])
+
+
+def by_line(change):
+    return lambda text: "".join(change(i, line) + "\n" for i, line in enumerate(text.splitlines()))
+
+
+def dated(form):
+    def change(index, line):
+        time, rest = line.split(",", 1)
+        if index:
+            time = (datetime(2025, 2, 1, 12, 59, 49) + timedelta(seconds=float(time))).strftime(
+                form
+            )
+        return f"{time},{rest}"
+
+    return by_line(change)
+
+
+def sparse(index, line):
+    cells = line.split(",")
+    halves = [cells[:5] + [""] * 6, cells[:1] + [""] * 4 + cells[5:]]
+    return "\n".join(",".join(half) for half in halves) if index else line.replace("time", "__time")
+
+
+FORMS = {
+    "BOM": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "code page": lambda text: ("Prüfstand 20 °C\n" + text).encode("cp1252"),
+    "old Mac": lambda text: text.replace("\n", "\r"),
+    "decimal commas": lambda text: "sep=;\n" + text.replace(",", ";").replace(".", ","),
+    "quoted commas": by_line(
+        lambda _, s: ",".join(f'"{c.replace(".", ",")}"' for c in s.split(","))
+    ),
+    "spaces": lambda text: text.replace(",", ", "),
+    "savetxt": lambda text: "# " + text.replace(",", " "),
+    "upper case": str.upper,
+    "title and empty rows": lambda text: "Run 3, day 2\n\n" + text.replace("\n", "\n\n,,,\n"),
+    "extra columns": by_line(lambda i, line: f'{i or "n"},{line},"a, b"'),
+    "trailing delimiter": by_line(lambda i, line: line + "," * (i > 0)),
+    "row of units": by_line(
+        lambda i, s: s if i else s + "\ns" + ",rad,rad,rad/s,rad/s" * 2 + ",Nm,Nm"
+    ),
+    "cut-off line": lambda text: text + "12,-4.9,17.",
+    "cut-off exponent": lambda text: text + "12,-4.9,1.2e-",
+    "no last newline": str.rstrip,
+    "ISO dates": dated("%Y-%m-%dT%H:%M:%S.%f+01:00"),
+    "local dates": dated("%d/%m/%Y %I:%M:%S.%f %p"),
+    "sparse": by_line(sparse),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_saved_forms(tmp_path, short, form):
+    np.testing.assert_allclose(
+        read(tmp_path, FORMS[form](as_text(*short))), short[1][:, 1:], atol=1e-8
+    )
+
+
+def test_names_units_and_gear_sides(tmp_path, short):
+    names, rows = short
+    degree, rpm = np.pi / 180, np.pi / 30
+    entries = {
+        "time": ("unit: ms", 1e-3),
+        "joint1/position": ("unit: degrees", degree),
+        "joint2/velocity": ("unit: rpm", rpm),
+        "joint1/motor_position": ("side: link", 10),
+        "joint1/torque": ("unit: A, scale: -0.2", -0.2),
+        "joint2/torque": ("side: link", 0.1),
+    }
+    header = [f"c{names.index(name)}" if name in entries else name for name in names]
+    header[names.index("joint2/position")] += " [deg]"
+    factors = [entries.get(n, ("", degree if n == "joint2/position" else 1))[1] for n in names]
+    columns = "".join(f"{k}: {{column: C{names.index(k)}, {v}}}\n" for k, (v, _) in entries.items())
+    found = read(tmp_path, as_text(header, rows / factors), columns)
+    np.testing.assert_allclose(found, rows[:, 1:], atol=1e-8)
+
+
+def changed(row, column, value):
+    def change(names, rows):
+        lines = [line.split(",") for line in as_text(names, rows).splitlines()]
+        lines[row][column] = value
+        return "".join(",".join(line) + "\n" for line in lines)
+
+    return change
+
+
+def scaled(columns, factor):
+    return lambda names, rows: as_text(
+        names, rows * np.where(np.isin(range(11), columns), factor, 1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (changed(0, 2, "m2"), "no column for joint2/motor_position. Found: time, .*m2.*--columns"),
+        (changed(0, 2, "time"), "no column|two columns"),
+        (changed(300, 0, "1"), "line 301: time runs backwards"),
+        (changed(300, 0, ""), "line 301: time is empty"),
+        (changed(200, 5, "NaN"), "line 201: joint1/position is NaN"),
+        (changed(200, 5, "inf"), "line 201: joint1/position is inf"),
+        (changed(200, 5, "#REF!"), "line 201: joint1/position is '#REF!'"),
+        (changed(200, 5, "1,5"), "line 201: more cells"),
+        (changed(200, 5, "1,5,7"), "line 201: more cells"),
+        (scaled([0], 1000), "line 3: ambiguous units: time steps by 5"),
+        (scaled([5, 6], 57.3), r"line \d+: ambiguous units: joint./position"),
+        (scaled([7], 9.55), r"line \d+: ambiguous units: joint1/velocity is 9.5"),
+        (changed(0, 9, "joint1/torque [A]"), "is a current"),
+        (lambda names, rows: as_text(names, rows[:3]), "has 3 samples"),
+        (lambda names, rows: as_text(names, []), "no row of column names"),
+        (lambda names, rows: bytes(range(256)) * 9, "no row of column names"),
+    ],
+)
+def test_damage_is_named(tmp_path, short, damage, message):
+    with pytest.raises(CckError, match=f"log.csv.*({message})"):
+        read(tmp_path, damage(*short))
+
+
+def test_a_point_among_decimal_commas_is_refused(tmp_path, short):
+    text = changed(300, 5, "1_234")(*short).replace(",", ";").replace(".", ",").replace("_", ".")
+    with pytest.raises(CckError, match=r"line 301.*'1\.234'"):
+        read(tmp_path, text)
+
+
+def test_size_limits(tmp_path, short, monkeypatch):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(signals.MAX_LOG_BYTES + 1)
+    with pytest.raises(CckError, match="over the limit"):
+        from_logs(Config(), [tmp_path / "huge.csv"])
+    monkeypatch.setattr(signals, "MAX_ROWS", 200)
+    with pytest.raises(CckError, match="limit of 200 rows"):
+        read(tmp_path, as_text(*short))
+
+
+def test_gaps_split_episodes_and_uneven_steps_are_resampled(tmp_path, log):
+    names, rows = log[0], log[1][2000:3000]
+    kept = np.delete(rows, [50, 170, 171, *range(400, 500)], axis=0)
+    first, second = from_logs(
+        Config(), [write(tmp_path / "log.csv", as_text(names, kept))]
+    ).episodes
+    assert (len(first), len(second)) == (400, 500)
+    np.testing.assert_allclose(first.states[:, 4:6], rows[:400, 5:7], atol=3e-4)
+
+
+def test_missing_velocities_are_derived_without_lag(tmp_path, short):
+    names, rows = (np.delete(each, [3, 4, 7, 8], axis=-1) for each in short)
+    found = read(tmp_path, as_text(names, rows))
+    np.testing.assert_allclose(found[3:-3, 6:8], short[1][3:-3, 7:9], atol=3e-4)
+
+
+def test_a_recording_arm_file_and_column_map_of_version_1_open():
+    fixtures = ROOT / "test" / "fixtures"
+    config, path = Config([fixtures / "arm_v1.yaml"]), fixtures / "recording_v1.csv"
+    (episode,) = from_logs(config, [path], columns=fixtures / "columns_v1.yaml").episodes
+    rows = np.loadtxt(path, delimiter=",", skiprows=1)
+    np.testing.assert_allclose(episode.states, rows[:, [1, 6, 2, 7, 3, 8, 4, 9]], atol=1e-8)

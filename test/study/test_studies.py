@@ -1,0 +1,58 @@
+import csv
+from functools import partial
+
+import numpy as np
+import pytest
+
+from cck_ros.data.excitation import Excitation
+from cck_ros.study import paper
+from cck_ros.study.paper_tables import median
+from cck_ros.study.progress import run_jobs
+from cck_ros.study.reports import millimetres, results_folder
+
+
+def test_the_reduced_paper(tmp_path, cck):
+    result = cck("paper", "--quick", "-o", tmp_path)
+    errors, rich = result["mean_error_m"], result["rich_data_mean_error_m"]
+    for radius, published in zip(("0.05", "0.25", "0.4"), (7.6e-3, 17.5e-3, 17e-3), strict=True):
+        assert errors["cck"][radius] < published / 10
+        assert errors["dmdc"][radius] is None or errors["dmdc"][radius] > 10 * errors["cck"][radius]
+        assert rich["dmdc"][radius] == pytest.approx(rich["cck"][radius], rel=0.3)
+    assert list(errors) == [*paper.FITS, "linear", "pd"]
+    assert len(list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))) == 2 * 9 * 3
+    assert len(list(tmp_path.glob("*.png"))) == 6 and "377.4" in (tmp_path / "table.md").read_text()
+
+
+def test_an_experiment_repeats_exactly():
+    job = partial(paper._trial, Excitation(5000), "noisy", ("cck",), (0.05,))
+    first, second = run_jobs([job, job], "twice")
+    assert first.errors == second.errors
+    assert np.array_equal(first.one_step["cck"], second.one_step["cck"])
+
+
+def test_diverged_runs_are_neither_dropped_nor_averaged():
+    assert median(np.array([[1, 1], [np.inf, 2], [np.inf, np.inf]])).tolist() == [np.inf, 2]
+    assert [millimetres(each) for each in (np.inf, 1.234e-6, 0.1353)] == [
+        "diverged",
+        "0.0012",
+        "135",
+    ]
+
+
+def test_reduced_robustness(tmp_path, cck):
+    errors = cck("robustness", "--quick", "-o", tmp_path)["mean_error_m"]
+    assert list(errors["nominal"]) == ["default", "paper", "linear", "pd"]
+    assert errors["combined"]["default"] < 5e-4
+    assert all(row["default"] < row["pd"] for row in errors.values())
+    assert {each.suffix for each in tmp_path.iterdir()} == {".md", ".csv", ".png"}
+
+
+def test_interrupted_and_repeated_runs_damage_nothing(tmp_path):
+    for text in ("first", "second"):
+        with results_folder(tmp_path) as folder:
+            (folder / "table").write_text(text)
+    with pytest.raises(KeyboardInterrupt), results_folder(tmp_path) as folder:
+        (folder / "table").write_text("third")
+        raise KeyboardInterrupt
+    found = {str(each.relative_to(tmp_path)): each.read_text() for each in tmp_path.rglob("table")}
+    assert found == {"table": "second", "earlier-1/table": "first"}

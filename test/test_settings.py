@@ -1,0 +1,85 @@
+import re
+from dataclasses import asdict
+
+import pytest
+
+from cck_ros import CckError
+from cck_ros.arm.settings import ArmSettings
+from cck_ros.config import GROUPS, KEYS, Config
+from cck_ros.files import replacing, shipped_config
+from cck_ros.settings import read_parameters
+from support import ROOT, write
+
+TEXT = "# N·m\n/**:\n  ros__parameters:\n    torque_limit: [20, 12.5]\n    rotor_inertia: 1e-3\n"
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_yaml_reads_alike_however_it_was_saved(tmp_path, encoding, newline):
+    path = tmp_path / "arm.yaml"
+    path.write_bytes(TEXT.replace("\n", newline).encode(encoding))
+    settings = Config([path]).get(ArmSettings)
+    assert (settings.torque_limit, settings.rotor_inertia) == ((20.0, 12.5), (0.001,))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("torque_limt: 3", "unknown key torque_limt. Did you mean torque_limit"),
+        ("torque_limit: -3", "torque_limit: '-3' is not valid. It must be above 0"),
+        ("torque_limit: 1,5", "decimal point"),
+        ("torque_limit: .nan", "must be a number"),
+        ("torque_limit: inf", "finite"),
+        ("torque_limit: [1, 2, 3]", "3 values for 2 joints"),
+        ("rigid: maybe", "true or false"),
+        ("stiffness: 1\nstiffness: 2", "line 2.*given twice"),
+        ("joints: [a, a]", "distinct"),
+        ("gear_ratio: 0", "has a zero"),
+        ("lower_limit: 4", "must be below"),
+        ("a:\n\tb: 1", "not tabs"),
+        ("- 1", "key: value"),
+        ("/**:\n  torque_limit: 3", "not under `ros__parameters:`"),
+        ("urdf: !!python/object/apply:os.getcwd []", "single value"),
+    ],
+)
+def test_bad_settings_name_the_file_and_the_cause(tmp_path, text, message):
+    with pytest.raises(CckError, match=f"bad.yaml.*{message}"):
+        Config([write(tmp_path / "bad.yaml", text)]).arm()
+
+
+def test_sections_are_matched_to_nodes(tmp_path):
+    sections = {"/**": "a: 1", "/**/controller": "b: 2", "controller": "c: 3", "/left/*": "d: 4"}
+    text = "".join(f"{node}:\n  ros__parameters:\n    {line}\n" for node, line in sections.items())
+    path = write(tmp_path / "nodes.yaml", text)
+    assert list(read_parameters(path, "/controller")) == ["a", "b", "c"]
+    assert list(read_parameters(path, "/left/controller")) == ["a", "b", "d"]
+    assert list(read_parameters(path, "/simulator")) == ["a"]
+
+
+def test_paths_start_from_their_file(tmp_path):
+    assert (
+        read_parameters(write(tmp_path / "a.yaml", "urdf: r.urdf"))["urdf"] == f"{tmp_path}/r.urdf"
+    )
+
+
+def test_shipped_files_repeat_the_defaults():
+    names = ["arm", "controller", "simulator", "trajectory", "recorder"]
+    config = Config(
+        [shipped_config(f"{name}.yaml") for name in names], autostart=False, state_timeout=0.08
+    )
+    assert [asdict(config.get(group)) for group in GROUPS] == [asdict(group()) for group in GROUPS]
+
+
+def test_every_parameter_is_unique_and_documented():
+    assert len(KEYS) == sum(len(group.rules()) for group in GROUPS)
+    assert set(re.findall(r"`(\w+)`", (ROOT / "docs" / "nodes.md").read_text())) >= KEYS
+
+
+def test_a_failed_write_leaves_the_older_file(tmp_path):
+    path = write(tmp_path / "file", "old")
+    with pytest.raises(KeyboardInterrupt), replacing(path) as scratch:
+        scratch.write_text("half")
+        raise KeyboardInterrupt
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
