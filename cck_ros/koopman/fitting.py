@@ -60,7 +60,7 @@ class FitSettings(Settings):
         low=0.0005,
         high=0.05,
     )
-    seed: int = setting(0, "Seed of the simulated data and of k-means.", low=0, high=2**31)
+    seed: int = setting(0, "Seed of the simulated data and of k-means.", low=0, high=1e9)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,7 +9,8 @@ from cck_ros.files import shipped_config
 from support import outside, write
 
 URDF = shipped_config("two_link.urdf").read_text()
-MASS = '<inertial><mass value="1"/><inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial>'
+INERTIA = '<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/>'
+MASS = f'<inertial><mass value="1"/>{INERTIA}</inertial>'
 
 
 def joint(name, parent, child, kind="continuous", more=""):

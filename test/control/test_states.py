@@ -145,5 +145,5 @@ def test_simulated_time_survives_steps():
 
 
 def test_names_on_one_topic_must_differ():
-    with pytest.raises(CckError, match="motor_names.*must differ"):
+    with pytest.raises(CckError, match=r"motor_names.*must differ"):
         Feed(motor_topic="joint_states")

@@ -62,7 +62,7 @@ def test_a_bag_gives_the_model_of_the_csv(tmp_path, log, from_csv, storage, arra
 
 
 def test_bad_bags(tmp_path, log):
-    with pytest.raises(CckError, match="no column for joint1/torque.*topics /left/joint_states"):
+    with pytest.raises(CckError, match=r"no column for joint1/torque.*topics /left/joint_states"):
         fit(write_bag(tmp_path / "short", log[1][:50], "SQLITE3", skip="motor_commands"))
     rows = log[1][:50].copy()
     rows[20, 5] = np.nan

@@ -64,6 +64,6 @@ def test_missing_truncated_and_corrupted_files_are_refused(tmp_path):
 
 def test_a_rejected_model_needs_an_override(tmp_path):
     path = edited(tmp_path, {"report": {"verdict": "rejected"}})
-    with pytest.raises(CckError, match="rejected.*allow_rejected"):
+    with pytest.raises(CckError, match=r"rejected.*allow_rejected"):
         Config(model=path).model()
     assert Config(model=path, allow_rejected=True).model().dt == 0.005
