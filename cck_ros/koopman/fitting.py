@@ -28,6 +28,8 @@ BILINEAR_RIDGES = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
 PARSIMONY = 0.64
 """More observables must cut the squared error to this share; less is within chance."""
 FOLDS = 4
+STARTS = 600
+"""Predictions on which cross-validation judges each choice."""
 PLENTY = 10_000
 """With so many samples, one fold of cross-validation tells as much as all."""
 SHORTEST_EPISODE = 0.5
@@ -203,11 +205,13 @@ class Fitter:
         """The error of each ridge on episodes left out in turn; just once if there are many."""
         smoothed = self._smoothed([self.training[row] for row in rows], time)
         folds, squares = min(FOLDS, len(rows)), np.zeros(len(RIDGES))
-        for fold in range(folds if sum(map(len, smoothed)) < PLENTY else 1):
+        turns = folds if sum(map(len, smoothed)) < PLENTY else 1
+        for fold in range(turns):
             kept = [episode for index, episode in enumerate(smoothed) if index % folds != fold]
             left_out = [self._recorded[row] for row in rows[fold::folds]]
             models = self._relifted_models(kept, observables, RIDGES)
-            squares += [prediction_error(model, left_out).rmse ** 2 for model in models]
+            errors = (prediction_error(each, left_out, count=STARTS // turns) for each in models)
+            squares += [error.rmse**2 for error in errors]
         return squares
 
     def _relifted(self, settings: FitSettings) -> KoopmanModel:

@@ -76,8 +76,9 @@ class KoopmanModel:
         rigid = isinstance(self.actuators, TorqueFilter)
         lifted = states[:, -n:].copy()
         for step, torque in enumerate(torques):
-            motor_velocity = lifted[:, n - count : n] if rigid else lifted[:, count : 2 * count]
-            torque = torque - self.actuators.friction_torque(motor_velocity)
+            if self.actuators.friction.any():
+                motor_velocity = lifted[:, n - count : n] if rigid else lifted[:, count : 2 * count]
+                torque = torque - self.actuators.friction_torque(motor_velocity)
             if rigid:
                 lifted[:, :count] = torque
             if self.relifts or step == 0:

@@ -45,7 +45,7 @@ def sum_moments(
 
 def solve(cross: Array, gram: Array, ridge: float | Array = CONDITIONING) -> Array:
     """M in ``M (gram + ridge · diag gram) = cross``."""
-    scale = np.sqrt(np.diag(gram))
+    scale = np.sqrt(np.abs(np.diag(gram)))  # Rounding can leave a zero just negative.
     scale = np.where(scale > 0, scale, 1.0)
     normal = gram / np.outer(scale, scale) + np.eye(len(gram)) * ridge
     return np.linalg.solve(normal, (cross / scale).T).T / scale

@@ -6,7 +6,7 @@ import numpy as np
 
 from cck_ros.arrays import Array, link_angles, link_velocities
 from cck_ros.data.episodes import Episode, thinned
-from cck_ros.koopman.model import KoopmanModel
+from cck_ros.koopman.model import KoopmanModel, model_episode
 
 PREDICTION_TIME = 0.2
 """How far ahead a model is judged, s."""
@@ -34,12 +34,12 @@ class PredictionError:
 
 
 def prediction_error(
-    model: KoopmanModel, episodes: list[Episode], time: float = PREDICTION_TIME
+    model: KoopmanModel, episodes: list[Episode], time: float = PREDICTION_TIME, count: int = STARTS
 ) -> PredictionError:
-    """The error ``time`` seconds ahead, from starts spread over an arm's episodes."""
+    """The error ``time`` seconds ahead, from about ``count`` starts spread over the episodes."""
     steps = max(1, round(time / model.dt))
     episodes = thinned([episode for episode in episodes if len(episode) > steps], 50_000)
-    stride = max(1, sum(map(len, episodes)) // STARTS)
+    stride = max(1, round(sum(map(len, episodes)) / count))
     starts, inputs, ends = [], [], []
     for episode in episodes:
         rows = np.arange(0, len(episode) - steps, stride)
@@ -56,3 +56,17 @@ def prediction_error(
         return np.sqrt(np.mean(np.clip(error, -RUNAWAY, RUNAWAY) ** 2, axis=0))
 
     return PredictionError(rms(predicted), rms(coasted))
+
+
+def sensor_noise(model: KoopmanModel, episodes: list[Episode]) -> Array:
+    """The standard deviation of the noise on each entry of the model's state; shape (n,).
+
+    A sample's noise enters one step's error with a plus and the next one's with a minus, so it is
+    the negative covariance of successive errors. Disturbances and model error add none.
+    """
+    products = []
+    for recorded in thinned(episodes, 10_000):
+        episode = model_episode(recorded, model.actuators, model.dt)
+        errors = episode.states[1:] - model.step(episode.states[:-1], episode.torques[:-1])
+        products.append(errors[1:] * errors[:-1])
+    return np.sqrt(np.maximum(0, -np.vstack(products).mean(axis=0)))

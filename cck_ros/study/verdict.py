@@ -6,6 +6,7 @@ import numpy as np
 
 from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
+from cck_ros.arrays import Array, link_angles, link_velocities
 from cck_ros.control.loop import ControlLoop
 from cck_ros.control.regimes import mpc_regime
 from cck_ros.control.settings import MpcSettings
@@ -14,7 +15,7 @@ from cck_ros.data.episodes import Episode
 from cck_ros.data.recording import RecorderSettings, Wander
 from cck_ros.errors import CckError
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.validation import PREDICTION_TIME, prediction_error
+from cck_ros.koopman.validation import PREDICTION_TIME, prediction_error, sensor_noise
 from cck_ros.study.closed_loop import UNGUARDED
 
 USEFUL = 0.5
@@ -22,12 +23,17 @@ USEFUL = 0.5
 LEAST_TRAVEL = 0.05
 """A joint that moved less than this, in rad, was not seen to move."""
 TRIAL_TIME = 6.0
+NOISE_MARGIN = 1.5
+"""Trials have this multiple of the noise that the data shows."""
 TRIAL_ERROR = 2e-3
 """The RMS joint error, in rad, above which a trial counts as unstable."""
 
 
-def closed_loop_error(model: KoopmanModel, plant: KoopmanModel, arm: Arm) -> float:
-    """RMS joint error of ``model``'s controller on a model as the plant, over the trained range."""
+def closed_loop_error(model: KoopmanModel, plant: KoopmanModel, arm: Arm, noise: Array) -> float:
+    """RMS joint error of ``model``'s controller on a model as the plant, over the trained range.
+
+    ``noise`` is the standard deviation with which each entry of the model's state is sensed.
+    """
     count, dt, (low, high) = model.count, model.dt, model.angle_range
     smooth = replace(model.actuators, friction=np.zeros(count))
     model, plant = replace(model, actuators=smooth, delay=0.0), replace(plant, actuators=smooth)
@@ -42,13 +48,14 @@ def closed_loop_error(model: KoopmanModel, plant: KoopmanModel, arm: Arm) -> flo
     loop.follow(Wander(arm, motion, 0.0, (low + high) / 2))
     state, errors = plant.resting((low + high) / 2)[0], []
     if isinstance(smooth, TorqueFilter):
-        state = np.tile(state[count:], 2)
+        state, noise = np.tile(state[count:], 2), np.tile(noise[count:], 2)
+    random = np.random.default_rng(0)
     for time in np.arange(0, TRIAL_TIME, dt).tolist():
-        torque = loop.step(time, state, time)
+        torque = loop.step(time, state + noise * random.standard_normal(len(state)), time)
         loop.prepare()
         if torque is None or loop.supervisor.mode is not Mode.ACTIVE:
             return np.inf
-        errors.append(loop.regime.law.angle - loop.regime.law.target)
+        errors.append(state[link_angles(count)] - loop.regime.law.target)
         state = plant.rollout(state[None], torque[None, None])[0]
     return float(np.sqrt(np.mean(np.square(errors))))
 
@@ -78,13 +85,16 @@ def judge(
             "is allowed. Record two minutes or more of livelier motion, with dither on the torque."
         )
     with np.errstate(all="ignore"):
-        trials = [closed_loop_error(model, plant, arm) for plant in (model, *siblings)]
+        noise, plants = sensor_noise(model, held_out), (model, *siblings)
+        trials = [closed_loop_error(model, plant, arm, NOISE_MARGIN * noise) for plant in plants]
     stable = max(trials) < TRIAL_ERROR
     if not stable:
         plant = "this very model" if trials[0] >= TRIAL_ERROR else "a fit to half of the same data"
+        angle, velocity = noise[link_angles(model.count)], noise[link_velocities(model.count)]
         problems.append(
-            f"Its controller is unstable or inaccurate on {plant}. Record for longer and with "
-            "more dither, and check the actuator parameters and torque_limit."
+            f"Its controller is unstable or inaccurate on {plant}, given link noise of "
+            f"{angle.max():.1g} rad and {velocity.max():.1g} rad/s. Record for longer, with more "
+            "dither or quieter sensors, and check the actuator parameters and torque_limit."
         )
     figures = {
         "prediction_time_s": PREDICTION_TIME,

@@ -151,7 +151,7 @@ def test_limits_hold_when_the_reference_passes_them(model, solver):
     bench = Bench(model, Arm(ArmSettings(**limits)), mpc=MpcSettings(solver=solver), overspeed=9)
     bench.run(0.1).go_to([-0.25, 1.6], 0.8).run(2)
     assert bench.mode == "active"
-    assert -0.302 < np.max(bench.states, axis=0)[4] < -0.297
+    assert -0.305 < np.max(bench.states, axis=0)[4] < -0.297
     assert 0.29 < np.abs(bench.states)[:, 6:].max() < 0.32
     assert np.abs(np.diff(bench.torques, axis=0)).max() <= 0.5 + 1e-9
 

@@ -148,7 +148,7 @@ def test_damage_is_named(tmp_path, short, damage, message):
 
 
 def test_a_point_among_decimal_commas_is_refused(tmp_path, short):
-    text = changed(300, 5, "1_234")(*short).replace(",", ";").replace(".", ",").replace("_", ".")
+    text = changed(300, 5, "1#234")(*short).replace(",", ";").replace(".", ",").replace("#", ".")
     with pytest.raises(CckError, match=r"line 301.*'1\.234'"):
         read(tmp_path, text)
 
@@ -176,7 +176,8 @@ def test_gaps_split_episodes_and_uneven_steps_are_resampled(tmp_path, log):
 def test_missing_velocities_are_derived_without_lag(tmp_path, short):
     names, rows = (np.delete(each, [3, 4, 7, 8], axis=-1) for each in short)
     found = read(tmp_path, as_text(names, rows))
-    np.testing.assert_allclose(found[3:-3, 6:8], short[1][3:-3, 7:9], atol=3e-4)
+    np.testing.assert_allclose(found[3:-3, 6:8], short[1][3:-3, 7:9], atol=1e-3)
+    assert np.abs(np.diff(short[1][:, 7:9], axis=0)).max() / 2 > 1e-2  # Half a step of lag.
 
 
 def test_a_recording_arm_file_and_column_map_of_version_1_open():

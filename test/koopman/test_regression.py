@@ -42,7 +42,7 @@ def test_cck_and_dmdc_recover_a_linear_system():
 def test_the_bilinear_fit_recovers_a_bilinear_system():
     moments = regression.sum_moments(episodes(0.05), LINEAR, 4, bilinear=True)
     _, inputs, bilinear = regression.fit_bilinear(moments, 2, 1e-12)
-    np.testing.assert_allclose(inputs[:3], B, atol=1e-6)
+    np.testing.assert_allclose(inputs[:3] + bilinear[:3, :, 3], B, atol=1e-6)  # z[3] is 1.
     np.testing.assert_allclose(bilinear[:3, :, :3], 0.05 * N, atol=1e-6)
 
 
@@ -84,7 +84,7 @@ def test_the_methods_differ_as_they_should(arm):
     assert np.array_equal(hybrid.input_matrix, cck.input_matrix)
     exact = fitter.fit(exact_rows=True).state_matrix
     assert not exact[:4, 9:].any() and np.array_equal(exact[4:], cck.state_matrix[4:])
-    np.testing.assert_allclose(exact[:4, :4], cck.state_matrix[:4, :4], atol=0.1)
+    np.testing.assert_allclose(exact[:4, :4], cck.state_matrix[:4, :4], rtol=0.03, atol=0.05)
 
 
 def test_a_rigid_arms_inputs_reproduce_its_torques():

@@ -27,7 +27,7 @@ def test_laps_lead_smoothly_onto_the_circle(arm):
     laps, times = Laps(solve_lap(arm, CircleSettings()), arm.home), np.arange(-0.1, 12, 1e-3)
     samples = laps.sample(times)
     np.testing.assert_allclose(samples[times <= 0, 0] - arm.home, 0, atol=1e-12)
-    slopes = np.gradient(samples[:, :2], 1e-3, axis=0)
+    slopes = np.gradient(samples[:, :2], 1e-3, axis=0, edge_order=2)
     np.testing.assert_allclose(slopes[:, 0], samples[:, 1], atol=1e-4)
     np.testing.assert_allclose(slopes[:, 1], samples[:, 2], atol=2e-2)
     around = (arm.linkage.tip(samples[times > 1.5, 0]) - [1.1, 0.3, 0])[:, :2] @ [1, 1j]

@@ -6,8 +6,10 @@ import pytest
 from cck_ros import CckError, fit, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.data.episodes import Episode
 from cck_ros.data.excitation import Excitation, simulate_episodes
 from cck_ros.koopman.fitting import FitSettings
+from cck_ros.koopman.validation import sensor_noise
 from cck_ros.study.pipeline import Material, fit_material
 from support import as_text, outside, own_log, write
 
@@ -62,7 +64,7 @@ def test_logs_with_one_encoder_a_joint(tmp_path, log, sensors, dropped):
         fit(path, arm=arm_file, identify=True)
 
 
-@pytest.mark.parametrize("noise", [2e-4, 1e-2])
+@pytest.mark.parametrize("noise", [2e-4, 3e-3])
 @pytest.mark.parametrize("samples", [2500, 24_000])
 def test_a_fit_to_noisy_quiet_data_tracks_or_is_rejected(arm, noise, samples):
     sensors = {"position_noise": noise, "velocity_noise": 100 * noise}
@@ -70,6 +72,17 @@ def test_a_fit_to_noisy_quiet_data_tracks_or_is_rejected(arm, noise, samples):
     model, _ = fit_material(Material(arm, 0.005, episodes), FitSettings())
     assert (model.report["verdict"] == "accepted") == (noise < 1e-3)
     assert noise > 1e-3 or simulate(model, **sensors).mean_error < 1e-3
+
+
+def test_sensor_noise_is_told_from_disturbances(arm, model):
+    sensors = Imperfections(position_noise=2e-4, velocity_noise=5e-3)
+    episodes = simulate_episodes(arm, 0.005, Excitation(10_000), sensors)
+    np.testing.assert_allclose(sensor_noise(model, episodes)[4:], [2e-4] * 2 + [5e-3] * 2, rtol=0.2)
+    unlogged = [
+        Episode(each.states, 0 * each.torques)
+        for each in simulate_episodes(arm, 0.005, Excitation(10_000))
+    ]
+    assert sensor_noise(model, unlogged)[4:].max() < 1e-4
 
 
 def test_an_arm_that_stood_still_is_rejected(tmp_path, log):
