@@ -15,7 +15,7 @@ from cck_ros.nodes.messages import as_stamp, trajectory_message
 from cck_ros.nodes.monitor import Monitor
 from cck_ros.nodes.wiring import parameter_files
 
-PATIENCE = 60
+PATIENCE = 40
 JOINTS = ["joint1", "joint2"]
 
 

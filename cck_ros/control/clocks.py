@@ -25,7 +25,7 @@ class Timeline:
 
     def __init__(self, simulated: bool) -> None:
         self.simulated = simulated
-        self._now = 0
+        self._now = self._ros = self._pace = 0
         self._origin: int | None = None
         self._shift = 0  # From the ROS clock to this time line.
         self._sources: dict[Hashable, _Source] = {}
@@ -38,12 +38,19 @@ class Timeline:
             self._now = steady - self._origin
             if abs(ros + self._shift - self._now) > MILLISECOND:
                 self._shift = self._now - ros
-        elif -50 * MILLISECOND < ros + self._shift - self._now < 500 * MILLISECOND:
-            # /clock and the stamps travel apart, so either may be a little ahead.
-            self._now = max(self._now, ros + self._shift)
-        else:
-            self._shift = self._now - ros
+        elif ros != self._ros:  # /clock may be slower than the states, whose stamps then lead.
+            self._follow(ros)
+        self._ros = ros
         return self._now * 1e-9
+
+    def _follow(self, ros: int) -> None:
+        advance = ros + self._shift - self._now
+        if not -50 * MILLISECOND < advance < 500 * MILLISECOND:
+            self._now += self._pace  # A step counts as one tick, so its state is still answered.
+            self._shift = self._now - ros
+        elif advance > 0:  # /clock and the stamps travel apart, so either may be a little ahead.
+            self._now += advance
+            self._pace = min(advance, 10 * MILLISECOND)
 
     def of_local(self, stamp: int) -> float:
         """The time of a stamp from this host's ROS clock. A zero stamp means now."""
@@ -57,7 +64,7 @@ class Timeline:
         """The time of a stamp that has just arrived from any clock; None if it is a repeat."""
         known = self._sources.get(source)
         if self.simulated:
-            self.read(stamp, 0)
+            self._follow(stamp)
             return (stamp + self._shift) * 1e-9
         if known is None:
             known = self._sources[source] = _Source(self._offset(stamp), stamp)

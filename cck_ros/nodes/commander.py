@@ -137,6 +137,8 @@ class Commander(CckNode):
                 self.get_logger().error(summary)
             else:
                 self.get_logger().info(summary)
+        if supervisor.driving and self._mode is mode and not self.clock_ns():
+            self.get_logger().warning("use_sim_time with no /clock hides a dropout", once=True)
         latencies = sorted(self._latencies) or [0.0]
         values = {
             "mode": mode.value,

@@ -141,9 +141,18 @@ def test_a_repeated_stamp_is_no_new_state():
 def test_simulated_time_survives_steps():
     timeline = Timeline(simulated=True)
     times = [timeline.read(round(each * 1e9), 0) for each in (5, 5.01, 5.005, 1, 1.01, 900, 900.01)]
-    np.testing.assert_allclose(times, [0, 0.01, 0.01, 0.01, 0.02, 0.02, 0.03])
+    np.testing.assert_allclose(times, [0, 0.01, 0.01, 0.02, 0.03, 0.04, 0.05])
 
 
 def test_names_on_one_topic_must_differ():
     with pytest.raises(CckError, match=r"motor_names.*must differ"):
         Feed(motor_topic="joint_states")
+
+
+@pytest.mark.parametrize("clock_period", [5, 100, 10**9])
+def test_simulated_time_follows_the_stamps_between_ticks_of_a_slow_clock(clock_period):
+    timeline, times = Timeline(True), []
+    for stamp in range(1000, 2000, 5):
+        timeline.read(stamp // clock_period * clock_period * 10**6, 0)
+        times.append(timeline.of_remote("joint_states", stamp * 10**6))
+    np.testing.assert_allclose(np.diff(times), 0.005)
