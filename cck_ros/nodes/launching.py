@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ament_index_python.packages import get_package_prefix
 from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
@@ -37,6 +38,7 @@ SWITCHES = {
     "trajectory": "Stream the circle.",
 }
 LINGER = 0.5
+"""Time in s between a node's end and the launch's, in which a watchdog can act."""
 PLOTS = (
     *(f"{topic}/point/{axis}" for topic in ("tip_position", "tip_reference") for axis in "xy"),
     "tracking_error/data",
@@ -66,15 +68,23 @@ class Launching:
             if not path.is_file():  # launch_ros would only warn, and start without it.
                 raise CckError(f"{path}: no such parameter file. Check arm:= and params:=.")
         texts = {key: ParameterValue(value, value_type=str) for key, value in values.items()}
-        # The pause lets a watchdog act on a node that was killed.
-        ending = TimerAction(period=LINGER, actions=[Shutdown(reason=f"{name} ended")])
+
+        def fail(_: Any) -> None:
+            raise CckError(f"{name} failed; the cause is above.")  # Shutdown would exit with 0.
+
+        def on_exit(event: Any, context: Any) -> list[Any]:
+            if context.is_shutdown or not essential:
+                return []
+            ending = OpaqueFunction(function=fail) if event.returncode else Shutdown()
+            return [TimerAction(period=LINGER, actions=[ending])]
+
         return Node(
             package="cck_ros",
             executable=name,
             namespace=self._namespace,
             parameters=[*files, texts] if texts else files,
             output="screen",
-            on_exit=lambda _, context: [ending] if essential and not context.is_shutdown else [],
+            on_exit=on_exit,
         )
 
     def viewers(self) -> list[Any]:
@@ -84,6 +94,7 @@ class Launching:
         )
 
     def _plot(self) -> list[Any]:
+        get_package_prefix("rqt_plot")  # If it is missing, fail now and not once the arm moves.
         waiting = Node(package="cck_ros", executable="await_plots", namespace=self._namespace)
         prefix = f"/{self._namespace.strip('/')}".rstrip("/")
         topics = [f"{prefix}/{signal}" for signal in PLOTS]
