@@ -59,6 +59,7 @@ class ControlLoop:
         self._autostart, self._has_driven = settings.autostart, False
         self._engaged: Law | None = None
         self._time = self._heard = -np.inf
+        self._slow_since = np.inf
         self.command: Array = np.zeros(arm.count)
         """The last torque that feedback gave, N·m."""
 
@@ -138,7 +139,10 @@ class ControlLoop:
             return
         law.prepare(latency)
         self._safe.observe(self._time, self.command)
-        if objection := self.guards.rate(slack=1.8):
+        # A stall, above all among the first states, lowers the mean rate for a moment only.
+        objection = self.guards.rate(slack=1.8)
+        self._slow_since = min(self._slow_since, self._time) if objection else np.inf
+        if self._time - self._slow_since > self._settings.state_timeout:
             self.supervisor.distrust_states(objection)
         elif law is not self._hold:
             error = np.abs(law.angle - law.target)

@@ -91,6 +91,15 @@ def test_it_starts_disabled_and_says_why_it_will_not_start(model):
     assert "slow: 100 Hz" in bench.loop.enable(time)
 
 
+@pytest.mark.parametrize(("intervals", "mode"), [([0.06], "active"), ([0.012] * 40, "faulted")])
+def test_one_stall_at_the_start_is_no_fault_but_a_low_rate_is(model, intervals, mode):
+    bench = Bench(model).run(0.005)
+    for interval in intervals:
+        bench.time += interval - 0.005
+        bench.run(0.005)
+    assert bench.run(0.3).mode == mode
+
+
 def test_stale_states_latch_until_cleared(model):
     bench = Bench(model).run(0.1).go_to([0, 1.5], 2).run(0.5)
     assert bench.loop.tick(bench.time + 0.05) is None
