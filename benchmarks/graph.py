@@ -32,13 +32,21 @@ def circles():
     table(["Radius, m", "Mean error, mm: median of ten", "Worst of ten", "Lowest rate, Hz"], rows)
 
 
+def _start_circle(monitor, *files, **parameters):
+    """As with a real driver: enable the controller only once every process has joined."""
+    ours = parameter_files("controller", files)
+    controller = monitor.launch("controller", *ours, autostart=False, **parameters)
+    monitor.start_circle(*files, start_delay=3, **parameters)
+    monitor.wait(lambda: len(monitor.windows) > 4 and monitor.enable().success, START_UP)
+    return controller
+
+
 def _mujoco_lap(name, plant, controller, arm=None, truth=()):
     """The run on the 40 cm circle against the MuJoCo node."""
     with closing(Monitor(f"/{name}", arm or Arm())) as monitor:
         monitor.listen_to_commands(COMMAND_TOPIC, Float64MultiArray)
         monitor.launch("mujoco_driver", *truth, **plant)
-        monitor.launch("controller", *parameter_files("controller", [DRIVER]), **controller)
-        monitor.start_circle(DRIVER, **controller)
+        _start_circle(monitor, DRIVER, **controller)
         monitor.wait(lambda: monitor.elapsed > 6.6, START_UP, monitor.processes)
         return monitor.run(6.5)[0]
 
@@ -61,9 +69,8 @@ def _reaction(name, victim, number):
         nodes = {
             "watchdog": monitor.launch("watchdog", DRIVER),
             "driver": monitor.launch("mujoco_driver"),
-            "controller": monitor.launch("controller", *parameter_files("controller", [DRIVER])),
+            "controller": _start_circle(monitor, DRIVER),
         }
-        monitor.start_circle(DRIVER)
         monitor.wait(lambda: monitor.elapsed > 1, START_UP, monitor.processes)
         if monitor.fault:
             raise RuntimeError(monitor.fault)
@@ -98,8 +105,7 @@ def soak():
         monitor.listen_to_commands("motor_commands")
         watchdog = monitor.launch("watchdog")
         monitor.launch("simulator")
-        controller = monitor.launch("controller", *parameter_files("controller"))
-        monitor.start_circle()
+        controller = _start_circle(monitor)
         memory = []
         for end in (10, 120, 300, 600):
             monitor.wait(lambda end=end: monitor.elapsed > end + 0.1, 400, monitor.processes)
@@ -118,7 +124,9 @@ def own_arm():
         with closing(Monitor("/recording", Arm())) as monitor:
             monitor.launch("mujoco_driver", truth)
             files = parameter_files("recorder", [DRIVER])
-            recorder = monitor.launch("recorder", *files, output=log, autostart=True)
+            recorder = monitor.launch("recorder", *files, output=log)
+            monitor.wait(lambda: monitor.status.get("mode") == "ready", START_UP, monitor.processes)
+            monitor.enable(node="recorder")
             monitor.wait(lambda: recorder.process.poll() is not None or monitor.fault, 200)
             if monitor.fault:
                 raise RuntimeError(monitor.fault)

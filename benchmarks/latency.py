@@ -8,24 +8,26 @@ import numpy as np
 from sensor_msgs.msg import JointState
 
 from benchmarks.common import spread, table
-from cck_ros import fit, save_model
+from cck_ros import fit, load_model, save_model
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.plant import Plant
 from cck_ros.nodes.messages import LISTENING, as_stamp, doubles, nanoseconds
 from cck_ros.nodes.monitor import Monitor, private_graph
 from cck_ros.nodes.wiring import parameter_files
 
 
 class Probe(Monitor):
-    """Plays the arm, on an exact grid of stamps, and times each answer."""
+    """Plays the arm, on an exact grid of stamps, and times each answer.
 
-    def __init__(self, namespace, period):
+    The arm is a fitted model, because RK4 would take a third of a period at 1 kHz.
+    """
+
+    def __init__(self, namespace, model):
         super().__init__(namespace, Arm())
         self.destroy_subscription(
             next(s for s in self.subscriptions if "joint_states" in s.topic_name)
         )
-        self.period, self.plant = period, Plant(self.arm)
-        self.state, self.torque = self.plant.resting(self.arm.home), np.zeros(2)
+        self.period, self.model = model.dt, model
+        self.state, self.torque = model.resting(self.arm.home)
         self.outputs = [
             self.create_publisher(JointState, topic, 10)
             for topic in ("motor_states", "joint_states")
@@ -53,7 +55,6 @@ class Probe(Monitor):
         self.sent += 1
         while due in self.pending and (left := start + patience - time.perf_counter()) > 0:
             self._spinner.spin_once(timeout_sec=left)
-        self.state = self.plant.advance(self.state, self.torque, self.period)
 
 
 def _race(probes, seconds):
@@ -65,7 +66,12 @@ def _race(probes, seconds):
         probe.pending.clear()
     for step in range(round(seconds / probes[0].period)):
         for index, probe in enumerate(probes):
-            probe.exchange(start + step * period + index * slot, 0.8e-9 * slot)
+            due = start + step * period + index * slot
+            if (
+                time.time_ns() < due + slot // 2
+            ):  # As a driver does, it skips a cycle that it missed.
+                probe.exchange(due, 0.9e-9 * slot)
+            probe.state = probe.model.step(probe.state[None], probe.torque[None])[0]
 
 
 def _started(probe, **parameters):
@@ -80,8 +86,8 @@ def _started(probe, **parameters):
 def compare():
     with (
         private_graph(),
-        _started(Probe("/ours", 0.005), model="") as ours,
-        _started(Probe("/echo", 0.005)) as echo,
+        _started(Probe("/ours", load_model()), model="") as ours,
+        _started(Probe("/echo", load_model())) as echo,
     ):
         _race([ours, echo], 8)
         _race([ours, echo], 30)
@@ -92,14 +98,14 @@ def compare():
 
 
 def kilohertz():
-    rows = []
+    rows, model = [], fit(dt=0.001)
     with tempfile.TemporaryDirectory() as folder, private_graph():
-        save_model(fit(dt=0.001), f"{folder}/fast.npz")
+        save_model(model, f"{folder}/fast.npz")
         for name, parameters in (("controller", {"model": f"{folder}/fast.npz"}), ("echo", {})):
-            with _started(Probe(f"/{name}", 0.001), **parameters) as probe:
+            with _started(Probe(f"/{name}", model), **parameters) as probe:
                 _race([probe], 8)
                 _race([probe], 60)
                 share = np.count_nonzero(np.array(probe.latencies) < 0.001) / probe.sent
                 status = probe.status.get("message", "")
-                rows.append([name, *spread(probe.latencies), f"{share:.2%}", status])
-    table(["A minute at 1 kHz", "Median, µs", "p99, µs", "Answered within 1 ms", "Mode"], rows)
+                rows.append([name, probe.sent, *spread(probe.latencies), f"{share:.2%}", status])
+    table(["A minute at 1 kHz", "States", "Median, µs", "p99, µs", "Within 1 ms", "Mode"], rows)

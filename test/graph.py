@@ -5,7 +5,6 @@ import time
 import numpy as np
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
-from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
@@ -90,16 +89,6 @@ class Graph(Monitor):
     def go_to(self, angles, seconds):
         points = np.array([[angles, [0, 0], [0, 0]]], dtype=float)
         self.send(trajectory_message(JOINTS[::-1], 0, np.array([seconds]), points[:, :, ::-1]))
-
-    def call(self, kind, name, **fields):
-        client = self.create_client(kind, name)
-        self.until(client.service_is_ready)
-        future = client.call_async(kind.Request(**fields))
-        self.until(future.done)
-        return future.result()
-
-    def enable(self, value=True, node="controller"):
-        return self.call(SetBool, f"{node}/enable", data=value)
 
     def check_commands(self):
         assert all(torque is not None and np.abs(torque).max() <= 20 for _, torque in self.commands)

@@ -12,6 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
+from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
@@ -59,15 +60,31 @@ class Monitor(Node):
         self.create_subscription(kind, topic, keep, _PATIENT)
 
     def start_circle(self, *files: Any, **parameters: Any) -> None:
-        """Start the trajectory node once the arm is seen to be driven, so no state is missed."""
-        self.wait(lambda: self.fault or (self.commands and self.states), START_UP, self.processes)
+        """Start the trajectory node once the controller has states, so that none is missed."""
+        self.wait(
+            lambda: self.states and self.status.get("mode", "waiting") != "waiting",
+            START_UP,
+            self.processes,
+        )
         self.launch("trajectory", *files, **parameters)
         self.wait(
             lambda: self.fault or "leading" in self.processes[-1].output, START_UP, self.processes
         )
         # Only now: it sets off for any listener, and that must be the controller.
         self.create_subscription(JointTrajectory, "joint_trajectory", self._on_window, STREAMING)
-        self.wait(lambda: self.departure is not None, START_UP, self.processes)
+        self.wait(lambda: self.windows, START_UP, self.processes)
+
+    def call(self, kind: Any, service: str, **fields: Any) -> Any:
+        """The response of a service."""
+        client = self.create_client(kind, service)
+        self.wait(client.service_is_ready, START_UP)
+        future = client.call_async(kind.Request(**fields))
+        self.wait(future.done, START_UP)
+        return future.result()
+
+    def enable(self, value: bool = True, node: str = "controller") -> Any:
+        """Enable or disable a node, and return its response."""
+        return self.call(SetBool, f"{node}/enable", data=value)
 
     def launch(self, name: str, *files: Any, **parameters: Any) -> NodeProcess:
         """Start one of the package's nodes, or any module that is named in full."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from math import perm
 from typing import Protocol
 
 import numpy as np
@@ -23,10 +24,10 @@ class Reference(Protocol):
 @cache
 def _hermite_basis(given: int) -> Array:
     """Takes ``given`` derivatives at 0 and at 1 to coefficients, by rising power."""
-    basis = [np.polynomial.Polynomial.basis(power) for power in range(2 * given)]
-    return np.linalg.inv(
-        [[term.deriv(order)(end) for term in basis] for end in (0, 1) for order in range(given)]
+    at_one = np.array(
+        [[perm(power, order) for power in range(2 * given)] for order in range(given)]
     )
+    return np.linalg.inv(np.vstack([at_one * np.eye(given, 2 * given), at_one]))
 
 
 def _hermite(spans: Array, points: Array) -> Array:
