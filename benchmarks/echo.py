@@ -1,4 +1,4 @@
-"""A bare rclpy node: takes both states, and answers the second with a constant command."""
+"""A bare rclpy node: answers each whole state, in one message or two, with a constant."""
 
 import rclpy
 from rclpy.signals import SignalHandlerOptions
@@ -18,7 +18,7 @@ def main():
 
     def answer(message):
         stamp = message.header.stamp
-        if seen.pop(stamp.nanosec, False):
+        if len(message.name) == 4 or seen.pop(stamp.nanosec, False):
             command.header.stamp = stamp
             publisher.publish(command)
         else:

@@ -3,6 +3,7 @@
 import tempfile
 import time
 from contextlib import closing
+from itertools import product
 
 import numpy as np
 from sensor_msgs.msg import JointState
@@ -21,18 +22,21 @@ class Probe(Monitor):
     The arm is a fitted model, because RK4 would take a third of a period at 1 kHz.
     """
 
-    def __init__(self, namespace, model):
+    def __init__(self, namespace, model, topics=2):
         super().__init__(namespace, Arm())
         self.destroy_subscription(
             next(s for s in self.subscriptions if "joint_states" in s.topic_name)
         )
         self.period, self.model = model.dt, model
         self.state, self.torque = model.resting(self.arm.home)
-        self.outputs = [
-            self.create_publisher(JointState, topic, 10)
-            for topic in ("motor_states", "joint_states")
-        ]
-        self.messages = [JointState(name=list(self.arm.joints)) for _ in self.outputs]
+        joints = list(self.arm.joints)
+        layout = {"motor_states": joints, "joint_states": joints}
+        self.driver = {}
+        if topics == 1:  # As ros2_control's broadcaster sends them.
+            self.driver = {"motor_topic": "joint_states", "motor_names": ["motor1", "motor2"]}
+            layout = {"joint_states": self.driver["motor_names"] + joints}
+        self.outputs = [self.create_publisher(JointState, topic, 10) for topic in layout]
+        self.messages = [JointState(name=names) for names in layout.values()]
         self.create_subscription(JointState, "motor_commands", self.on_command, LISTENING)
         self.pending, self.latencies, self.sent = {}, [], 0
 
@@ -45,7 +49,8 @@ class Probe(Monitor):
 
     def exchange(self, due, patience):
         """Publish the state at ``due``, in ns of the wall clock, and listen for the answer."""
-        for message, side in zip(self.messages, self.state.reshape(2, 2, 2), strict=True):
+        fields = self.state.reshape(2, 2, 2).swapaxes(0, 1).reshape(2, len(self.messages), -1)
+        for message, side in zip(self.messages, fields.swapaxes(0, 1), strict=True):
             message.header.stamp = as_stamp(due)
             message.position, message.velocity = map(doubles, side)
         time.sleep(max(0, due - time.time_ns()) * 1e-9)
@@ -76,8 +81,9 @@ def _race(probes, seconds):
 
 def _started(probe, **parameters):
     if parameters:
+        parameters |= probe.driver
         probe.launch("controller", *parameter_files("controller"), state_timeout=2, **parameters)
-        probe.launch("trajectory")
+        probe.launch("trajectory", **probe.driver)
     else:
         probe.launch("benchmarks.echo")
     return closing(probe)
@@ -101,11 +107,13 @@ def kilohertz():
     rows, model = [], fit(dt=0.001)
     with tempfile.TemporaryDirectory() as folder, private_graph():
         save_model(model, f"{folder}/fast.npz")
-        for name, parameters in (("controller", {"model": f"{folder}/fast.npz"}), ("echo", {})):
-            with _started(Probe(f"/{name}", model), **parameters) as probe:
+        nodes = {"controller": {"model": f"{folder}/fast.npz"}, "echo": {}}
+        for topics, name in product((2, 1), nodes):
+            with _started(Probe(f"/{name}{topics}", model, topics), **nodes[name]) as probe:
                 _race([probe], 8)
                 _race([probe], 60)
                 share = np.count_nonzero(np.array(probe.latencies) < 0.001) / probe.sent
-                status = probe.status.get("message", "")
-                rows.append([name, probe.sent, *spread(probe.latencies), f"{share:.2%}", status])
-    table(["A minute at 1 kHz", "States", "Median, µs", "p99, µs", "Within 1 ms", "Mode"], rows)
+                timing = [probe.sent, *spread(probe.latencies), f"{share:.2%}"]
+                rows.append([name, topics, *timing, probe.status.get("message", "")])
+    header = ["A minute at 1 kHz", "State topics", "States", "Median, µs", "p99, µs"]
+    table([*header, "Within 1 ms", "Mode"], rows)
