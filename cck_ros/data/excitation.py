@@ -17,21 +17,29 @@ EPISODE_TIME = 2.5
 
 
 class Sinusoids:
-    """Three random sinusoids a joint about ``centre``, within ``reach`` and below ``speed``.
+    """Random sinusoids about ``centre``, within ``reach`` and below ``speed``.
 
-    The arguments have shape (..., N); so have a sample's angle, velocity and acceleration.
+    Those have shape (..., N); so have a sample's angle, velocity and acceleration. Each joint has
+    one sinusoid near each of ``bands``, in rad/s.
     """
 
     def __init__(
-        self, random: np.random.Generator, centre: Array, reach: Array, speed: Array
+        self,
+        random: np.random.Generator,
+        centre: Array,
+        reach: Array,
+        speed: Array,
+        bands: tuple[float, ...] = (1.0, 2.5, 5.5),
     ) -> None:
-        bands = np.array([1.0, 2.5, 5.5]).reshape(3, *[1] * centre.ndim)
-        self._rate = bands * random.uniform(0.7, 1.4, (3, *centre.shape))
+        spread = random.uniform(0.7, 1.4, (len(bands), *centre.shape))
+        self._rate = np.reshape(bands, (-1, *[1] * centre.ndim)) * spread
         self._phase = random.uniform(0, 2 * np.pi, self._rate.shape)
         share = self._rate**-0.5
         by_reach, by_speed = reach / share.sum(0), speed / (share * self._rate).sum(0)
         self._amplitude = share * np.minimum(by_reach, by_speed)
         self._centre = centre
+        self.reach: Array = self._amplitude.sum(0)
+        """What the speed leaves of the reach, rad."""
 
     def sample(self, times: Array) -> Array:
         """Angle, velocity and acceleration at each time; shape (len(times), 3, ..., N)."""

@@ -40,9 +40,10 @@ class Wander:
         low = np.clip(arm.lower_limit + LIMIT_CLEARANCE, start - amplitude, start)
         high = np.clip(arm.upper_limit - LIMIT_CLEARANCE, start, start + amplitude)
         speed = np.minimum(settings.per_joint("speed", arm.count), 0.8 * arm.velocity_limit)
-        self._waves = Sinusoids(
-            np.random.default_rng(0), (low + high) / 2, (high - low) / 2, 0.75 * speed
-        )
+        random, reach = np.random.default_rng(0), (high - low) / 2
+        self._waves = Sinusoids(random, (low + high) / 2, reach, 0.65 * speed)
+        # Speed keeps the lively waves small, so a slow one carries them over the whole range.
+        self._drift = Sinusoids(random, 0 * start, reach - self._waves.reach, 0.1 * speed, (0.2,))
         # A fade may use the last quarter of the speed; a recording too short for it moves less.
         needed = max(1.0, 1.5 * float((amplitude / (0.25 * speed)).max()))
         fade = min(needed, settings.duration / 3)
@@ -54,7 +55,8 @@ class Wander:
     def sample(self, times: Array) -> Array:
         """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""
         level, rise, bend = self._envelope.sample(times).transpose(1, 0, 2)
-        angle, velocity, acceleration = self._waves.sample(times).transpose(1, 0, 2)
+        motion = self._waves.sample(times) + self._drift.sample(times)
+        angle, velocity, acceleration = motion.transpose(1, 0, 2)
         away = angle - self._start
         parts = [self._start + level * away, level * velocity + rise * away]
         return np.stack([*parts, level * acceleration + 2 * rise * velocity + bend * away], axis=1)

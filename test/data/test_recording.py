@@ -21,6 +21,11 @@ def test_the_motion_keeps_its_limits_and_returns(duration):
     np.testing.assert_allclose(np.gradient(samples[:, 0], 0.002, axis=0), samples[:, 1], atol=1e-3)
 
 
+def test_the_motion_covers_most_of_its_amplitude(arm):
+    angles = Wander(arm, RecorderSettings(), 0.0, arm.home).sample(np.arange(0, 120, 0.02))[:, 0]
+    assert (np.ptp(angles, axis=0) > 0.85 * 1.6).all()
+
+
 def test_rows_are_on_disk_at_once_and_names_stay_text(tmp_path):
     path = tmp_path / "log.csv"
     writer = LogWriter(path, ("=cmd,x",))
