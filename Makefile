@@ -17,7 +17,7 @@ demo: $(VENV)/has-daqp
 	fi
 
 test: $(VENV)/has-daqp+bags+urdf+mujoco+test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 3 --dist loadgroup
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -43,7 +43,7 @@ setup(
         "bags": ["rosbags>=0.10"],
         "urdf": ["pin>=3"],
         "mujoco": ["mujoco>=3"],
-        "test": ["pytest", "sympy"],
+        "test": ["pytest", "pytest-xdist", "sympy"],
         "lint": ["ruff", "mypy", "types-PyYAML"],
         "benchmarks": ["do-mpc", "pykoop"],
     },

@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -7,6 +8,21 @@ from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.cli.__main__ import main
 from support import own_log
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """In a parallel run, one worker takes all the ROS tests, and takes them first."""
+    items.sort(key=lambda item: item.path.parent.name not in ("nodes", "study"))
+    for item in items:
+        if item.path.parent.name == "nodes":
+            item.add_marker(pytest.mark.xdist_group("ros"))
+
+
+def pytest_runtest_setup(item):
+    """The other workers give way, since some ROS tests run in real time."""
+    if "PYTEST_XDIST_WORKER" in os.environ and item.path.parent.name != "nodes":
+        os.nice(19)
 
 
 @pytest.fixture(scope="session", autouse=True)
