@@ -9,6 +9,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.cli.__main__ import main
 from support import own_log
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For the processes that tests start.
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):

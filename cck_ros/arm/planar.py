@@ -32,16 +32,27 @@ class PlanarLinkage(Linkage):
         by_heading = self._length * np.array([-np.sin(heading), np.cos(heading), np.zeros(2)])
         return by_heading @ np.tri(2)
 
-    def dynamics(self, angle: Array, velocity: Array) -> tuple[Array, Array]:
-        elbow, (first, second) = angle.T[1], velocity.T
+    def _terms(self, angle: Array, velocity: Array) -> tuple[Array, Array, Array, Array]:
+        """H₁₁, H₁₂ and both entries of ``C θ' + G``, transposed; for one state, fast scalars."""
+        elbow, first, second = angle.T[1], velocity.T[0], velocity.T[1]
         cosine, sine = self._coupling * np.cos(elbow), self._coupling * np.sin(elbow)
-        inertia = np.empty((*angle.shape, 2))
-        inertia.T[0, 0] = self._inner + self._outer + 2 * cosine
-        inertia.T[0, 1] = inertia.T[1, 0] = self._outer + cosine
-        inertia.T[1, 1] = self._outer
-        bias = np.array([-sine * second * (2 * first + second), sine * first**2]).T
+        upper, lower = -sine * second * (2 * first + second), sine * first**2
         if self._gravity is not None:
             heading = np.cumsum(angle, axis=-1)
             lever = self._gravity[0] * np.sin(heading) - self._gravity[1] * np.cos(heading)
-            bias = bias + (self._moments * lever) @ np.tri(2)
-        return inertia, bias
+            inner, outer = (self._moments * lever).T
+            upper, lower = upper + inner + outer, lower + outer
+        return self._inner + self._outer + 2 * cosine, self._outer + cosine, upper, lower
+
+    def dynamics(self, angle: Array, velocity: Array) -> tuple[Array, Array]:
+        corner, mixed, upper, lower = self._terms(angle, velocity)
+        inertia = np.array([[corner, mixed], [mixed, np.full_like(mixed, self._outer)]])
+        return inertia.T, np.array([upper, lower]).T
+
+    def acceleration(self, angle: Array, velocity: Array, torque: Array) -> Array:
+        """By Cramer's rule: a general solver's overhead would be most of a simulation's time."""
+        corner, mixed, upper, lower = self._terms(angle, velocity)
+        upper, lower = torque.T[0] - upper, torque.T[1] - lower
+        determinant = corner * self._outer - mixed * mixed
+        shoulder, elbow = self._outer * upper - mixed * lower, corner * lower - mixed * upper
+        return np.array([shoulder / determinant, elbow / determinant]).T

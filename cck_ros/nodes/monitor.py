@@ -76,7 +76,7 @@ class Monitor(Node):
 
     def call(self, kind: Any, service: str, **fields: Any) -> Any:
         """The response of a service."""
-        client = self.create_client(kind, service)
+        client: Any = self.create_client(kind, service)
         self.wait(client.service_is_ready, START_UP)
         future = client.call_async(kind.Request(**fields))
         self.wait(future.done, START_UP)

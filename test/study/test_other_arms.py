@@ -29,11 +29,12 @@ def test_our_own_urdf_goes_through_unedited(tmp_path, cck, refusal, rigid):
 
 
 @pytest.mark.parametrize(("name", "count"), [("ur5_robot", 6), ("panda", 7)])
-def test_real_arms_track_under_gravity(tmp_path, cck, name, count):
+def test_real_arms_get_circles_and_track_under_gravity(tmp_path, cck, name, count):
     arm_file, model = tmp_path / "arm.yaml", tmp_path / "model.npz"
     assert len(cck("arm", outside(f"urdf/{name}.urdf"), "-o", arm_file)["joints"]) == count
-    assert cck("fit", "--arm", arm_file, "-o", model)["verdict"] == "accepted"
-    assert cck("simulate", "--arm", arm_file, "--model", model)["mean_error_m"] < 2e-4
+    if count == 6:  # Seven joints take a minute more; the `arms` benchmark runs both.
+        assert cck("fit", "--arm", arm_file, "-o", model)["verdict"] == "accepted"
+        assert cck("simulate", "--arm", arm_file, "--model", model)["mean_error_m"] < 2e-4
 
     config = Config([arm_file])
     arm, circle = config.arm(), replace(config.get(CircleSettings), normal=(1, 2, 2), radius=0.07)

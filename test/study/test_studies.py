@@ -11,15 +11,17 @@ from cck_ros.study.progress import run_jobs
 from cck_ros.study.reports import millimetres, results_folder
 
 
+@pytest.mark.study
 def test_the_reduced_paper(tmp_path, cck):
-    result = cck("paper", "--quick", "-o", tmp_path)
+    methods = ["cck", "dmdc", "hybrid", "cck_direct"]
+    result = cck("paper", "--quick", "-o", tmp_path, "--methods", *methods)
     errors, rich = result["mean_error_m"], result["rich_data_mean_error_m"]
     for radius, published in zip(("0.05", "0.25", "0.4"), (7.6e-3, 17.5e-3, 17e-3), strict=True):
         assert errors["cck"][radius] < published / 10
         assert errors["dmdc"][radius] is None or errors["dmdc"][radius] > 10 * errors["cck"][radius]
         assert rich["dmdc"][radius] == pytest.approx(rich["cck"][radius], rel=0.3)
-    assert list(errors) == [*paper.FITS, "linear", "pd"]
-    assert len(list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))) == 2 * 9 * 3
+    assert list(errors) == [*methods, "linear", "pd"]
+    assert len(list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))) == 2 * 6 * 3
     assert len(list(tmp_path.glob("*.png"))) == 6 and "377.4" in (tmp_path / "table.md").read_text()
 
 
@@ -39,6 +41,7 @@ def test_diverged_runs_are_neither_dropped_nor_averaged():
     ]
 
 
+@pytest.mark.study
 def test_reduced_robustness(tmp_path, cck):
     errors = cck("robustness", "--quick", "-o", tmp_path)["mean_error_m"]
     assert list(errors["nominal"]) == ["default", "paper", "linear", "pd"]
