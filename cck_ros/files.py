@@ -84,6 +84,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping in a YAML file; empty if the file holds only comments."""
     content = read_bytes(path, MAX_YAML_BYTES)
     text = content.decode(detect_encoding(content), errors="replace")
+    if not text.strip():
+        raise CckError(f"{path}: is empty. Save it again, or leave it out to use the defaults.")
     document = parse_yaml(text.replace("\xa0", " ").rstrip("\x1a"), str(path)) or {}
     if not isinstance(document, dict):
         raise CckError(f"{path}: expected lines of `key: value`. See config/arm.yaml for the form.")

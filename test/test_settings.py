@@ -83,3 +83,8 @@ def test_a_failed_write_leaves_the_older_file(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_empty_file_is_not_taken_for_the_default_arm(tmp_path):
+    with pytest.raises(CckError, match=r"arm\.yaml: is empty"):
+        Config([write(tmp_path / "arm.yaml", "\n")])

@@ -45,24 +45,26 @@ def joints_in(source: Source, columns: ColumnMap) -> Names:
     """The joints that a column map names, or else those that a log's usual names do."""
     if mapped := [key.rpartition("/")[0] for key in columns if key != "time"]:
         return tuple(dict.fromkeys(mapped))
-    pattern = r"(?:.*/(?:joint|motor)_states/)?([^/].*)/(?:motor_)?position"
+    pattern = r"(?:.*/(?:joint|motor)_states/)?([^/].*)/(?:motor[_ ])?position"
     matches = (re.fullmatch(pattern, name, re.I) for name in source.units)
     return tuple(dict.fromkeys(match[1] for match in matches if match))
 
 
+def _folded(name: str) -> str:
+    return name.casefold().replace(" ", "_")
+
+
 def _find(source: Source, wanted: list[str]) -> str | None:
-    """The column with the first of these names that any has, in any letter case."""
+    """The column with the first of these names that any has, in any case, with spaces or ``_``."""
     for name in wanted:
         if name in source.units:
             return name
-        ends = name.casefold() if name.startswith("/") else "\0"
+        ends = _folded(name) if name.startswith("/") else "\0"
         matches = [
             column
-            for column in source.units
-            if name.casefold()
-            in (column.casefold(), f"{column} ({source.units[column]})".casefold())
-            or name.casefold() == f"{column} [{source.units[column]}]".casefold()
-            or column.casefold().endswith(ends)
+            for column, unit in source.units.items()
+            if _folded(name) in map(_folded, (column, f"{column} ({unit})", f"{column} [{unit}]"))
+            or _folded(column).endswith(ends)
         ]
         if len(matches) > 1:
             raise CckError(f"{source.path}: {listed(matches)} all match. Choose with --columns.")

@@ -55,4 +55,4 @@ def figure(path: Path, width: float, height: float) -> Iterator[Any]:
     with drawing(width, height) as drawn:
         yield drawn
         with replacing(path) as scratch:
-            drawn.savefig(scratch)
+            drawn.savefig(scratch, bbox_inches="tight")

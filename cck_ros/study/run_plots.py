@@ -85,9 +85,9 @@ def plot_verdict(model: KoopmanModel, held_out: list[Episode], path: Path) -> No
         ahead.legend(["model", "constant velocity"])
         ahead.set(xlabel="time ahead (s)", ylabel="RMS angle error, held out (rad)")
         low, high = model.angle_range
+        covered.use_sticky_edges = False
         covered.barh(range(model.count), high - low, 0.4, low, color=COLOURS["default"])
         covered.set_yticks(range(model.count), list(map(plain, model.joints)))
-        covered.use_sticky_edges = False
         covered.invert_yaxis()
         covered.set(xlabel="link angles covered (rad)")
         stable = "stable" if model.report["closed_loop_stable"] else "not stable"

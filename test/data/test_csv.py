@@ -65,6 +65,7 @@ FORMS = {
     "spaces": lambda text: text.replace(",", ", "),
     "savetxt": lambda text: "# " + text.replace(",", " "),
     "upper case": str.upper,
+    "names as words": lambda text: text.replace("motor_", "Motor "),
     "title and empty rows": lambda text: "Run 3, day 2\n\n" + text.replace("\n", "\n\n,,,\n"),
     "extra columns": by_line(lambda i, line: f'{i or "n"},{line},"a, b"'),
     "trailing delimiter": by_line(lambda i, line: line + "," * (i > 0)),
