@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+from pathlib import Path
 
 BENCHMARKS = {
     "accuracy": "offline.accuracy",
@@ -22,6 +23,12 @@ BENCHMARKS = {
 USUAL = ["accuracy", "step", "fit", "latency"]
 
 
+def _ticks():
+    """CPU time that the host withheld from this virtual machine, and all CPU time."""
+    ticks = [int(each) for each in Path("/proc/stat").read_text().split()[1:9]]
+    return ticks[7], sum(ticks)
+
+
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
@@ -34,7 +41,10 @@ def main():
     for name in BENCHMARKS if "all" in names else names:
         module, function = BENCHMARKS[name].split(".")
         print(f"\n## {name}\n", flush=True)
+        before = _ticks()
         getattr(importlib.import_module(f"benchmarks.{module}"), function)()
+        stolen, total = (end - start for start, end in zip(before, _ticks(), strict=True))
+        print(f"CPU steal meanwhile: {stolen / total:.1%}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Arms from URDFs. CCK_DATA names a folder with urdf/ur5_robot.urdf and urdf/panda.urdf."""
 
 import os
+import subprocess
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +20,18 @@ from cck_ros.study.closed_loop import SIMULATED, run_lap
 from cck_ros.study.reports import millimetres
 
 
+def _over_ros(arm_file, model_file):
+    """Three runs, with those that fault counted and not dropped."""
+    results = []
+    for _ in range(3):
+        try:
+            live = cck("demo", "--arm", arm_file, "--model", model_file)[0]
+            results.append(f"{millimetres(live['mean_error_m'])} at {live['rate_hz']:.0f} Hz")
+        except subprocess.CalledProcessError:
+            results.append("fault")
+    return "; ".join(results)
+
+
 def _row(name, arm_file, model_file):
     _, seconds, peak = cck("fit", "--arm", arm_file, "-o", model_file)
     config = Config([arm_file], model=model_file)
@@ -29,8 +42,7 @@ def _row(name, arm_file, model_file):
     loop = ControlLoop(regime, arm, SIMULATED)
     loop.follow(Laps(lap, arm.home))
     _, whole = time_steps(loop, Rig(arm.settings, Imperfections()), 1300)
-    live = cck("demo", "--arm", arm_file, "--model", model_file)[0]
-    over_ros = f"{millimetres(live['mean_error_m'])} at {live['rate_hz']:.0f} Hz"
+    over_ros = _over_ros(arm_file, model_file)
     fitting = f"{seconds:.0f} s, {peak:.0f} MB"
     return [name, arm.count, circle.radius, *errors, over_ros, " / ".join(spread(whole)), fitting]
 

@@ -12,8 +12,9 @@ from cck_ros.study.reports import markdown
 # A child's peak memory starts from its parent's, so a small process stands in between.
 _WRAPPER = """
 import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
+status = subprocess.call(sys.argv[1:])
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
 """
 
 

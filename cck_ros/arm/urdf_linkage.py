@@ -20,7 +20,7 @@ class UrdfLinkage(Linkage):
         except ValueError:
             raise CckError("urdf: the parser refused it, as printed above. Mend that.") from None
         self._coupling = np.zeros((model.nv, len(chain.joints)))
-        self._zero = np.zeros(model.nv)
+        self._zero, self._has_mimics = np.zeros(model.nv), bool(chain.mimics)
         for row, name in enumerate(model.names[1:]):
             leader, multiplier, self._zero[row] = chain.mimics.get(name, (name, 1.0, 0.0))
             self._coupling[row, chain.joints.index(leader)] = multiplier
@@ -76,3 +76,13 @@ class UrdfLinkage(Linkage):
             bias[row] = pin.nonLinearEffects(model, data, configuration, rates[row])
         inertia, bias = coupling.T @ inertia @ coupling, bias @ coupling
         return inertia.reshape(*angle.shape, -1), bias.reshape(angle.shape)
+
+    def acceleration(self, angle: Array, velocity: Array, torque: Array) -> Array:
+        """Without mimic joints, by the articulated-body algorithm, which is far faster."""
+        if self._has_mimics:
+            return super().acceleration(angle, velocity, torque)
+        forward, model, data = self._pin.aba, self._model, self._data
+        if angle.ndim == 1:
+            return forward(model, data, angle, velocity, torque).copy()
+        rows = zip(angle, velocity, torque, strict=True)
+        return np.array([forward(model, data, *row).copy() for row in rows])
