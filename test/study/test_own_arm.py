@@ -64,6 +64,7 @@ def test_logs_with_one_encoder_a_joint(tmp_path, log, sensors, dropped):
         fit(path, arm=arm_file, identify=True)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("noise", [2e-4, 3e-3])
 @pytest.mark.parametrize("samples", [2500, 24_000])
 def test_a_fit_to_noisy_quiet_data_tracks_or_is_rejected(arm, noise, samples):
