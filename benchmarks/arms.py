@@ -13,7 +13,7 @@ from cck_ros.config import Config
 from cck_ros.control.loop import ControlLoop
 from cck_ros.control.regimes import mpc_regime
 from cck_ros.control.settings import MpcSettings
-from cck_ros.files import shipped_config
+from cck_ros.core.files import shipped_config
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.study.baselines import tuned_pd
 from cck_ros.study.closed_loop import SIMULATED, run_lap

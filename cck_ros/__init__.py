@@ -5,7 +5,7 @@ The names in ``__all__`` are the public Python interface; every submodule is int
 
 from typing import TYPE_CHECKING, Any
 
-from cck_ros.errors import CckError
+from cck_ros.core.errors import CckError
 
 if TYPE_CHECKING:
     from cck_ros.api import fit, load_model, save_model, simulate

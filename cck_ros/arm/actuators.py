@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from cck_ros.arrays import Array, quarters
+from cck_ros.core.arrays import Array, quarters
 
 SLIP_SPEED = 0.01
 """Link speed in rad/s over which Coulomb friction changes sign, as a tanh."""

@@ -9,8 +9,8 @@ from cck_ros.arm.actuators import Actuators, ElasticActuators, TorqueFilter
 from cck_ros.arm.linkage import Linkage
 from cck_ros.arm.planar import PlanarLinkage
 from cck_ros.arm.settings import ArmSettings, Imperfections
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
 
 
 class Arm:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cck_ros.arrays import Array
+from cck_ros.core.arrays import Array
 
 
 class Linkage(ABC):

@@ -6,8 +6,8 @@ import numpy as np
 
 from cck_ros.arm.actuators import ElasticActuators
 from cck_ros.arm.arm import Arm
-from cck_ros.arrays import Array, quarters
-from cck_ros.errors import CckError, import_extra
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.core.errors import CckError, import_extra
 
 LONGEST_STEP = 5e-4
 

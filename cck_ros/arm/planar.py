@@ -3,7 +3,7 @@
 import numpy as np
 
 from cck_ros.arm.linkage import Linkage
-from cck_ros.arrays import Array
+from cck_ros.core.arrays import Array
 
 
 class PlanarLinkage(Linkage):

@@ -10,7 +10,7 @@ import numpy as np
 
 from cck_ros.arm.actuators import SLIP_SPEED, ElasticActuators
 from cck_ros.arm.arm import Arm
-from cck_ros.arrays import Array, quarters
+from cck_ros.core.arrays import Array, quarters
 
 
 class Integrator(Protocol):

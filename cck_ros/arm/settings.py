@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from cck_ros.errors import CckError
-from cck_ros.settings import Names, Numbers, Settings, setting
+from cck_ros.core.errors import CckError
+from cck_ros.core.settings import Names, Numbers, Settings, setting
 
 MAX_JOINTS = 16
 

@@ -8,9 +8,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError, suggestion
-from cck_ros.files import detect_encoding, read_bytes
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError, suggestion
+from cck_ros.core.files import detect_encoding, read_bytes
 
 MAX_URDF_BYTES = 16 * 2**20
 UNLIMITED = 1000.0

@@ -4,8 +4,8 @@ import numpy as np
 
 from cck_ros.arm.linkage import Linkage
 from cck_ros.arm.urdf import Chain
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError, import_extra
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError, import_extra
 
 
 class UrdfLinkage(Linkage):

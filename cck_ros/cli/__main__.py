@@ -9,7 +9,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from cck_ros.errors import CckError
+from cck_ros.core.errors import CckError
 
 COMMANDS = ("demo", "simulate", "fit", "inspect", "arm", "paper", "robustness")
 

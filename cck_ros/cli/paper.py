@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from cck_ros.cli.tracking import Output
-from cck_ros.errors import CckError
+from cck_ros.core.errors import CckError
 from cck_ros.study.figures import check_picture
 from cck_ros.study.paper import FITS, RADII, run_paper
 from cck_ros.study.paper_plots import draw_paper

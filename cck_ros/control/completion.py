@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators
-from cck_ros.arrays import Array, quarters
+from cck_ros.core.arrays import Array, quarters
 
 
 class Completion:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
-from cck_ros.arrays import Array, link_angles
+from cck_ros.core.arrays import Array, link_angles
 
 
 def powers(matrix: Array, rows: Array, horizon: int) -> Array:

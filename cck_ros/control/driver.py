@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError
-from cck_ros.settings import Names, Numbers, Settings, setting
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
+from cck_ros.core.settings import Names, Numbers, Settings, setting
 
 SIDES = ("rotor", "link")
 

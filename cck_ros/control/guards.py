@@ -4,7 +4,7 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators
 from cck_ros.arm.arm import Arm
-from cck_ros.arrays import Array, quarters
+from cck_ros.core.arrays import Array, quarters
 
 RUNNING_LOAD = 3.0
 """A spring torque over this many torque limits is a sensor's fault, even in a hard stop."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from cck_ros.arrays import Array
+from cck_ros.core.arrays import Array
 from cck_ros.reference.trajectory import Reference
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators
 from cck_ros.arm.arm import Arm
-from cck_ros.arrays import Array, quarters
 from cck_ros.control.completion import Completion
 from cck_ros.control.guards import RUNNING_LOAD, SETTLED_RATE, Guards
 from cck_ros.control.law import Handover, Law
@@ -15,7 +14,8 @@ from cck_ros.control.qp import ControlError
 from cck_ros.control.safety import SafeTorque, SafetySettings
 from cck_ros.control.servo import Hold
 from cck_ros.control.supervisor import Mode, Supervisor
-from cck_ros.errors import CckError
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.core.errors import CckError
 from cck_ros.reference.follower import Follower
 from cck_ros.reference.trajectory import Reference
 

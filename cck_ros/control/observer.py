@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from cck_ros.arm.actuators import TorqueFilter
-from cck_ros.arrays import Array, link_angles, link_velocities, quarters
+from cck_ros.core.arrays import Array, link_angles, link_velocities, quarters
 from cck_ros.koopman.model import KoopmanModel
 
 ROTOR_HASTE = 3.8

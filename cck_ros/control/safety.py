@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError
-from cck_ros.settings import Numbers, Settings, setting
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
+from cck_ros.core.settings import Numbers, Settings, setting
 
 FREEZE_TIME = 0.25
 """Time constant, in s, of the mean command that ``safe_action: freeze`` goes on sending."""

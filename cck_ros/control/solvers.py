@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cck_ros.arrays import Array
-from cck_ros.errors import import_extra
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import import_extra
 
 SOLVERS = ("auto", "osqp", "daqp")
 

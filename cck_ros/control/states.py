@@ -6,9 +6,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from cck_ros.arm.actuators import ElasticActuators
-from cck_ros.arrays import Array
 from cck_ros.control.clocks import Timeline
 from cck_ros.control.driver import Driver
+from cck_ros.core.arrays import Array
 
 TURN = 2 * math.pi
 DRAIN_TIME = 0.002

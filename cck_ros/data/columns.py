@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from cck_ros.errors import CckError, suggestion
-from cck_ros.files import read_yaml
-from cck_ros.settings import Settings, check_keys, setting
+from cck_ros.core.errors import CckError, suggestion
+from cck_ros.core.files import read_yaml
+from cck_ros.core.settings import Settings, check_keys, setting
 
 _ANGLES = {"rad": 1.0, "deg": math.pi / 180, "rev": 2 * math.pi, "mrad": 1e-3}
 _SPEEDS = {f"{name}/s": factor for name, factor in _ANGLES.items()} | {"rpm": math.pi / 30}

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from cck_ros.core.errors import CckError
+from cck_ros.core.files import detect_encoding, read_bytes
 from cck_ros.data.signals import MAX_LOG_BYTES
-from cck_ros.errors import CckError
-from cck_ros.files import detect_encoding, read_bytes
 
 HEAD_BYTES = 2**18
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,:/\-+TZeE ]*([AP]M|UTC)?|[-+]?(nan|inf)", re.I)

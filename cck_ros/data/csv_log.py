@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cck_ros.arrays import Array
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
 from cck_ros.data.csv_layout import find_layout
 from cck_ros.data.signals import Signal, check_rows, listed
-from cck_ros.errors import CckError
 
 CHUNK_CELLS = 1_000_000
 _CLOCK = r"^(.*?)(\d{1,2}):(\d\d):(\d\d(?:\.\d*)?) *([AaPp][Mm])?(.*)$"

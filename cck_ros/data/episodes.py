@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cck_ros.arrays import Array
+from cck_ros.core.arrays import Array
 
 HELD_OUT_SHARE = 5
 """One episode in this many is kept out of the fit."""

@@ -8,9 +8,9 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.plant import Plant
 from cck_ros.arm.rig import sensed
 from cck_ros.arm.settings import Imperfections
-from cck_ros.arrays import Array, quarters
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.core.errors import CckError
 from cck_ros.data.episodes import Episode
-from cck_ros.errors import CckError
 
 EPISODE_TIME = 2.5
 """Length of a simulated episode, s."""

@@ -11,7 +11,7 @@ import numpy as np
 from cck_ros.arm.actuators import SLIP_SPEED, ElasticActuators
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.arrays import Array, quarters
+from cck_ros.core.arrays import Array, quarters
 from cck_ros.data.episodes import Episode, smooth
 from cck_ros.data.logs import Log
 from cck_ros.data.resampling import grids, mean_torques, sampled_states

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cck_ros.arrays import Array
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
+from cck_ros.core.settings import Names
 from cck_ros.data.bag_log import BagLog, is_bag
 from cck_ros.data.columns import QUANTITIES, Column, ColumnMap, usual_names
 from cck_ros.data.signals import Signal, Source, listed
-from cck_ros.errors import CckError
-from cck_ros.settings import Names
 
 LONGEST_STEP = 0.1
 """With no unit given, rows further apart than this are probably not in seconds."""

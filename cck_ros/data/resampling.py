@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lsim, savgol_filter
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators
-from cck_ros.arrays import Array, quarters
+from cck_ros.core.arrays import Array, quarters
 from cck_ros.data.columns import QUANTITIES
 from cck_ros.data.episodes import Episode
 from cck_ros.data.logs import Log

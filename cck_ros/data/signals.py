@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
 
 MAX_LOG_BYTES = 4 * 2**30
 MAX_ROWS = 20_000_000

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators, TorqueFilter
-from cck_ros.arrays import Array, link_angles, quarters
+from cck_ros.core.arrays import Array, link_angles, quarters
 from cck_ros.data.episodes import Episode
 from cck_ros.koopman.observables import Observables
 

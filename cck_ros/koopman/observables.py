@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from cck_ros.arrays import Array
+from cck_ros.core.arrays import Array
 
 MAX_OBSERVABLES = 2000
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators
-from cck_ros.arrays import Array, link_angles, link_velocities
+from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.data.episodes import Episode
 from cck_ros.koopman.observables import Observables
 

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators
-from cck_ros.arrays import Array, link_angles, link_velocities
+from cck_ros.core.arrays import Array, link_angles, link_velocities
+from cck_ros.core.errors import CckError
 from cck_ros.data.episodes import Episode
-from cck_ros.errors import CckError
 from cck_ros.koopman.observables import Mechanical, Observables, RadialBasis
 
 SAMPLES = 6000

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators, TorqueFilter
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError
-from cck_ros.files import read_bytes, replacing
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
+from cck_ros.core.files import read_bytes, replacing
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import KINDS
 

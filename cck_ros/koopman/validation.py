@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cck_ros.arrays import Array, link_angles, link_velocities
+from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.data.episodes import Episode, thinned
 from cck_ros.koopman.model import KoopmanModel, model_episode
 

@@ -11,13 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.arrays import Array
 from cck_ros.config import ProcessSettings
 from cck_ros.control.driver import Driver, DriverSettings
 from cck_ros.control.loop import ControlLoop, Regime
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.states import StateAssembler
 from cck_ros.control.supervisor import Mode
+from cck_ros.core.arrays import Array
 from cck_ros.nodes.base import CckNode
 from cck_ros.nodes.messages import CommandPublisher, as_stamp, nanoseconds, subscribe_states
 

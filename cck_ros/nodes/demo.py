@@ -5,10 +5,10 @@ from contextlib import closing
 from pathlib import Path
 
 from cck_ros.arm.arm import Arm
+from cck_ros.core.progress import progress
 from cck_ros.nodes.monitor import START_UP, Monitor, private_graph
 from cck_ros.nodes.wiring import parameter_files
 from cck_ros.study.closed_loop import Run
-from cck_ros.study.progress import progress
 
 
 def run_demo(

@@ -13,9 +13,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from cck_ros.arrays import Array
 from cck_ros.control.driver import Driver
-from cck_ros.errors import CckError
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
 from cck_ros.reference.trajectory import checked_points
 
 LISTENING = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)

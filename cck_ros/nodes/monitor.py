@@ -16,8 +16,8 @@ from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
 from cck_ros.nodes.base import make_executor
 from cck_ros.nodes.messages import STREAMING, command_values, nanoseconds, trajectory_points
 from cck_ros.nodes.processes import NodeProcess, isolate

@@ -12,9 +12,9 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from cck_ros.config import Config
-from cck_ros.errors import CckError
-from cck_ros.files import parse_yaml
-from cck_ros.settings import Settings, read_parameters
+from cck_ros.core.errors import CckError
+from cck_ros.core.files import parse_yaml
+from cck_ros.core.settings import Settings, read_parameters
 
 _FLAGS = ("--params-file", "-p", "--param")
 

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from cck_ros.arrays import Array
 from cck_ros.control.loop import Regime
 from cck_ros.control.regimes import pd_regime
 from cck_ros.control.supervisor import Mode
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
 from cck_ros.data.recording import LogWriter, RecorderSettings, Wander
-from cck_ros.errors import CckError
 from cck_ros.nodes.base import run_node
 from cck_ros.nodes.commander import Commander
 

@@ -7,11 +7,11 @@ from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.arrays import quarters
 from cck_ros.config import StreamSettings
 from cck_ros.control.completion import Completion
 from cck_ros.control.driver import Driver, DriverSettings
 from cck_ros.control.states import StateAssembler
+from cck_ros.core.arrays import quarters
 from cck_ros.nodes.base import CckNode, run_node
 from cck_ros.nodes.messages import STREAMING, nanoseconds, subscribe_states, trajectory_message
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap

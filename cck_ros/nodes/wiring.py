@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from cck_ros.files import shipped_config
+from cck_ros.core.files import shipped_config
 
 _WITH_FILES = ("simulator", "controller", "trajectory", "recorder")
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
+from cck_ros.core.settings import Numbers, Settings, setting
 from cck_ros.reference.trajectory import Trajectory, fading
-from cck_ros.settings import Numbers, Settings, setting
 
 KNOTS = 256
 LEAD_TIME = 1.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
 from cck_ros.reference.trajectory import Reference, Trajectory, fading
 
 SHORTEST_APPROACH = 0.5

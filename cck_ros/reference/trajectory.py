@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
 
 MAX_POINTS = 100_000
 _POWERS = np.arange(6)

@@ -12,8 +12,8 @@ from cck_ros.arm.linkage import Linkage
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.arm.urdf import Chain, read_chain
 from cck_ros.arm.urdf_linkage import UrdfLinkage
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
 from cck_ros.reference.circle import CircleSettings, solve_lap
 
 GEAR_RATIO = 100.0

@@ -8,7 +8,6 @@ from threadpoolctl import threadpool_limits
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import Imperfections
-from cck_ros.arrays import Array, quarters
 from cck_ros.config import Config
 from cck_ros.control.driver import DriverSettings
 from cck_ros.control.loop import ControlLoop, Regime
@@ -16,6 +15,7 @@ from cck_ros.control.regimes import mpc_regime
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.settings import MpcSettings
 from cck_ros.control.supervisor import Mode
+from cck_ros.core.arrays import Array, quarters
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.reference.trajectory import Reference, Trajectory

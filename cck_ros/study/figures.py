@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cck_ros.errors import CckError, import_extra
-from cck_ros.files import check_writable, replacing
+from cck_ros.core.errors import CckError, import_extra
+from cck_ros.core.files import check_writable, replacing
 
 COLOURS = {
     "cck": "#0072b2",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cck_ros.arrays import Array
+from cck_ros.core.arrays import Array
 from cck_ros.study.paper import DATA, PUBLISHED, RADII, Results
 from cck_ros.study.reports import LABELS, markdown, millimetres, write_csv
 

@@ -12,17 +12,17 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings, Imperfections
 from cck_ros.config import Config
 from cck_ros.control.driver import DriverSettings
+from cck_ros.core.errors import CckError
+from cck_ros.core.progress import progress
+from cck_ros.core.settings import check_keys
 from cck_ros.data import identification
 from cck_ros.data.columns import read_column_map
 from cck_ros.data.episodes import Episode
 from cck_ros.data.excitation import Excitation, simulate_episodes
 from cck_ros.data.logs import Log, joints_in, open_log, read_log
 from cck_ros.data.resampling import completed, measured_episodes
-from cck_ros.errors import CckError
 from cck_ros.koopman.fitting import DEFAULT_STEP, FitSettings, Fitter, long_enough
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.settings import check_keys
-from cck_ros.study.progress import progress
 from cck_ros.study.verdict import judge
 
 _SIDES = {

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cck_ros.errors import CckError
+from cck_ros.core.errors import CckError
 
 LABELS = {
     "cck": "CCK",

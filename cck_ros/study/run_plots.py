@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arrays import Array
+from cck_ros.core.arrays import Array
+from cck_ros.core.files import replacing
 from cck_ros.data.episodes import Episode
-from cck_ros.files import replacing
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.validation import PREDICTION_TIME, prediction_error
 from cck_ros.study.closed_loop import SETTLING_TIME, Run

@@ -5,7 +5,7 @@ from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings, Imperfections
 from cck_ros.arm.urdf import read_chain
-from cck_ros.files import shipped_config
+from cck_ros.core.files import shipped_config
 from support import outside, write
 
 URDF = shipped_config("two_link.urdf").read_text()

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cck_ros.arrays import Array
-from cck_ros.errors import CckError, suggestion
-from cck_ros.files import read_yaml
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError, suggestion
+from cck_ros.core.files import read_yaml
 
 Numbers = tuple[float, ...]
 Names = tuple[str, ...]

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from cck_ros.errors import CckError
+from cck_ros.core.errors import CckError
 
 MAX_YAML_BYTES = 2**20
 _MARKS = (

@@ -1,0 +1,1 @@
+"""Errors, files, typed settings and the layout of the state."""
