@@ -11,7 +11,7 @@ from std_msgs.msg import Float64MultiArray
 
 from benchmarks.common import cck, table
 from cck_ros.arm.arm import Arm
-from cck_ros.config import Config
+from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
 from cck_ros.nodes.monitor import START_UP, Monitor, private_graph
 from cck_ros.nodes.mujoco_driver import COMMAND_TOPIC

@@ -11,10 +11,10 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.plant import Plant
 from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import Imperfections
-from cck_ros.control.loop import ControlLoop
-from cck_ros.control.plain import PlainProblem
-from cck_ros.control.regimes import mpc_regime
-from cck_ros.control.settings import MpcSettings
+from cck_ros.control.controller import ControlLoop
+from cck_ros.control.supervised import mpc_regime
+from cck_ros.laws.paper import PlainProblem
+from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.study.closed_loop import SIMULATED, Run
 

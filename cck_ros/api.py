@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from cck_ros.config import Config
+from cck_ros.control.config import Config
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.storage import load_model, save_model
 from cck_ros.study.closed_loop import Run, simulate_circle

@@ -26,7 +26,7 @@ def test_imports_point_up_and_only_nodes_import_ros():
 
 def test_the_controller_loads_nothing_heavy():
     code = (
-        "import sys; from cck_ros.config import Config; import cck_ros.control.regimes;"
+        "import sys; from cck_ros.control.config import Config; import cck_ros.control.supervised;"
         "Config().model(); print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()

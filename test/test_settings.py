@@ -5,7 +5,7 @@ import pytest
 
 from cck_ros import CckError
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.config import GROUPS, KEYS, Config
+from cck_ros.control.config import GROUPS, KEYS, Config
 from cck_ros.core.files import replacing, shipped_config
 from cck_ros.core.settings import read_parameters
 from support import ROOT, write

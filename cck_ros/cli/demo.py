@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from importlib.util import find_spec
 
 from cck_ros.cli.tracking import Output, add_tracking_arguments, given, summarise
-from cck_ros.config import Config
+from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.study.closed_loop import SETTLING_TIME

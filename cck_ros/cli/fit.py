@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cck_ros.cli.inspect import present
 from cck_ros.cli.tracking import Output
-from cck_ros.config import Config
+from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import check_writable
 from cck_ros.koopman.fitting import FitSettings

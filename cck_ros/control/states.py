@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from cck_ros.arm.actuators import ElasticActuators
+from cck_ros.arm.driver import Driver
 from cck_ros.control.clocks import Timeline
-from cck_ros.control.driver import Driver
 from cck_ros.core.arrays import Array
 
 TURN = 2 * math.pi

@@ -10,13 +10,13 @@ from rcl_interfaces.msg import SetParametersResult
 from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory
 
-from cck_ros.config import ControllerSettings
-from cck_ros.control.loop import Regime
-from cck_ros.control.regimes import mpc_regime, retune
-from cck_ros.control.settings import MpcSettings
-from cck_ros.control.solvers import choose_solver
+from cck_ros.control.config import ControllerSettings
+from cck_ros.control.controller import Regime
+from cck_ros.control.supervised import mpc_regime, retune
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.laws.settings import MpcSettings
+from cck_ros.laws.solvers import choose_solver
 from cck_ros.nodes.base import run_node
 from cck_ros.nodes.commander import Commander
 from cck_ros.nodes.messages import nanoseconds, trajectory_points

@@ -17,7 +17,7 @@ from launch.event_handlers import OnProcessExit
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from cck_ros.config import Config
+from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import shipped_config
 from cck_ros.nodes.wiring import parameter_files

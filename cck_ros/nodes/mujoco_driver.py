@@ -10,7 +10,7 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.mujoco_plant import MujocoPlant
 from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import ArmSettings, Imperfections
-from cck_ros.config import MujocoSettings
+from cck_ros.control.config import MujocoSettings
 from cck_ros.core.arrays import Array
 from cck_ros.nodes.base import CckNode, run_node
 from cck_ros.nodes.messages import LISTENING, as_stamp, command_values, doubles

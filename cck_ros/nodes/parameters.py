@@ -11,7 +11,7 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from cck_ros.config import Config
+from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import parse_yaml
 from cck_ros.core.settings import Settings, read_parameters

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from cck_ros.control.loop import Regime
-from cck_ros.control.regimes import pd_regime
+from cck_ros.control.controller import Regime
+from cck_ros.control.supervised import pd_regime
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError

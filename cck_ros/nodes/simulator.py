@@ -6,10 +6,10 @@ import numpy as np
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
+from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import ArmSettings, Imperfections
-from cck_ros.config import SimulatorSettings
-from cck_ros.control.driver import DriverSettings
+from cck_ros.control.config import SimulatorSettings
 from cck_ros.nodes.base import CckNode, run_node
 from cck_ros.nodes.messages import (
     COMMAND_TYPES,

@@ -6,10 +6,10 @@ import numpy as np
 from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.config import StreamSettings
-from cck_ros.control.completion import Completion
-from cck_ros.control.driver import Driver, DriverSettings
+from cck_ros.control.config import StreamSettings
+from cck_ros.control.filling import Completion
 from cck_ros.control.states import StateAssembler
 from cck_ros.core.arrays import quarters
 from cck_ros.nodes.base import CckNode, run_node

@@ -3,8 +3,8 @@
 from typing import Any
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.driver import Driver, DriverSettings
 from cck_ros.control.safety import SafetySettings, Watchdog
 from cck_ros.nodes.base import CckNode, run_node
 from cck_ros.nodes.messages import (

@@ -9,8 +9,8 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.plant import Plant
 from cck_ros.arm.settings import Imperfections
-from cck_ros.control.loop import Regime
-from cck_ros.control.regimes import pd_regime
+from cck_ros.control.controller import Regime
+from cck_ros.control.supervised import pd_regime
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import Observables
 from cck_ros.reference.circle import CircleSettings, solve_lap

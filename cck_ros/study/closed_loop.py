@@ -6,17 +6,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import Imperfections
-from cck_ros.config import Config
-from cck_ros.control.driver import DriverSettings
-from cck_ros.control.loop import ControlLoop, Regime
-from cck_ros.control.regimes import mpc_regime
+from cck_ros.control.config import Config
+from cck_ros.control.controller import ControlLoop, Regime
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.settings import MpcSettings
+from cck_ros.control.supervised import mpc_regime
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.koopman.model import KoopmanModel
+from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.reference.trajectory import Reference, Trajectory
 

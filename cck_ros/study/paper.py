@@ -8,10 +8,8 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import Imperfections
-from cck_ros.control.loop import Regime
-from cck_ros.control.plain import PlainMpc
-from cck_ros.control.regimes import mpc_regime
-from cck_ros.control.settings import MpcSettings
+from cck_ros.control.controller import Regime
+from cck_ros.control.supervised import mpc_regime
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import run_jobs
@@ -19,6 +17,8 @@ from cck_ros.data.excitation import Excitation, simulate_episodes
 from cck_ros.koopman.fitting import DEFAULT_STEP, FitSettings, Fitter
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.storage import load_model
+from cck_ros.laws.paper import PlainMpc
+from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.study.baselines import TUNING_CIRCLE, linearised_model, tuned_pd
 from cck_ros.study.closed_loop import UNGUARDED, Run, run_lap

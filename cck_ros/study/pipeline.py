@@ -9,9 +9,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.settings import ArmSettings, Imperfections
-from cck_ros.config import Config
-from cck_ros.control.driver import DriverSettings
+from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import progress
 from cck_ros.core.settings import check_keys

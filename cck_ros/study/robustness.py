@@ -9,11 +9,11 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import Imperfections
-from cck_ros.control.loop import Regime
-from cck_ros.control.regimes import mpc_regime
-from cck_ros.control.settings import MpcSettings
+from cck_ros.control.controller import Regime
+from cck_ros.control.supervised import mpc_regime
 from cck_ros.core.progress import run_jobs
 from cck_ros.koopman.storage import load_model
+from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.study.baselines import TUNING_CIRCLE, best_of, linearised_model, tuned_pd
 from cck_ros.study.closed_loop import UNGUARDED, run_lap

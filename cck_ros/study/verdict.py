@@ -6,9 +6,8 @@ import numpy as np
 
 from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
-from cck_ros.control.loop import ControlLoop
-from cck_ros.control.regimes import mpc_regime
-from cck_ros.control.settings import MpcSettings
+from cck_ros.control.controller import ControlLoop
+from cck_ros.control.supervised import mpc_regime
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.errors import CckError
@@ -16,6 +15,7 @@ from cck_ros.data.episodes import Episode
 from cck_ros.data.recording import RecorderSettings, Wander
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.validation import PREDICTION_TIME, prediction_error, sensor_noise
+from cck_ros.laws.settings import MpcSettings
 from cck_ros.study.closed_loop import UNGUARDED
 
 USEFUL = 0.5

@@ -8,12 +8,12 @@ import pytest
 from cck_ros import CckError, fit
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings, Imperfections
-from cck_ros.control.law import Law
-from cck_ros.control.loop import ControlLoop
-from cck_ros.control.qp import ControlError
-from cck_ros.control.regimes import pd_regime
+from cck_ros.control.controller import ControlLoop
 from cck_ros.control.safety import SafetySettings, Watchdog
+from cck_ros.control.supervised import pd_regime
 from cck_ros.control.supervisor import Mode
+from cck_ros.laws.law import Law
+from cck_ros.laws.qp import ControlError
 from support import Bench, write
 
 MARK = np.array([0.123, -0.321])

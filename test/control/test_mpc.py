@@ -11,12 +11,12 @@ from cck_ros import CckError, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.plant import Plant
 from cck_ros.arm.settings import ArmSettings, Imperfections
-from cck_ros.control.condense import steady_motion
-from cck_ros.control.plain import PlainProblem
-from cck_ros.control.qp import ControlError, ParametricQp
-from cck_ros.control.regimes import retune
-from cck_ros.control.relifted_qp import build_qp
-from cck_ros.control.settings import MpcSettings
+from cck_ros.control.supervised import retune
+from cck_ros.laws.condense import steady_motion
+from cck_ros.laws.paper import PlainProblem
+from cck_ros.laws.qp import ControlError, ParametricQp
+from cck_ros.laws.relifted_qp import build_qp
+from cck_ros.laws.settings import MpcSettings
 from support import Bench
 
 SOLVERS = [

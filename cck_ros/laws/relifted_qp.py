@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.control.condense import forced_response, powers, steady_motion, terminal_root
-from cck_ros.control.qp import ParametricQp
-from cck_ros.control.settings import MpcSettings
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.koopman.model import KoopmanModel
+from cck_ros.laws.condense import forced_response, powers, steady_motion, terminal_root
+from cck_ros.laws.qp import ParametricQp
+from cck_ros.laws.settings import MpcSettings
 
 LIMIT_WEIGHT = 1000.0
 """How much more a soft limit weighs than tracking does."""

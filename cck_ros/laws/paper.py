@@ -4,13 +4,13 @@ import numpy as np
 
 from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
-from cck_ros.control.condense import forced_response, powers
-from cck_ros.control.law import Handover, Law
-from cck_ros.control.qp import ParametricQp
-from cck_ros.control.settings import MpcSettings
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.koopman.model import KoopmanModel
+from cck_ros.laws.condense import forced_response, powers
+from cck_ros.laws.law import Handover, Law
+from cck_ros.laws.qp import ParametricQp
+from cck_ros.laws.settings import MpcSettings
 
 
 class PlainProblem:

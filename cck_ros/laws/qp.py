@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from cck_ros.control.solvers import Solver, make_solver
 from cck_ros.core.arrays import Array
+from cck_ros.laws.solvers import Solver, make_solver
 
 
 class ControlError(Exception):

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.settings import ArmSettings, Imperfections
-from cck_ros.control.driver import DriverSettings
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.settings import MpcSettings
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Group, Numbers, Settings, check_keys, read_parameters, setting
 from cck_ros.data.recording import RecorderSettings
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.storage import load_model
+from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
-from cck_ros.control.law import Handover, Law
-from cck_ros.control.observer import observer_gain
-from cck_ros.control.qp import ControlError
-from cck_ros.control.relifted_qp import build_qp, input_limit
-from cck_ros.control.settings import MpcSettings
 from cck_ros.core.arrays import Array, link_angles, link_velocities, quarters
 from cck_ros.koopman.model import KoopmanModel
+from cck_ros.laws.law import Handover, Law
+from cck_ros.laws.observer import observer_gain
+from cck_ros.laws.qp import ControlError
+from cck_ros.laws.relifted_qp import build_qp, input_limit
+from cck_ros.laws.settings import MpcSettings
 
 ON_TIME = 1e-5
 """A state within this many seconds of its expected time takes the prepared answer."""

@@ -8,16 +8,16 @@ import numpy as np
 
 from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
-from cck_ros.control.loop import Regime
-from cck_ros.control.plain import PlainMpc
-from cck_ros.control.qp import ControlError
-from cck_ros.control.relifted import ReliftedMpc
+from cck_ros.control.controller import Regime
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.servo import MotorPd
-from cck_ros.control.settings import MAX_PLAN, MpcSettings
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.koopman.model import KoopmanModel
+from cck_ros.laws.paper import PlainMpc
+from cck_ros.laws.qp import ControlError
+from cck_ros.laws.relifted import ReliftedMpc
+from cck_ros.laws.servo import MotorPd
+from cck_ros.laws.settings import MAX_PLAN, MpcSettings
 
 
 def _trusted(angles: Array, arm: Arm, safety: SafetySettings) -> Array:

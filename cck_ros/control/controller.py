@@ -7,15 +7,15 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators
 from cck_ros.arm.arm import Arm
-from cck_ros.control.completion import Completion
+from cck_ros.control.filling import Completion
 from cck_ros.control.guards import RUNNING_LOAD, SETTLED_RATE, Guards
-from cck_ros.control.law import Handover, Law
-from cck_ros.control.qp import ControlError
 from cck_ros.control.safety import SafeTorque, SafetySettings
-from cck_ros.control.servo import Hold
 from cck_ros.control.supervisor import Mode, Supervisor
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
+from cck_ros.laws.law import Handover, Law
+from cck_ros.laws.qp import ControlError
+from cck_ros.laws.servo import Hold
 from cck_ros.reference.follower import Follower
 from cck_ros.reference.trajectory import Reference
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from cck_ros.arm.actuators import ElasticActuators
 from cck_ros.arm.arm import Arm
-from cck_ros.control.law import Handover, Law
-from cck_ros.control.qp import ControlError
 from cck_ros.core.arrays import Array, quarters
+from cck_ros.laws.law import Handover, Law
+from cck_ros.laws.qp import ControlError
 
 SAG_RATE = 0.3
 """How fast a hold integrates its sag away, 1/s. Slow enough to be stable under any link."""

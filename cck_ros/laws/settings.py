@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from cck_ros.control.solvers import SOLVERS
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Settings, setting
+from cck_ros.laws.solvers import SOLVERS
 
 MAX_PLAN = 600
 """The most torques in a plan: horizon times joints."""

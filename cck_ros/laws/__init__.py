@@ -1,0 +1,1 @@
+"""Control laws, which turn a state into a torque."""
