@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.common import cck, spread, table, time_steps
-from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import Imperfections
 from cck_ros.control.config import Config
 from cck_ros.control.controller import ControlLoop
@@ -15,8 +14,9 @@ from cck_ros.control.supervised import mpc_regime
 from cck_ros.core.files import shipped_config
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
+from cck_ros.simulation.closed_loop import SIMULATED, run_lap
+from cck_ros.simulation.simulated_arm import Rig
 from cck_ros.study.baselines import tuned_pd
-from cck_ros.study.closed_loop import SIMULATED, run_lap
 from cck_ros.study.reports import millimetres
 
 

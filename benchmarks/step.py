@@ -8,15 +8,15 @@ from benchmarks.common import spread, table, time_steps
 from benchmarks.peers import NumpyOsqp, nonlinear_mpc
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.plant import Plant
-from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import Imperfections
 from cck_ros.control.controller import ControlLoop
 from cck_ros.control.supervised import mpc_regime
 from cck_ros.laws.paper import PlainProblem
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
-from cck_ros.study.closed_loop import SIMULATED, Run
+from cck_ros.simulation.closed_loop import SIMULATED, Run
+from cck_ros.simulation.plant import Plant
+from cck_ros.simulation.simulated_arm import Rig
 
 
 def _against_do_mpc(arm, reference):

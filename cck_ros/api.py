@@ -7,7 +7,7 @@ from typing import Any
 from cck_ros.control.config import Config
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.storage import load_model, save_model
-from cck_ros.study.closed_loop import Run, simulate_circle
+from cck_ros.simulation.closed_loop import Run, simulate_circle
 
 __all__ = ["fit", "load_model", "save_model", "simulate"]
 

@@ -8,11 +8,11 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import Imperfections
 from cck_ros.nodes.messages import as_stamp, trajectory_message
 from cck_ros.nodes.monitor import Monitor
 from cck_ros.nodes.wiring import parameter_files
+from cck_ros.simulation.simulated_arm import Rig
 
 PATIENCE = 40
 JOINTS = ["joint1", "joint2"]

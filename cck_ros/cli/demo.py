@@ -7,7 +7,7 @@ from cck_ros.cli.tracking import Output, add_tracking_arguments, given, summaris
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.reference.circle import CircleSettings, solve_lap
-from cck_ros.study.closed_loop import SETTLING_TIME
+from cck_ros.simulation.closed_loop import SETTLING_TIME
 
 EXAMPLE = "cck demo --radius 0.25 --plot run.png"
 LONGEST = 3600

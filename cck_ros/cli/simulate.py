@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cck_ros.cli.tracking import Output, add_tracking_arguments, given, summarise
 from cck_ros.control.config import Config
-from cck_ros.study.closed_loop import simulate_circle
+from cck_ros.simulation.closed_loop import simulate_circle
 from cck_ros.study.figures import check_picture
 from cck_ros.study.run_plots import animate_run
 

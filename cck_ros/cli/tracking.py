@@ -6,7 +6,7 @@ from typing import Any
 
 from cck_ros.arm.arm import Arm
 from cck_ros.core.errors import CckError
-from cck_ros.study.closed_loop import Run
+from cck_ros.simulation.closed_loop import Run
 from cck_ros.study.figures import check_picture
 from cck_ros.study.reports import millimetres
 from cck_ros.study.run_plots import plot_run

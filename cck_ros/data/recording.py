@@ -11,8 +11,8 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Names, Numbers, Settings, setting
 from cck_ros.data.columns import QUANTITIES
-from cck_ros.data.excitation import Sinusoids
 from cck_ros.reference.trajectory import Trajectory
+from cck_ros.simulation.training_data import Sinusoids
 
 LIMIT_CLEARANCE = 0.1
 """The motion keeps this far, in rad, from a joint limit, since PD follows it only roughly."""

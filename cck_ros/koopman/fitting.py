@@ -8,7 +8,6 @@ import numpy as np
 
 from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.plant import Plant
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Settings, setting
@@ -18,6 +17,7 @@ from cck_ros.koopman.model import KoopmanModel, model_episode
 from cck_ros.koopman.observables import KINDS, MAX_OBSERVABLES, Observables
 from cck_ros.koopman.selection import choose_mechanical, choose_radial_basis
 from cck_ros.koopman.validation import prediction_error
+from cck_ros.simulation.plant import Plant
 
 METHODS = ("cck", "dmdc", "hybrid", "bilinear")
 SMOOTHING_TIMES = (0.0, 0.02, 0.05, 0.12)

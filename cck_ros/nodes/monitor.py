@@ -22,7 +22,7 @@ from cck_ros.nodes.base import make_executor
 from cck_ros.nodes.messages import STREAMING, command_values, nanoseconds, trajectory_points
 from cck_ros.nodes.processes import NodeProcess, isolate
 from cck_ros.reference.trajectory import Trajectory
-from cck_ros.study.closed_loop import Run
+from cck_ros.simulation.closed_loop import Run
 
 START_UP = 60.0
 """Time in s that nodes are given to find each other."""

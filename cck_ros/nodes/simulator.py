@@ -7,7 +7,6 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
 from cck_ros.arm.driver import DriverSettings
-from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import ArmSettings, Imperfections
 from cck_ros.control.config import SimulatorSettings
 from cck_ros.nodes.base import CckNode, run_node
@@ -19,6 +18,7 @@ from cck_ros.nodes.messages import (
     doubles,
     nanoseconds,
 )
+from cck_ros.simulation.simulated_arm import Rig
 
 LOCKSTEP_START = 1_000_000_000
 """Simulated time starts here, in ns, since a zero stamp means that there is none."""

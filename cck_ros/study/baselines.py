@@ -7,14 +7,14 @@ from itertools import product
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.plant import Plant
 from cck_ros.arm.settings import Imperfections
 from cck_ros.control.controller import Regime
 from cck_ros.control.supervised import pd_regime
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import Observables
 from cck_ros.reference.circle import CircleSettings, solve_lap
-from cck_ros.study.closed_loop import UNGUARDED, run_lap
+from cck_ros.simulation.closed_loop import UNGUARDED, run_lap
+from cck_ros.simulation.plant import Plant
 
 TUNING_CIRCLE = CircleSettings(center=(1.15, 0.2), radius=0.36, period=4.5)
 """Where every controller of the default arm is tuned, ours too. No result is reported on it."""

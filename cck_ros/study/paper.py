@@ -13,15 +13,15 @@ from cck_ros.control.supervised import mpc_regime
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import run_jobs
-from cck_ros.data.excitation import Excitation, simulate_episodes
 from cck_ros.koopman.fitting import DEFAULT_STEP, FitSettings, Fitter
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.storage import load_model
 from cck_ros.laws.paper import PlainMpc
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
+from cck_ros.simulation.closed_loop import UNGUARDED, Run, run_lap
+from cck_ros.simulation.training_data import Excitation, simulate_episodes
 from cck_ros.study.baselines import TUNING_CIRCLE, linearised_model, tuned_pd
-from cck_ros.study.closed_loop import UNGUARDED, Run, run_lap
 
 RADII = (0.05, 0.25, 0.4)
 PUBLISHED = {"cck": (7.6, 17.5, 17.0), "dmdc": (10.6, 135.3, 377.4), "bilinear": (9.5, 17.8, 23.3)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.reference.circle import CircleSettings, solve_lap
-from cck_ros.study.closed_loop import SETTLING_TIME
+from cck_ros.simulation.closed_loop import SETTLING_TIME
 from cck_ros.study.figures import COLOURS, figure
 from cck_ros.study.paper import RADII, Results, Trial
 from cck_ros.study.paper_tables import median

@@ -16,7 +16,7 @@ from cck_ros.data.recording import RecorderSettings, Wander
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.validation import PREDICTION_TIME, prediction_error, sensor_noise
 from cck_ros.laws.settings import MpcSettings
-from cck_ros.study.closed_loop import UNGUARDED
+from cck_ros.simulation.closed_loop import UNGUARDED
 
 USEFUL = 0.5
 """A model must predict with at most this share of constant velocity's error."""

@@ -5,9 +5,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.plant import Plant
-from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.simulation.plant import Plant
+from cck_ros.simulation.simulated_arm import Rig
 
 UPRIGHT = ArmSettings(gravity=(1.0, -9.81, 0.0), rotor_offset=(0.3, -0.2), gear_ratio=(10, -7))
 STATE = np.array([-4.5, -12.7, 3.0, 6.0, -0.49, 1.78, 0.4, -0.9])
@@ -66,7 +66,7 @@ def test_integration_matches_an_adaptive_solver():
 
 def test_mujoco_agrees():
     pytest.importorskip("mujoco")
-    from cck_ros.arm.mujoco_plant import MujocoPlant
+    from cck_ros.simulation.mujoco_plant import MujocoPlant
 
     arm, torque = Arm(UPRIGHT, Imperfections(payload=2)), np.array([3.0, -1.0])
     theirs = MujocoPlant(arm, 2).advance(STATE, torque, 0.2)

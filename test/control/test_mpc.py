@@ -9,7 +9,6 @@ from scipy.optimize import lsq_linear
 
 from cck_ros import CckError, simulate
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.plant import Plant
 from cck_ros.arm.settings import ArmSettings, Imperfections
 from cck_ros.control.supervised import retune
 from cck_ros.laws.condense import steady_motion
@@ -17,6 +16,7 @@ from cck_ros.laws.paper import PlainProblem
 from cck_ros.laws.qp import ControlError, ParametricQp
 from cck_ros.laws.relifted_qp import build_qp
 from cck_ros.laws.settings import MpcSettings
+from cck_ros.simulation.plant import Plant
 from support import Bench
 
 SOLVERS = [

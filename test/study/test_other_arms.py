@@ -10,7 +10,7 @@ from cck_ros.core.files import shipped_config
 from cck_ros.data.recording import RecorderSettings, Wander
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
-from cck_ros.study.closed_loop import SIMULATED, run_closed_loop
+from cck_ros.simulation.closed_loop import SIMULATED, run_closed_loop
 from support import outside, write
 
 pytest.importorskip("pinocchio")

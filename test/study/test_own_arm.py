@@ -7,9 +7,9 @@ from cck_ros import CckError, fit, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings, Imperfections
 from cck_ros.data.episodes import Episode
-from cck_ros.data.excitation import Excitation, simulate_episodes
 from cck_ros.koopman.fitting import FitSettings
 from cck_ros.koopman.validation import sensor_noise
+from cck_ros.simulation.training_data import Excitation, simulate_episodes
 from cck_ros.study.pipeline import Material, fit_material
 from support import as_text, outside, own_log, write
 

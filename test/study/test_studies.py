@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cck_ros.core.progress import run_jobs
-from cck_ros.data.excitation import Excitation
+from cck_ros.simulation.training_data import Excitation
 from cck_ros.study import paper
 from cck_ros.study.paper_tables import median
 from cck_ros.study.reports import millimetres, results_folder

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.plant import Plant
-from cck_ros.arm.rig import sensed
 from cck_ros.arm.settings import Imperfections
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
 from cck_ros.data.episodes import Episode
+from cck_ros.simulation.plant import Plant
+from cck_ros.simulation.simulated_arm import sensed
 
 EPISODE_TIME = 2.5
 """Length of a simulated episode, s."""

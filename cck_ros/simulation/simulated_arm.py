@@ -6,9 +6,9 @@ from collections import deque
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.plant import Integrator, Plant
 from cck_ros.arm.settings import ArmSettings, Imperfections
 from cck_ros.core.arrays import Array
+from cck_ros.simulation.plant import Integrator, Plant
 
 
 def sensed(state: Array, imperfections: Imperfections, random: np.random.Generator) -> Array:

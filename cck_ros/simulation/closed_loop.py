@@ -7,7 +7,6 @@ from threadpoolctl import threadpool_limits
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
-from cck_ros.arm.rig import Rig
 from cck_ros.arm.settings import Imperfections
 from cck_ros.control.config import Config
 from cck_ros.control.controller import ControlLoop, Regime
@@ -19,6 +18,7 @@ from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.reference.trajectory import Reference, Trajectory
+from cck_ros.simulation.simulated_arm import Rig
 
 SETTLING_TIME = 1.5
 """Errors count from this many seconds after the start."""
