@@ -10,9 +10,9 @@ from cck_ros import CckError, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import Imperfections
 from cck_ros.core.progress import run_jobs
-from cck_ros.koopman.fitting import FitSettings
+from cck_ros.fitting.fitter import FitSettings
+from cck_ros.fitting.pipeline import Material, fit_material
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
-from cck_ros.study.pipeline import Material, fit_material
 from cck_ros.study.reports import millimetres
 
 CIRCLES = [((1.1, 0.3), 0.4), ((1.1, 0.3), 0.25), ((1.1, 0.3), 0.05)]

@@ -21,7 +21,7 @@ def fit(
     **options: Any,
 ) -> KoopmanModel:
     """What ``cck fit`` does. ``options`` are its flags, as in ``method="dmdc"`` or ``dt=0.01``."""
-    from cck_ros.study.pipeline import fit_model
+    from cck_ros.fitting.pipeline import fit_model
 
     paths = [Path(log) for log in ([logs] if isinstance(logs, str | Path) else logs)]
     column_map = Path(columns) if columns else None

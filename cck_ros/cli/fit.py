@@ -8,7 +8,7 @@ from cck_ros.cli.tracking import Output
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import check_writable
-from cck_ros.koopman.fitting import FitSettings
+from cck_ros.fitting.fitter import FitSettings
 from cck_ros.koopman.storage import save_model
 from cck_ros.study.figures import check_picture
 from cck_ros.study.run_plots import plot_verdict
@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Output:
-    from cck_ros.study.pipeline import fit_model
+    from cck_ros.fitting.pipeline import fit_model
 
     output = arguments.output
     check_writable(output)

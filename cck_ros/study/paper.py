@@ -13,7 +13,7 @@ from cck_ros.control.supervised import mpc_regime
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import run_jobs
-from cck_ros.koopman.fitting import DEFAULT_STEP, FitSettings, Fitter
+from cck_ros.fitting.fitter import DEFAULT_STEP, FitSettings, Fitter
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.storage import load_model
 from cck_ros.laws.paper import PlainMpc

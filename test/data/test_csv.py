@@ -8,7 +8,7 @@ import pytest
 from cck_ros import CckError
 from cck_ros.control.config import Config
 from cck_ros.data import csv_log, signals
-from cck_ros.study.pipeline import from_logs
+from cck_ros.fitting.pipeline import from_logs
 from support import ROOT, as_text, write
 
 
