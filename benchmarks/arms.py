@@ -16,8 +16,8 @@ from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.simulation.closed_loop import SIMULATED, run_lap
 from cck_ros.simulation.simulated_arm import Rig
-from cck_ros.study.baselines import tuned_pd
-from cck_ros.study.reports import millimetres
+from cck_ros.studies.baselines import tuned_pd
+from cck_ros.studies.reports import millimetres
 
 
 def _over_ros(arm_file, model_file):

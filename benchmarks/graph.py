@@ -16,7 +16,7 @@ from cck_ros.core.files import shipped_config
 from cck_ros.nodes.monitor import START_UP, Monitor, private_graph
 from cck_ros.nodes.mujoco_driver import COMMAND_TOPIC
 from cck_ros.nodes.wiring import parameter_files
-from cck_ros.study.reports import millimetres
+from cck_ros.studies.reports import millimetres
 
 DRIVER = shipped_config("ros2_control.yaml")
 OTHER_ARM = "link_mass: [11, 1.8]\nstiffness: [45, 9]\nrotor_inertia: [0.022, 0.0045]\n"

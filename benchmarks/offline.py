@@ -13,7 +13,7 @@ from cck_ros.core.progress import run_jobs
 from cck_ros.fitting.fitter import FitSettings
 from cck_ros.fitting.pipeline import Material, fit_material
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
-from cck_ros.study.reports import millimetres
+from cck_ros.studies.reports import millimetres
 
 CIRCLES = [((1.1, 0.3), 0.4), ((1.1, 0.3), 0.25), ((1.1, 0.3), 0.05)]
 CIRCLES += [((1.0, 0.4), 0.38), ((1.2, 0.1), 0.4), ((1.2, 0.35), 0.33), ((1.05, 0.1), 0.42)]

@@ -6,7 +6,7 @@ from pathlib import Path
 from cck_ros.cli.tracking import Output
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import check_writable, replacing
-from cck_ros.study.arm_file import arm_file_text, draft_arm
+from cck_ros.reference.arm_file import arm_file_text, draft_arm
 
 EXAMPLE = "cck arm ur5.urdf -o ur5.yaml"
 

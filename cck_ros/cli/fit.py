@@ -10,8 +10,8 @@ from cck_ros.core.errors import CckError
 from cck_ros.core.files import check_writable
 from cck_ros.fitting.fitter import FitSettings
 from cck_ros.koopman.storage import save_model
-from cck_ros.study.figures import check_picture
-from cck_ros.study.run_plots import plot_verdict
+from cck_ros.plots.figures import check_picture
+from cck_ros.plots.runs import plot_verdict
 
 EXAMPLE = "cck fit recording.csv --arm my_arm.yaml --identify --plot verdict.png -o my_arm.npz"
 

@@ -4,9 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from cck_ros.cli.tracking import Output
-from cck_ros.study.figures import check_picture
-from cck_ros.study.reports import finite, results_folder
-from cck_ros.study.robustness import behind, run_robustness, write_robustness
+from cck_ros.plots.figures import check_picture
+from cck_ros.studies.reports import finite, results_folder
+from cck_ros.studies.robustness import behind, run_robustness, write_robustness
 
 EXAMPLE = "cck robustness -o results/robustness"
 

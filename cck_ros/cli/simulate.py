@@ -5,9 +5,9 @@ from pathlib import Path
 
 from cck_ros.cli.tracking import Output, add_tracking_arguments, given, summarise
 from cck_ros.control.config import Config
+from cck_ros.plots.figures import check_picture
+from cck_ros.plots.runs import animate_run
 from cck_ros.simulation.closed_loop import simulate_circle
-from cck_ros.study.figures import check_picture
-from cck_ros.study.run_plots import animate_run
 
 EXAMPLE = "cck simulate --radius 0.25 --plot run.png"
 

@@ -12,10 +12,10 @@ from cck_ros.arm.settings import ArmSettings, Imperfections
 from cck_ros.control.safety import SafetySettings
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Group, Numbers, Settings, check_keys, read_parameters, setting
-from cck_ros.data.recording import RecorderSettings
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.storage import load_model
 from cck_ros.laws.settings import MpcSettings
+from cck_ros.logs.writer import RecorderSettings
 from cck_ros.reference.circle import CircleSettings
 
 

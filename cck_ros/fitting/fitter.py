@@ -11,12 +11,12 @@ from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Settings, setting
-from cck_ros.data.episodes import Episode, hold_out, thinned
 from cck_ros.fitting.selection import choose_mechanical, choose_radial_basis
 from cck_ros.fitting.validation import prediction_error
 from cck_ros.koopman import regression
 from cck_ros.koopman.model import KoopmanModel, model_episode
 from cck_ros.koopman.observables import KINDS, MAX_OBSERVABLES, Observables
+from cck_ros.logs.episodes import Episode, hold_out, thinned
 from cck_ros.simulation.plant import Plant
 
 METHODS = ("cck", "dmdc", "hybrid", "bilinear")

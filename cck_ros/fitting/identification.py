@@ -12,9 +12,9 @@ from cck_ros.arm.actuators import SLIP_SPEED, ElasticActuators
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.data.episodes import Episode, smooth
-from cck_ros.data.logs import Log
-from cck_ros.data.resampling import grids, mean_torques, sampled_states
+from cck_ros.logs.episodes import Episode, smooth
+from cck_ros.logs.log import Log
+from cck_ros.logs.resampling import grids, mean_torques, sampled_states
 
 FILTER_TIME = 0.03
 """Half-width of the low-pass filter, s."""

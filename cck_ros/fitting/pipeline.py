@@ -15,14 +15,14 @@ from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import progress
 from cck_ros.core.settings import check_keys
-from cck_ros.data.columns import read_column_map
-from cck_ros.data.episodes import Episode
-from cck_ros.data.logs import Log, joints_in, open_log, read_log
-from cck_ros.data.resampling import completed, measured_episodes
 from cck_ros.fitting import identification
 from cck_ros.fitting.fitter import DEFAULT_STEP, FitSettings, Fitter, long_enough
 from cck_ros.fitting.verdict import judge
 from cck_ros.koopman.model import KoopmanModel
+from cck_ros.logs.columns import read_column_map
+from cck_ros.logs.episodes import Episode
+from cck_ros.logs.log import Log, joints_in, open_log, read_log
+from cck_ros.logs.resampling import completed, measured_episodes
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
 
 _SIDES = {

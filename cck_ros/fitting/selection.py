@@ -7,8 +7,8 @@ import numpy as np
 from cck_ros.arm.actuators import Actuators, ElasticActuators
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.errors import CckError
-from cck_ros.data.episodes import Episode
 from cck_ros.koopman.observables import Mechanical, Observables, RadialBasis
+from cck_ros.logs.episodes import Episode
 
 SAMPLES = 6000
 """Either choice looks at about this many samples, however long the data."""

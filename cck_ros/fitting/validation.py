@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cck_ros.core.arrays import Array, link_angles, link_velocities
-from cck_ros.data.episodes import Episode, thinned
 from cck_ros.koopman.model import KoopmanModel, model_episode
+from cck_ros.logs.episodes import Episode, thinned
 
 PREDICTION_TIME = 0.2
 """How far ahead a model is judged, s."""

@@ -11,11 +11,11 @@ from cck_ros.control.supervised import mpc_regime
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.errors import CckError
-from cck_ros.data.episodes import Episode
-from cck_ros.data.recording import RecorderSettings, Wander
 from cck_ros.fitting.validation import PREDICTION_TIME, prediction_error, sensor_noise
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
+from cck_ros.logs.episodes import Episode
+from cck_ros.logs.writer import RecorderSettings, Wander
 from cck_ros.simulation.closed_loop import UNGUARDED
 
 USEFUL = 0.5

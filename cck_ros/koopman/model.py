@@ -7,8 +7,8 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators, TorqueFilter
 from cck_ros.core.arrays import Array, link_angles, quarters
-from cck_ros.data.episodes import Episode
 from cck_ros.koopman.observables import Observables
+from cck_ros.logs.episodes import Episode
 
 
 def model_episode(episode: Episode, actuators: Actuators, dt: float) -> Episode:

@@ -7,8 +7,8 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators
 from cck_ros.core.arrays import Array, link_angles, link_velocities
-from cck_ros.data.episodes import Episode
 from cck_ros.koopman.observables import Observables
+from cck_ros.logs.episodes import Episode
 
 CHUNK = 2048
 CONDITIONING = 1e-10

@@ -8,7 +8,7 @@ from cck_ros.control.supervised import pd_regime
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.data.recording import LogWriter, RecorderSettings, Wander
+from cck_ros.logs.writer import LogWriter, RecorderSettings, Wander
 from cck_ros.nodes.base import run_node
 from cck_ros.nodes.commander import Commander
 

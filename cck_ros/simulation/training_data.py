@@ -8,7 +8,7 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import Imperfections
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
-from cck_ros.data.episodes import Episode
+from cck_ros.logs.episodes import Episode
 from cck_ros.simulation.plant import Plant
 from cck_ros.simulation.simulated_arm import sensed
 

@@ -4,8 +4,8 @@ import pytest
 from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.data.csv_log import CsvLog
-from cck_ros.data.recording import LogWriter, RecorderSettings, Wander
+from cck_ros.logs.csv_log import CsvLog
+from cck_ros.logs.writer import LogWriter, RecorderSettings, Wander
 
 
 @pytest.mark.parametrize("duration", [2, 120])

@@ -4,11 +4,11 @@ import pytest
 from cck_ros import CckError, fit, load_model, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.data.episodes import Episode, hold_out
 from cck_ros.fitting.fitter import FitSettings, Fitter
 from cck_ros.koopman import regression
 from cck_ros.koopman.model import model_episode
 from cck_ros.koopman.observables import Observables
+from cck_ros.logs.episodes import Episode, hold_out
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
 
 RANDOM = np.random.default_rng(0)

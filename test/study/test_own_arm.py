@@ -6,10 +6,10 @@ import pytest
 from cck_ros import CckError, fit, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings, Imperfections
-from cck_ros.data.episodes import Episode
 from cck_ros.fitting.fitter import FitSettings
 from cck_ros.fitting.pipeline import Material, fit_material
 from cck_ros.fitting.validation import sensor_noise
+from cck_ros.logs.episodes import Episode
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
 from support import as_text, outside, own_log, write
 

@@ -5,10 +5,10 @@ from scipy.signal import lsim, savgol_filter
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.data.columns import QUANTITIES
-from cck_ros.data.episodes import Episode
-from cck_ros.data.logs import Log
-from cck_ros.data.signals import Signal
+from cck_ros.logs.columns import QUANTITIES
+from cck_ros.logs.episodes import Episode
+from cck_ros.logs.log import Log
+from cck_ros.logs.signals import Signal
 
 GAP_STEPS = 4.5
 """A signal that is silent for so many of its usual steps, and of the model's, has a gap."""

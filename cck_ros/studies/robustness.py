@@ -14,11 +14,11 @@ from cck_ros.control.supervised import mpc_regime
 from cck_ros.core.progress import run_jobs
 from cck_ros.koopman.storage import load_model
 from cck_ros.laws.settings import MpcSettings
+from cck_ros.plots.figures import COLOURS, figure
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, run_lap
-from cck_ros.study.baselines import TUNING_CIRCLE, best_of, linearised_model, tuned_pd
-from cck_ros.study.figures import COLOURS, figure
-from cck_ros.study.reports import LABELS, markdown, millimetres, write_csv
+from cck_ros.studies.baselines import TUNING_CIRCLE, best_of, linearised_model, tuned_pd
+from cck_ros.studies.reports import LABELS, markdown, millimetres, write_csv
 
 CONTROLLERS = ("default", "paper", "linear", "pd")
 COMBINED = Imperfections(

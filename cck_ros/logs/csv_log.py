@@ -11,8 +11,8 @@ import pandas as pd
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.data.csv_layout import find_layout
-from cck_ros.data.signals import Signal, check_rows, listed
+from cck_ros.logs.csv_layout import find_layout
+from cck_ros.logs.signals import Signal, check_rows, listed
 
 CHUNK_CELLS = 1_000_000
 _CLOCK = r"^(.*?)(\d{1,2}):(\d\d):(\d\d(?:\.\d*)?) *([AaPp][Mm])?(.*)$"

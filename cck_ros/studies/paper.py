@@ -21,7 +21,7 @@ from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, Run, run_lap
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
-from cck_ros.study.baselines import TUNING_CIRCLE, linearised_model, tuned_pd
+from cck_ros.studies.baselines import TUNING_CIRCLE, linearised_model, tuned_pd
 
 RADII = (0.05, 0.25, 0.4)
 PUBLISHED = {"cck": (7.6, 17.5, 17.0), "dmdc": (10.6, 135.3, 377.4), "bilinear": (9.5, 17.8, 23.3)}

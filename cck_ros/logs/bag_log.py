@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cck_ros.core.errors import CckError, import_extra
-from cck_ros.data.signals import Signal, check_rows, listed
+from cck_ros.logs.signals import Signal, check_rows, listed
 
 JOINT_STATE, ARRAY = "sensor_msgs/msg/JointState", "std_msgs/msg/Float64MultiArray"
 CLOCK_GAP = 0.05

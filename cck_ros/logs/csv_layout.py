@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import detect_encoding, read_bytes
-from cck_ros.data.signals import MAX_LOG_BYTES
+from cck_ros.logs.signals import MAX_LOG_BYTES
 
 HEAD_BYTES = 2**18
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,:/\-+TZeE ]*([AP]M|UTC)?|[-+]?(nan|inf)", re.I)

@@ -10,7 +10,7 @@ from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Names, Numbers, Settings, setting
-from cck_ros.data.columns import QUANTITIES
+from cck_ros.logs.columns import QUANTITIES
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.training_data import Sinusoids
 

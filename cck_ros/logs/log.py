@@ -9,9 +9,9 @@ import numpy as np
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Names
-from cck_ros.data.bag_log import BagLog, is_bag
-from cck_ros.data.columns import QUANTITIES, Column, ColumnMap, usual_names
-from cck_ros.data.signals import Signal, Source, listed
+from cck_ros.logs.bag_log import BagLog, is_bag
+from cck_ros.logs.columns import QUANTITIES, Column, ColumnMap, usual_names
+from cck_ros.logs.signals import Signal, Source, listed
 
 LONGEST_STEP = 0.1
 """With no unit given, rows further apart than this are probably not in seconds."""
@@ -36,7 +36,7 @@ def open_log(path: Path) -> Source:
     """A bag or a CSV file."""
     if is_bag(path):
         return BagLog(path)
-    from cck_ros.data.csv_log import CsvLog
+    from cck_ros.logs.csv_log import CsvLog
 
     return CsvLog(path)
 

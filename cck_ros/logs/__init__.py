@@ -1,0 +1,1 @@
+"""From CSV files and bags to evenly sampled episodes."""

@@ -1,0 +1,1 @@
+"""The paper's comparison, robustness and baselines. The product does not use them."""
