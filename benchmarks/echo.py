@@ -4,8 +4,8 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
-from cck_ros.nodes.base import make_executor
-from cck_ros.nodes.messages import LISTENING
+from cck_ros.nodes.shared.base import make_executor
+from cck_ros.nodes.shared.messages import LISTENING
 
 
 def main():

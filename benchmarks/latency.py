@@ -11,9 +11,9 @@ from sensor_msgs.msg import JointState
 from benchmarks.common import spread, table
 from cck_ros import fit, load_model, save_model
 from cck_ros.arm.arm import Arm
-from cck_ros.nodes.messages import LISTENING, as_stamp, doubles, nanoseconds
-from cck_ros.nodes.monitor import Monitor, private_graph
-from cck_ros.nodes.wiring import parameter_files
+from cck_ros.nodes.shared.messages import LISTENING, as_stamp, doubles, nanoseconds
+from cck_ros.nodes.shared.monitor import Monitor, private_graph
+from cck_ros.nodes.shared.wiring import parameter_files
 
 
 class Probe(Monitor):

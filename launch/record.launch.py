@@ -1,6 +1,6 @@
 """The recorder and its watchdog, for an arm whose driver runs elsewhere. It starts disabled."""
 
-from cck_ros.nodes.launching import describe_launch
+from cck_ros.nodes.shared.launching import describe_launch
 
 
 def build(launching):

@@ -1,6 +1,6 @@
 """The simulated arm, the controller and the circle."""
 
-from cck_ros.nodes.launching import describe_launch
+from cck_ros.nodes.shared.launching import describe_launch
 
 
 def build(launching):

@@ -9,9 +9,9 @@ from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import Imperfections
-from cck_ros.nodes.messages import as_stamp, trajectory_message
-from cck_ros.nodes.monitor import Monitor
-from cck_ros.nodes.wiring import parameter_files
+from cck_ros.nodes.shared.messages import as_stamp, trajectory_message
+from cck_ros.nodes.shared.monitor import Monitor
+from cck_ros.nodes.shared.wiring import parameter_files
 from cck_ros.simulation.simulated_arm import Rig
 
 PATIENCE = 40

@@ -1,6 +1,6 @@
 """Ends once the plot topics exist, since rqt_plot drops a topic that is not there at its start."""
 
-from cck_ros.nodes.base import CckNode, run_node
+from cck_ros.nodes.shared.base import CckNode, run_node
 
 
 class AwaitPlots(CckNode):

@@ -17,9 +17,9 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.laws.solvers import choose_solver
-from cck_ros.nodes.base import run_node
-from cck_ros.nodes.commander import Commander
-from cck_ros.nodes.messages import nanoseconds, trajectory_points
+from cck_ros.nodes.shared.base import run_node
+from cck_ros.nodes.shared.commander import Commander
+from cck_ros.nodes.shared.messages import nanoseconds, trajectory_points
 
 
 class Controller(Commander):

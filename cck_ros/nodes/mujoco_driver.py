@@ -10,8 +10,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings, Imperfections
 from cck_ros.control.config import MujocoSettings
 from cck_ros.core.arrays import Array
-from cck_ros.nodes.base import CckNode, run_node
-from cck_ros.nodes.messages import LISTENING, as_stamp, command_values, doubles
+from cck_ros.nodes.shared.base import CckNode, run_node
+from cck_ros.nodes.shared.messages import LISTENING, as_stamp, command_values, doubles
 from cck_ros.simulation.mujoco_plant import MujocoPlant
 from cck_ros.simulation.simulated_arm import Rig
 

@@ -9,8 +9,8 @@ from sensor_msgs.msg import JointState
 from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.settings import ArmSettings, Imperfections
 from cck_ros.control.config import SimulatorSettings
-from cck_ros.nodes.base import CckNode, run_node
-from cck_ros.nodes.messages import (
+from cck_ros.nodes.shared.base import CckNode, run_node
+from cck_ros.nodes.shared.messages import (
     COMMAND_TYPES,
     LISTENING,
     as_stamp,

@@ -12,8 +12,13 @@ from cck_ros.control.config import StreamSettings
 from cck_ros.control.filling import Completion
 from cck_ros.control.states import StateAssembler
 from cck_ros.core.arrays import quarters
-from cck_ros.nodes.base import CckNode, run_node
-from cck_ros.nodes.messages import STREAMING, nanoseconds, subscribe_states, trajectory_message
+from cck_ros.nodes.shared.base import CckNode, run_node
+from cck_ros.nodes.shared.messages import (
+    STREAMING,
+    nanoseconds,
+    subscribe_states,
+    trajectory_message,
+)
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 
 KNOT_STEP = 0.025

@@ -6,8 +6,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.safety import SafetySettings, Watchdog
-from cck_ros.nodes.base import CckNode, run_node
-from cck_ros.nodes.messages import (
+from cck_ros.nodes.shared.base import CckNode, run_node
+from cck_ros.nodes.shared.messages import (
     COMMAND_TYPES,
     LISTENING,
     CommandPublisher,

@@ -8,7 +8,7 @@ NUMBERS = count()
 @pytest.fixture(scope="session")
 def ros():
     pytest.importorskip("rclpy")
-    from cck_ros.nodes.monitor import private_graph
+    from cck_ros.nodes.shared.monitor import private_graph
 
     with private_graph():
         yield

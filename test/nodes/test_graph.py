@@ -13,7 +13,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from cck_ros import simulate
-from cck_ros.nodes.wiring import parameter_files
+from cck_ros.nodes.shared.wiring import parameter_files
 from support import ROOT, write
 
 
@@ -80,7 +80,7 @@ def test_a_dropout_latches_the_safe_torque_until_cleared(graph):
 
 def test_an_exception_sends_the_safe_torque(graph, tmp_path, monkeypatch):
     code = """
-from cck_ros.nodes.base import run_node
+from cck_ros.nodes.shared.base import run_node
 from cck_ros.nodes.controller import Controller
 
 class Broken(Controller):

@@ -18,8 +18,8 @@ from cck_ros.control.safety import SafetySettings
 from cck_ros.control.states import StateAssembler
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array
-from cck_ros.nodes.base import CckNode
-from cck_ros.nodes.messages import CommandPublisher, as_stamp, nanoseconds, subscribe_states
+from cck_ros.nodes.shared.base import CckNode
+from cck_ros.nodes.shared.messages import CommandPublisher, as_stamp, nanoseconds, subscribe_states
 
 TICK = 0.005
 REPORT_PERIOD = 0.5

@@ -18,9 +18,9 @@ from trajectory_msgs.msg import JointTrajectory
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.nodes.base import make_executor
-from cck_ros.nodes.messages import STREAMING, command_values, nanoseconds, trajectory_points
-from cck_ros.nodes.processes import NodeProcess, isolate
+from cck_ros.nodes.shared.base import make_executor
+from cck_ros.nodes.shared.messages import STREAMING, command_values, nanoseconds, trajectory_points
+from cck_ros.nodes.shared.processes import NodeProcess, isolate
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import Run
 

@@ -17,7 +17,7 @@ from rclpy.task import Future
 from cck_ros.control.clocks import Timeline
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Group
-from cck_ros.nodes.parameters import declare, gather, split_arguments
+from cck_ros.nodes.shared.parameters import declare, gather, split_arguments
 
 LAST_WORDS = 0.1
 """Time in s that a last command is given to leave the process."""

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from cck_ros.arm.arm import Arm
 from cck_ros.core.progress import progress
-from cck_ros.nodes.monitor import START_UP, Monitor, private_graph
-from cck_ros.nodes.wiring import parameter_files
+from cck_ros.nodes.shared.monitor import START_UP, Monitor, private_graph
+from cck_ros.nodes.shared.wiring import parameter_files
 from cck_ros.simulation.closed_loop import Run
 
 

@@ -20,7 +20,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import shipped_config
-from cck_ros.nodes.wiring import parameter_files
+from cck_ros.nodes.shared.wiring import parameter_files
 
 ARGUMENTS = {
     "namespace": "Namespace of every node and topic.",

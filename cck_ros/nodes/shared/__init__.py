@@ -1,0 +1,1 @@
+"""The ROS parts that several nodes use."""
