@@ -15,7 +15,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For the processes that tests start.
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """In a parallel run, one worker takes all the ROS tests, and takes them first."""
-    items.sort(key=lambda item: item.path.parent.name not in ("nodes", "study"))
+    items.sort(key=lambda item: item.path.parent.name not in ("nodes", "fitting", "studies"))
     for item in items:
         if item.path.parent.name == "nodes":
             item.add_marker(pytest.mark.xdist_group("ros"))
