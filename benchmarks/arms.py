@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.common import cck, spread, table, time_steps
-from cck_ros.arm.settings import Imperfections
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.config import Config
 from cck_ros.control.controller import ControlLoop
 from cck_ros.control.supervised import mpc_regime

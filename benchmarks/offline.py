@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.common import table
 from cck_ros import CckError, simulate
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import Imperfections
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.core.progress import run_jobs
 from cck_ros.fitting.fitter import FitSettings
 from cck_ros.fitting.pipeline import Material, fit_material

@@ -8,7 +8,7 @@ from benchmarks.common import spread, table, time_steps
 from benchmarks.peers import NumpyOsqp, nonlinear_mpc
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import Imperfections
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.controller import ControlLoop
 from cck_ros.control.supervised import mpc_regime
 from cck_ros.laws.paper import PlainProblem

@@ -8,7 +8,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import Imperfections
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.nodes.shared.messages import as_stamp, trajectory_message
 from cck_ros.nodes.shared.monitor import Monitor
 from cck_ros.nodes.shared.wiring import parameter_files

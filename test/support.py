@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import Imperfections
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.controller import ControlLoop
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.supervised import mpc_regime, pd_regime
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.columns import QUANTITIES
-from cck_ros.logs.writer import RecorderSettings, Wander
+from cck_ros.reference.excitation import RecorderSettings, Wander
 from cck_ros.simulation.simulated_arm import Rig
 
 ROOT = Path(__file__).parents[1]

@@ -9,7 +9,8 @@ import pytest
 import cck_ros
 from support import ROOT
 
-LAYERS = ["arm", "reference", "data", "koopman", "control", "config", "study", "nodes", "cli"]
+LAYERS = ["core", "arm", "reference", "logs", "koopman", "laws", "control", "simulation"]
+LAYERS += ["fitting", "studies", "plots", "nodes", "cli"]
 
 
 def test_imports_point_up_and_only_nodes_import_ros():

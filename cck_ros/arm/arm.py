@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators, TorqueFilter
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.linkage import Linkage
 from cck_ros.arm.planar import PlanarLinkage
-from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 

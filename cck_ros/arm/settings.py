@@ -52,20 +52,3 @@ class ArmSettings(Settings):
             raise CckError(f"joints: {list(self.joints)} must be 1 to {MAX_JOINTS} distinct names.")
         if 0.0 in self.gear_ratio:
             raise CckError(f"gear_ratio: {list(self.gear_ratio)} has a zero. Use 1 for no gear.")
-
-
-@dataclass(frozen=True)
-class Imperfections(Settings):
-    """Ways in which a simulated arm departs from its arm file, unknown to the controller."""
-
-    position_noise: float = setting(0.0, "Standard deviation of each angle, rad.", low=0, high=1)
-    velocity_noise: float = setting(0.0, "The same for each velocity, rad/s.", low=0, high=10)
-    quantisation: float = setting(0.0, "Step of each encoder, rad.", low=0, high=1)
-    command_delay: float = setting(0.0, "From a command to its effect, s.", low=0, high=1)
-    jitter: float = setting(0.0, "Further delay, uniform from 0 to this, s.", low=0, high=1)
-    motor_lag: float = setting(0.0, "Time constant of the current loop, s.", low=0, high=1)
-    friction: float = setting(0.0, "Further Coulomb friction at each motor, N·m.", low=0, high=100)
-    payload: float = setting(0.0, "Point mass at the tip, kg.", low=0, high=1000)
-    stiffness_scale: float = setting(1.0, "True over stated stiffness.", low=0.01, high=100)
-    inertia_scale: float = setting(1.0, "True over stated rotor inertia.", low=0.01, high=100)
-    noise_seed: int = setting(0, "Seed of the noise and the jitter.", low=0)

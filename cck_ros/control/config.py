@@ -2,64 +2,23 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
-from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.arm.imperfections import Imperfections, MujocoSettings, SimulatorSettings
+from cck_ros.arm.settings import ArmSettings
+from cck_ros.control.node_settings import ControllerSettings, ProcessSettings, StreamSettings
 from cck_ros.control.safety import SafetySettings
 from cck_ros.core.errors import CckError
-from cck_ros.core.settings import Group, Numbers, Settings, check_keys, read_parameters, setting
+from cck_ros.core.parameter_files import read_parameters
+from cck_ros.core.settings import Group, Settings, check_keys
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.storage import load_model
 from cck_ros.laws.settings import MpcSettings
-from cck_ros.logs.writer import RecorderSettings
 from cck_ros.reference.circle import CircleSettings
-
-
-@dataclass(frozen=True)
-class ControllerSettings(Settings):
-    """The controller node's own."""
-
-    model: str = setting("", "Model file. Empty: the default arm's. paper: the paper's RBF model.")
-    allow_rejected: bool = setting(False, "Run a model although its fit was rejected.")
-    plot_rate: float = setting(25.0, "Rate of the plot topics, Hz. 0: none.", low=0, high=1000)
-
-
-@dataclass(frozen=True)
-class ProcessSettings(Settings):
-    """Scheduling of the controller or the recorder."""
-
-    realtime_priority: int = setting(0, "SCHED_FIFO priority. 0: ordinary.", low=0, high=99)
-    cpu_affinity: Numbers = setting((), "CPUs to run on. Empty: any.", low=0, high=4095)
-
-
-@dataclass(frozen=True)
-class SimulatorSettings(Settings):
-    """The simulator node's own."""
-
-    rate: float = setting(200.0, "Rate of the states, Hz.", low=1, high=5000)
-    lockstep: bool = setting(False, "Publish /clock and wait for each command.")
-
-
-@dataclass(frozen=True)
-class MujocoSettings(Settings):
-    """The MuJoCo node's own."""
-
-    update_rate: float = setting(1000.0, "Rate of its cycle, Hz.", low=50, high=2000)
-    publish_velocities: bool = setting(True, "False: leave the velocities empty.")
-    encoders: str = setting("both", "Which to publish.", choices=("both", "link", "motor"))
-
-
-@dataclass(frozen=True)
-class StreamSettings(Settings):
-    """The trajectory node's own."""
-
-    look_ahead: float = setting(1.0, "Time that each message covers, s.", low=0.6, high=60)
-    start_delay: float = setting(0.5, "Pause before the arm sets off, s.", low=0, high=600)
-
+from cck_ros.reference.excitation import RecorderSettings
 
 GROUPS: tuple[type[Settings], ...] = (
     *(ArmSettings, CircleSettings, ControllerSettings, MpcSettings, SafetySettings, DriverSettings),

@@ -118,7 +118,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def shipped_config(name: str) -> Path:
     """A file of config/, in a checkout or under the prefix that pip or colcon installed to."""
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parents[1]
     folders = [package.parent, *(prefix / "share" / "cck_ros" for prefix in package.parents)]
     for folder in folders:
         if (folder / "package.xml").is_file() and (folder / "config" / name).is_file():

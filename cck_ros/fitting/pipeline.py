@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
-from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import progress

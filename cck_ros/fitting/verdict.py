@@ -15,7 +15,7 @@ from cck_ros.fitting.validation import PREDICTION_TIME, prediction_error, sensor
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.episodes import Episode
-from cck_ros.logs.writer import RecorderSettings, Wander
+from cck_ros.reference.excitation import RecorderSettings, Wander
 from cck_ros.simulation.closed_loop import UNGUARDED
 
 USEFUL = 0.5

@@ -10,8 +10,8 @@ from rcl_interfaces.msg import SetParametersResult
 from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory
 
-from cck_ros.control.config import ControllerSettings
 from cck_ros.control.controller import Regime
+from cck_ros.control.node_settings import ControllerSettings
 from cck_ros.control.supervised import mpc_regime, retune
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError

@@ -7,8 +7,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import ArmSettings, Imperfections
-from cck_ros.control.config import MujocoSettings
+from cck_ros.arm.imperfections import Imperfections, MujocoSettings
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.arrays import Array
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.messages import LISTENING, as_stamp, command_values, doubles

@@ -8,9 +8,10 @@ from cck_ros.control.supervised import pd_regime
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.logs.writer import LogWriter, RecorderSettings, Wander
+from cck_ros.logs.writer import LogWriter
 from cck_ros.nodes.shared.base import run_node
 from cck_ros.nodes.shared.commander import Commander
+from cck_ros.reference.excitation import RecorderSettings, Wander
 
 
 class Recorder(Commander):

@@ -7,8 +7,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
 from cck_ros.arm.driver import DriverSettings
-from cck_ros.arm.settings import ArmSettings, Imperfections
-from cck_ros.control.config import SimulatorSettings
+from cck_ros.arm.imperfections import Imperfections, SimulatorSettings
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.messages import (
     COMMAND_TYPES,

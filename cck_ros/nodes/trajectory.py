@@ -8,8 +8,8 @@ from trajectory_msgs.msg import JointTrajectory
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.config import StreamSettings
 from cck_ros.control.filling import Completion
+from cck_ros.control.node_settings import StreamSettings
 from cck_ros.control.states import StateAssembler
 from cck_ros.core.arrays import quarters
 from cck_ros.nodes.shared.base import CckNode, run_node

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
-from cck_ros.arm.settings import Imperfections
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.config import Config
 from cck_ros.control.controller import ControlLoop, Regime
 from cck_ros.control.safety import SafetySettings

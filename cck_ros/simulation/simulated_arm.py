@@ -6,7 +6,8 @@ from collections import deque
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.arrays import Array
 from cck_ros.simulation.plant import Integrator, Plant
 

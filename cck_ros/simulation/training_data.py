@@ -5,48 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import Imperfections
-from cck_ros.core.arrays import Array, quarters
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.core.arrays import quarters
 from cck_ros.core.errors import CckError
 from cck_ros.logs.episodes import Episode
+from cck_ros.reference.excitation import Sinusoids
 from cck_ros.simulation.plant import Plant
 from cck_ros.simulation.simulated_arm import sensed
 
 EPISODE_TIME = 2.5
 """Length of a simulated episode, s."""
-
-
-class Sinusoids:
-    """Random sinusoids about ``centre``, within ``reach`` and below ``speed``.
-
-    Those have shape (..., N); so have a sample's angle, velocity and acceleration. Each joint has
-    one sinusoid near each of ``bands``, in rad/s.
-    """
-
-    def __init__(
-        self,
-        random: np.random.Generator,
-        centre: Array,
-        reach: Array,
-        speed: Array,
-        bands: tuple[float, ...] = (1.0, 2.5, 5.5),
-    ) -> None:
-        spread = random.uniform(0.7, 1.4, (len(bands), *centre.shape))
-        self._rate = np.reshape(bands, (-1, *[1] * centre.ndim)) * spread
-        self._phase = random.uniform(0, 2 * np.pi, self._rate.shape)
-        share = self._rate**-0.5
-        by_reach, by_speed = reach / share.sum(0), speed / (share * self._rate).sum(0)
-        self._amplitude = share * np.minimum(by_reach, by_speed)
-        self._centre = centre
-        self.reach: Array = self._amplitude.sum(0)
-        """What the speed leaves of the reach, rad."""
-
-    def sample(self, times: Array) -> Array:
-        """Angle, velocity and acceleration at each time; shape (len(times), 3, ..., N)."""
-        phase = np.multiply.outer(times, self._rate) + self._phase
-        sine, cosine = self._amplitude * np.sin(phase), self._amplitude * np.cos(phase)
-        parts = self._centre + sine.sum(1), (self._rate * cosine).sum(1)
-        return np.stack([*parts, -(self._rate**2 * sine).sum(1)], axis=1)
 
 
 @dataclass(frozen=True)

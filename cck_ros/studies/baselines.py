@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import Imperfections
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.controller import Regime
 from cck_ros.control.supervised import pd_regime
 from cck_ros.koopman.model import KoopmanModel

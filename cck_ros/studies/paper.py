@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import Imperfections
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.controller import Regime
 from cck_ros.control.supervised import mpc_regime
 from cck_ros.core.arrays import Array

@@ -3,7 +3,8 @@ import pytest
 
 from cck_ros import CckError
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.arm.urdf import read_chain
 from cck_ros.core.files import shipped_config
 from support import outside, write

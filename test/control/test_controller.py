@@ -7,7 +7,8 @@ import pytest
 
 from cck_ros import CckError, fit
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.controller import ControlLoop
 from cck_ros.control.safety import SafetySettings, Watchdog
 from cck_ros.control.supervised import pd_regime

@@ -7,7 +7,7 @@ from cck_ros import CckError
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import GROUPS, KEYS, Config
 from cck_ros.core.files import replacing, shipped_config
-from cck_ros.core.settings import read_parameters
+from cck_ros.core.parameter_files import read_parameters
 from support import ROOT, write
 
 TEXT = "# N·m\n/**:\n  ros__parameters:\n    torque_limit: [20, 12.5]\n    rotor_inertia: 1e-3\n"

@@ -8,8 +8,8 @@ from cck_ros.control.config import Config
 from cck_ros.control.supervised import mpc_regime
 from cck_ros.core.files import shipped_config
 from cck_ros.laws.settings import MpcSettings
-from cck_ros.logs.writer import RecorderSettings, Wander
 from cck_ros.reference.circle import CircleSettings, solve_lap
+from cck_ros.reference.excitation import RecorderSettings, Wander
 from cck_ros.simulation.closed_loop import SIMULATED, run_closed_loop
 from support import outside, write
 

@@ -5,7 +5,8 @@ import pytest
 
 from cck_ros import CckError, fit, simulate
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.fitting.fitter import FitSettings
 from cck_ros.fitting.pipeline import Material, fit_material
 from cck_ros.fitting.validation import sensor_noise

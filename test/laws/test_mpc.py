@@ -9,7 +9,8 @@ from scipy.optimize import lsq_linear
 
 from cck_ros import CckError, simulate
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.supervised import retune
 from cck_ros.laws.condense import steady_motion
 from cck_ros.laws.paper import PlainProblem

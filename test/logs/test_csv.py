@@ -7,8 +7,8 @@ import pytest
 
 from cck_ros import CckError
 from cck_ros.control.config import Config
-from cck_ros.data import csv_log, signals
 from cck_ros.fitting.pipeline import from_logs
+from cck_ros.logs import csv_log, signals
 from support import ROOT, as_text, write
 
 

@@ -5,7 +5,8 @@ from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.logs.csv_log import CsvLog
-from cck_ros.logs.writer import LogWriter, RecorderSettings, Wander
+from cck_ros.logs.writer import LogWriter
+from cck_ros.reference.excitation import RecorderSettings, Wander
 
 
 @pytest.mark.parametrize("duration", [2, 120])

@@ -5,7 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import ArmSettings, Imperfections
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.simulation.plant import Plant
 from cck_ros.simulation.simulated_arm import Rig
 

@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.config import ProcessSettings
 from cck_ros.control.controller import ControlLoop, Regime
+from cck_ros.control.node_settings import ProcessSettings
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.states import StateAssembler
 from cck_ros.control.supervisor import Mode

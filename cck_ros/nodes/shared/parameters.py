@@ -14,7 +14,8 @@ from rclpy.node import Node
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import parse_yaml
-from cck_ros.core.settings import Settings, read_parameters
+from cck_ros.core.parameter_files import read_parameters
+from cck_ros.core.settings import Settings
 
 _FLAGS = ("--params-file", "-p", "--param")
 

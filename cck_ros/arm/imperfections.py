@@ -1,0 +1,39 @@
+"""What a simulator may add to an arm file, and the simulator nodes' own settings."""
+
+from dataclasses import dataclass
+
+from cck_ros.core.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class Imperfections(Settings):
+    """Ways in which a simulated arm departs from its arm file, unknown to the controller."""
+
+    position_noise: float = setting(0.0, "Standard deviation of each angle, rad.", low=0, high=1)
+    velocity_noise: float = setting(0.0, "The same for each velocity, rad/s.", low=0, high=10)
+    quantisation: float = setting(0.0, "Step of each encoder, rad.", low=0, high=1)
+    command_delay: float = setting(0.0, "From a command to its effect, s.", low=0, high=1)
+    jitter: float = setting(0.0, "Further delay, uniform from 0 to this, s.", low=0, high=1)
+    motor_lag: float = setting(0.0, "Time constant of the current loop, s.", low=0, high=1)
+    friction: float = setting(0.0, "Further Coulomb friction at each motor, N·m.", low=0, high=100)
+    payload: float = setting(0.0, "Point mass at the tip, kg.", low=0, high=1000)
+    stiffness_scale: float = setting(1.0, "True over stated stiffness.", low=0.01, high=100)
+    inertia_scale: float = setting(1.0, "True over stated rotor inertia.", low=0.01, high=100)
+    noise_seed: int = setting(0, "Seed of the noise and the jitter.", low=0)
+
+
+@dataclass(frozen=True)
+class SimulatorSettings(Settings):
+    """The simulator node's own."""
+
+    rate: float = setting(200.0, "Rate of the states, Hz.", low=1, high=5000)
+    lockstep: bool = setting(False, "Publish /clock and wait for each command.")
+
+
+@dataclass(frozen=True)
+class MujocoSettings(Settings):
+    """The MuJoCo node's own."""
+
+    update_rate: float = setting(1000.0, "Rate of its cycle, Hz.", low=50, high=2000)
+    publish_velocities: bool = setting(True, "False: leave the velocities empty.")
+    encoders: str = setting("both", "Which to publish.", choices=("both", "link", "motor"))
