@@ -9,13 +9,13 @@ from pathlib import Path
 from benchmarks.common import cck, spread, table, time_steps
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.config import Config
-from cck_ros.control.controller import ControlLoop
-from cck_ros.control.supervised import mpc_regime
+from cck_ros.control.controller import Controller
+from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.files import shipped_config
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.simulation.closed_loop import SIMULATED, run_lap
-from cck_ros.simulation.simulated_arm import Rig
+from cck_ros.simulation.simulated_arm import SimulatedArm
 from cck_ros.studies.baselines import tuned_pd
 from cck_ros.studies.reports import millimetres
 
@@ -36,12 +36,15 @@ def _row(name, arm_file, model_file):
     _, seconds, peak = cck("fit", "--arm", arm_file, "-o", model_file)
     config = Config([arm_file], model=model_file)
     arm, circle = config.arm(), config.get(CircleSettings)
-    lap, regime = solve_lap(arm, circle), mpc_regime(config.model(), arm, MpcSettings(), SIMULATED)
-    servo = tuned_pd(arm, regime.dt, replace(circle, radius=0.9 * circle.radius, period=4.5))
-    errors = [millimetres(run_lap(each, arm, lap).mean_error) for each in (regime, servo)]
-    loop = ControlLoop(regime, arm, SIMULATED)
-    loop.follow(Laps(lap, arm.home))
-    _, whole = time_steps(loop, Rig(arm.settings, Imperfections()), 1300)
+    lap, supervised = (
+        solve_lap(arm, circle),
+        supervised_mpc(config.model(), arm, MpcSettings(), SIMULATED),
+    )
+    servo = tuned_pd(arm, supervised.dt, replace(circle, radius=0.9 * circle.radius, period=4.5))
+    errors = [millimetres(run_lap(each, arm, lap).mean_error) for each in (supervised, servo)]
+    loop = Controller.from_law(supervised, arm, SIMULATED)
+    loop.follow_reference(Laps(lap, arm.home))
+    _, whole = time_steps(loop, SimulatedArm(arm.settings, Imperfections()), 1300)
     over_ros = _over_ros(arm_file, model_file)
     fitting = f"{seconds:.0f} s, {peak:.0f} MB"
     return [name, arm.count, circle.radius, *errors, over_ros, " / ".join(spread(whole)), fitting]

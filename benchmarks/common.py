@@ -43,11 +43,11 @@ def time_steps(loop, rig, steps):
     """Run a control loop. Returns seconds from state to torque, and for the whole step."""
     answering, whole = [], []
     for step in range(steps):
-        now = step * loop.regime.dt
+        now = step * loop.supervised.dt
         rig.advance_to(now)
         state = rig.measure()
         start = time.perf_counter()
-        torque = loop.step(now, state, now)
+        torque = loop.answer(now, state, now)
         answered = time.perf_counter()
         loop.prepare()
         whole.append(time.perf_counter() - start)

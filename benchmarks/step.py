@@ -9,14 +9,14 @@ from benchmarks.peers import NumpyOsqp, nonlinear_mpc
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.controller import ControlLoop
-from cck_ros.control.supervised import mpc_regime
-from cck_ros.laws.paper import PlainProblem
+from cck_ros.control.controller import Controller
+from cck_ros.control.supervised import supervised_mpc
+from cck_ros.laws.paper import PaperProblem
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.simulation.closed_loop import SIMULATED, Run
 from cck_ros.simulation.plant import Plant
-from cck_ros.simulation.simulated_arm import Rig
+from cck_ros.simulation.simulated_arm import SimulatedArm
 
 
 def _against_do_mpc(arm, reference):
@@ -27,10 +27,10 @@ def _against_do_mpc(arm, reference):
     theirs, ours, angles = [], [], []
     for step in range(len(times)):
         if step % 130 == 0:
-            regime = mpc_regime(load_model(), arm, MpcSettings(), SIMULATED)
-            loop = ControlLoop(regime, arm, SIMULATED)
-            loop.follow(reference)
-            ours.append(time_steps(loop, Rig(arm.settings, Imperfections()), 1300))
+            supervised = supervised_mpc(load_model(), arm, MpcSettings(), SIMULATED)
+            loop = Controller.from_law(supervised, arm, SIMULATED)
+            loop.follow_reference(reference)
+            ours.append(time_steps(loop, SimulatedArm(arm.settings, Imperfections()), 1300))
         angles.append(state[4:6])
         start = time.perf_counter()
         torque = mpc.make_step(state[:, None]).ravel()
@@ -50,7 +50,7 @@ def _against_osqp(arm, reference, limit):
     """Every solver gets the same states, which come from the closed loop."""
     model, limits, plant = load_model("paper"), np.full(2, limit), Plant(arm)
     solvers = {
-        f"ours, {name}": PlainProblem(model, limits, MpcSettings(solver=name))
+        f"ours, {name}": PaperProblem(model, limits, MpcSettings(solver=name))
         for name in ("daqp", "osqp")
     }
     for tolerance in (1e-3, 1e-6):

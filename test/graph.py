@@ -12,7 +12,7 @@ from cck_ros.arm.imperfections import Imperfections
 from cck_ros.nodes.shared.messages import as_stamp, trajectory_message
 from cck_ros.nodes.shared.monitor import Monitor
 from cck_ros.nodes.shared.wiring import parameter_files
-from cck_ros.simulation.simulated_arm import Rig
+from cck_ros.simulation.simulated_arm import SimulatedArm
 
 PATIENCE = 40
 JOINTS = ["joint1", "joint2"]
@@ -29,7 +29,7 @@ def plain(state):
 class Graph(Monitor):
     def __init__(self, namespace):
         super().__init__(namespace, Arm())
-        self.rig, self.stamp = Rig(self.arm.settings, Imperfections()), 10**12
+        self.rig, self.stamp = SimulatedArm(self.arm.settings, Imperfections()), 10**12
         self.speak, self.act, self.outputs = plain, lambda torque: torque, {}
         self.listen_to_commands("motor_commands")
 

@@ -8,13 +8,13 @@ import pytest
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.controller import ControlLoop
+from cck_ros.control.controller import Controller
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import mpc_regime, pd_regime
+from cck_ros.control.supervised import supervised_mpc, supervised_pd
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.columns import QUANTITIES
-from cck_ros.reference.excitation import RecorderSettings, Wander
-from cck_ros.simulation.simulated_arm import Rig
+from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
+from cck_ros.simulation.simulated_arm import SimulatedArm
 
 ROOT = Path(__file__).parents[1]
 
@@ -30,24 +30,24 @@ def outside(name):
 class Bench:
     """A control loop and a rig, stepped by hand."""
 
-    def __init__(self, model, arm=None, flaws=None, mpc=None, regime=None, **safety):
+    def __init__(self, model, arm=None, flaws=None, mpc=None, supervised=None, **safety):
         self.arm, safety = arm or Arm(), SafetySettings(**{"autostart": True, **safety})
-        regime = regime or mpc_regime(model, self.arm, mpc or MpcSettings(), safety)
-        self.loop = ControlLoop(regime, self.arm, safety)
-        self.rig = Rig(self.arm.settings, flaws or Imperfections())
+        supervised = supervised or supervised_mpc(model, self.arm, mpc or MpcSettings(), safety)
+        self.loop = Controller.from_law(supervised, self.arm, safety)
+        self.rig = SimulatedArm(self.arm.settings, flaws or Imperfections())
         self.time, self.states, self.sensed, self.torques = 0.0, [], [], []
 
     def run(self, seconds, sense=lambda state: state, act=lambda torque: torque):
-        for _ in range(round(seconds / self.loop.regime.dt)):
+        for _ in range(round(seconds / self.loop.supervised.dt)):
             self.rig.advance_to(self.time)
             self.sensed.append(sense(self.rig.measure()))
-            torque = self.loop.step(self.time, self.sensed[-1], self.time)
+            torque = self.loop.answer(self.time, self.sensed[-1], self.time)
             self.loop.prepare()
             self.states.append(self.rig.state)
             if torque is not None:
                 self.torques.append(torque)
                 self.rig.command(self.time, act(torque))
-            self.time += self.loop.regime.dt
+            self.time += self.loop.supervised.dt
         return self
 
     def go_to(self, angle, seconds):
@@ -67,9 +67,11 @@ class Bench:
 
 def own_log(arm, seconds, flaws=None):
     """Column names and rows, as the recorder would write them."""
-    regime = pd_regime(arm, 0.005, SafetySettings(), dither=0.03)
-    bench = Bench(None, arm, flaws, regime=regime)
-    bench.loop.follow(Wander(arm, RecorderSettings(duration=seconds), 0.0, arm.home))
+    supervised = supervised_pd(arm, 0.005, SafetySettings(), dither=0.03)
+    bench = Bench(None, arm, flaws, supervised=supervised)
+    bench.loop.follow_reference(
+        RecordingMotion(arm, RecorderSettings(duration=seconds), 0.0, arm.home)
+    )
     bench.run(seconds)
     assert bench.mode == "active"
     names = ["time", *(f"{joint}/{each}" for each in QUANTITIES for joint in arm.joints)]

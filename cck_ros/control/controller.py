@@ -7,13 +7,13 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators
 from cck_ros.arm.arm import Arm
-from cck_ros.control.filling import Completion
+from cck_ros.control.filling import StateFiller
 from cck_ros.control.guards import RUNNING_LOAD, SETTLED_RATE, Guards
 from cck_ros.control.safety import SafeTorque, SafetySettings
 from cck_ros.control.supervisor import Mode, Supervisor
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
-from cck_ros.laws.law import Handover, Law
+from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.qp import ControlError
 from cck_ros.laws.servo import Hold
 from cck_ros.reference.follower import Follower
@@ -21,7 +21,7 @@ from cck_ros.reference.trajectory import Reference
 
 
 @dataclass(frozen=True)
-class Regime:
+class SupervisedLaw:
     """A law, and what the loop must know to supervise it."""
 
     law: Law
@@ -33,28 +33,28 @@ class Regime:
     """The torque that holds a pose."""
 
 
-class ControlLoop:
-    """Call `step` with each state, send its torque, then call `prepare`; and `tick` on a timer.
+class Controller:
+    """Call `answer` with each state, send its torque, then call `prepare`; and `tick` on a timer.
 
     Every torque that it returns is finite and within the limits. None means: send nothing.
     ``time`` is when a state was sampled, and ``now`` the present on the same clock.
     """
 
-    def __init__(self, regime: Regime, arm: Arm, settings: SafetySettings) -> None:
-        if settings.state_timeout < 1.5 * regime.dt:
+    def __init__(self, supervised: SupervisedLaw, arm: Arm, settings: SafetySettings) -> None:
+        if settings.state_timeout < 1.5 * supervised.dt:
             raise CckError(
                 f"state_timeout: {settings.state_timeout} s is too short for a period of "
-                f"{regime.dt} s. Use {3 * regime.dt:g} or more."
+                f"{supervised.dt} s. Use {3 * supervised.dt:g} or more."
             )
-        self.regime, self.arm, self._settings = regime, arm, settings
+        self.supervised, self.arm, self._settings = supervised, arm, settings
         self.supervisor = Supervisor()
-        self.guards = Guards(arm, regime.actuators, regime.dt, regime.trusted)
+        self.guards = Guards(arm, supervised.actuators, supervised.dt, supervised.trusted)
         self.missed_periods = 0
-        self._follower = Follower(settings.approach_speed, regime.trusted[1, arm.count :])
-        self._hold, self._safe = Hold(arm, regime.dt), SafeTorque(arm, settings)
-        self._completion = Completion(regime.actuators, regime.dt)
+        self._follower = Follower(settings.approach_speed, supervised.trusted[1, arm.count :])
+        self._hold, self._safe = Hold(arm, supervised.dt), SafeTorque(arm, settings)
+        self._filler = StateFiller(supervised.actuators, supervised.dt)
         self._lowest, self._highest = -arm.torque_limit, arm.torque_limit
-        slew = arm.torque_rate_limit * regime.dt
+        slew = arm.torque_rate_limit * supervised.dt
         self._slew = np.where(slew > 0, slew, np.inf) if slew.any() else None
         self._autostart, self._has_driven = settings.autostart, False
         self._engaged: Law | None = None
@@ -63,20 +63,27 @@ class ControlLoop:
         self.command: Array = np.zeros(arm.count)
         """The last torque that feedback gave, N·m."""
 
+    @classmethod
+    def from_law(
+        cls, supervised: SupervisedLaw, arm: Arm, settings: SafetySettings
+    ) -> "Controller":
+        """A controller around any law, such as the recorder's servo or a baseline."""
+        return cls(supervised, arm, settings)
+
     @property
     def law(self) -> Law | None:
         """The law that gave the last torque, if feedback did."""
         return self._engaged if self.supervisor.driving else None
 
-    def follow(self, reference: Reference, expiry: float = np.inf) -> None:
+    def follow_reference(self, reference: Reference, expiry: float = np.inf) -> None:
         """Follow a reference from now on, or once enabled if that is before ``expiry``."""
         self._follower.follow(self._time, reference, expiry)
-        self.regime.law.invalidate()
+        self.supervised.law.invalidate()
 
     def follow_points(self, now: float, times: Array, points: Array) -> None:
         """The same for the points of a message. Raises `CckError` if they are refused."""
         self._follower.follow_points(now, times, points)
-        self.regime.law.invalidate()
+        self.supervised.law.invalidate()
 
     def enable(self, now: float) -> str:
         """Start with the next state, clearing any fault; or return the reason why not."""
@@ -99,7 +106,7 @@ class ControlLoop:
         self.guards.forget_rate()
         return self._rest()
 
-    def step(self, time: float, sensed: Array, now: float) -> Array | None:
+    def answer(self, time: float, sensed: Array, now: float) -> Array | None:
         """Answer a state of shape (4N,), with NaN for what is not measured."""
         if now - self._heard > self._settings.state_timeout:
             self.tick(now)  # A frozen process wakes up here, and must not carry on.
@@ -107,7 +114,7 @@ class ControlLoop:
         else:
             self._interval = time - self._time
         self._time, self._heard, self._sensed = time, now, sensed
-        self._state = state = self._completion(time, sensed)
+        self._state = state = self._filler(time, sensed)
 
         supervisor = self.supervisor
         if not supervisor.driving:
@@ -123,7 +130,7 @@ class ControlLoop:
         while supervisor.driving:
             try:
                 return self._drive(
-                    self.regime.law if supervisor.mode is Mode.ACTIVE else self._hold
+                    self.supervised.law if supervisor.mode is Mode.ACTIVE else self._hold
                 )
             except ControlError as error:
                 supervisor.distrust_law(str(error))
@@ -133,7 +140,7 @@ class ControlLoop:
         """The work that can wait until the torque has gone out, ``latency`` after the state."""
         if self._interval > 0:
             self.guards.count_interval(self._interval)
-            self.missed_periods += max(0, int(self._interval / self.regime.dt - 0.7))
+            self.missed_periods += max(0, int(self._interval / self.supervised.dt - 0.7))
         law = self.law
         if law is None:
             return
@@ -162,26 +169,26 @@ class ControlLoop:
     def _rest(self) -> Array | None:
         self._engaged = None
         self._follower.release()
-        self._completion.torque = self._safe.value
+        self._filler.torque = self._safe.value
         return self._safe.value if self._has_driven else None
 
     def _engage(self, law: Law) -> None:
-        regime, measured = self.regime, np.isfinite(self._sensed)
+        supervised, measured = self.supervised, np.isfinite(self._sensed)
         motor_seen, _, link_seen, _ = quarters(measured)
-        torque = regime.support(quarters(self._state)[2])
-        motors, both_seen = regime.actuators, motor_seen.all() and link_seen.all()
+        torque = supervised.support(quarters(self._state)[2])
+        motors, both_seen = supervised.actuators, motor_seen.all() and link_seen.all()
         # The springs tell the true load, but at a fault also whatever is throwing the arm about.
         if law is not self._hold and both_seen and isinstance(motors, ElasticActuators):
             torque = motors.stiffness * motors.deflection(self._state)
         torque = np.clip(np.nan_to_num(torque), self._lowest, self._highest)
         if self._engaged is None:
-            self._completion.restart(torque)
-            self._state = self._completion(self._time, self._sensed)
+            self._filler.restart(torque)
+            self._state = self._filler(self._time, self._sensed)
         if law is self._hold:
             self._follower.release()
         else:
             self._follower.engage(self._time, *quarters(self._state)[2:])
-        law.engage(Handover(self._time, self._state, measured, torque, self._follower))
+        law.engage(InitialConditions(self._time, self._state, measured, torque, self._follower))
         self._engaged, self._has_driven = law, True
 
     def _drive(self, law: Law) -> Array:
@@ -191,11 +198,9 @@ class ControlLoop:
         if not torque.dot(torque) < np.inf:
             raise ControlError("the torque is not finite")
         if self._slew is not None:
-            last = self._completion.torque
+            last = self._filler.torque
             torque = np.clip(torque, last - self._slew, last + self._slew)
-        self._completion.torque = torque = np.minimum(
-            np.maximum(torque, self._lowest), self._highest
-        )
+        self._filler.torque = torque = np.minimum(np.maximum(torque, self._lowest), self._highest)
         if self.arm.settings.gravity_compensated:
             torque = torque - self.arm.holding_torque(quarters(self._state)[2])
             torque = np.clip(torque, self._lowest, self._highest)

@@ -11,7 +11,7 @@ from cck_ros.arm.actuators import Actuators, ElasticActuators
 from cck_ros.core.arrays import Array, quarters
 
 
-class Completion:
+class StateFiller:
     """Takes states with NaN for what is not measured.
 
     Velocities are differences. An unseen link is where its rotor and the mean torque put it. An

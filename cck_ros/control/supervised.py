@@ -8,12 +8,12 @@ import numpy as np
 
 from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
-from cck_ros.control.controller import Regime
+from cck_ros.control.controller import SupervisedLaw
 from cck_ros.control.safety import SafetySettings
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.laws.paper import PlainMpc
+from cck_ros.laws.paper import PaperMpc
 from cck_ros.laws.qp import ControlError
 from cck_ros.laws.relifted import ReliftedMpc
 from cck_ros.laws.servo import MotorPd
@@ -38,9 +38,9 @@ def _building_mpc() -> Iterator[None]:
         ) from None
 
 
-def mpc_regime(
+def supervised_mpc(
     model: KoopmanModel, arm: Arm, settings: MpcSettings, safety: SafetySettings
-) -> Regime:
+) -> SupervisedLaw:
     """The controller that suits a model: the paper's for RBFs, or else the re-lifted one."""
     if model.joints != arm.joints:
         raise CckError(
@@ -59,30 +59,30 @@ def mpc_regime(
         law = (
             ReliftedMpc(model, arm, settings, trusted)
             if model.relifts
-            else PlainMpc(model, arm, settings)
+            else PaperMpc(model, arm, settings)
         )
 
     def support(angle: Array) -> Array:
         return model.resting(np.clip(angle, low, high))[1]
 
-    return Regime(law, model.dt, model.actuators, trusted, support)
+    return SupervisedLaw(law, model.dt, model.actuators, trusted, support)
 
 
-def retune(regime: Regime, settings: MpcSettings) -> None:
+def retune(supervised: SupervisedLaw, settings: MpcSettings) -> None:
     """Give a running MPC new weights. If they admit no controller, the old ones go on."""
-    assert isinstance(regime.law, ReliftedMpc | PlainMpc)
+    assert isinstance(supervised.law, ReliftedMpc | PaperMpc)
     with _building_mpc():
-        regime.law.retune(settings)
+        supervised.law.retune(settings)
 
 
-def pd_regime(
+def supervised_pd(
     arm: Arm,
     dt: float,
     safety: SafetySettings,
     gains: tuple[Array, Array] | None = None,
     dither: float = 0.0,
-) -> Regime:
+) -> SupervisedLaw:
     """Motor PD, trusted within the arm's joint limits."""
     law = MotorPd(arm, gains or arm.pd_gains(dt), dither)
     trusted = _trusted(np.array([arm.lower_limit, arm.upper_limit]), arm, safety)
-    return Regime(law, dt, arm.actuators, trusted, arm.holding_torque)
+    return SupervisedLaw(law, dt, arm.actuators, trusted, arm.holding_torque)

@@ -6,8 +6,8 @@ import numpy as np
 
 from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
-from cck_ros.control.controller import ControlLoop
-from cck_ros.control.supervised import mpc_regime
+from cck_ros.control.controller import Controller
+from cck_ros.control.supervised import supervised_mpc
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.errors import CckError
@@ -15,7 +15,7 @@ from cck_ros.fitting.validation import PREDICTION_TIME, prediction_error, sensor
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.episodes import Episode
-from cck_ros.reference.excitation import RecorderSettings, Wander
+from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
 from cck_ros.simulation.closed_loop import UNGUARDED
 
 USEFUL = 0.5
@@ -41,21 +41,23 @@ def closed_loop_error(model: KoopmanModel, plant: KoopmanModel, arm: Arm, noise:
     free = {"lower_limit": (-1e3,), "upper_limit": (1e3,), "gravity_compensated": False}
     arm = Arm(replace(arm.settings, pd_stiffness=(1,), pd_damping=(1,), **free))  # type: ignore[arg-type]
     try:
-        loop = ControlLoop(mpc_regime(model, arm, MpcSettings(), UNGUARDED), arm, UNGUARDED)
+        loop = Controller.from_law(
+            supervised_mpc(model, arm, MpcSettings(), UNGUARDED), arm, UNGUARDED
+        )
     except CckError:
         return np.inf
     motion = RecorderSettings(duration=TRIAL_TIME, amplitude=tuple(0.4 * (high - low)), speed=(2,))
-    loop.follow(Wander(arm, motion, 0.0, (low + high) / 2))
+    loop.follow_reference(RecordingMotion(arm, motion, 0.0, (low + high) / 2))
     state, errors = plant.resting((low + high) / 2)[0], []
     if isinstance(smooth, TorqueFilter):
         state, noise = np.tile(state[count:], 2), np.tile(noise[count:], 2)
     random = np.random.default_rng(0)
     for time in np.arange(0, TRIAL_TIME, dt).tolist():
-        torque = loop.step(time, state + noise * random.standard_normal(len(state)), time)
+        torque = loop.answer(time, state + noise * random.standard_normal(len(state)), time)
         loop.prepare()
         if torque is None or loop.supervisor.mode is not Mode.ACTIVE:
             return np.inf
-        errors.append(state[link_angles(count)] - loop.regime.law.target)
+        errors.append(state[link_angles(count)] - loop.supervised.law.target)
         state = plant.rollout(state[None], torque[None, None])[0]
     return float(np.sqrt(np.mean(np.square(errors))))
 

@@ -7,7 +7,7 @@ from cck_ros.core.arrays import Array
 from cck_ros.reference.trajectory import Reference
 
 
-class Handover(NamedTuple):
+class InitialConditions(NamedTuple):
     """What a law takes over."""
 
     time: float
@@ -28,7 +28,7 @@ class Law(ABC):
     """After `prepare`: the link angles that it aimed to have then."""
 
     @abstractmethod
-    def engage(self, handover: Handover) -> None:
+    def engage(self, initial: InitialConditions) -> None:
         """Forget the past, and take over without a bump."""
 
     @abstractmethod

@@ -8,12 +8,12 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.condense import forced_response, powers
-from cck_ros.laws.law import Handover, Law
+from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.qp import ParametricQp
 from cck_ros.laws.settings import MpcSettings
 
 
-class PlainProblem:
+class PaperProblem:
     """Minimises ``Σ q_θ |θ − r|² + q_v |θ' − r'|² + ρ |u|²`` along ``z⁺ = A z + B u``.
 
     A bilinear model's input matrix is evaluated at the current z and held over the horizon, as
@@ -54,7 +54,7 @@ class PlainProblem:
         return qp.constrain(qp.gain @ (self._unforced @ lifted - self._roots * preview))
 
 
-class PlainMpc(Law):
+class PaperMpc(Law):
     """No observer, no terminal cost and no knowledge of delay."""
 
     def __init__(self, model: KoopmanModel, arm: Arm, settings: MpcSettings) -> None:
@@ -68,10 +68,10 @@ class PlainMpc(Law):
 
     def retune(self, settings: MpcSettings) -> None:
         """Take new weights. Safe from another thread."""
-        self._problem = PlainProblem(self._model, self._arm.torque_limit, settings)
+        self._problem = PaperProblem(self._model, self._arm.torque_limit, settings)
 
-    def engage(self, handover: Handover) -> None:
-        self._reference = handover.reference
+    def engage(self, initial: InitialConditions) -> None:
+        self._reference = initial.reference
 
     def step(self, time: float, state: Array) -> Array:
         count, preview = self._model.count, self._reference.sample(time + self._times)

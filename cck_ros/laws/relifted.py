@@ -8,7 +8,7 @@ from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array, link_angles, link_velocities, quarters
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.laws.law import Handover, Law
+from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.observer import observer_gain
 from cck_ros.laws.qp import ControlError
 from cck_ros.laws.relifted_qp import build_qp, input_limit
@@ -85,9 +85,9 @@ class ReliftedMpc(Law):
         tuning.observer(self._measured)
         self._tuning = tuning
 
-    def engage(self, handover: Handover) -> None:
+    def engage(self, initial: InitialConditions) -> None:
         model, n = self._model, self._n
-        time, state, self._measured, torque, self._reference = handover
+        time, state, self._measured, torque, self._reference = initial
         _, _, angle, velocity = quarters(state)
         torque = np.clip(torque, -self._limit, self._limit)
         start = model.actuators.state(angle, velocity, torque)

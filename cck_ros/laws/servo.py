@@ -5,7 +5,7 @@ import numpy as np
 from cck_ros.arm.actuators import ElasticActuators
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.laws.law import Handover, Law
+from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.qp import ControlError
 
 SAG_RATE = 0.3
@@ -27,11 +27,11 @@ class MotorPd(Law):
         elastic = arm.actuators
         self._compliance = 1 / elastic.stiffness if isinstance(elastic, ElasticActuators) else 0.0
 
-    def engage(self, handover: Handover) -> None:
-        motor_angle, _, angle, _ = quarters(handover.state)
-        self._reference = handover.reference
+    def engage(self, initial: InitialConditions) -> None:
+        motor_angle, _, angle, _ = quarters(initial.state)
+        self._reference = initial.reference
         gravity = self._arm.holding_torque(angle)
-        self._unexplained = handover.torque - gravity if self._arm.falls else 0.0
+        self._unexplained = initial.torque - gravity if self._arm.falls else 0.0
         self._origin = motor_angle - self._motor_angle(angle, gravity)
 
     def _motor_angle(self, angle: Array, torque: Array) -> Array:
@@ -59,9 +59,9 @@ class Hold(Law):
         self._stiffness, self._damping = arm.pd_gains(dt)
         self._slack = 0.5 * arm.torque_limit / self._stiffness
 
-    def engage(self, handover: Handover) -> None:
-        self._anchor, motor_velocity, self.target, velocity = quarters(handover.state)
-        self._start, self._support = handover.time, handover.torque
+    def engage(self, initial: InitialConditions) -> None:
+        self._anchor, motor_velocity, self.target, velocity = quarters(initial.state)
+        self._start, self._support = initial.time, initial.torque
         speeds = np.abs([motor_velocity / self._arm.actuators.gear_ratio, velocity])
         self._entry_speed = speeds.max()
 

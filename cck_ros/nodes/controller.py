@@ -10,9 +10,9 @@ from rcl_interfaces.msg import SetParametersResult
 from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory
 
-from cck_ros.control.controller import Regime
+from cck_ros.control.controller import SupervisedLaw
 from cck_ros.control.node_settings import ControllerSettings
-from cck_ros.control.supervised import mpc_regime, retune
+from cck_ros.control.supervised import retune, supervised_mpc
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.laws.settings import MpcSettings
@@ -22,19 +22,19 @@ from cck_ros.nodes.shared.commander import Commander
 from cck_ros.nodes.shared.messages import nanoseconds, trajectory_points
 
 
-class Controller(Commander):
+class ControllerNode(Commander):
     """Follows ``joint_trajectory``, and holds its pose until one comes."""
 
-    def regime(self) -> Regime:
+    def supervised(self) -> SupervisedLaw:
         own, self._mpc = self.settings(ControllerSettings), self.settings(MpcSettings)
         self._plot_period = 1 / own.plot_rate if own.plot_rate else np.inf
         model = self.config.model()
-        regime = mpc_regime(model, self.arm, self._mpc, self.safety)
+        supervised = supervised_mpc(model, self.arm, self._mpc, self.safety)
         self.get_logger().info(
             f"{model.method} model with {model.observables.kind} observables, "
             f"{1 / model.dt:g} Hz, solver {choose_solver(self._mpc.solver)}"
         )
-        return regime
+        return supervised
 
     def start(self) -> None:
         super().start()
@@ -69,7 +69,7 @@ class Controller(Commander):
             self._mpc = replace(self._mpc, **changes)
         except CckError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        building = self._builder.submit(retune, self.loop.regime, self._mpc)
+        building = self._builder.submit(retune, self.loop.supervised, self._mpc)
         building.add_done_callback(self._on_retuned)
         return SetParametersResult(successful=True)
 
@@ -81,7 +81,10 @@ class Controller(Commander):
 
     def stepped(self, time: float, sensed: Array, stamp: Any, solve_time: float) -> None:
         law = self.loop.law
-        if law is None or abs(time - self._plotted) < self._plot_period - self.loop.regime.dt / 2:
+        if (
+            law is None
+            or abs(time - self._plotted) < self._plot_period - self.loop.supervised.dt / 2
+        ):
             return
         self._plotted, self._number.data = time, solve_time
         self._solve_time.publish(self._number)
@@ -96,7 +99,7 @@ class Controller(Commander):
 
 
 def main() -> None:
-    run_node(Controller, "controller")
+    run_node(ControllerNode, "controller")
 
 
 if __name__ == "__main__":

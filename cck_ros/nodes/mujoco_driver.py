@@ -13,7 +13,7 @@ from cck_ros.core.arrays import Array
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.messages import LISTENING, as_stamp, command_values, doubles
 from cck_ros.simulation.mujoco_plant import MujocoPlant
-from cck_ros.simulation.simulated_arm import Rig
+from cck_ros.simulation.simulated_arm import SimulatedArm
 
 MOTORS = ("motor1", "motor2")
 COMMAND_TOPIC = "forward_effort_controller/commands"
@@ -25,7 +25,7 @@ class MujocoDriver(CckNode):
     def start(self) -> None:
         self._own, settings = self.settings(MujocoSettings), self.settings(ArmSettings)
         flaws = self.settings(Imperfections)
-        self._rig = Rig(settings, flaws, MujocoPlant(Arm(settings, flaws), flaws.payload))
+        self._rig = SimulatedArm(settings, flaws, MujocoPlant(Arm(settings, flaws), flaws.payload))
         self._shown = {"both": [2, 3, 0, 1], "link": [2, 3], "motor": [0, 1]}[self._own.encoders]
         names = [*MOTORS, *settings.joints]
         self._message = JointState(name=[names[index] for index in self._shown])

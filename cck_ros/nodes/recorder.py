@@ -3,24 +3,26 @@
 from pathlib import Path
 from typing import Any
 
-from cck_ros.control.controller import Regime
-from cck_ros.control.supervised import pd_regime
+from cck_ros.control.controller import SupervisedLaw
+from cck_ros.control.supervised import supervised_pd
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.logs.writer import LogWriter
 from cck_ros.nodes.shared.base import run_node
 from cck_ros.nodes.shared.commander import Commander
-from cck_ros.reference.excitation import RecorderSettings, Wander
+from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
 
 
 class Recorder(Commander):
     """Once enabled, records for ``duration`` and ends. After a stop, enabling starts it anew."""
 
-    def regime(self) -> Regime:
+    def supervised(self) -> SupervisedLaw:
         self._own = own = self.settings(RecorderSettings)
-        Wander(self.arm, own, 0.0, self.arm.lower_limit)  # Checks the lists before anything moves.
-        return pd_regime(self.arm, 1 / own.record_rate, self.safety, dither=own.dither)
+        RecordingMotion(
+            self.arm, own, 0.0, self.arm.lower_limit
+        )  # Checks the lists before anything moves.
+        return supervised_pd(self.arm, 1 / own.record_rate, self.safety, dither=own.dither)
 
     def start(self) -> None:
         super().start()
@@ -34,7 +36,9 @@ class Recorder(Commander):
         if self._end is None:
             self._end = time + self._own.duration
             # Expiring at once, this motion is not resumed after a stop.
-            self.loop.follow(Wander(self.arm, self._own, time, self.loop.regime.law.angle), time)
+            self.loop.follow_reference(
+                RecordingMotion(self.arm, self._own, time, self.loop.supervised.law.angle), time
+            )
         try:
             self._log.write(time, sensed, self.loop.command)
         except OSError as error:

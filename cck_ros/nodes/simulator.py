@@ -18,7 +18,7 @@ from cck_ros.nodes.shared.messages import (
     doubles,
     nanoseconds,
 )
-from cck_ros.simulation.simulated_arm import Rig
+from cck_ros.simulation.simulated_arm import SimulatedArm
 
 LOCKSTEP_START = 1_000_000_000
 """Simulated time starts here, in ns, since a zero stamp means that there is none."""
@@ -30,7 +30,7 @@ class Simulator(CckNode):
 
     def start(self) -> None:
         own, arm = self.settings(SimulatorSettings), self.settings(ArmSettings)
-        self._rig = Rig(arm, self.settings(Imperfections))
+        self._rig = SimulatedArm(arm, self.settings(Imperfections))
         self._period, self._lockstep = round(1e9 / own.rate), own.lockstep
         self._step, self._repeated, self._sensed = 0, -1, self._rig.measure()
         self._message = JointState(name=list(arm.joints))

@@ -8,7 +8,7 @@ from trajectory_msgs.msg import JointTrajectory
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.filling import Completion
+from cck_ros.control.filling import StateFiller
 from cck_ros.control.node_settings import StreamSettings
 from cck_ros.control.states import StateAssembler
 from cck_ros.core.arrays import quarters
@@ -45,7 +45,7 @@ class TrajectoryNode(CckNode):
         now, stamp = self.now(), nanoseconds(message.header.stamp)
         frame = self._states.receive(topic, message.name, message.position, message.velocity, stamp)
         if frame and self._laps is None and self._publisher.get_subscription_count():
-            angle = quarters(Completion(self._arm.actuators, KNOT_STEP)(*frame))[2]
+            angle = quarters(StateFiller(self._arm.actuators, KNOT_STEP)(*frame))[2]
             self._laps = Laps(self._lap, angle)
             self._start = (frame[0] if self.timeline.simulated else now) + self._own.start_delay
             self.get_logger().info(f"leading onto the circle from {angle.round(3).tolist()}")

@@ -60,7 +60,7 @@ class Sinusoids:
         return np.stack([*parts, -(self._rate**2 * sine).sum(1)], axis=1)
 
 
-class Wander:
+class RecordingMotion:
     """Sinusoids that fade in from ``start`` at ``time``, and out to it by the recording's end."""
 
     def __init__(self, arm: Arm, settings: RecorderSettings, time: float, start: Array) -> None:

@@ -9,16 +9,16 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.config import Config
-from cck_ros.control.controller import ControlLoop, Regime
+from cck_ros.control.controller import Controller, SupervisedLaw
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import mpc_regime
+from cck_ros.control.supervised import supervised_mpc
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.reference.trajectory import Reference, Trajectory
-from cck_ros.simulation.simulated_arm import Rig
+from cck_ros.simulation.simulated_arm import SimulatedArm
 
 SETTLING_TIME = 1.5
 """Errors count from this many seconds after the start."""
@@ -72,7 +72,7 @@ class Run:
 
 
 def run_closed_loop(
-    regime: Regime,
+    supervised: SupervisedLaw,
     arm: Arm,
     reference: Reference,
     duration: float,
@@ -82,17 +82,17 @@ def run_closed_loop(
 ) -> Run:
     """Follow a reference from rest at home. ``measured`` masks the state; by default all of it."""
     rig, loop = (
-        Rig(arm.settings, imperfections or Imperfections()),
-        ControlLoop(regime, arm, safety),
+        SimulatedArm(arm.settings, imperfections or Imperfections()),
+        Controller.from_law(supervised, arm, safety),
     )
     blind = 0.0 if measured is None else np.where(measured, 0.0, np.nan)
-    loop.follow(reference)
-    times = regime.dt * np.arange(round(duration / regime.dt) + 1)
+    loop.follow_reference(reference)
+    times = supervised.dt * np.arange(round(duration / supervised.dt) + 1)
     angles, torques, fault = [], [], ""
     with threadpool_limits(1), np.errstate(all="ignore"):
         for time in times.tolist():
             rig.advance_to(time)
-            torque = loop.step(time, rig.measure() + blind, time)
+            torque = loop.answer(time, rig.measure() + blind, time)
             loop.prepare()
             angles.append(quarters(rig.state)[2])
             torques.append(np.zeros(arm.count) if torque is None else torque)
@@ -106,21 +106,21 @@ def run_closed_loop(
 
 
 def run_lap(
-    regime: Regime, arm: Arm, lap: Trajectory, imperfections: Imperfections | None = None
+    supervised: SupervisedLaw, arm: Arm, lap: Trajectory, imperfections: Imperfections | None = None
 ) -> Run:
     """One lap after the settling time, for a comparison: only divergence stops it."""
     reference, duration = Laps(lap, arm.home), SETTLING_TIME + lap.times[-1]
-    return run_closed_loop(regime, arm, reference, duration, imperfections, UNGUARDED)
+    return run_closed_loop(supervised, arm, reference, duration, imperfections, UNGUARDED)
 
 
 def simulate_circle(config: Config, model: KoopmanModel | None = None) -> Run:
     """What the three nodes would do with these settings, for one lap after the settling time."""
     with config.naming_files():
         arm, safety = config.arm(), replace(config.get(SafetySettings), autostart=True)
-        regime = mpc_regime(model or config.model(), arm, config.get(MpcSettings), safety)
+        supervised = supervised_mpc(model or config.model(), arm, config.get(MpcSettings), safety)
         lap, driver = solve_lap(arm, config.get(CircleSettings)), config.get(DriverSettings)
         sides = [driver.sensors != "link", driver.sensors != "motor"]
         measured = np.outer(sides, [True, driver.use_velocities]).repeat(arm.count)
         reference, duration = Laps(lap, arm.home), SETTLING_TIME + lap.times[-1]
         flaws = config.get(Imperfections)
-        return run_closed_loop(regime, arm, reference, duration, flaws, safety, measured)
+        return run_closed_loop(supervised, arm, reference, duration, flaws, safety, measured)

@@ -26,7 +26,7 @@ def sensed(state: Array, imperfections: Imperfections, random: np.random.Generat
     return state
 
 
-class Rig:
+class SimulatedArm:
     """Starts at rest at home with its brakes on, until the first command. Holds the last torque."""
 
     def __init__(

@@ -8,8 +8,8 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.controller import Regime
-from cck_ros.control.supervised import pd_regime
+from cck_ros.control.controller import SupervisedLaw
+from cck_ros.control.supervised import supervised_pd
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import Observables
 from cck_ros.reference.circle import CircleSettings, solve_lap
@@ -39,21 +39,23 @@ def linearised_model(arm: Arm, like: KoopmanModel) -> KoopmanModel:
 
 
 def best_of(
-    regimes: Iterable[Regime],
+    candidates: Iterable[SupervisedLaw],
     arm: Arm,
     circle: CircleSettings,
     imperfections: Imperfections | None = None,
 ) -> int:
     """The index of the controller that tracks a circle best."""
     lap = solve_lap(arm, circle)
-    return int(np.argmin([run_lap(each, arm, lap, imperfections).mean_error for each in regimes]))
+    return int(
+        np.argmin([run_lap(each, arm, lap, imperfections).mean_error for each in candidates])
+    )
 
 
 def tuned_pd(
     arm: Arm, dt: float, circle: CircleSettings, imperfections: Imperfections | None = None
-) -> Regime:
+) -> SupervisedLaw:
     """Motor PD with gravity compensation: the best of a grid of gains that ends in instability."""
     stiffness, damping = arm.pd_gains(dt)
     grid = product((1, 2, 4, 8, 16, 32, 64), (1, 2, 3.5, 7, 10))
-    regimes = [pd_regime(arm, dt, UNGUARDED, (p * stiffness, d * damping)) for p, d in grid]
-    return regimes[best_of(regimes, arm, circle, imperfections)]
+    candidates = [supervised_pd(arm, dt, UNGUARDED, (p * stiffness, d * damping)) for p, d in grid]
+    return candidates[best_of(candidates, arm, circle, imperfections)]

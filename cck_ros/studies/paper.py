@@ -8,15 +8,15 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.controller import Regime
-from cck_ros.control.supervised import mpc_regime
+from cck_ros.control.controller import SupervisedLaw
+from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import run_jobs
 from cck_ros.fitting.fitter import DEFAULT_STEP, FitSettings, Fitter
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.storage import load_model
-from cck_ros.laws.paper import PlainMpc
+from cck_ros.laws.paper import PaperMpc
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, Run, run_lap
@@ -74,19 +74,25 @@ class Results:
         }
 
 
-def _regime(model: KoopmanModel, arm: Arm) -> Regime | None:
+def _supervised(model: KoopmanModel, arm: Arm) -> SupervisedLaw | None:
     """The paper's controller for any model; None if the model is too unstable to condense."""
     try:
-        regime = mpc_regime(model, arm, MpcSettings(), UNGUARDED)
+        supervised = supervised_mpc(model, arm, MpcSettings(), UNGUARDED)
     except CckError:
         return None
-    return replace(regime, law=PlainMpc(model, arm, MpcSettings())) if model.relifts else regime
+    return (
+        replace(supervised, law=PaperMpc(model, arm, MpcSettings()))
+        if model.relifts
+        else supervised
+    )
 
 
-def _track(trial: Trial, method: str, regime: Regime | None, radii: tuple[float, ...]) -> None:
+def _track(
+    trial: Trial, method: str, supervised: SupervisedLaw | None, radii: tuple[float, ...]
+) -> None:
     arm = Arm()
     laps = [solve_lap(arm, CircleSettings(radius=radius)) for radius in radii]
-    trial.runs[method] = [run_lap(regime, arm, lap) for lap in laps] if regime else []
+    trial.runs[method] = [run_lap(supervised, arm, lap) for lap in laps] if supervised else []
     trial.errors[method] = [run.mean_error for run in trial.runs[method]] or [np.inf] * len(radii)
 
 
@@ -98,7 +104,7 @@ def _trial(
     fitter = Fitter(arm, episodes, FitSettings(observables="rbf", seed=excitation.seed))
     for method in methods:
         model = fitter.fit(**FITS[method])
-        _track(trial, method, _regime(model, arm), radii)
+        _track(trial, method, _supervised(model, arm), radii)
         misses = [
             model.step(each.states[:-1], each.torques[:-1]) - each.states[1:]
             for each in fitter.held_out
@@ -111,7 +117,7 @@ def _trial(
 def _unfitted() -> Trial:
     """The baselines that use no data."""
     arm, trial = Arm(), Trial()
-    _track(trial, "linear", _regime(linearised_model(arm, load_model()), arm), RADII)
+    _track(trial, "linear", _supervised(linearised_model(arm, load_model()), arm), RADII)
     _track(trial, "pd", tuned_pd(arm, DEFAULT_STEP, TUNING_CIRCLE), RADII)
     return trial
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.controller import Regime
-from cck_ros.control.supervised import mpc_regime
+from cck_ros.control.controller import SupervisedLaw
+from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.progress import run_jobs
 from cck_ros.koopman.storage import load_model
 from cck_ros.laws.settings import MpcSettings
@@ -66,7 +66,7 @@ def cases(quick: bool) -> list[Case]:
     return [*found, Case("combined", COMBINED), *fast]
 
 
-def _tuned(controller: str, arm: Arm, quick: bool) -> Regime:
+def _tuned(controller: str, arm: Arm, quick: bool) -> SupervisedLaw:
     """Each baseline gets the test that chose the shipped weights: `COMBINED`, on another circle."""
     model, shipped = load_model(), MpcSettings()
     if controller == "pd":
@@ -84,16 +84,18 @@ def _tuned(controller: str, arm: Arm, quick: bool) -> Regime:
             product((0.003, 0.01, 0.022, 0.05, 0.1), (2, 6, 32)),
         )
         grid = [replace(shipped, torque_weight=t, velocity_weight=v) for t, v in pairs]
-    regimes = [mpc_regime(model, arm, each, UNGUARDED) for each in ([shipped] if quick else grid)]
-    return regimes[best_of(regimes, arm, TUNING_CIRCLE, COMBINED)]
+    candidates = [
+        supervised_mpc(model, arm, each, UNGUARDED) for each in ([shipped] if quick else grid)
+    ]
+    return candidates[best_of(candidates, arm, TUNING_CIRCLE, COMBINED)]
 
 
 def _column(controller: str, quick: bool) -> list[float]:
     arm = Arm()
-    regime = _tuned(controller, arm, quick)
+    supervised = _tuned(controller, arm, quick)
     laps = {period: solve_lap(arm, CircleSettings(period=period)) for period in (5.0, 2.0)}
     return [
-        run_lap(regime, arm, laps[case.period], case.imperfections).mean_error
+        run_lap(supervised, arm, laps[case.period], case.imperfections).mean_error
         for case in cases(quick)
     ]
 

@@ -9,9 +9,9 @@ from cck_ros import CckError, fit
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.controller import ControlLoop
+from cck_ros.control.controller import Controller
 from cck_ros.control.safety import SafetySettings, Watchdog
-from cck_ros.control.supervised import pd_regime
+from cck_ros.control.supervised import supervised_pd
 from cck_ros.control.supervisor import Mode
 from cck_ros.laws.law import Law
 from cck_ros.laws.qp import ControlError
@@ -26,7 +26,7 @@ class Marked(Law):
 
     trouble = None
 
-    def engage(self, handover):
+    def engage(self, initial):
         self.angle = self.target = np.zeros(2)
 
     def step(self, time, state):
@@ -39,7 +39,7 @@ class Marked(Law):
 def test_no_sequence_of_events_gets_an_mpc_torque_outside_the_active_state(arm, seed):
     random, law = np.random.default_rng(seed), Marked()
     safety = SafetySettings(autostart=seed % 2 == 0)
-    loop = ControlLoop(replace(pd_regime(arm, 0.005, safety), law=law), arm, safety)
+    loop = Controller.from_law(replace(supervised_pd(arm, 0.005, safety), law=law), arm, safety)
     good = np.array([-4.9, 17.8, 0, 0, -0.49, 1.78, 0, 0])
     states = {
         "good": good,
@@ -61,7 +61,7 @@ def test_no_sequence_of_events_gets_an_mpc_torque_outside_the_active_state(arm, 
             torque = loop.tick(now) if random.random() < 0.5 else None
         else:
             now, law.trouble = now + 0.005, None if event in states else event
-            torque = loop.step(now, states.get(event, good), now)
+            torque = loop.answer(now, states.get(event, good), now)
         mode = loop.supervisor.mode
         seen.add(mode)
         if torque is not None:
@@ -87,7 +87,7 @@ def test_it_starts_disabled_and_says_why_it_will_not_start(model):
     bench.loop.disable()
     assert "stale" in bench.loop.enable(bench.time + 1)
     for time in 2 + 0.01 * np.arange(30):
-        bench.loop.step(time, bench.rig.state, time)
+        bench.loop.answer(time, bench.rig.state, time)
         bench.loop.prepare()
     assert "slow: 100 Hz" in bench.loop.enable(time)
 
@@ -113,7 +113,7 @@ def test_stale_states_latch_until_cleared(model):
 
 def test_a_frozen_loop_does_not_carry_on(model):
     bench = Bench(model).run(0.1)
-    assert not bench.loop.step(bench.time, bench.rig.state, bench.time + 1).any()
+    assert not bench.loop.answer(bench.time, bench.rig.state, bench.time + 1).any()
     assert bench.mode == "faulted"
 
 

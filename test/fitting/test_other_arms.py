@@ -5,11 +5,11 @@ import pytest
 
 from cck_ros import simulate
 from cck_ros.control.config import Config
-from cck_ros.control.supervised import mpc_regime
+from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.files import shipped_config
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
-from cck_ros.reference.excitation import RecorderSettings, Wander
+from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
 from cck_ros.simulation.closed_loop import SIMULATED, run_closed_loop
 from support import outside, write
 
@@ -55,8 +55,8 @@ def test_the_rigid_pendulum_tracks_a_joint_trajectory(tmp_path, cck, pendulum):
     cck("fit", "--arm", pendulum, "-o", tmp_path / "model.npz")
     config = Config([pendulum], model=tmp_path / "model.npz")
     arm, model = config.arm(), config.model()
-    motion = Wander(arm, RecorderSettings(duration=12, amplitude=(0.45,)), 0.0, arm.home)
-    run = run_closed_loop(mpc_regime(model, arm, MpcSettings(), SIMULATED), arm, motion, 12)
+    motion = RecordingMotion(arm, RecorderSettings(duration=12, amplitude=(0.45,)), 0.0, arm.home)
+    run = run_closed_loop(supervised_mpc(model, arm, MpcSettings(), SIMULATED), arm, motion, 12)
     assert not run.fault and np.ptp(run.reference_angles, axis=0).min() > 0.5
     assert np.abs(run.angles - run.reference_angles).max() < 5e-3
     assert simulate(model, arm=pendulum, use_velocities=False).mean_error < 5e-4

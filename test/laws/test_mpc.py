@@ -13,7 +13,7 @@ from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.supervised import retune
 from cck_ros.laws.condense import steady_motion
-from cck_ros.laws.paper import PlainProblem
+from cck_ros.laws.paper import PaperProblem
 from cck_ros.laws.qp import ControlError, ParametricQp
 from cck_ros.laws.relifted_qp import build_qp
 from cck_ros.laws.settings import MpcSettings
@@ -32,7 +32,7 @@ def test_the_papers_plan_is_the_bounded_least_squares_solution(arm, paper_model,
     random, settings = np.random.default_rng(0), MpcSettings(solver=solver)
     products = 1e-6 * random.normal(size=(209, 2, 209)) if bilinear else None
     model = replace(paper_model, bilinear=products)
-    problem, saturated = PlainProblem(model, arm.torque_limit, settings), []
+    problem, saturated = PaperProblem(model, arm.torque_limit, settings), []
     roots = np.sqrt(np.repeat([settings.angle_weight, settings.velocity_weight], 2))
     for distance in (0.001, 0.5, 0.3, 0.002, 1.0):
         state = Plant(arm).resting(arm.home + random.normal(0, 0.1, 2))
@@ -162,7 +162,7 @@ def test_new_weights_take_effect_without_a_bump(model):
         Bench(model, flaws=Imperfections(payload=2)).run(0.1).go_to([0, 1.4], 2).run(1)
         for _ in "ab"
     ]
-    retune(benches[1].loop.regime, MpcSettings(torque_weight=0.1))
+    retune(benches[1].loop.supervised, MpcSettings(torque_weight=0.1))
     old, new = (np.array(bench.run(0.5).torques) for bench in benches)
     assert 1e-4 < np.abs(old - new).max() < 0.1
 

@@ -6,16 +6,16 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.logs.csv_log import CsvLog
 from cck_ros.logs.writer import LogWriter
-from cck_ros.reference.excitation import RecorderSettings, Wander
+from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
 
 
 @pytest.mark.parametrize("duration", [2, 120])
 def test_the_motion_keeps_its_limits_and_returns(duration):
     arm = Arm(ArmSettings(upper_limit=(-0.3, 3), velocity_limit=(6, 0.5)))
     times = np.arange(0, duration + 0.01, 0.002)
-    samples = Wander(arm, RecorderSettings(duration=duration, speed=(1,)), 0.0, arm.home).sample(
-        times
-    )
+    samples = RecordingMotion(
+        arm, RecorderSettings(duration=duration, speed=(1,)), 0.0, arm.home
+    ).sample(times)
     assert samples[:, 0, 0].max() <= -0.4 and np.abs(samples[:, 0] - arm.home).max() <= 0.8
     assert (np.abs(samples[:, 1]).max(axis=0) <= [1, 0.4]).all()
     np.testing.assert_allclose(samples[[0, -1], 0] - arm.home, 0, atol=1e-12)
@@ -23,7 +23,9 @@ def test_the_motion_keeps_its_limits_and_returns(duration):
 
 
 def test_the_motion_covers_most_of_its_amplitude(arm):
-    angles = Wander(arm, RecorderSettings(), 0.0, arm.home).sample(np.arange(0, 120, 0.02))[:, 0]
+    angles = RecordingMotion(arm, RecorderSettings(), 0.0, arm.home).sample(
+        np.arange(0, 120, 0.02)
+    )[:, 0]
     assert (np.ptp(angles, axis=0) > 0.85 * 1.6).all()
 
 

@@ -8,7 +8,7 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.simulation.plant import Plant
-from cck_ros.simulation.simulated_arm import Rig
+from cck_ros.simulation.simulated_arm import SimulatedArm
 
 UPRIGHT = ArmSettings(gravity=(1.0, -9.81, 0.0), rotor_offset=(0.3, -0.2), gear_ratio=(10, -7))
 STATE = np.array([-4.5, -12.7, 3.0, 6.0, -0.49, 1.78, 0.4, -0.9])
@@ -104,7 +104,7 @@ def test_jacobian_and_inverse_kinematics(arm):
 
 
 def test_a_command_acts_after_its_delay(arm):
-    rig = Rig(arm.settings, Imperfections(command_delay=0.003))
+    rig = SimulatedArm(arm.settings, Imperfections(command_delay=0.003))
     rest = rig.state
     rig.command(0.0, np.array([1.0, 50.0]))
     rig.advance_to(0.005)
@@ -112,7 +112,7 @@ def test_a_command_acts_after_its_delay(arm):
 
 
 def test_sensors_have_their_noise_and_steps(arm):
-    rig = Rig(
+    rig = SimulatedArm(
         arm.settings, Imperfections(position_noise=1e-3, velocity_noise=0.1, quantisation=1e-4)
     )
     samples = np.array([rig.measure() for _ in range(2000)])

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.controller import ControlLoop, Regime
+from cck_ros.control.controller import Controller, SupervisedLaw
 from cck_ros.control.node_settings import ProcessSettings
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.states import StateAssembler
@@ -33,9 +33,9 @@ _LEVELS = {
 
 
 class Commander(CckNode):
-    """Subclasses give the `regime`, and may act after each step in `stepped`."""
+    """Subclasses give the `supervised`, and may act after each step in `stepped`."""
 
-    def regime(self) -> Regime:
+    def supervised(self) -> SupervisedLaw:
         """The law to run."""
         raise NotImplementedError
 
@@ -45,10 +45,10 @@ class Commander(CckNode):
     def start(self) -> None:
         self.arm, self.safety = Arm(self.settings(ArmSettings)), self.settings(SafetySettings)
         conventions, process = self.settings(DriverSettings), self.settings(ProcessSettings)
-        regime = self.regime()
-        self.loop = ControlLoop(regime, self.arm, self.safety)
-        driver = Driver(conventions, self.arm.joints, regime.actuators)
-        self._states = StateAssembler(driver, regime.dt, self.timeline)
+        supervised = self.supervised()
+        self.loop = Controller.from_law(supervised, self.arm, self.safety)
+        driver = Driver(conventions, self.arm.joints, supervised.actuators)
+        self._states = StateAssembler(driver, supervised.dt, self.timeline)
         self._measures_delay = conventions.measure_delay and not self.timeline.simulated
         self._answer: tuple[Array, Any] | None = None
         self._mode: Mode | None = None
@@ -89,7 +89,7 @@ class Commander(CckNode):
                 self._commands.send(*self._answer)  # In lockstep, a repeat means it was lost.
             return
         time, sensed = frame
-        torque = self.loop.step(time, sensed, now)
+        torque = self.loop.answer(time, sensed, now)
         if torque is not None:
             self._commands.send(torque, stamp)
             self._answer = torque, stamp
@@ -143,7 +143,7 @@ class Commander(CckNode):
         values = {
             "mode": mode.value,
             "state_rate_hz": f"{len(self._latencies) / max(now - self._reported, 1e-3):.1f}",
-            "model_rate_hz": f"{1 / self.loop.regime.dt:.1f}",
+            "model_rate_hz": f"{1 / self.loop.supervised.dt:.1f}",
             "latency_median_s": f"{latencies[len(latencies) // 2]:.6f}",
             "latency_max_s": f"{latencies[-1]:.6f}",
             "missed_periods": str(self.loop.missed_periods),
