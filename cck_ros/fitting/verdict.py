@@ -1,6 +1,6 @@
 """Whether a fitted model can be trusted to control, in plain words."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,31 @@ NOISE_MARGIN = 1.5
 """Trials have this multiple of the noise that the data shows."""
 TRIAL_ERROR = 2e-3
 """The RMS joint error, in rad, above which a trial counts as unstable."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a fit hands to the verdict, beside the model."""
+
+    arm: Arm
+    """The arm file's arm, with the identified actuators in it."""
+    held_out: list[Episode]
+    """Episodes that had no say in the fit, with whole states and the whole motor torque."""
+    sensed: list[Episode] = field(default_factory=list)
+    """Episodes as the driver reported them, with NaN for what it lacks. Empty: as `held_out`."""
+    siblings: list[KoopmanModel] = field(default_factory=list)
+    """The model fitted again on either half of the data. They are the plants of the trials."""
+    delay: float = 0.0
+    """From a command to the start of its effect, s."""
+    lag: float = 0.0
+    """Time constant of the current loop, s."""
+    problems: list[str] = field(default_factory=list)
+    """Reasons for rejection that the fit has found already, each with its mend."""
+
+
+def pass_verdict(model: KoopmanModel, findings: Findings) -> KoopmanModel:
+    """Return the model with its chosen weights, its figures and its verdict."""
+    return judge(model, findings.siblings, findings.arm, findings.held_out, findings.problems)
 
 
 def closed_loop_error(model: KoopmanModel, plant: KoopmanModel, arm: Arm, noise: Array) -> float:
