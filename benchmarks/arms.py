@@ -12,12 +12,12 @@ from cck_ros.control.config import Config
 from cck_ros.control.controller import Controller
 from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.files import shipped_config
+from cck_ros.core.reports import millimetres
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.simulation.closed_loop import SIMULATED, run_lap
 from cck_ros.simulation.simulated_arm import SimulatedArm
 from cck_ros.studies.baselines import tuned_pd
-from cck_ros.studies.reports import millimetres
 
 
 def _over_ros(arm_file, model_file):

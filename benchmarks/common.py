@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from cck_ros.studies.reports import markdown
+from cck_ros.core.reports import markdown
 
 # A child's peak memory starts from its parent's, so a small process stands in between.
 _WRAPPER = """

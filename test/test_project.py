@@ -1,5 +1,6 @@
 """The package's structure, its public interface, and the examples in its docs."""
 
+import ast
 import re
 import subprocess
 import sys
@@ -13,16 +14,52 @@ LAYERS = ["core", "arm", "reference", "logs", "koopman", "laws", "control", "sim
 LAYERS += ["fitting", "studies", "plots", "nodes", "cli"]
 
 
-def test_imports_point_up_and_only_nodes_import_ros():
-    for rank, layer in enumerate(LAYERS):
-        for path in [*ROOT.glob(f"cck_ros/{layer}/*.py"), *ROOT.glob(f"cck_ros/{layer}.py")]:
-            source = path.read_text()
-            assert not set(re.findall(r"from cck_ros\.(\w+)", source)) & set(LAYERS[rank + 1 :]), (
-                path
-            )
-            assert layer == "nodes" or not re.search(r"(from|import) (rclpy|\w+_msgs)", source), (
-                path
-            )
+MODULES = sorted(ROOT.glob("cck_ros/*/**/*.py"))
+
+
+def name_of(path):
+    """A module's path within the package, such as ``cli/paper.py``."""
+    return path.relative_to(ROOT / "cck_ros").as_posix()
+
+
+def imported_by(path):
+    """The dotted name of all that a module imports, at its top or inside a function."""
+    names = []
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return names
+
+
+def importers_of(pattern):
+    """The modules that import a name which starts with a regular expression."""
+    return {
+        name_of(path)
+        for path in MODULES
+        if any(re.match(pattern, name) for name in imported_by(path))
+    }
+
+
+def test_every_folder_is_a_layer():
+    assert {name_of(path).split("/")[0] for path in MODULES} == set(LAYERS)
+
+
+def test_imports_point_up():
+    backwards = []
+    for path in MODULES:
+        later = LAYERS[LAYERS.index(name_of(path).split("/")[0]) + 1 :]
+        for name in imported_by(path):
+            if name.startswith("cck_ros.") and name.split(".")[1] in later:
+                backwards.append(f"{name_of(path)} imports {name}")
+    assert not backwards
+
+
+def test_only_nodes_import_ros():
+    importers = importers_of(r"(rclpy|launch|launch_ros|\w+_(msgs|srvs|interfaces))\b")
+    assert {name.split("/")[0] for name in importers} == {"nodes"}
 
 
 def test_the_controller_loads_nothing_heavy():

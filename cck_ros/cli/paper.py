@@ -5,11 +5,11 @@ from pathlib import Path
 
 from cck_ros.cli.tracking import Output
 from cck_ros.core.errors import CckError
+from cck_ros.core.reports import finite, results_folder
 from cck_ros.plots.figures import check_picture
 from cck_ros.plots.paper import draw_paper
 from cck_ros.studies.paper import FITS, RADII, run_paper
 from cck_ros.studies.paper_tables import median, write_tables
-from cck_ros.studies.reports import finite, results_folder
 
 EXAMPLE = "cck paper -o results/paper"
 

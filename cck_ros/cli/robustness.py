@@ -4,8 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from cck_ros.cli.tracking import Output
+from cck_ros.core.reports import finite, results_folder
 from cck_ros.plots.figures import check_picture
-from cck_ros.studies.reports import finite, results_folder
+from cck_ros.plots.robustness import draw_robustness
 from cck_ros.studies.robustness import behind, run_robustness, write_robustness
 
 EXAMPLE = "cck robustness -o results/robustness"
@@ -21,6 +22,7 @@ def run(arguments: Namespace) -> Output:
         check_picture(folder / "robustness.png")
         errors = run_robustness(arguments.quick)
         text = write_robustness(errors, folder)
+        draw_robustness(errors, folder / "robustness.png")
     table = {case: {name: finite(e) for name, e in row.items()} for case, row in errors.items()}
     figures = {"mean_error_m": table, "behind_a_baseline": behind(errors)}
     return figures, f"{text}\nThe table and the plot are in {arguments.output}"

@@ -1,4 +1,4 @@
-"""Tables, and folders of results that are never left half written."""
+"""Printing figures and tables, and writing folders of results that are never left half done."""
 
 import csv
 import shutil
@@ -12,44 +12,32 @@ import numpy as np
 
 from cck_ros.core.errors import CckError
 
-LABELS = {
-    "cck": "CCK",
-    "dmdc": "DMDc",
-    "hybrid": "Hybrid",
-    "bilinear": "Bilinear",
-    "cck_euler": "CCK, Euler B",
-    "cck_exact_rows": "CCK, exact actuator rows",
-    "cck_direct": "CCK, direct encoding",
-    "linear": "Linear MPC",
-    "pd": "Motor PD",
-    "default": "Default",
-    "paper": "Paper's controller",
-}
-
 
 def millimetres(error: float) -> str:
-    """An error in m, as it is printed."""
+    """Format an error, given in m, as mm to two or three digits. An infinite one has diverged."""
     if not np.isfinite(error):
         return "diverged"
-    return np.format_float_positional(1e3 * error, 2 + (error >= 0.01), False, False, "-")
+    digits = 3 if error >= 0.01 else 2
+    return np.format_float_positional(1e3 * error, digits, unique=False, fractional=False, trim="-")
 
 
 def finite(value: float) -> float | None:
-    """For JSON, where a diverged run is null."""
+    """Return the value for JSON, which has no infinity: a diverged run becomes null."""
     return float(value) if np.isfinite(value) else None
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A table."""
+    """Lay out a header and rows of cells as a Markdown table."""
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A table; an infinite error is written as ``diverged``."""
+    """Write a header and rows as CSV. An infinite error is written as ``diverged``."""
     with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows(
-            [header, *(["diverged" if cell == np.inf else cell for cell in row] for row in rows)]
-        )
+        writer = csv.writer(file)
+        writer.writerow(header)
+        for row in rows:
+            writer.writerow("diverged" if cell == np.inf else cell for cell in row)
 
 
 @contextmanager

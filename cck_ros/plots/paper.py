@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.core.reports import millimetres
 from cck_ros.plots.figures import COLOURS, figure
 from cck_ros.plots.runs import draw_arm
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import SETTLING_TIME
+from cck_ros.studies.labels import LABELS
 from cck_ros.studies.paper import RADII, Results, Trial
 from cck_ros.studies.paper_tables import median
-from cck_ros.studies.reports import LABELS, millimetres
 
 _STATE = ["φ₁", "φ₂", "φ'₁", "φ'₂", "θ₁", "θ₂", "θ'₁", "θ'₂"]
 

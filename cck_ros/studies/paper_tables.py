@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from cck_ros.core.arrays import Array
+from cck_ros.core.reports import markdown, millimetres, write_csv
+from cck_ros.studies.labels import LABELS
 from cck_ros.studies.paper import DATA, PUBLISHED, RADII, Results
-from cck_ros.studies.reports import LABELS, markdown, millimetres, write_csv
 
 _TITLES = {
     "quiet": "Main table: closed-loop data with little excitation (motor PD, 0.02 N·m of dither)",

@@ -5,20 +5,18 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
-import numpy as np
-
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.controller import SupervisedLaw
 from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.progress import run_jobs
+from cck_ros.core.reports import markdown, millimetres, write_csv
 from cck_ros.koopman.storage import load_model
 from cck_ros.laws.settings import MpcSettings
-from cck_ros.plots.figures import COLOURS, figure
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, run_lap
 from cck_ros.studies.baselines import TUNING_CIRCLE, best_of, linearised_model, tuned_pd
-from cck_ros.studies.reports import LABELS, markdown, millimetres, write_csv
+from cck_ros.studies.labels import LABELS
 
 CONTROLLERS = ("default", "paper", "linear", "pd")
 COMBINED = Imperfections(
@@ -115,7 +113,7 @@ def behind(errors: dict[str, dict[str, float]]) -> list[str]:
 
 
 def write_robustness(errors: dict[str, dict[str, float]], folder: Path) -> str:
-    """Write the table, as Markdown and CSV, and the plot; return the Markdown."""
+    """Write the table, as Markdown and CSV; return the Markdown."""
     rows = [[name, *map(millimetres, row.values())] for name, row in errors.items()]
     text = "Mean tip error in mm on the 40 cm circle.\n\n"
     text += markdown(["Case", *(LABELS[each] for each in CONTROLLERS)], rows)
@@ -127,20 +125,4 @@ def write_robustness(errors: dict[str, dict[str, float]], folder: Path) -> str:
     write_csv(
         folder / "robustness.csv", header, ([name, *row.values()] for name, row in errors.items())
     )
-
-    ceiling = 300.0
-    with figure(folder / "robustness.png", 9.5, 8) as drawn:
-        grid = drawn.subplots(3, 3, sharey=True)
-        for axes, (key, (label, levels)) in zip(grid.flat, RANGES.items(), strict=True):
-            names = [f"{key}={level:g}" for level in levels if f"{key}={level:g}" in errors]
-            ticks = [name.partition("=")[2] for name in names]
-            for controller, marker in zip(CONTROLLERS, "os^x", strict=True):
-                shown = np.minimum([1e3 * errors[name][controller] for name in names], ceiling)
-                axes.semilogy(ticks, shown, f"{marker}-", color=COLOURS[controller])
-            axes.axhline(ceiling, color="k", linewidth=0.7, linestyle=":")
-            axes.set_xlabel(label)
-        for axes in grid[:, 0]:
-            axes.set_ylabel("mean tip error (mm)")
-        labels = [*(LABELS[each] for each in CONTROLLERS), "diverged"]
-        drawn.legend(grid[0, 0].lines, labels, loc="outside upper center", ncols=5)
     return text

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from cck_ros.core.progress import run_jobs
+from cck_ros.core.reports import millimetres, results_folder
 from cck_ros.simulation.training_data import Excitation
 from cck_ros.studies import paper
 from cck_ros.studies.paper_tables import median
-from cck_ros.studies.reports import millimetres, results_folder
 
 
 @pytest.mark.study
