@@ -1,6 +1,6 @@
 """Whether a fitted model can be trusted to control, in plain words."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cck_ros.control.supervised import supervised_mpc
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.errors import CckError
+from cck_ros.fitting.findings import Findings
 from cck_ros.fitting.validation import PREDICTION_TIME, prediction_error, sensor_noise
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
@@ -29,29 +30,11 @@ TRIAL_ERROR = 2e-3
 """The RMS joint error, in rad, above which a trial counts as unstable."""
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What a fit hands to the verdict, beside the model."""
-
-    arm: Arm
-    """The arm file's arm, with the identified actuators in it."""
-    held_out: list[Episode]
-    """Episodes that had no say in the fit, with whole states and the whole motor torque."""
-    sensed: list[Episode] = field(default_factory=list)
-    """Episodes as the driver reported them, with NaN for what it lacks. Empty: as `held_out`."""
-    siblings: list[KoopmanModel] = field(default_factory=list)
-    """The model fitted again on either half of the data. They are the plants of the trials."""
-    delay: float = 0.0
-    """From a command to the start of its effect, s."""
-    lag: float = 0.0
-    """Time constant of the current loop, s."""
-    problems: list[str] = field(default_factory=list)
-    """Reasons for rejection that the fit has found already, each with its mend."""
-
-
-def pass_verdict(model: KoopmanModel, findings: Findings) -> KoopmanModel:
+def pass_verdict(
+    model: KoopmanModel, arm: Arm, held_out: list[Episode], findings: Findings
+) -> KoopmanModel:
     """Return the model with its chosen weights, its figures and its verdict."""
-    return judge(model, findings.siblings, findings.arm, findings.held_out, findings.problems)
+    return judge(model, findings.alternatives, arm, held_out, findings.problems)
 
 
 def closed_loop_error(model: KoopmanModel, plant: KoopmanModel, arm: Arm, noise: Array) -> float:
