@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cck_ros.cli.tracking import Output
 from cck_ros.core.errors import CckError
-from cck_ros.core.files import check_writable, replacing
+from cck_ros.core.files import ARM_FILE, check_writable, replacing
 from cck_ros.reference.arm_file import arm_file_text, draft_arm
 
 EXAMPLE = "cck arm ur5.urdf -o ur5.yaml"
@@ -22,12 +22,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Output:
     output = arguments.output
-    check_writable(output)
+    check_writable(output, ARM_FILE)
     arm, circle = draft_arm(arguments.urdf, arguments.base, arguments.tip, arguments.rigid)
     content = arm_file_text(arm, circle).encode()
     if output.exists() and not arguments.force and output.read_bytes() != content:
         raise CckError(f"{output}: exists, and may hold your edits. Use another name, or --force.")
-    with replacing(output) as scratch:
+    with replacing(output, ARM_FILE) as scratch:
         scratch.write_bytes(content)
     figures = {"joints": arm.joints, "base": arm.base, "tip": arm.tip, "radius_m": circle.radius}
     return figures, (

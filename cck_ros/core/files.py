@@ -2,8 +2,10 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ import yaml
 from cck_ros.core.errors import CckError
 
 MAX_YAML_BYTES = 2**20
+SIGNATURE_BYTES = 2**14
+"""How much of a file is read to tell its kind."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -92,18 +96,58 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return document
 
 
-def check_writable(path: Path) -> None:
-    """Refuse an output path before the work that would fill it."""
+@dataclass(frozen=True)
+class FileKind:
+    """A kind of file that a command writes, and so the only kind that it may replace."""
+
+    name: str
+    """What it is called in a message, as in ``a model``."""
+    signature: bytes
+    """A regular expression that matches the first bytes of every such file."""
+
+    def describes(self, path: Path) -> bool:
+        """Whether the file at ``path`` is of this kind."""
+        with path.open("rb") as file:
+            head = file.read(SIGNATURE_BYTES)
+        return re.match(self.signature, head, re.DOTALL) is not None
+
+
+MODEL = FileKind("a model", rb"PK\x03\x04.{26}metadata\.npy")
+"""A zip archive whose first entry is the model's metadata."""
+ARM_FILE = FileKind("an arm file", rb"(?=.*\b(joints|urdf):)(?=.*\b(torque_limit|gear_ratio):)")
+PICTURE = FileKind("a picture", rb"\x89PNG|%PDF|\xff\xd8\xff|GIF8|(<\?xml.*)?<svg")
+
+
+def table_of_results(text: str) -> FileKind:
+    """The kind of a CSV or Markdown table like ``text``: one that has the same first line."""
+    heading = text.splitlines()[0].encode()
+    return FileKind("such a table of results", re.escape(heading) + rb"(\r|\n|$)")
+
+
+def check_writable(path: Path, kind: FileKind | None = None) -> None:
+    """Refuse an output path before the work that would fill it.
+
+    A file that is already there must be empty or of ``kind``, so that a slip in a command line
+    cannot cost the user a recording.
+    """
     if path.is_dir():
         raise CckError(f"{path}: is a folder. Give a file name.")
     if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
         raise CckError(f"{path}: cannot write in {path.parent}. Create it, or choose another.")
+    if kind is None or not path.exists():
+        return
+    readable = path.is_file() and os.access(path, os.R_OK)
+    if not readable or (path.stat().st_size > 0 and not kind.describes(path)):
+        raise CckError(
+            f"{path}: exists and is not {kind.name}, so it is left as it is. "
+            "Choose another name, or delete it first."
+        )
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, kind: FileKind | None = None) -> Iterator[Path]:
     """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
-    check_writable(path)
+    check_writable(path, kind)
     scratch = path.with_name(f".{os.getpid()}.{path.name}")
     try:
         yield scratch
