@@ -8,7 +8,7 @@ ROS := $(if $(SOURCED),,ros,)
 
 .PHONY: demo test lint benchmark
 
-demo: $(VENV)/has-daqp
+demo: $(VENV)/has-fast+daqp
 	@if $(BIN)/python -c "import rclpy" 2>/dev/null; then \
 		$(BIN)/cck demo --plot demo.png; \
 	else \
@@ -16,7 +16,7 @@ demo: $(VENV)/has-daqp
 		$(BIN)/cck simulate --plot demo.png; \
 	fi
 
-test: $(VENV)/has-daqp+bags+urdf+mujoco+test
+test: $(VENV)/has-fast+daqp+bags+urdf+mujoco+test
 	$(BIN)/python -m pytest -n 3 --dist loadgroup
 
 lint: $(VENV)/has-lint
@@ -24,7 +24,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(VENV)/has-daqp+urdf+mujoco+benchmarks
+benchmark: $(VENV)/has-fast+daqp+urdf+mujoco+benchmarks
 	$(BIN)/python -m benchmarks $(NAMES)
 
 $(BIN)/python:

@@ -39,6 +39,7 @@ setup(
     extras_require={
         "ros": [f"ros-{name}; {HAS_WHEELS}" for name in ROS],
         "jazzy": [f"ros-jazzy-{name}; {HAS_WHEELS}" for name in ROS],
+        "fast": ["numba>=0.58"],
         "daqp": ["daqp>=0.11"],
         "bags": ["rosbags>=0.10"],
         "urdf": ["pin>=3"],

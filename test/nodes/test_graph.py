@@ -81,9 +81,9 @@ def test_a_dropout_latches_the_safe_torque_until_cleared(graph):
 def test_an_exception_sends_the_safe_torque(graph, tmp_path, monkeypatch):
     code = """
 from cck_ros.nodes.shared.base import run_node
-from cck_ros.nodes.controller import Controller
+from cck_ros.nodes.controller import ControllerNode
 
-class Broken(Controller):
+class Broken(ControllerNode):
     def stepped(self, time, *rest):
         if time > 0.2:
             raise ZeroDivisionError

@@ -17,30 +17,41 @@ from rclpy.task import Future
 from cck_ros.control.clocks import Timeline
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Group
-from cck_ros.nodes.shared.parameters import declare, gather, split_arguments
+from cck_ros.nodes.shared.parameters import Startup, declare
 
 LAST_WORDS = 0.1
 """Time in s that a last command is given to leave the process."""
 
 
 class CckNode(Node):
-    """Subclasses build themselves in `start`, and send any last command in `finish`."""
+    """A node with checked settings and a time line that never steps.
 
-    def __init__(self, name: str, parameters: list[tuple[str, str]]) -> None:
-        super().__init__(name)
-        self.config = gather(parameters, self.get_fully_qualified_name())
+    A subclass builds itself in ``__init__(self, startup)``, and `run_node` runs it.
+    """
+
+    def __init__(self, startup: Startup) -> None:
+        super().__init__(startup.name)
+        self.config = startup.read_parameters(self.get_fully_qualified_name())
         simulated = str(self.config.values.get("use_sim_time", "")).lower() in ("true", "yes", "on")
         self.set_parameters([Parameter("use_sim_time", value=simulated)])
         self.timeline = Timeline(simulated)
         self.done = False
         """Set it to end the process."""
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._exit_callbacks: list[Callable[[], Any]] = []
 
     def settings(self, group: type[Group]) -> Group:
-        """A checked group of settings, declared as parameters."""
+        """Return a checked group of settings, and declare it as parameters."""
         settings = self.config.get(group)
         declare(self, settings)
         return settings
+
+    def at_exit(self, callback: Callable[[], Any]) -> None:
+        """Call back however the running node ends, while it can still publish.
+
+        Callbacks run in the order in which they were given.
+        """
+        self._exit_callbacks.append(callback)
 
     def clock_ns(self) -> int:
         """The ROS clock."""
@@ -59,6 +70,8 @@ class CckNode(Node):
 
     def finish(self) -> None:
         """Called however a started node ends, while it can still publish."""
+        for callback in self._exit_callbacks:
+            callback()
 
 
 def make_executor() -> Any:
@@ -75,14 +88,14 @@ def run_node(kind: type[CckNode], name: str) -> None:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.append(received))
-    arguments, parameters = split_arguments(sys.argv)
+    startup = Startup(name, sys.argv)
     try:
         try:
-            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-            node = kind(name, parameters)
+            rclpy.init(args=startup.ros_arguments, signal_handler_options=SignalHandlerOptions.NO)
         except (RuntimeError, ValueError) as error:
             raise CckError(f"cannot start: {' '.join(str(error).split())}") from None
-        with node.config.naming_files():
+        with startup.config.naming_files():
+            node = kind(startup)
             node.start()
         ended: Any = Future()
         executor = make_executor()

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -32,34 +33,31 @@ _LEVELS = {
 }
 
 
-class Commander(CckNode):
-    """Subclasses give the `supervised`, and may act after each step in `stepped`."""
+Stepped = Callable[[float, Array, int, float], None]
+"""Takes a state's time, the state, its stamp in ns, and the time that its step took in s."""
 
-    def supervised(self) -> SupervisedLaw:
-        """The law to run."""
-        raise NotImplementedError
 
-    def stepped(self, time: float, sensed: Array, stamp: Any, solve_time: float) -> None:
-        """Called once a state has been answered."""
+class CommandLoop:
+    """Runs a `Controller` between a driver's topics, and sends its last command at exit."""
 
-    def start(self) -> None:
-        self.arm, self.safety = Arm(self.settings(ArmSettings)), self.settings(SafetySettings)
-        conventions, process = self.settings(DriverSettings), self.settings(ProcessSettings)
-        supervised = self.supervised()
-        self.loop = Controller.from_law(supervised, self.arm, self.safety)
-        driver = Driver(conventions, self.arm.joints, supervised.actuators)
-        self._states = StateAssembler(driver, supervised.dt, self.timeline)
-        self._measures_delay = conventions.measure_delay and not self.timeline.simulated
+    def __init__(self, node: CckNode, loop: Controller, stepped: Stepped) -> None:
+        self._node, self.loop, self.stepped = node, loop, stepped
+        self.safety = node.settings(SafetySettings)
+        conventions, process = node.settings(DriverSettings), node.settings(ProcessSettings)
+        self.driver = Driver(conventions, loop.arm.joints, loop.supervised.actuators)
+        self._states = StateAssembler(self.driver, loop.supervised.dt, node.timeline)
+        self._measures_delay = conventions.measure_delay and not node.timeline.simulated
         self._answer: tuple[Array, Any] | None = None
         self._mode: Mode | None = None
         self._reported = self._stepped = -1.0
         self._latencies: list[float] = []
 
-        self._commands = CommandPublisher(self, driver)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.create_service(SetBool, "~/enable", self._on_enable)
-        subscribe_states(self, driver, self._on_state)
-        self.every(TICK, self._on_tick)
+        self._commands = CommandPublisher(node, self.driver)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        node.create_service(SetBool, "~/enable", self._on_enable)
+        subscribe_states(node, self.driver, self._on_state)
+        node.every(TICK, self._on_tick)
+        node.at_exit(self.finish)
         self._become_lean(process)
 
     def _become_lean(self, process: ProcessSettings) -> None:
@@ -72,20 +70,22 @@ class Commander(CckNode):
             if process.cpu_affinity:
                 os.sched_setaffinity(0, {int(cpu) for cpu in process.cpu_affinity})
         except (OSError, AttributeError) as error:
-            self.get_logger().warning(f"cpu_affinity was denied ({error}); using any CPU")
+            self._node.get_logger().warning(f"cpu_affinity was denied ({error}); using any CPU")
         try:
             if process.realtime_priority:
                 os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(process.realtime_priority))
         except (OSError, AttributeError) as error:
-            self.get_logger().warning(f"realtime_priority was denied ({error}); raise `ulimit -r`")
+            self._node.get_logger().warning(
+                f"realtime_priority was denied ({error}); raise `ulimit -r`"
+            )
 
     def _on_state(self, topic: str, message: Any) -> None:
-        now, stamp = self.now(), message.header.stamp
+        now, stamp = self._node.now(), message.header.stamp
         frame = self._states.receive(
             topic, message.name, message.position, message.velocity, nanoseconds(stamp)
         )
         if frame is None:
-            if self.timeline.simulated and self._answer and self._answer[1] == stamp:
+            if self._node.timeline.simulated and self._answer and self._answer[1] == stamp:
                 self._commands.send(*self._answer)  # In lockstep, a repeat means it was lost.
             return
         time, sensed = frame
@@ -93,26 +93,26 @@ class Commander(CckNode):
         if torque is not None:
             self._commands.send(torque, stamp)
             self._answer = torque, stamp
-        sent = self.now()
+        sent = self._node.now()
         self.loop.prepare(max(0.0, sent - time) if self._measures_delay else 0.0)
         self._latencies.append(sent - time)
         self._stepped = sent
-        self.stepped(time, sensed, stamp, self.now() - now)
+        self.stepped(time, sensed, nanoseconds(stamp), self._node.now() - now)
         self._report(sent)
 
     def _send(self, torque: Array | None) -> None:
         if torque is not None:
-            self._commands.send(torque, as_stamp(self.clock_ns()))
+            self._commands.send(torque, as_stamp(self._node.clock_ns()))
 
     def _on_tick(self) -> None:
-        now = self.now()
+        now = self._node.now()
         self._send(self.loop.tick(now))
         if now - self._stepped > self.safety.state_timeout:
             self._report(now)
 
     def _on_enable(self, request: Any, response: Any) -> Any:
         if request.data:
-            refusal = self.loop.enable(self.now())
+            refusal = self.loop.enable(self._node.now())
             response.success, response.message = not refusal, self._explained(refusal) or "active"
         else:
             self._send(self.loop.disable())
@@ -120,7 +120,7 @@ class Commander(CckNode):
         return response
 
     def _explained(self, objection: str) -> str:
-        silent = self._states.silent(self.now() - self.safety.state_timeout)
+        silent = self._states.silent(self._node.now() - self.safety.state_timeout)
         return f"{objection}; missing {', '.join(silent)}" if objection and silent else objection
 
     def _report(self, now: float) -> None:
@@ -134,11 +134,13 @@ class Commander(CckNode):
         summary = f"{mode.value}: {reason}" if reason else mode.value
         if mode is not self._mode:
             if failed:
-                self.get_logger().error(summary)
+                self._node.get_logger().error(summary)
             else:
-                self.get_logger().info(summary)
-        if supervisor.driving and self._mode is mode and not self.clock_ns():
-            self.get_logger().warning("use_sim_time with no /clock hides a dropout", once=True)
+                self._node.get_logger().info(summary)
+        if supervisor.driving and self._mode is mode and not self._node.clock_ns():
+            self._node.get_logger().warning(
+                "use_sim_time with no /clock hides a dropout", once=True
+            )
         latencies = sorted(self._latencies) or [0.0]
         values = {
             "mode": mode.value,
@@ -149,16 +151,32 @@ class Commander(CckNode):
             "missed_periods": str(self.loop.missed_periods),
             "last_fault": supervisor.last_fault,
         }
-        name = self.get_fully_qualified_name()
+        name = self._node.get_fully_qualified_name()
         status = DiagnosticStatus(
             level=_LEVELS[mode], name=name, message=summary, hardware_id="arm"
         )
         status.values = [KeyValue(key=key, value=value) for key, value in values.items()]
         report = DiagnosticArray(status=[status])
-        report.header.stamp = as_stamp(self.clock_ns())
+        report.header.stamp = as_stamp(self._node.clock_ns())
         self._diagnostics.publish(report)
         self._mode, self._reported, self._latencies = mode, now, []
         gc.collect()
 
     def finish(self) -> None:
         self._send(self.loop.disable())
+
+
+class Commander(CckNode):
+    """Subclasses give the `supervised`, and may act after each step in `stepped`."""
+
+    def supervised(self) -> SupervisedLaw:
+        """The law to run."""
+        raise NotImplementedError
+
+    def stepped(self, time: float, sensed: Array, stamp: Any, solve_time: float) -> None:
+        """Called once a state has been answered."""
+
+    def start(self) -> None:
+        self.arm, self.safety = Arm(self.settings(ArmSettings)), self.settings(SafetySettings)
+        self.loop = Controller.from_law(self.supervised(), self.arm, self.safety)
+        CommandLoop(self, self.loop, lambda t, x, ns, took: self.stepped(t, x, as_stamp(ns), took))

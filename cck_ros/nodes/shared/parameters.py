@@ -31,9 +31,21 @@ def split_arguments(argv: Sequence[str]) -> tuple[list[str], list[tuple[str, str
     return rest, taken
 
 
-def gather(taken: list[tuple[str, str]], node: str) -> Config:
+class Startup:
+    """How a node was started: its default name and its command line."""
+
+    def __init__(self, name: str, argv: Sequence[str]) -> None:
+        self.name = name
+        self.ros_arguments, self._taken = split_arguments(argv)
+        self.config = Config()
+
+    def read_parameters(self, node: str) -> Config:
+        """Fill `config` with the values for the node of that full name, and return it."""
+        return gather(self.config, self._taken, node)
+
+
+def gather(config: Config, taken: list[tuple[str, str]], node: str) -> Config:
     """The values for the node of that full name, in the order of the command line."""
-    config = Config()
     for flag, text in taken:
         if flag == "--params-file":
             values = read_parameters(Path(text), node)
@@ -53,6 +65,8 @@ def gather(taken: list[tuple[str, str]], node: str) -> Config:
 def declare(node: Node, settings: Settings) -> None:
     """Declare a group with its checked values. Typing is dynamic, so that 20 does for 20.0."""
     for name, rule in settings.rules().items():
+        if node.has_parameter(name):
+            continue
         value: Any = getattr(settings, name)
         descriptor = ParameterDescriptor(
             description=rule.description,
