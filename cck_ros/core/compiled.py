@@ -1,0 +1,118 @@
+"""Machine code for the arithmetic of a control step, where numba is installed.
+
+The arithmetic is written once, as plain functions of arrays that are marked `compilable`. They
+stay ordinary Python. `compiled` hands one to numba, or gives it back unchanged without numba.
+"""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy"}
+"""A division by zero gives infinity, which the guards catch, and not an exception."""
+_compilable: list[Callable[..., Any]] = []
+_compiled: list[Any] = []
+
+
+def compilable(function: Function) -> Function:
+    """Mark a function that numba can compile, so that other such functions may call it."""
+    _compilable.append(function)
+    return function
+
+
+@cache
+def _numba() -> Any:
+    """The numba module, or None if it is absent, broken or turned off."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        return None
+    try:
+        import numba.extending
+    except (ImportError, OSError, SystemError):
+        return None
+    return numba
+
+
+def _cache_root() -> Path:
+    """The folder that keeps machine code from one run to the next."""
+    caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or caches) / "cck_ros"
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """A digest of the files and constants that a function's machine code depends on.
+
+    numba watches only the function's own file. After an upgrade that changed a function that it
+    calls, it would go on running the old arithmetic.
+    """
+    sources = [Path(inspect.getfile(function)).read_text(encoding="utf-8")]
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if isinstance(value, int | float | tuple):
+            sources.append(repr(value))
+        elif inspect.isfunction(value) and value in _compilable:
+            sources.append(_fingerprint(value))
+    return hashlib.sha256("".join(sources).encode()).hexdigest()[:16]
+
+
+@cache
+def _register(function: Callable[..., Any]) -> None:
+    _numba().extending.register_jitable(**_OPTIONS)(function)
+
+
+@cache
+def _compile(function: Callable[..., Any]) -> Any:
+    numba = _numba()
+    if numba is None:
+        return function
+    for each in _compilable:
+        _register(each)
+    folder = _cache_root() / _fingerprint(function)
+    usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        _compiled.append(numba.njit(cache=_can_write(folder), **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = usual_folder
+    return _compiled[-1]
+
+
+def compiled(function: Function) -> Function:
+    """The fastest form of a `compilable` function.
+
+    It is compiled, or read from the cache, when it is first called with new types of argument.
+    """
+    return _compile(function)
+
+
+def compilations() -> int:
+    """How many times machine code has been made or read; this must not grow while an arm moves."""
+    return sum(len(function.signatures) for function in _compiled)
+
+
+def slowdown() -> str:
+    """What is slower than it could be here, and the mend; empty if nothing is."""
+    if _numba() is None:
+        return (
+            "numba is not in use, so each control step takes 10 to 50 times as long. "
+            "Run: pip install numba"
+        )
+    if not _can_write(_cache_root()):
+        return (
+            f"{_cache_root()} cannot be written, so every start compiles the control step anew. "
+            "Set NUMBA_CACHE_DIR to a folder that can."
+        )
+    return ""
