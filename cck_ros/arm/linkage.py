@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from cck_ros.arm.bodies import Bodies
 from cck_ros.core.arrays import Array
 
 
@@ -25,6 +26,10 @@ class Linkage(ABC):
     @abstractmethod
     def dynamics(self, angle: Array, velocity: Array) -> tuple[Array, Array]:
         """H in kg·m², shape (..., N, N), and ``C θ' + G`` in N·m."""
+
+    @abstractmethod
+    def bodies(self) -> Bodies:
+        """The same links as plain arrays, for a model to carry."""
 
     def acceleration(self, angle: Array, velocity: Array, torque: Array) -> Array:
         """θ'' under a joint torque, rad/s²."""

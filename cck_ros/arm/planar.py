@@ -2,8 +2,29 @@
 
 import numpy as np
 
+from cck_ros.arm.bodies import Bodies, point_mass
 from cck_ros.arm.linkage import Linkage
 from cck_ros.core.arrays import Array
+
+
+def _rods(length: Array, mass: Array, gravity: Array, payload: float) -> Bodies:
+    """Two thin rods along their frames' x axes."""
+    ends = np.outer(length, [1.0, 0.0, 0.0])
+    # By Simpson's rule, a sixth of the mass at each end and the rest in the middle is such a rod.
+    shares = ((1 / 6, 0.0), (2 / 3, 0.5), (1 / 6, 1.0))
+    inertias = np.zeros((2, 10))
+    for rod, end in enumerate(ends):
+        inertias[rod] = sum(point_mass(share * mass[rod], along * end) for share, along in shares)
+    inertias[1] += point_mass(payload, ends[1])
+    return Bodies(
+        axes=np.array([np.eye(3), np.eye(3)]),
+        origins=np.array([np.zeros(3), ends[0]]),
+        joints=np.arange(2),
+        multipliers=np.ones(2),
+        inertias=inertias,
+        gravity=np.array(gravity, dtype=float),
+        tip=ends[1].copy(),
+    )
 
 
 class PlanarLinkage(Linkage):
@@ -11,12 +32,16 @@ class PlanarLinkage(Linkage):
 
     def __init__(self, length: Array, mass: Array, gravity: Array, payload: float = 0.0) -> None:
         self._length = length
+        self._bodies = _rods(length, mass, gravity, payload)
         upper, lower = (float(each) for each in length)
         self._outer = float(mass[1] / 3 + payload) * lower**2
         self._inner = float(mass[0] / 3 + mass[1] + payload) * upper**2
         self._coupling = float(mass[1] / 2 + payload) * upper * lower
         self._moments = length * [mass[0] / 2 + mass[1] + payload, mass[1] / 2 + payload]
         self._gravity = gravity[:2] if gravity[:2].any() else None
+
+    def bodies(self) -> Bodies:
+        return self._bodies
 
     def tip(self, angle: Array) -> Array:
         heading = np.cumsum(angle, axis=-1)

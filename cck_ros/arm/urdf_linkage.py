@@ -2,10 +2,19 @@
 
 import numpy as np
 
+from cck_ros.arm.bodies import Bodies
 from cck_ros.arm.linkage import Linkage
 from cck_ros.arm.urdf import Chain
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError, import_extra
+
+
+def _frame_along(axis: Array) -> Array:
+    """A rotation whose z column is a unit vector; the identity for z itself."""
+    first = np.eye(3)[np.abs(axis).argmin()]
+    first -= (first @ axis) * axis
+    first /= np.linalg.norm(first)
+    return np.column_stack([first, np.cross(axis, first), axis])
 
 
 class UrdfLinkage(Linkage):
@@ -43,6 +52,31 @@ class UrdfLinkage(Linkage):
                 f"urdf: joint {chain.joints[np.abs(vectors[:, 0]).argmax()]} turns no inertia. "
                 "Give its child link an <inertia> that is not zero."
             )
+
+    def bodies(self) -> Bodies:
+        pin, model, data = self._pin, self._model, self._model.createData()
+        pin.computeJointJacobians(model, data, self._zero)
+        placements = []
+        inertias = []
+        parent = self._to_base.inverse()
+        for joint in range(1, model.njoints):
+            # Each frame is turned so that its joint's axis is its z.
+            axis = data.oMi[joint].rotation.T @ data.J.reshape(6, -1)[3:, joint - 1]
+            turn = pin.SE3(_frame_along(axis), np.zeros(3))
+            frame = data.oMi[joint] * turn
+            placements.append(parent.actInv(frame))
+            inertias.append(turn.actInv(model.inertias[joint]).toDynamicParameters())
+            parent = frame
+        tip = pin.updateFramePlacement(model, data, self._tip).translation
+        return Bodies(
+            axes=np.array([placement.rotation.T for placement in placements], order="C"),
+            origins=np.array([placement.translation for placement in placements]),
+            joints=np.abs(self._coupling).argmax(axis=1),
+            multipliers=self._coupling.sum(axis=1),
+            inertias=np.array(inertias),
+            gravity=self._to_base.rotation @ model.gravity.linear,
+            tip=parent.actInv(tip),
+        )
 
     def _configurations(self, angle: Array) -> Array:
         return np.atleast_2d(angle) @ self._coupling.T + self._zero
