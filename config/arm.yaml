@@ -9,9 +9,11 @@
     link_mass: [5.0, 4.0]     # kg
 
     # Each rotor drives its link through a gear and a spring.
-    gear_ratio: [10.0]
+    # Other arm files are read on top of this one, and a rigid arm must not inherit the two
+    # values that are commented out. They are the defaults for elastic joints.
+    # gear_ratio: [10.0]
+    # rotor_inertia: [0.01]   # kg·m²; this sets B
     stiffness: [20.0]         # N·m/rad
-    rotor_inertia: [0.01]     # kg·m²; this sets B
     rotor_damping: [0.01]     # N·m·s/rad
     rotor_friction: [0.0]     # N·m
     rotor_offset: [0.0]       # rad

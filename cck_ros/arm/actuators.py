@@ -1,6 +1,13 @@
-"""The actuation subsystem: the part of the state that torque drives, and drives linearly."""
+"""The actuators: the part of the state that torque drives, and drives linearly.
 
+A model's state is ``x = [p, θ, θ']``, where θ are the link angles and p is the actuators' own
+state. For elastic joints p is the rotors' angles and velocities, ``[φ, φ']``. A rigid joint has
+no such state, so it is given one: a filtered torque. n is the length of x.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import expm
@@ -12,12 +19,20 @@ SLIP_SPEED = 0.01
 
 
 @dataclass(frozen=True)
-class Motors:
-    """What both kinds of actuator have. Every array has shape (N,) and is at the rotor."""
+class Actuators(ABC):
+    """What rigid and elastic joints have in common. Arrays are at the motor; shape (N,)."""
+
+    elastic: ClassVar[bool]
+    """Whether a spring lies between each rotor and its link, so that they have an angle each."""
 
     gear_ratio: Array
+    """r, the rotor's angle over the link's."""
     damping: Array
+    """b, viscous friction in N·m·s/rad."""
     friction: Array
+    """Coulomb friction in N·m."""
+    inertia: Array
+    """I, the rotor's inertia in kg·m²."""
 
     @property
     def count(self) -> int:
@@ -28,96 +43,162 @@ class Motors:
         """The torque that Coulomb friction takes from the motor, N·m."""
         return self.friction * np.tanh(motor_velocity / (SLIP_SPEED * np.abs(self.gear_ratio)))
 
+    @property
+    @abstractmethod
+    def compliance(self) -> Array:
+        """How far a motor turns per unit of torque while its link is held, rad/(N·m)."""
+
+    @abstractmethod
+    def deflection(self, state: Array) -> Array:
+        """δ, the springs' twist in rad at the rotor, for an arm's states of shape (..., 4N)."""
+
+    @abstractmethod
+    def state(self, angle: Array, velocity: Array, torque: Array) -> Array:
+        """The model's state x in which the actuators steadily pass ``torque`` on to the links."""
+
+    @abstractmethod
+    def coordinates(self) -> Array:
+        """The matrix that takes ``[x, 1]`` to well-conditioned coordinates; shape (n, n + 1)."""
+
+    @abstractmethod
+    def mechanical_coordinates(self, dt: float) -> Array:
+        """The matrix that takes ``[x, 1]`` to ``[load, θ, θ']``; shape (3N, n + 1).
+
+        The load is what the torque on a link is proportional to over the next step.
+        """
+
+    @abstractmethod
+    def link_torque(self, dt: float) -> Array:
+        """The matrix that takes ``[x, 1]`` to the links' torque over a step; shape (N, n + 1)."""
+
+    @abstractmethod
+    def link_inertia(self, dt: float) -> Array:
+        """What the actuators add to the diagonal of the links' inertia, kg·m²; shape (N,)."""
+
+    @abstractmethod
+    def drag(self, dt: float) -> Array:
+        """What a link that gains unit velocity over a step adds to p⁺; shape (n − 2N, N)."""
+
+    @abstractmethod
+    def discretise(self, dt: float, euler: bool = False) -> tuple[Array, Array]:
+        """The two matrices of ``p⁺ = rows @ [x, 1] + B_p @ u``, where u is the model's input."""
+
 
 @dataclass(frozen=True)
-class ElasticActuators(Motors):
+class ElasticActuators(Actuators):
     """Rotors on springs: ``I φ'' = τ − b φ' − k δ``, with deflection ``δ = φ − r θ − offset``."""
 
+    elastic: ClassVar[bool] = True
+
     stiffness: Array
-    inertia: Array
+    """k, in N·m/rad."""
     offset: Array
+    """The rotor's angle in rad when the link's is zero and the spring is slack."""
+
+    @property
+    def compliance(self) -> Array:
+        return 1 / self.stiffness
 
     def deflection(self, state: Array) -> Array:
-        """δ in rad at the rotor, for states of shape (..., 4N)."""
         motor_angle, _, angle, _ = quarters(state)
         return motor_angle - self.gear_ratio * angle - self.offset
 
     def state(self, angle: Array, velocity: Array, torque: Array) -> Array:
-        """The state in which each rotor moves with its link and its spring carries ``torque``."""
         motor_angle = self.gear_ratio * angle + self.offset + torque / self.stiffness
         return np.concatenate([motor_angle, self.gear_ratio * velocity, angle, velocity], axis=-1)
 
     def coordinates(self) -> Array:
-        """The matrix that takes ``[x, 1]`` to ``[δ, δ', θ, θ']``.
-
-        φ and θ are nearly collinear, so observables and regressions work in these instead.
-        """
-        n = self.count
-        matrix = np.eye(4 * n, 4 * n + 1)
-        matrix[: 2 * n, 2 * n : 4 * n] = -np.diag(np.tile(self.gear_ratio, 2))
-        matrix[:n, -1] = -self.offset
+        """They are ``[δ, δ', θ, θ']``, since φ and θ are nearly collinear."""
+        count = self.count
+        matrix = np.eye(4 * count, 4 * count + 1)
+        matrix[: 2 * count, 2 * count : 4 * count] = -np.diag(np.tile(self.gear_ratio, 2))
+        matrix[:count, -1] = -self.offset
         return matrix
 
     def mechanical_coordinates(self, dt: float) -> Array:
-        """The same for ``[load, θ, θ']``; the load that moves a link is δ at mid-step."""
+        """The load is the deflection in the middle of the step."""
         deflection, rate, angle, velocity = np.split(self.coordinates(), 4)
         return np.vstack([deflection + dt / 2 * rate, angle, velocity])
 
+    def link_torque(self, dt: float) -> Array:
+        """It is ``r k δ``."""
+        deflection = self.mechanical_coordinates(dt)[: self.count]
+        return (self.gear_ratio * self.stiffness)[:, None] * deflection
+
+    def link_inertia(self, dt: float) -> Array:
+        """They add nothing, since a rotor moves by its own equation."""
+        return np.zeros(self.count)
+
     def drag(self, dt: float) -> Array:
-        """What a link that gains unit velocity over a step adds to p⁺; shape (2N, N)."""
         pull = np.diag(self.stiffness * self.gear_ratio / self.inertia)
         return np.vstack([pull * dt**3 / 24, pull * dt**2 / 6])
 
     def discretise(self, dt: float, euler: bool = False) -> tuple[Array, Array]:
-        """``p⁺ = rows [x, 1] + B_p τ`` for ``p = [φ, φ']``; shapes (2N, 4N + 1) and (2N, N).
+        """Exact for a held torque and a coasting link. ``euler`` gives the paper's ``Δt / I``."""
+        count = self.count
+        motor_angle, motor_velocity, angle, velocity = quarters(np.arange(4 * count))
+        torque = 4 * count + 1 + np.arange(count)
+        spring = (self.stiffness / self.inertia)[:, None] * self.coordinates()[:count]
 
-        Exact for a held torque and a coasting link. ``euler`` gives the paper's ``B_p = Δt / I``.
-        """
-        n = self.count
-        motor_angle, motor_velocity, angle, velocity = quarters(np.arange(4 * n))
-        rates = np.zeros((5 * n + 1, 5 * n + 1))  # of [x, 1, τ]
-        rates[motor_angle, motor_velocity] = rates[angle, velocity] = 1
-        spring = (self.stiffness / self.inertia)[:, None] * self.coordinates()[:n]
-        rates[motor_velocity, : 4 * n + 1] = -spring
+        rates = np.zeros((5 * count + 1, 5 * count + 1))  # The derivative of [x, 1, τ].
+        rates[motor_angle, motor_velocity] = 1
+        rates[angle, velocity] = 1
+        rates[motor_velocity, : 4 * count + 1] = -spring
         rates[motor_velocity, motor_velocity] = -self.damping / self.inertia
-        rates[motor_velocity, 4 * n + 1 + np.arange(n)] = 1 / self.inertia
+        rates[motor_velocity, torque] = 1 / self.inertia
         step = np.eye(len(rates)) + dt * rates if euler else expm(dt * rates)
-        return step[: 2 * n, : 4 * n + 1], step[: 2 * n, 4 * n + 1 :]
+        return step[: 2 * count, : 4 * count + 1], step[: 2 * count, 4 * count + 1 :]
 
 
 @dataclass(frozen=True)
-class TorqueFilter(Motors):
+class TorqueFilter(Actuators):
     """The actuator state that a rigid arm lacks: ``p⁺ = a p + (1 − a) u``, ``a = exp(−Δt / T)``.
 
     The filter runs in the controller and the motors receive p, so B is exact by construction.
+    Every value is at the joint, and the gear ratio is 1.
     """
 
+    elastic: ClassVar[bool] = False
+
     time_constant: float
+    """T, in s."""
 
     def pole(self, dt: float) -> float:
         """a, the share of p that is left after one step."""
         return float(np.exp(-dt / self.time_constant))
 
+    @property
+    def compliance(self) -> Array:
+        return np.zeros(self.count)
+
+    def deflection(self, state: Array) -> Array:
+        return np.zeros_like(quarters(state)[2])
+
     def state(self, angle: Array, velocity: Array, torque: Array) -> Array:
-        """The model's state ``[p, θ, θ']``."""
         return np.concatenate([torque, angle, velocity], axis=-1)
 
     def coordinates(self) -> Array:
-        """The matrix that takes ``[x, 1]`` to ``[p, θ, θ']``."""
+        """They are x itself."""
         return np.eye(3 * self.count, 3 * self.count + 1)
 
     def mechanical_coordinates(self, dt: float) -> Array:
-        """The same: the load that moves a link is p."""
+        """The load is p."""
         return self.coordinates()
+
+    def link_torque(self, dt: float) -> Array:
+        """It is ``p − b θ'``."""
+        torque, _, velocity = np.split(self.coordinates(), 3)
+        return torque - self.damping[:, None] * velocity
+
+    def link_inertia(self, dt: float) -> Array:
+        """The rotor's, and ``b Δt / 2`` for the damping of the speed gained by mid-step."""
+        return self.inertia + self.damping * dt / 2
 
     def drag(self, dt: float) -> Array:
         """The links do not act back on the filter."""
         return np.zeros((self.count, self.count))
 
     def discretise(self, dt: float, euler: bool = False) -> tuple[Array, Array]:
-        """``p⁺ = rows [x, 1] + B_p u``. The filter is discrete already, so ``euler`` is moot."""
+        """The filter is discrete already, so ``euler`` changes nothing."""
         pole = self.pole(dt)
         return pole * np.eye(self.count, 3 * self.count + 1), (1 - pole) * np.eye(self.count)
-
-
-Actuators = ElasticActuators | TorqueFilter

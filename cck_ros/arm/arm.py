@@ -41,15 +41,22 @@ class Arm:
     def _actuators(self) -> Actuators:
         damping = self._each("rotor_damping")
         friction = self._each("rotor_friction") + self._imperfections.friction
+        inertia = self._each("rotor_inertia") * self._imperfections.inertia_scale
         if self.settings.rigid:
-            return TorqueFilter(np.ones(self.count), damping, friction, self.settings.torque_filter)
+            return TorqueFilter(
+                gear_ratio=np.ones(self.count),
+                damping=damping,
+                friction=friction,
+                inertia=inertia,
+                time_constant=self.settings.torque_filter,
+            )
         return ElasticActuators(
-            self._each("gear_ratio"),
-            damping,
-            friction,
-            self._each("stiffness") * self._imperfections.stiffness_scale,
-            self._each("rotor_inertia") * self._imperfections.inertia_scale,
-            self._each("rotor_offset"),
+            gear_ratio=self._each("gear_ratio"),
+            damping=damping,
+            friction=friction,
+            inertia=inertia,
+            stiffness=self._each("stiffness") * self._imperfections.stiffness_scale,
+            offset=self._each("rotor_offset"),
         )
 
     @cached_property
@@ -107,9 +114,10 @@ class Arm:
 
     def motor_inertia(self) -> Array:
         """The inertia that a motor meets at once, kg·m²: its rotor's, or its free link's."""
-        if isinstance(self.actuators, ElasticActuators):
+        if self.actuators.elastic:
             return self.actuators.inertia
-        return 1 / np.diag(np.linalg.inv(self.linkage.inertia(self.home)))
+        inertia = self.linkage.inertia(self.home) + np.diag(self.actuators.inertia)
+        return 1 / np.diag(np.linalg.inv(inertia))
 
     def pd_gains(self, dt: float) -> tuple[Array, Array]:
         """Stiffness and damping of a motor PD that is sampled every ``dt`` seconds.

@@ -6,6 +6,8 @@ from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Names, Numbers, Settings, setting
 
 MAX_JOINTS = 16
+_ELASTIC_DEFAULTS = {"gear_ratio": 10.0, "rotor_inertia": 0.01}
+_RIGID_DEFAULTS = {"gear_ratio": 1.0, "rotor_inertia": 0.0}
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,18 @@ class ArmSettings(Settings):
     torque_filter: float = setting(
         0.005, "Rigid arm: time constant of the torque filter, s.", positive=True, high=1
     )
-    gear_ratio: Numbers = setting((10.0,), "Rotor angle over link angle; may be negative.")
+    gear_ratio: Numbers = setting(
+        (),
+        "Rotor angle over link angle; may be negative. Unless stated, 10, or 1 for a rigid arm, "
+        "where it serves only to read logs of the motors.",
+    )
     stiffness: Numbers = setting((20.0,), "Spring at the rotor, N·m/rad.", positive=True)
-    rotor_inertia: Numbers = setting((0.01,), "Rotor inertia, kg·m². It sets B.", positive=True)
+    rotor_inertia: Numbers = setting(
+        (),
+        "Rotor inertia, kg·m². It sets B. Unless stated, 0.01, or 0 for a rigid arm, whose rotor "
+        "values are all at the joint.",
+        low=0,
+    )
     rotor_damping: Numbers = setting((0.01,), "Viscous friction at the motor, N·m·s/rad.", low=0)
     rotor_friction: Numbers = setting((0.0,), "Coulomb friction at the motor, N·m.", low=0)
     rotor_offset: Numbers = setting((0.0,), "Rotor angle at zero link angle, spring slack, rad.")
@@ -47,6 +58,14 @@ class ArmSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for name, value in (_RIGID_DEFAULTS if self.rigid else _ELASTIC_DEFAULTS).items():
+            if not getattr(self, name):
+                object.__setattr__(self, name, (value,))
+        if not self.rigid and 0.0 in self.rotor_inertia:
+            raise CckError(
+                f"rotor_inertia: {list(self.rotor_inertia)} has a zero, which only a rigid arm "
+                "may have. Give the rotor's inertia in kg·m²."
+            )
         distinct = len(set(self.joints) - {""}) == len(self.joints)
         if not distinct or not 1 <= len(self.joints) <= MAX_JOINTS:
             raise CckError(f"joints: {list(self.joints)} must be 1 to {MAX_JOINTS} distinct names.")
