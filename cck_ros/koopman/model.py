@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators, TorqueFilter
+from cck_ros.arm.bodies import Bodies
 from cck_ros.core.arrays import Array, link_angles, quarters
 from cck_ros.koopman.observables import Observables
 from cck_ros.logs.episodes import Episode
@@ -45,9 +46,16 @@ class KoopmanModel:
     bilinear: Array | None = None
     """Shape (m, N, m). The input matrix at z is ``B + bilinear @ z``."""
     delay: float = 0.0
-    """From a command to its effect in the logs, s."""
+    """From a command to its effect in the logs, with the current loop's lag, s."""
     report: dict[str, Any] = field(default_factory=dict)
     """Validation figures and the verdict."""
+    weights: dict[str, float] = field(default_factory=dict)
+    """The controller's settings that the fit chose, by name."""
+
+    @property
+    def bodies(self) -> Bodies | None:
+        """The identified links of a model with physics observables; None for any other."""
+        return self.observables.known_bodies
 
     @property
     def count(self) -> int:

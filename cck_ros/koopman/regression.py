@@ -106,6 +106,21 @@ def with_exact_rows(state_matrix: Array, actuators: Actuators, dt: float, euler:
     return exact
 
 
+def coasting_matrix(actuators: Actuators, dt: float, size: int) -> Array:
+    """The rows of A that give x⁺ while no link accelerates; shape (n, ``size``)."""
+    count = actuators.count
+    state_size = len(actuators.coordinates())
+    coasting = with_exact_rows(np.eye(state_size, size), actuators, dt, euler=False)
+    coasting[:, :state_size][link_angles(count), link_velocities(count)] = dt * np.eye(count)
+    return coasting
+
+
+def velocity_spread(actuators: Actuators, dt: float) -> Array:
+    """What a link that gains unit velocity evenly over a step adds to x⁺; shape (n, N)."""
+    each = np.eye(actuators.count)
+    return np.vstack([actuators.drag(dt), dt / 2 * each, each])
+
+
 def fit_link_acceleration(
     moments: Moments, observables: Observables, actuators: Actuators, dt: float, ridge: float
 ) -> Array:
@@ -116,11 +131,12 @@ def fit_link_acceleration(
     noise: predictions still look good, and the controller diverges. The ridge spares the load,
     and so keeps the spring out of g.
     """
-    n, count, size = observables.state_size, actuators.count, observables.size
-    angles, velocities = link_angles(count), link_velocities(count)
-    coasting = with_exact_rows(np.eye(n, size), actuators, dt, euler=False)
-    coasting[:, :n][angles, velocities] = dt * np.eye(count)
-    spread = np.vstack([actuators.drag(dt), dt / 2 * np.eye(count), np.eye(count)])
+    n = observables.state_size
+    count = actuators.count
+    size = observables.size
+    velocities = link_velocities(count)
+    coasting = coasting_matrix(actuators, dt, size)
+    spread = velocity_spread(actuators, dt)
 
     gram = moments.gram[:size, :size]
     terms = np.pad(actuators.mechanical_coordinates(dt), ((0, 0), (0, size - n - 1)))

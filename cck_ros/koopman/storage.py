@@ -17,7 +17,8 @@ from cck_ros.core.files import read_bytes, replacing
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import KINDS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest version that can be read. A model is written in the oldest that holds it."""
 MAX_MODEL_BYTES = 256 * 2**20
 SHIPPED = {"": "default.npz", "paper": "paper.npz"}
 
@@ -25,17 +26,21 @@ SHIPPED = {"": "default.npz", "paper": "paper.npz"}
 def describe(model: KoopmanModel) -> dict[str, Any]:
     """The file's metadata."""
     actuators = model.actuators
+    # A rigid arm's rotor inertia came with version 2, as did the weights.
+    is_newer = model.weights or (not actuators.elastic and actuators.inertia.any())
+    version = 2 if is_newer else model.observables.format_version
+    names = [field.name for field in fields(actuators)]
+    if version == 1 and not actuators.elastic:
+        names.remove("inertia")
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "joints": list(model.joints),
         "dt": model.dt,
         "method": model.method,
         "observables": model.observables.kind,
-        "rigid": isinstance(actuators, TorqueFilter),
-        "actuators": {
-            field.name: np.asarray(getattr(actuators, field.name)).tolist()
-            for field in fields(actuators)
-        },
+        "rigid": not actuators.elastic,
+        "actuators": {name: np.asarray(getattr(actuators, name)).tolist() for name in names},
+        "weights": model.weights,
         "delay": model.delay,
         "report": model.report,
     }
@@ -49,8 +54,8 @@ def save_model(model: KoopmanModel, path: str | Path) -> None:
         "B": model.input_matrix,
         "data_range": model.data_range,
     }
-    for field in fields(model.observables):
-        arrays[f"observables_{field.name}"] = getattr(model.observables, field.name)
+    for name, array in model.observables.arrays().items():
+        arrays[f"observables_{name}"] = array
     if model.bilinear is not None:
         arrays["bilinear"] = model.bilinear
     with replacing(Path(path)) as scratch, scratch.open("wb") as file:
@@ -58,14 +63,17 @@ def save_model(model: KoopmanModel, path: str | Path) -> None:
 
 
 def _actuators(metadata: dict[str, Any]) -> Actuators:
-    values: dict[str, Any] = {}
+    """The actuators of a file's metadata. Raises ValueError for a value that none can have."""
+    rigid = metadata["rigid"]
+    positive = ("time_constant",) if rigid else ("stiffness", "inertia")
+    values: dict[str, Any] = {"inertia": np.zeros(len(metadata["joints"]))} if rigid else {}
     for name, value in metadata["actuators"].items():
         values[name] = np.array(value, dtype=float)
         shape = () if name == "time_constant" else (len(metadata["joints"]),)
-        least = 1e-300 if name in ("time_constant", "stiffness", "inertia") else -np.inf
+        least = 1e-300 if name in positive else -np.inf
         if values[name].shape != shape or not (np.isfinite(value) & (values[name] >= least)).all():
             raise ValueError(f"actuator {name} is {value}")
-    return TorqueFilter(**values) if metadata["rigid"] else ElasticActuators(**values)
+    return TorqueFilter(**values) if rigid else ElasticActuators(**values)
 
 
 def _model(metadata: dict[str, Any], arrays: dict[str, Array]) -> KoopmanModel:
@@ -78,13 +86,14 @@ def _model(metadata: dict[str, Any], arrays: dict[str, Array]) -> KoopmanModel:
         float(metadata["dt"]),
         str(metadata["method"]),
         _actuators(metadata),
-        kind(**{field.name: arrays[f"observables_{field.name}"] for field in fields(kind)}),
+        kind.from_arrays({name.removeprefix("observables_"): arrays[name] for name in arrays}),
         arrays["A"],
         arrays["B"],
         arrays["data_range"],
         arrays.get("bilinear"),
         float(metadata["delay"]),
         dict(metadata["report"]),
+        {str(name): float(value) for name, value in metadata.get("weights", {}).items()},
     )
     n, size = len(model.actuators.coordinates()), model.observables.size
     rows = size if kind.kind == "rbf" else n

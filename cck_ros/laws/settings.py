@@ -1,9 +1,12 @@
 """Settings of the MPC."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Settings, setting
+from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.solvers import SOLVERS
 
 MAX_PLAN = 600
@@ -35,6 +38,12 @@ class MpcSettings(Settings):
     paper_torque_weight: float = setting(
         0.03, "Cost of torque with an RBF model, 1/(N·m)².", low=1e-9, high=1e6, live=True
     )
+    adapt: bool = setting(False, "Learn a payload while running. It needs a physics model.")
+
+    @classmethod
+    def for_model(cls, model: KoopmanModel, values: Mapping[str, Any]) -> "MpcSettings":
+        """The user's ``values``; where they are silent, the weights that the model's fit chose."""
+        return cls.pick({**model.weights, **values})
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,0 +1,16 @@
+"""The observables g(x) of the lifted state ``z = [x, 1, g(x)]``, one file for each kind.
+
+To add a kind, subclass `Observables` in a new file, and name the class in `KINDS`.
+"""
+
+from cck_ros.koopman.observables.linear import Observables
+from cck_ros.koopman.observables.mechanical import Mechanical
+from cck_ros.koopman.observables.physics import Physics
+from cck_ros.koopman.observables.radial_basis import RadialBasis
+
+__all__ = ["KINDS", "MAX_OBSERVABLES", "Mechanical", "Observables", "Physics", "RadialBasis"]
+
+MAX_OBSERVABLES = 2000
+KINDS: dict[str, type[Observables]] = {
+    kind.kind: kind for kind in (Physics, Mechanical, RadialBasis, Observables)
+}

@@ -1,0 +1,45 @@
+"""A model from the equations of an arm whose links are known."""
+
+import numpy as np
+
+from cck_ros.arm.actuators import Actuators
+from cck_ros.arm.bodies import Bodies
+from cck_ros.core.arrays import Array
+from cck_ros.koopman.model import KoopmanModel
+from cck_ros.koopman.observables import Observables, Physics
+from cck_ros.koopman.regression import coasting_matrix, coherent_input_matrix, velocity_spread
+
+
+def physics_model(
+    joints: tuple[str, ...],
+    dt: float,
+    actuators: Actuators,
+    bodies: Bodies,
+    data_range: Array,
+    residual: tuple[Observables, Array] | None = None,
+) -> KoopmanModel:
+    """The model whose first N observables are the links' accelerations.
+
+    A is then known: the arm coasts, and each link gains ``Δt θ''`` of velocity. ``residual`` adds
+    to that gain: it is learnt observables, and the matrix that takes their lifted state
+    ``[x, 1, g]`` to rad/s; shape (N, their size). ``data_range`` is as in `KoopmanModel`.
+    """
+    count = actuators.count
+    linear = Observables(actuators.mechanical_coordinates(dt))
+    learnt, coefficients = residual or (linear, np.zeros((count, linear.size)))
+    observables = Physics(
+        coordinates=learnt.coordinates,
+        bodies=bodies,
+        link_torque=actuators.link_torque(dt),
+        link_inertia=actuators.link_inertia(dt),
+        dt=dt,
+        learnt=learnt,
+    )
+    on_state, on_learnt = np.split(coefficients, [linear.size], axis=1)
+    velocity_gain = np.hstack([on_state, dt * np.eye(count), on_learnt])
+    coasting = coasting_matrix(actuators, dt, velocity_gain.shape[1])
+    state_matrix = coasting + velocity_spread(actuators, dt) @ velocity_gain
+    input_matrix = coherent_input_matrix(actuators, dt, linear.state_size)
+    return KoopmanModel(
+        joints, dt, "cck", actuators, observables, state_matrix, input_matrix, data_range
+    )
