@@ -8,6 +8,11 @@ from cck_ros.arm.urdf import Chain
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError, import_extra
 
+LEAST_MASS = 0.01
+"""No moving body weighs less than this, in kg."""
+LEAST_RADIUS = 0.02
+"""Nor is one smaller than a ball of this radius, in m."""
+
 
 def _frame_along(axis: Array) -> Array:
     """A rotation whose z column is a unit vector; the identity for z itself."""
@@ -44,14 +49,16 @@ class UrdfLinkage(Linkage):
         """Centre of mass of the last moving body in the tip link's frame, m."""
         model.inertias[joint] += pin.Inertia(payload, point.translation, np.zeros((3, 3)))
         self._data = model.createData()
+        if np.linalg.eigvalsh(self.inertia(np.full(len(chain.joints), 0.5)))[0] < 1e-9:
+            self._restore_rounded_inertias()
 
-        inertia = self.inertia(np.full(len(chain.joints), 0.5))
-        values, vectors = np.linalg.eigh(inertia)
-        if values[0] < 1e-9:
-            raise CckError(
-                f"urdf: joint {chain.joints[np.abs(vectors[:, 0]).argmax()]} turns no inertia. "
-                "Give its child link an <inertia> that is not zero."
-            )
+    def _restore_rounded_inertias(self) -> None:
+        """Give each body whose inertia was rounded to zero that of a small ball of its mass."""
+        for joint in range(1, self._model.njoints):
+            body = self._model.inertias[joint]
+            if np.linalg.eigvalsh(body.inertia)[0] < 1e-9:
+                ball = 0.4 * max(body.mass, LEAST_MASS) * LEAST_RADIUS**2 * np.eye(3)
+                self._model.inertias[joint] += self._pin.Inertia(0.0, body.lever, ball)
 
     def bodies(self) -> Bodies:
         pin, model, data = self._pin, self._model, self._model.createData()

@@ -13,7 +13,7 @@ import numpy as np
 from cck_ros.arm.actuators import Actuators, ElasticActuators, TorqueFilter
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.core.files import read_bytes, replacing
+from cck_ros.core.files import MODEL, read_bytes, replacing
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import KINDS
 
@@ -58,7 +58,7 @@ def save_model(model: KoopmanModel, path: str | Path) -> None:
         arrays[f"observables_{name}"] = array
     if model.bilinear is not None:
         arrays["bilinear"] = model.bilinear
-    with replacing(Path(path)) as scratch, scratch.open("wb") as file:
+    with replacing(Path(path), MODEL) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, **arrays)
 
 
