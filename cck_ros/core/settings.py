@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -13,7 +14,9 @@ from cck_ros.core.errors import CckError, suggestion
 
 Numbers = tuple[float, ...]
 Names = tuple[str, ...]
-_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_ELEMENT_TYPES = {Numbers: float, Names: str}
+_TRUE = ("true", "yes", "y", "on")
+_FALSE = ("false", "no", "n", "off")
 
 
 @dataclass(frozen=True)
@@ -26,53 +29,92 @@ class Rule:
     positive: bool = False
     choices: Names = ()
     live: bool = False
+    unlimited: float | None = None
+    """The finite value that ``.inf`` stands for, with its sign. None: infinity is refused."""
 
     def __str__(self) -> str:
         if self.choices:
             return "one of " + ", ".join(self.choices)
-        bounds = ["above 0"] if self.positive else []
-        bounds += [f"at least {self.low:g}"] if math.isfinite(self.low) else []
-        bounds += [f"at most {self.high:g}"] if math.isfinite(self.high) else []
+        bounds = []
+        if self.positive:
+            bounds.append("above 0")
+        if math.isfinite(self.low):
+            bounds.append(f"at least {self.low:g}")
+        if math.isfinite(self.high):
+            bounds.append(f"at most {self.high:g}")
         return " and ".join(bounds)
+
+    def admits(self, number: float) -> bool:
+        """Whether a number is within the bounds."""
+        return self.low <= number <= self.high and (number > 0 or not self.positive)
 
 
 def setting(default: Any, description: str, **rule: Any) -> Any:
-    """A field of a `Settings` class; the keywords are those of `Rule`."""
+    """Define a field of a `Settings` class. The keywords are those of `Rule`."""
     return dataclasses.field(default=default, metadata={"rule": Rule(description, **rule)})
 
 
-def _convert(name: str, kind: Any, rule: Rule, value: Any) -> Any:
-    if kind in (Numbers, Names):
-        values = value if isinstance(value, list | tuple | np.ndarray) else [value]
-        element = float if kind == Numbers else str
-        return tuple(_convert(name, element, rule, each) for each in values)
+class _InvalidError(Exception):
+    """A value that a setting does not take. The message says what it must be."""
 
-    def refuse(expected: str) -> CckError:
-        shown = "a nested value" if isinstance(value, list | dict) else repr(str(value))
-        return CckError(f"{name}: {shown} is not valid. It must be {expected}.")
 
-    if isinstance(value, list | tuple | dict):
-        raise refuse("a single value")
-    text = str(value).strip()
-    if kind is bool:
-        if text.lower() not in _BOOLEANS:
-            raise refuse("true or false")
-        return _BOOLEANS[text.lower()]
-    if kind is str:
-        if rule.choices and text.lower() not in rule.choices:
-            raise refuse(str(rule))
-        return text.lower() if rule.choices else text
+def _boolean(text: str, rule: Rule) -> bool:
+    if text.lower() not in _TRUE + _FALSE:
+        raise _InvalidError("true or false")
+    return text.lower() in _TRUE
+
+
+def _word(text: str, rule: Rule) -> str:
+    if not rule.choices:
+        return text
+    if text.lower() not in rule.choices:
+        raise _InvalidError(rule)
+    return text.lower()
+
+
+def _parse_number(text: str) -> float:
+    """Read a number as Python or YAML writes it, or as a word processor does."""
+    text = text.replace("\N{MINUS SIGN}", "-").lower()
     try:
-        number = float(text.replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        raise refuse("a number, with a decimal point and no unit") from None
+        if re.match(r"[+-]?0x", text):
+            return float.fromhex(text)
+        return float(re.sub(r"^([+-]?)\.inf$", r"\1inf", text))
+    except (ValueError, OverflowError):
+        raise _InvalidError("a number, with a decimal point and no unit") from None
+
+
+def _real(text: str, rule: Rule) -> float:
+    number = _parse_number(text)
+    if math.isinf(number) and rule.unlimited is not None and rule.admits(number):
+        return math.copysign(rule.unlimited, number)
     if not math.isfinite(number):
-        raise refuse("finite")
-    if not rule.low <= number <= rule.high or (rule.positive and number <= 0):
-        raise refuse(str(rule))
-    if kind is int and not number.is_integer():
-        raise refuse("a whole number")
-    return kind(number)
+        raise _InvalidError("finite")
+    if not rule.admits(number):
+        raise _InvalidError(rule)
+    return number
+
+
+def _integer(text: str, rule: Rule) -> int:
+    number = _real(text, rule)
+    if not number.is_integer():
+        raise _InvalidError("a whole number")
+    return int(number)
+
+
+_PARSERS: dict[Any, Any] = {bool: _boolean, str: _word, float: _real, int: _integer}
+
+
+def _convert(name: str, kind: Any, rule: Rule, value: Any) -> Any:
+    """Give a value its setting's type, or raise a `CckError` that says what it must be."""
+    if kind in _ELEMENT_TYPES:
+        values = value if isinstance(value, list | tuple | np.ndarray) else [value]
+        return tuple(_convert(name, _ELEMENT_TYPES[kind], rule, each) for each in values)
+    if isinstance(value, list | tuple | dict):
+        raise CckError(f"{name}: a nested value is not valid. It must be a single value.")
+    try:
+        return _PARSERS[kind](str(value).strip(), rule)
+    except _InvalidError as expected:
+        raise CckError(f"{name}: {str(value)!r} is not valid. It must be {expected}.") from None
 
 
 Group = TypeVar("Group", bound="Settings")
@@ -84,13 +126,13 @@ class Settings:
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            value = _convert(field.name, field.type, field.metadata["rule"], value)
+            given = getattr(self, field.name)
+            value = _convert(field.name, field.type, field.metadata["rule"], given)
             object.__setattr__(self, field.name, value)
 
     @classmethod
     def rules(cls) -> dict[str, Rule]:
-        """The rule of each setting, by name."""
+        """Return the rule of each setting, by name."""
         return {field.name: field.metadata["rule"] for field in dataclasses.fields(cls)}
 
     @classmethod
@@ -99,7 +141,7 @@ class Settings:
         return cls(**{name: values[name] for name in cls.rules() if name in values})
 
     def per_joint(self, name: str, count: int) -> Array:
-        """A setting as one value for each joint; a single value stands for all."""
+        """Return a setting as one value for each joint. A single value stands for all."""
         values = getattr(self, name)
         if len(values) not in (1, count):
             raise CckError(
@@ -109,7 +151,7 @@ class Settings:
         return np.array(values * (count // len(values)))
 
     def vector(self, name: str) -> Array:
-        """A setting as a vector in space; z may be left out."""
+        """Return a setting as a vector in space. Its z may be left out."""
         values = getattr(self, name)
         if len(values) not in (2, 3):
             raise CckError(f"{name}: {list(values)} is not a vector. Give [x, y] or [x, y, z].")
