@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cck_ros.core.settings import Settings, setting
+from cck_ros.core.settings import Numbers, Settings, setting
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,29 @@ class Imperfections(Settings):
     stiffness_scale: float = setting(1.0, "True over stated stiffness.", low=0.01, high=100)
     inertia_scale: float = setting(1.0, "True over stated rotor inertia.", low=0.01, high=100)
     noise_seed: int = setting(0, "Seed of the noise and the jitter.", low=0)
+    motor_quantisation: float = setting(
+        0.0, "Step of each motor encoder, rad at the rotor. 0: as quantisation.", low=0, high=1
+    )
+    velocity_filter: float = setting(
+        0.0,
+        "Report velocities as 1 kHz differences of the encoders, smoothed so that each new "
+        "difference has this share. 0: report the true velocities.",
+        low=0,
+        high=1,
+    )
+    backlash: float = setting(
+        0.0, "MuJoCo: free play to either side of each spring, rad at the link.", low=0, high=0.1
+    )
+    spring_damping: float = setting(
+        0.0, "MuJoCo: damping across each spring, N·m·s/rad at the link.", low=0, high=1000
+    )
+    mass_scale: float = setting(1.0, "MuJoCo: true over stated link mass.", low=0.1, high=10)
+    tool_mass: float = setting(
+        0.0, "MuJoCo: mass of a tool that the URDF lacks, kg.", low=0, high=1000
+    )
+    tool_offset: Numbers = setting(
+        (0.0, 0.0, 0.0), "MuJoCo: the tool's centre of mass in the tip link's frame, m."
+    )
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any
 
 from cck_ros.arm.arm import Arm
 from cck_ros.core.errors import CckError
+from cck_ros.core.reports import millimetres
 from cck_ros.plots.figures import check_picture
 from cck_ros.plots.runs import plot_run
 from cck_ros.simulation.closed_loop import Run
-from cck_ros.studies.reports import millimetres
 
 Output = tuple[dict[str, Any], str]
 """A subcommand's result, for ``--json`` and for people."""

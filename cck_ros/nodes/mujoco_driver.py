@@ -6,14 +6,12 @@ import numpy as np
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections, MujocoSettings
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.arrays import Array
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.messages import LISTENING, as_stamp, command_values, doubles
-from cck_ros.simulation.mujoco_plant import MujocoPlant
-from cck_ros.simulation.simulated_arm import SimulatedArm
+from cck_ros.simulation.mujoco_plant import mujoco_arm
 
 MOTORS = ("motor1", "motor2")
 COMMAND_TOPIC = "forward_effort_controller/commands"
@@ -25,7 +23,7 @@ class MujocoDriver(CckNode):
     def start(self) -> None:
         self._own, settings = self.settings(MujocoSettings), self.settings(ArmSettings)
         flaws = self.settings(Imperfections)
-        self._rig = SimulatedArm(settings, flaws, MujocoPlant(Arm(settings, flaws), flaws.payload))
+        self._rig = mujoco_arm(settings, flaws)
         self._shown = {"both": [2, 3, 0, 1], "link": [2, 3], "motor": [0, 1]}[self._own.encoders]
         names = [*MOTORS, *settings.joints]
         self._message = JointState(name=[names[index] for index in self._shown])

@@ -70,6 +70,16 @@ class Run:
         """Their greatest, likewise."""
         return float(self._settled().max())
 
+    def chatter(self, torque_limit: Array) -> float:
+        """The RMS change of the command in a period, as a share of the limit, at the worst joint.
+
+        It too counts from 1.5 s on, and is infinite after a fault.
+        """
+        changes = np.diff(self.torques[self.times >= SETTLING_TIME], axis=0)
+        if self.fault or not changes.size:
+            return np.inf
+        return float((np.sqrt(np.mean(changes**2, axis=0)) / torque_limit).max())
+
 
 def run_closed_loop(
     supervised: SupervisedLaw,
@@ -79,12 +89,14 @@ def run_closed_loop(
     imperfections: Imperfections | None = None,
     safety: SafetySettings = SIMULATED,
     measured: Array | None = None,
+    rig: SimulatedArm | None = None,
 ) -> Run:
-    """Follow a reference from rest at home. ``measured`` masks the state; by default all of it."""
-    rig, loop = (
-        SimulatedArm(arm.settings, imperfections or Imperfections()),
-        Controller.from_law(supervised, arm, safety),
-    )
+    """Follow a reference from rest, on ``rig`` or else on the arm with these imperfections.
+
+    ``measured`` masks the state; by default all of it is measured.
+    """
+    rig = rig or SimulatedArm(arm.settings, imperfections or Imperfections())
+    loop = Controller.from_law(supervised, arm, safety)
     blind = 0.0 if measured is None else np.where(measured, 0.0, np.nan)
     loop.follow_reference(reference)
     times = supervised.dt * np.arange(round(duration / supervised.dt) + 1)

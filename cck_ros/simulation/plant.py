@@ -4,20 +4,61 @@ Forward Euler is unstable on the undamped spring, and would share the paper's di
 """
 
 import math
-from typing import Protocol
+from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
-from cck_ros.arm.actuators import SLIP_SPEED, ElasticActuators
+from cck_ros.arm.actuators import SLIP_SPEED
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.core.arrays import Array, quarters
+from cck_ros.core.errors import CckError
+
+LONGEST_STEP = 2.5e-3
+"""The longest step of the integrator, s."""
+MODE_PER_STEP = 0.3
+"""The most that the fastest spring mode may turn in one step, rad."""
+DECAY_PER_STEP = 1.5
+"""The most time constants of friction that a step may span; RK4 is stable up to 2.8."""
+MUJOCO_ONLY = ("backlash", "spring_damping", "mass_scale", "tool_mass")
 
 
 class Integrator(Protocol):
-    """Anything that moves an arm's state on under a held torque."""
+    """Anything that moves an arm's state, of shape (4N,), on under a held torque."""
+
+    def resting(self, angle: Array) -> Array:
+        """The static equilibrium at a pose."""
 
     def advance(self, state: Array, torque: Array, duration: float) -> Array:
         """The state after ``duration`` seconds."""
+
+
+def refuse_mujoco_imperfections(imperfections: Imperfections) -> None:
+    """Raise an error for an imperfection that this plant would otherwise ignore."""
+    for name in MUJOCO_ONLY:
+        value = getattr(imperfections, name)
+        if value != getattr(Imperfections(), name):
+            raise CckError(
+                f"{name}: {value:g} needs the MuJoCo plant. "
+                "Use the mujoco_driver node or `cck simulate --mujoco`, or leave it out."
+            )
+
+
+def rotor_inertia(arm: Arm) -> Array:
+    """Each rotor's inertia, kg·m²."""
+    return getattr(arm.actuators, "inertia", arm.settings.per_joint("rotor_inertia", arm.count))
+
+
+def fastest_mode(arm: Arm) -> float:
+    """The highest frequency at which the springs ring at home, rad/s; zero for a rigid arm."""
+    if arm.settings.rigid:
+        return 0.0
+    motors: Any = arm.actuators
+    mobility = np.linalg.inv(arm.linkage.inertia(arm.home))
+    mobility = mobility * np.outer(motors.gear_ratio, motors.gear_ratio)
+    squares = np.linalg.eigvals((mobility + np.diag(1 / motors.inertia)) * motors.stiffness)
+    return math.sqrt(squares.real.max())
 
 
 class Plant:
@@ -25,52 +66,56 @@ class Plant:
 
     def __init__(self, arm: Arm) -> None:
         self.arm = arm
-        self._linkage, self._actuators = arm.linkage, arm.actuators
+        self._linkage = arm.linkage
+        self._actuators: Any = arm.actuators
         self._has_friction = bool(arm.actuators.friction.any())
         self._longest_step = self._stable_step()
 
     def _stable_step(self) -> float:
         """A step that resolves the fastest spring mode and keeps friction's slope stable."""
-        motors, inertia = self._actuators, self.arm.motor_inertia()
+        motors = self._actuators
         slope = motors.damping + motors.friction / (SLIP_SPEED * np.abs(motors.gear_ratio))
-        rates = [400.0, (slope / inertia).max() / 1.5]
-        if isinstance(motors, ElasticActuators):
-            mobility = np.linalg.inv(self._linkage.inertia(self.arm.home))
-            mobility = mobility * np.outer(motors.gear_ratio, motors.gear_ratio)
-            squares = np.linalg.eigvals((mobility + np.diag(1 / inertia)) * motors.stiffness)
-            rates.append(math.sqrt(squares.real.max()) / 0.3)
-        return 1 / max(rates)
+        decay = (slope / self.arm.motor_inertia()).max()
+        return 1 / max(
+            1 / LONGEST_STEP, decay / DECAY_PER_STEP, fastest_mode(self.arm) / MODE_PER_STEP
+        )
+
+    def set_payload(self, mass: float) -> None:
+        """Carry a point mass at the tip from now on, kg."""
+        self._linkage = Arm(self.arm.settings, replace(Imperfections(), payload=mass)).linkage
 
     def resting(self, angle: Array) -> Array:
         """The static equilibrium at a pose, with the springs wound up against gravity."""
         still = np.zeros_like(angle)
-        if isinstance(self._actuators, ElasticActuators):
-            return self._actuators.state(angle, still, self.arm.holding_torque(angle))
-        return np.concatenate([angle, still, angle, still], axis=-1)
+        if self.arm.settings.rigid:
+            return np.concatenate([angle, still, angle, still], axis=-1)
+        return self._actuators.state(angle, still, self.arm.holding_torque(angle))
 
-    def derivative(self, state: Array, torque: Array) -> Array:
-        """x' under a motor torque in N·m."""
+    def derivative(self, state: Array, torque: Array, load: Array | float = 0.0) -> Array:
+        """x' under a motor torque and a ``load`` on the links, both in N·m."""
         motors = self._actuators
         _, motor_velocity, angle, velocity = quarters(state)
         torque = torque - motors.damping * motor_velocity
         if self._has_friction:
             torque = torque - motors.friction_torque(motor_velocity)
-        if isinstance(motors, ElasticActuators):
-            spring = motors.stiffness * motors.deflection(state)
-            link = self._linkage.acceleration(angle, velocity, motors.gear_ratio * spring)
-            rotor = (torque - spring) / motors.inertia
+        if self.arm.settings.rigid:
+            link = rotor = self._linkage.acceleration(angle, velocity, torque + load)
         else:
-            link = rotor = self._linkage.acceleration(angle, velocity, torque)
+            spring = motors.stiffness * motors.deflection(state)
+            link = self._linkage.acceleration(angle, velocity, motors.gear_ratio * spring + load)
+            rotor = (torque - spring) / motors.inertia
         return np.concatenate([motor_velocity, rotor, velocity, link], axis=-1)
 
-    def advance(self, state: Array, torque: Array, duration: float) -> Array:
-        """The state after ``duration`` seconds of a held torque."""
+    def advance(
+        self, state: Array, torque: Array, duration: float, load: Array | float = 0.0
+    ) -> Array:
+        """The state after ``duration`` seconds of a held motor torque and ``load`` on the links."""
         steps = max(1, math.ceil(duration / self._longest_step - 1e-6))
         step = duration / steps
         for _ in range(steps):
-            first = self.derivative(state, torque)
-            second = self.derivative(state + step / 2 * first, torque)
-            third = self.derivative(state + step / 2 * second, torque)
-            fourth = self.derivative(state + step * third, torque)
+            first = self.derivative(state, torque, load)
+            second = self.derivative(state + step / 2 * first, torque, load)
+            third = self.derivative(state + step / 2 * second, torque, load)
+            fourth = self.derivative(state + step * third, torque, load)
             state = state + step / 6 * (first + 2 * (second + third) + fourth)
         return state

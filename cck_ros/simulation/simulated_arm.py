@@ -2,53 +2,67 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.core.arrays import Array
-from cck_ros.simulation.plant import Integrator, Plant
+from cck_ros.core.arrays import Array, link_angles, quarters
+from cck_ros.simulation.plant import Integrator, Plant, refuse_mujoco_imperfections
+from cck_ros.simulation.sensors import CYCLE, DifferencedVelocities, sensed
 
-
-def sensed(state: Array, imperfections: Imperfections, random: np.random.Generator) -> Array:
-    """States of shape (..., 4N) with noise on every entry, and the angles quantised."""
-    if not (
-        imperfections.position_noise or imperfections.velocity_noise or imperfections.quantisation
-    ):
-        return state
-    is_angle = np.repeat([True, False, True, False], state.shape[-1] // 4)
-    spread = np.where(is_angle, imperfections.position_noise, imperfections.velocity_noise)
-    state = state + spread * random.standard_normal(state.shape)
-    if step := imperfections.quantisation:
-        state = np.where(is_angle, np.round(state / step) * step, state)
-    return state
+ExternalTorque = Callable[[float, Array, Array], Array]
+"""Takes the time, the link angles and their velocities; gives a torque on the links, N·m."""
+INSTANT = 1e-9
+"""Times closer than this, in s, are the same."""
 
 
 class SimulatedArm:
-    """Starts at rest at home with its brakes on, until the first command. Holds the last torque."""
+    """An arm behind its driver, at rest at home with its brakes on until the first command.
+
+    ``settings`` and ``imperfections`` together describe the true arm. The plant is RK4 unless an
+    ``integrator`` is given. ``gravity`` is what a compensating driver adds at given link angles;
+    by default it balances the stated links, and so neither a tool nor a payload.
+    """
 
     def __init__(
         self,
         settings: ArmSettings,
         imperfections: Imperfections,
         integrator: Integrator | None = None,
+        gravity: Callable[[Array], Array] | None = None,
     ) -> None:
-        self._stated = Arm(settings)
+        if integrator is None:
+            refuse_mujoco_imperfections(imperfections)
+        self.arm = Arm(settings, imperfections)
         self._imperfections = imperfections
+        self._integrator = integrator or Plant(self.arm)
+        self._gravity = gravity or Arm(settings).holding_torque
         self._random = np.random.default_rng(imperfections.noise_seed)
         self._pending: deque[tuple[float, Array]] = deque()
         self._commanded: Array | None = None
-        self.arm = Arm(settings, imperfections)
-        plant = Plant(self.arm)
-        self._integrator = integrator or plant
+
         self.time = 0.0
-        self.state = plant.resting(self.arm.home)
         self.torque = self.arm.holding_torque(self.arm.home)
+        """What the motors exert now, N·m."""
+        self.state = self._integrator.resting(self.arm.home)
+        """The true state; shape (4N,). Assign to it to move the arm by hand."""
+        self.braked = False
+        """While this is set, no joint moves, whatever is commanded."""
+        self.external_torque: ExternalTorque | None = None
+        """Set this to a wall or a push. It is evaluated once a cycle."""
+
+        self._velocities = DifferencedVelocities(imperfections, self._random)
+        self._velocities.sample(self.state)
+
+    def set_payload(self, mass: float) -> None:
+        """Pick up a point mass at the tip, in kg; zero puts it down."""
+        self._integrator.set_payload(mass)
 
     def command(self, time: float, torque: Array) -> None:
-        """Take a torque that arrives at ``time``; it acts after the delay."""
+        """Take a torque that arrives at ``time``. It acts after the delay, until the next does."""
         time += self._imperfections.command_delay
         if self._imperfections.jitter:
             time += self._random.uniform(0, self._imperfections.jitter)
@@ -58,27 +72,54 @@ class SimulatedArm:
         """Move on to ``time``, switching torque at the instant that each command takes effect."""
         while self._pending and self._pending[0][0] < time:
             start, torque = self._pending.popleft()
-            self._run(start - self.time)
+            self._run_until(start)
             self._commanded = torque
-        self._run(time - self.time)
-
-    def _run(self, duration: float) -> None:
-        if duration < 1e-9:
-            return
-        self.time += duration
-        if self._commanded is None:
-            return
-        target = self._commanded
-        if self.arm.settings.gravity_compensated:
-            count = self.arm.count
-            target = target + self._stated.holding_torque(self.state[2 * count : 3 * count])
-        mean = target = np.clip(target, -self.arm.torque_limit, self.arm.torque_limit)
-        if lag := self._imperfections.motor_lag:
-            gap, left = self.torque - target, math.exp(-duration / lag)
-            mean, target = target + gap * lag / duration * (1 - left), target + gap * left
-        self.torque = target
-        self.state = self._integrator.advance(self.state, mean, duration)
+        self._run_until(time)
 
     def measure(self) -> Array:
         """The state as the sensors report it; shape (4N,)."""
+        if self._imperfections.velocity_filter:
+            return self._velocities.read()
         return sensed(self.state, self._imperfections, self._random)
+
+    def _run_until(self, time: float) -> None:
+        """Run under one command; cycle by cycle if anything happens once a cycle."""
+        differences = self._imperfections.velocity_filter > 0
+        if differences or self.external_torque:
+            first = math.floor((self.time + INSTANT) / CYCLE) + 1
+            for cycle in range(first, math.floor((time + INSTANT) / CYCLE) + 1):
+                self._move_until(cycle * CYCLE)
+                if differences:
+                    self._velocities.sample(self.state)
+        self._move_until(time)
+
+    def _move_until(self, time: float) -> None:
+        duration = time - self.time
+        if duration < INSTANT:
+            return
+        start, self.time = self.time, time
+        if self._commanded is None:
+            return
+        torque = self._drive_motors(self._commanded, duration)
+        if self.braked:
+            self.state = self.state * np.repeat([1.0, 0.0, 1.0, 0.0], self.arm.count)
+        elif self.external_torque:
+            load = np.asarray(self.external_torque(start, *quarters(self.state)[2:]), dtype=float)
+            self.state = self._integrator.advance(self.state, torque, duration, load)
+        else:
+            self.state = self._integrator.advance(self.state, torque, duration)
+
+    def _drive_motors(self, command: Array, duration: float) -> Array:
+        """Let the current loop follow a command for a while; returns the mean torque meanwhile."""
+        if self.arm.settings.gravity_compensated:
+            command = command + self._gravity(self.state[link_angles(self.arm.count)])
+        limit = self.arm.torque_limit
+        target = np.minimum(np.maximum(command, -limit), limit)
+        lag = self._imperfections.motor_lag
+        if not lag:
+            self.torque = target
+            return target
+        gap = self.torque - target
+        left = math.exp(-duration / lag)
+        self.torque = target + left * gap
+        return target + lag / duration * (1 - left) * gap

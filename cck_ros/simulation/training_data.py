@@ -11,7 +11,7 @@ from cck_ros.core.errors import CckError
 from cck_ros.logs.episodes import Episode
 from cck_ros.reference.excitation import Sinusoids
 from cck_ros.simulation.plant import Plant
-from cck_ros.simulation.simulated_arm import sensed
+from cck_ros.simulation.sensors import sensed
 
 EPISODE_TIME = 2.5
 """Length of a simulated episode, s."""

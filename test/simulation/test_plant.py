@@ -70,7 +70,7 @@ def test_mujoco_agrees():
     from cck_ros.simulation.mujoco_plant import MujocoPlant
 
     arm, torque = Arm(UPRIGHT, Imperfections(payload=2)), np.array([3.0, -1.0])
-    theirs = MujocoPlant(arm, 2).advance(STATE, torque, 0.2)
+    theirs = MujocoPlant(UPRIGHT, Imperfections(payload=2)).advance(STATE, torque, 0.2)
     np.testing.assert_allclose(Plant(arm).advance(STATE, torque, 0.2), theirs, atol=2e-3)
 
 

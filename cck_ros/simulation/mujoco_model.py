@@ -1,0 +1,157 @@
+"""An arm file as a MuJoCo model. MuJoCo reads the URDF itself, so no dynamics of ours enter."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.settings import ArmSettings
+from cck_ros.arm.urdf import read_chain
+from cck_ros.core.errors import CckError, import_extra
+from cck_ros.simulation.plant import rotor_inertia
+
+Mimics = dict[str, tuple[str, float, float]]
+"""For each joint that follows another: its leader, multiplier and offset."""
+
+TOOL_DENSITY = 1000.0
+"""A tool is a ball of this density in kg/m³, which gives it an inertia of its own."""
+NEGLIGIBLE = 1e-10
+"""Stands in for a mass or an inertia of zero, which MuJoCo refuses."""
+HARD_IMPEDANCE = (0.9999, 0.9999, 0.001, 0.5, 2.0)
+HARD_REFERENCE = (0.002, 1.0)
+"""MuJoCo's constraints are soft unless given these, and soft friction creeps."""
+
+
+def import_mujoco() -> Any:
+    """The mujoco module, or an error that says how to get it."""
+    return import_extra("mujoco", "mujoco", "The MuJoCo plant")
+
+
+class ModelBuilder:
+    """Starts from the bare links of an arm file; each ``add`` method makes them more real."""
+
+    def __init__(self, settings: ArmSettings) -> None:
+        self._mujoco = import_mujoco()
+        self._settings = settings
+        self.mimics: Mimics = {}
+        if settings.urdf:
+            chain = read_chain(Path(settings.urdf), settings.base, settings.tip)
+            self.mimics = chain.mimics
+            self._spec = self._mujoco.MjSpec.from_string(chain.xml)
+            self._base = chain.base
+            self._tip = self._spec.body(chain.tip)
+            self._tracked_point = settings.vector("tip_offset")
+        else:
+            self._spec = self._mujoco.MjSpec()
+            self._base = "world"
+            self._tip = self._add_rods()
+            self._tracked_point = np.array([settings.per_joint("link_length", 2)[1], 0.0, 0.0])
+
+    def _add_rods(self) -> Any:
+        """Add the planar arm's two uniform rods, and return the outer one."""
+        lengths = self._settings.per_joint("link_length", 2)
+        masses = self._settings.per_joint("link_mass", 2)
+        body = self._spec.worldbody
+        for name, start, length, mass in zip(
+            self._settings.joints, (0.0, lengths[0]), lengths, masses, strict=True
+        ):
+            body = body.add_body(pos=[start, 0, 0])
+            body.add_joint(name=name, axis=[0, 0, 1])
+            body.add_geom(
+                type=self._mujoco.mjtGeom.mjGEOM_BOX,
+                pos=[length / 2, 0, 0],
+                size=[length / 2, 1e-4, 1e-4],
+                mass=mass,
+            )
+        return body
+
+    def add_masses(self, imperfections: Imperfections) -> None:
+        """Scale the links' masses, and add the tool and the payload."""
+        for body in self._spec.bodies:
+            body.mass *= imperfections.mass_scale
+            body.inertia *= imperfections.mass_scale
+            body.fullinertia *= imperfections.mass_scale
+        for rod in self._spec.geoms:
+            rod.mass *= imperfections.mass_scale
+        radius = np.cbrt(0.75 * imperfections.tool_mass / (np.pi * TOOL_DENSITY))
+        balls = (
+            (imperfections.tool_mass, imperfections.vector("tool_offset"), radius),
+            (imperfections.payload, self._tracked_point, 0.0),
+        )
+        for mass, centre, size in balls:
+            if mass > 0:
+                _set_ball(self._tip.add_body(pos=centre), mass, 0.4 * mass * size**2)
+
+    def add_rigid_actuators(self, arm: Arm) -> None:
+        """Put each motor's inertia and friction on its joint."""
+        for index, name in enumerate(arm.joints):
+            _set_motor(self._spec.joint(name), arm, index)
+
+    def add_elastic_actuators(self, arm: Arm, imperfections: Imperfections) -> None:
+        """Add rotors as bodies of their own, tied to their links by springs along ``φ − r θ``."""
+        motors: Any = arm.actuators
+        for index, name in enumerate(arm.joints):
+            rotor = self._spec.worldbody.add_body()
+            _set_ball(rotor, 1.0, 0.0)
+            _set_motor(rotor.add_joint(name=rotor_name(name)), arm, index)
+            ratio = motors.gear_ratio[index]
+            play = abs(ratio) * imperfections.backlash
+            spring = self._spec.add_tendon()
+            spring.springlength = motors.offset[index] + np.array([-play, play])
+            _set_linear(spring, "stiffness", motors.stiffness[index])
+            _set_linear(spring, "damping", imperfections.spring_damping / ratio**2)
+            spring.wrap_joint(rotor_name(name), 1.0)
+            spring.wrap_joint(name, -ratio)
+
+    def compile(self) -> Any:
+        """The finished MjModel, with no contacts and no joint stops."""
+        mujoco, spec = self._mujoco, self._spec
+        spec.compiler.fusestatic = False
+        spec.compiler.balanceinertia = True
+        spec.compiler.boundinertia = spec.compiler.boundmass = NEGLIGIBLE
+        for body in spec.bodies:
+            body.fullinertia[:3] += NEGLIGIBLE
+        for follower, (leader, multiplier, offset) in self.mimics.items():
+            coupling = spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=follower, name2=leader)
+            coupling.data[:5] = offset, multiplier, 0, 0, 0
+            coupling.solimp, coupling.solref = HARD_IMPEDANCE, HARD_REFERENCE
+        try:
+            model = spec.compile()
+        except ValueError as error:
+            raise CckError(f"urdf: MuJoCo refused it ({error}). Mend that link.") from None
+        flags = mujoco.mjtDisableBit
+        model.opt.disableflags |= int(flags.mjDSBL_CONTACT) | int(flags.mjDSBL_LIMIT)
+        model.dof_solimp[:], model.dof_solref[:] = HARD_IMPEDANCE, HARD_REFERENCE
+        data = mujoco.MjData(model)
+        mujoco.mj_kinematics(model, data)
+        base_rotation = data.body(self._base).xmat.reshape(3, 3)
+        model.opt.gravity = base_rotation @ self._settings.vector("gravity")
+        return model
+
+
+def rotor_name(joint: str) -> str:
+    """The name in the model of a joint's rotor."""
+    return f"{joint}/rotor"
+
+
+def _set_ball(body: Any, mass: float, inertia: float) -> None:
+    body.explicitinertial = True
+    body.ipos = np.zeros(3)
+    body.mass = mass
+    body.inertia = np.full(3, inertia)
+
+
+def _set_motor(joint: Any, arm: Arm, index: int) -> None:
+    joint.armature = rotor_inertia(arm)[index]
+    joint.frictionloss = arm.actuators.friction[index]
+    _set_linear(joint, "damping", arm.actuators.damping[index])
+
+
+def _set_linear(element: Any, name: str, value: float) -> None:
+    """Set a stiffness or a damping, which newer versions of MuJoCo keep as a polynomial."""
+    if np.ndim(getattr(element, name)):
+        getattr(element, name)[0] = value
+    else:
+        setattr(element, name, value)
