@@ -10,7 +10,6 @@ from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.arm.urdf import read_chain
 from cck_ros.core.errors import CckError, import_extra
-from cck_ros.simulation.plant import rotor_inertia
 
 Mimics = dict[str, tuple[str, float, float]]
 """For each joint that follows another: its leader, multiplier and offset."""
@@ -144,7 +143,7 @@ def _set_ball(body: Any, mass: float, inertia: float) -> None:
 
 
 def _set_motor(joint: Any, arm: Arm, index: int) -> None:
-    joint.armature = rotor_inertia(arm)[index]
+    joint.armature = arm.actuators.inertia[index]
     joint.frictionloss = arm.actuators.friction[index]
     _set_linear(joint, "damping", arm.actuators.damping[index])
 

@@ -4,7 +4,6 @@ Forward Euler is unstable on the undamped spring, and would share the paper's di
 """
 
 import math
-from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -45,11 +44,6 @@ def refuse_mujoco_imperfections(imperfections: Imperfections) -> None:
             )
 
 
-def rotor_inertia(arm: Arm) -> Array:
-    """Each rotor's inertia, kg·m²."""
-    return getattr(arm.actuators, "inertia", arm.settings.per_joint("rotor_inertia", arm.count))
-
-
 def fastest_mode(arm: Arm) -> float:
     """The highest frequency at which the springs ring at home, rad/s; zero for a rigid arm."""
     if arm.settings.rigid:
@@ -82,7 +76,7 @@ class Plant:
 
     def set_payload(self, mass: float) -> None:
         """Carry a point mass at the tip from now on, kg."""
-        self._linkage = Arm(self.arm.settings, replace(Imperfections(), payload=mass)).linkage
+        self._linkage = Arm(self.arm.settings, Imperfections(payload=mass)).linkage
 
     def resting(self, angle: Array) -> Array:
         """The static equilibrium at a pose, with the springs wound up against gravity."""
@@ -99,12 +93,20 @@ class Plant:
         if self._has_friction:
             torque = torque - motors.friction_torque(motor_velocity)
         if self.arm.settings.rigid:
-            link = rotor = self._linkage.acceleration(angle, velocity, torque + load)
+            link = rotor = self._rigid_acceleration(angle, velocity, torque + load)
         else:
             spring = motors.stiffness * motors.deflection(state)
             link = self._linkage.acceleration(angle, velocity, motors.gear_ratio * spring + load)
             rotor = (torque - spring) / motors.inertia
         return np.concatenate([motor_velocity, rotor, velocity, link], axis=-1)
+
+    def _rigid_acceleration(self, angle: Array, velocity: Array, torque: Array) -> Array:
+        """θ'' from ``(H + I) θ'' + C θ' + G = τ``, where I holds the rotors' inertias."""
+        if not self._actuators.inertia.any():
+            return self._linkage.acceleration(angle, velocity, torque)
+        inertia, bias = self._linkage.dynamics(angle, velocity)
+        inertia = inertia + np.diag(self._actuators.inertia)
+        return np.linalg.solve(inertia, (torque - bias)[..., None])[..., 0]
 
     def advance(
         self, state: Array, torque: Array, duration: float, load: Array | float = 0.0
