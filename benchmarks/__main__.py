@@ -15,9 +15,7 @@ BENCHMARKS = {
     "driver": "graph.driver",
     "reaction": "graph.reaction",
     "own-arm": "graph.own_arm",
-    "noise": "offline.noise",
     "long-log": "fitting.long_log",
-    "arms": "arms.compare",
     "soak": "graph.soak",
 }
 USUAL = ["accuracy", "step", "fit", "latency"]

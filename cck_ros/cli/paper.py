@@ -8,7 +8,7 @@ from cck_ros.core.errors import CckError
 from cck_ros.core.reports import finite, results_folder
 from cck_ros.plots.figures import check_picture
 from cck_ros.plots.paper import draw_paper
-from cck_ros.studies.paper import FITS, RADII, run_paper
+from cck_ros.studies.paper import FITS, RADII, Results, run_paper
 from cck_ros.studies.paper_tables import median, write_tables
 
 EXAMPLE = "cck paper -o results/paper"
@@ -24,7 +24,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Output:
-    seeds = (1 if arguments.quick else 5) if arguments.seeds is None else arguments.seeds
+    seeds = arguments.seeds
+    if seeds is None:
+        seeds = 1 if arguments.quick else 5
     if not 1 <= seeds <= 100:
         raise CckError(f"--seeds: {seeds} must be from 1 to 100.")
     with results_folder(arguments.output) as folder:
@@ -33,10 +35,16 @@ def run(arguments: Namespace) -> Output:
         text = write_tables(results, folder)
         draw_paper(results, folder)
     figures = {
-        key: {
-            method: dict(zip(map(str, RADII), map(finite, median(errors)), strict=True))
-            for method, errors in results.errors(data).items()
-        }
-        for key, data in (("mean_error_m", "quiet"), ("rich_data_mean_error_m", "rich"))
+        "mean_error_m": _medians(results, "quiet"),
+        "rich_data_mean_error_m": _medians(results, "rich"),
+        "seeds": seeds,
     }
-    return {**figures, "seeds": seeds}, f"{text}\nTables and figures are in {arguments.output}"
+    return figures, f"{text}\nTables and figures are in {arguments.output}"
+
+
+def _medians(results: Results, data: str) -> dict[str, dict[str, float | None]]:
+    """Return the median error in m for JSON, by method and then by radius."""
+    return {
+        method: dict(zip(map(str, RADII), map(finite, median(errors)), strict=True))
+        for method, errors in results.errors(data).items()
+    }

@@ -14,7 +14,7 @@ EXAMPLE = "cck robustness -o results/robustness"
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    parser.add_argument("--quick", action="store_true", help="one level of each; MPCs not tuned")
+    parser.add_argument("--quick", action="store_true", help="one level of each, little tuning")
 
 
 def run(arguments: Namespace) -> Output:

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Sequence
+from multiprocessing.pool import Pool
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -11,11 +12,11 @@ from tqdm import tqdm
 
 Result = TypeVar("Result")
 MOST_WORKERS = 2
-"""Each takes about 300 MB."""
+"""The most processes that share a study. Each takes about 300 MB."""
 
 
 def progress(total: int, description: str) -> Any:
-    """A bar on standard error, shown only on a terminal."""
+    """Return a progress bar on standard error, which shows only on a terminal."""
     return tqdm(total=total, desc=description, disable=None, leave=False)
 
 
@@ -24,18 +25,19 @@ def _call(job: Callable[[], Result]) -> Result:
         return job()
 
 
-def run_jobs(jobs: Sequence[Callable[[], Result]], description: str) -> list[Result]:
-    """The results of picklable jobs, in order. Ctrl-C ends the workers."""
-    workers, results = min(MOST_WORKERS, os.cpu_count() or 1), []
-    context, deaf = (
-        multiprocessing.get_context("spawn"),
-        signal.signal(signal.SIGINT, signal.SIG_IGN),
-    )
+def _start_workers() -> Pool:
+    """Start processes that ignore Ctrl-C, so that only their parent reports an interruption."""
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # The workers inherit this.
     try:
-        pool = context.Pool(workers)  # They inherit the deafness, and so print no tracebacks.
+        return multiprocessing.get_context("spawn").Pool(min(MOST_WORKERS, os.cpu_count() or 1))
     finally:
-        signal.signal(signal.SIGINT, deaf)
-    with pool, progress(len(jobs), description) as bar:
+        signal.signal(signal.SIGINT, handler)
+
+
+def run_jobs(jobs: Sequence[Callable[[], Result]], description: str) -> list[Result]:
+    """Run picklable jobs in worker processes, and return their results in order."""
+    results = []
+    with _start_workers() as pool, progress(len(jobs), description) as bar:
         for result in pool.imap(_call, jobs):
             results.append(result)
             bar.update()

@@ -1,4 +1,4 @@
-"""What all plots share: one colour for each method, and whole files."""
+"""What all plots share: a style, a colour for each method, and files never left half written."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cck_ros.core.errors import CckError, import_extra
-from cck_ros.core.files import check_writable, replacing
+from cck_ros.core.files import PICTURE, check_writable, replacing
 
 COLOURS = {
     "cck": "#0072b2",
@@ -25,17 +25,16 @@ _STYLE = {"font.size": 9, "axes.grid": True, "grid.alpha": 0.25, "savefig.dpi": 
 
 def check_picture(path: Path | None, suffixes: tuple[str, ...] = PICTURES) -> None:
     """Refuse a picture's path before the work that it would show."""
-    if path is not None:
-        if path.suffix.lower() not in suffixes:
-            raise CckError(
-                f"{path}: cannot draw in that format. End it in {' or '.join(suffixes)}."
-            )
-        check_writable(path)
-        import_extra("matplotlib", "matplotlib", "A plot")
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise CckError(f"{path}: cannot draw in that format. End it in {' or '.join(suffixes)}.")
+    check_writable(path, PICTURE)
+    import_extra("matplotlib", "matplotlib", "A plot")
 
 
 def plain(text: str) -> str:
-    """A user's text, kept from being read as mathematics or as a hidden label."""
+    """Escape a user's text, so that matplotlib reads neither mathematics nor a hidden label."""
     return text.replace("$", r"\$").lstrip("_")
 
 
@@ -51,8 +50,8 @@ def drawing(width: float, height: float) -> Iterator[Any]:
 
 @contextmanager
 def figure(path: Path, width: float, height: float) -> Iterator[Any]:
-    """The same, and save it."""
+    """Yield a figure as `drawing` does, and save it to ``path`` once the block has succeeded."""
     with drawing(width, height) as drawn:
         yield drawn
-        with replacing(path) as scratch:
+        with replacing(path, PICTURE) as scratch:
             drawn.savefig(scratch, bbox_inches="tight")

@@ -1,6 +1,6 @@
 """The controllers that ours is compared with, and their tuning."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -12,50 +12,63 @@ from cck_ros.control.controller import SupervisedLaw
 from cck_ros.control.supervised import supervised_pd
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import Observables
+from cck_ros.koopman.storage import load_model
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, run_lap
 from cck_ros.simulation.plant import Plant
+from cck_ros.studies.inverse_dynamics_pd import InverseDynamicsPd
 
 TUNING_CIRCLE = CircleSettings(center=(1.15, 0.2), radius=0.36, period=4.5)
 """Where every controller of the default arm is tuned, ours too. No result is reported on it."""
+PD_GRID = tuple(product((0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6), (0.18, 0.36, 0.63, 1.2, 1.8)))
+"""Pairs of stiffness and damping to try, in units of I / Δt² and I / Δt for a rotor's inertia I.
+
+The grid ends in instability, so the best gains lie inside it.
+"""
+QUICK_PD_GRID = ((0.05, 0.36), (0.2, 0.63))
+"""The pairs that win with exact sensors, and under the combined disturbances."""
+NUDGE = 1e-5
+"""The step of the central differences that linearise the plant."""
 
 
-def linearised_model(arm: Arm, like: KoopmanModel) -> KoopmanModel:
-    """The true plant's step, linearised about rest at home by central differences."""
-    plant, n = Plant(arm), 4 * arm.count
+def linearised_model() -> KoopmanModel:
+    """Return the default arm's true step, linearised about rest at home."""
+    arm = Arm()
+    plant = Plant(arm)
+    template = load_model("paper")  # It lends its period, actuators and range.
+    size = 4 * arm.count
     point = np.append(plant.resting(arm.home), arm.holding_torque(arm.home))
-    nudges = 1e-5 * np.eye(len(point))
+    nudges = NUDGE * np.eye(len(point))
     starts = np.vstack([point + nudges, point - nudges])
-    ahead, behind = np.split(plant.advance(starts[:, :n], starts[:, n:], like.dt), 2)
-    slopes = (ahead - behind).T / 2e-5
-    constant = point[:n] - slopes @ point
+    ends = plant.advance(starts[:, :size], starts[:, size:], template.dt)
+    ahead, behind = np.split(ends, 2)
+    slopes = (ahead - behind).T / (2 * NUDGE)
+    constant = point[:size] - slopes @ point
     return replace(
-        like,
+        template,
         method="linearised",
         observables=Observables(arm.actuators.coordinates()),
-        state_matrix=np.column_stack([slopes[:, :n], constant]),
-        input_matrix=slopes[:, n:],
+        state_matrix=np.column_stack([slopes[:, :size], constant]),
+        input_matrix=slopes[:, size:],
     )
 
 
-def best_of(
-    candidates: Iterable[SupervisedLaw],
-    arm: Arm,
-    circle: CircleSettings,
-    imperfections: Imperfections | None = None,
-) -> int:
-    """The index of the controller that tracks a circle best."""
-    lap = solve_lap(arm, circle)
-    return int(
-        np.argmin([run_lap(each, arm, lap, imperfections).mean_error for each in candidates])
-    )
+def best_of(candidates: Sequence[SupervisedLaw], imperfections: Imperfections) -> SupervisedLaw:
+    """Return the candidate with the least mean error on a lap of `TUNING_CIRCLE`."""
+    if len(candidates) == 1:
+        return candidates[0]
+    arm = Arm()
+    lap = solve_lap(arm, TUNING_CIRCLE)
+    return min(candidates, key=lambda each: run_lap(each, arm, lap, imperfections).mean_error)
 
 
-def tuned_pd(
-    arm: Arm, dt: float, circle: CircleSettings, imperfections: Imperfections | None = None
-) -> SupervisedLaw:
-    """Motor PD with gravity compensation: the best of a grid of gains that ends in instability."""
-    stiffness, damping = arm.pd_gains(dt)
-    grid = product((1, 2, 4, 8, 16, 32, 64), (1, 2, 3.5, 7, 10))
-    candidates = [supervised_pd(arm, dt, UNGUARDED, (p * stiffness, d * damping)) for p, d in grid]
-    return candidates[best_of(candidates, arm, circle, imperfections)]
+def pd_candidates(dt: float, quick: bool) -> list[SupervisedLaw]:
+    """Return PD with inverse dynamics for the default arm, with each pair of gains of a grid."""
+    arm = Arm()
+    inertia = arm.actuators.inertia
+    guarded = supervised_pd(arm, dt, UNGUARDED)
+    laws = [
+        InverseDynamicsPd(arm, dt, stiffness * inertia / dt**2, damping * inertia / dt)
+        for stiffness, damping in (QUICK_PD_GRID if quick else PD_GRID)
+    ]
+    return [replace(guarded, law=law) for law in laws]

@@ -9,7 +9,7 @@ LABELS = {
     "cck_exact_rows": "CCK, exact actuator rows",
     "cck_direct": "CCK, direct encoding",
     "linear": "Linear MPC",
-    "pd": "Motor PD",
+    "pd": "PD + inverse dynamics",
     "default": "Default",
     "paper": "Paper's controller",
 }

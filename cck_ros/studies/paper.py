@@ -1,7 +1,9 @@
 """The paper's experiments, and those that it lacks."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,17 +17,17 @@ from cck_ros.core.errors import CckError
 from cck_ros.core.progress import run_jobs
 from cck_ros.fitting.fitter import DEFAULT_STEP, FitSettings, Fitter
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.storage import load_model
 from cck_ros.laws.paper import PaperMpc
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, Run, run_lap
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
-from cck_ros.studies.baselines import TUNING_CIRCLE, linearised_model, tuned_pd
+from cck_ros.studies.baselines import best_of, linearised_model, pd_candidates
 
 RADII = (0.05, 0.25, 0.4)
+"""The radii of the paper's three circles, m."""
 PUBLISHED = {"cck": (7.6, 17.5, 17.0), "dmdc": (10.6, 135.3, 377.4), "bilinear": (9.5, 17.8, 23.3)}
-"""The paper's mean errors, mm."""
+"""The paper's mean error on each circle, mm."""
 FITS: dict[str, dict[str, Any]] = {
     "cck": {},
     "dmdc": {"method": "dmdc"},
@@ -35,115 +37,127 @@ FITS: dict[str, dict[str, Any]] = {
     "cck_exact_rows": {"exact_rows": True},
     "cck_direct": {"operator": "direct"},
 }
+"""The options of `cck fit` that make each method of the table."""
 DATA = {"quiet": Excitation(dither=0.001), "rich": Excitation(dither=0.05, coasting=True)}
-"""Motor PD with 0.02 N·m of dither; or with 1 N·m, and stretches of zero torque."""
+"""Quiet data has 0.02 N·m of dither. Rich data has 1 N·m, and stretches of zero torque."""
 DITHERS = (0.002, 0.02, 0.035, 0.06, 0.2, 1.0)
-"""Of the excitation sweep, N·m."""
+"""The levels of the excitation sweep, N·m."""
+SWEPT = ("cck", "dmdc", "hybrid")
+"""The methods of that sweep."""
 NOISE = {"clean": Imperfections(), "noisy": Imperfections(position_noise=2e-4, velocity_noise=2e-2)}
+"""The sensors with which the sweep's data is recorded."""
 
 
 @dataclass
 class Trial:
-    """Every model of one data set on every circle."""
+    """The outcome of every model that was fitted to one data set. Each field is by method."""
 
     errors: dict[str, list[float]] = field(default_factory=dict)
-    """Mean tip error for each radius, m; infinite if the run diverged."""
+    """The mean tip error on each circle, m. It is infinite if the run diverged."""
     runs: dict[str, list[Run]] = field(default_factory=dict)
+    """The run on each circle. There are none if the model admits no controller."""
     one_step: dict[str, Array] = field(default_factory=dict)
-    """Norm of the error in the next state, for each held-out sample."""
+    """The norm of the error in the next state, for each held-out sample."""
     input_matrices: dict[str, Array] = field(default_factory=dict)
+    """The model's B."""
+
+    def track(self, method: str, controller: SupervisedLaw | None, radii: Sequence[float]) -> None:
+        """Run a method's controller on each circle, and keep the outcome."""
+        if controller is None:
+            self.runs[method] = []
+            self.errors[method] = [np.inf] * len(radii)
+            return
+        arm = Arm()
+        laps = [solve_lap(arm, CircleSettings(radius=radius)) for radius in radii]
+        self.runs[method] = [run_lap(controller, arm, lap) for lap in laps]
+        self.errors[method] = [run.mean_error for run in self.runs[method]]
 
 
 @dataclass
 class Results:
-    """Lists are by seed."""
+    """All that `cck paper` measures."""
 
     trials: dict[str, list[Trial]]
+    """For each kind of `DATA`, a trial for each seed."""
     unfitted: Trial
+    """The baselines, which use no data."""
     dithers: tuple[float, ...]
+    """The levels that were swept, N·m."""
     sweep: dict[str, dict[str, Array]]
-    """``sweep[noise][method]``: mean error on the largest circle, shape (dithers, seeds)."""
+    """``sweep[noise][method]`` is the mean error on the largest circle; shape (dithers, seeds)."""
 
     def errors(self, data: str) -> dict[str, Array]:
-        """For each method, mean errors of shape (seeds, radii)."""
-        groups = self.trials[data], [self.unfitted]
+        """Return the mean errors of each method and baseline, m; shape (seeds, radii)."""
         return {
             method: np.array([trial.errors[method] for trial in trials])
-            for trials in groups
+            for trials in (self.trials[data], [self.unfitted])
             for method in trials[0].errors
         }
 
 
-def _supervised(model: KoopmanModel, arm: Arm) -> SupervisedLaw | None:
-    """The paper's controller for any model; None if the model is too unstable to condense."""
+def paper_controller(model: KoopmanModel) -> SupervisedLaw | None:
+    """Return the paper's controller for any model, or None if the model is too unstable for one."""
+    arm = Arm()
     try:
         supervised = supervised_mpc(model, arm, MpcSettings(), UNGUARDED)
     except CckError:
         return None
-    return (
-        replace(supervised, law=PaperMpc(model, arm, MpcSettings()))
-        if model.relifts
-        else supervised
-    )
+    if model.relifts:  # Such a model was given the default law, which has an observer.
+        return replace(supervised, law=PaperMpc(model, arm, MpcSettings()))
+    return supervised
 
 
-def _track(
-    trial: Trial, method: str, supervised: SupervisedLaw | None, radii: tuple[float, ...]
-) -> None:
-    arm = Arm()
-    laps = [solve_lap(arm, CircleSettings(radius=radius)) for radius in radii]
-    trial.runs[method] = [run_lap(supervised, arm, lap) for lap in laps] if supervised else []
-    trial.errors[method] = [run.mean_error for run in trial.runs[method]] or [np.inf] * len(radii)
-
-
-def _trial(
-    excitation: Excitation, noise: str, methods: tuple[str, ...], radii: tuple[float, ...]
+def run_trial(
+    excitation: Excitation, noise: str, methods: Sequence[str], radii: Sequence[float]
 ) -> Trial:
-    arm, trial = Arm(), Trial()
+    """Simulate one data set, fit each method to it, and track each circle with each model."""
+    arm = Arm()
     episodes = simulate_episodes(arm, DEFAULT_STEP, excitation, NOISE[noise])
     fitter = Fitter(arm, episodes, FitSettings(observables="rbf", seed=excitation.seed))
+    trial = Trial()
     for method in methods:
         model = fitter.fit(**FITS[method])
-        _track(trial, method, _supervised(model, arm), radii)
+        trial.track(method, paper_controller(model), radii)
         misses = [
-            model.step(each.states[:-1], each.torques[:-1]) - each.states[1:]
-            for each in fitter.held_out
+            model.step(episode.states[:-1], episode.torques[:-1]) - episode.states[1:]
+            for episode in fitter.held_out
         ]
         trial.one_step[method] = np.linalg.norm(np.vstack(misses), axis=1)
         trial.input_matrices[method] = model.input_matrix
     return trial
 
 
-def _unfitted() -> Trial:
-    """The baselines that use no data."""
-    arm, trial = Arm(), Trial()
-    _track(trial, "linear", _supervised(linearised_model(arm, load_model()), arm), RADII)
-    _track(trial, "pd", tuned_pd(arm, DEFAULT_STEP, TUNING_CIRCLE), RADII)
+def run_baselines(quick: bool) -> Trial:
+    """Track each circle with the controllers that know the true arm and use no data."""
+    trial = Trial()
+    trial.track("linear", paper_controller(linearised_model()), RADII)
+    trial.track("pd", best_of(pd_candidates(DEFAULT_STEP, quick), Imperfections()), RADII)
     return trial
 
 
-def run_paper(seeds: int, methods: tuple[str, ...], quick: bool) -> Results:
-    """``quick`` uses less data and fewer levels of excitation."""
-    samples, dithers = (20_000, DITHERS[1::4]) if quick else (60_000, DITHERS)
-    limit, swept = Arm().torque_limit[0], ("cck", "dmdc", "hybrid")
-    jobs: dict[Any, Any] = {"unfitted": _unfitted}
-    for seed in range(seeds):
-        for name, data in DATA.items():
-            excitation = replace(data, samples=samples, seed=seed)
-            jobs[name, seed] = partial(_trial, excitation, "clean", methods, RADII)
-        for noise in NOISE:
-            for dither in dithers:
-                excitation = Excitation(samples, dither / limit, seed=seed)
-                jobs[noise, dither, seed] = partial(_trial, excitation, noise, swept, RADII[-1:])
+def run_paper(seeds: int, methods: Sequence[str], quick: bool) -> Results:
+    """Run the table and the excitation sweep. ``quick`` uses less data and fewer levels."""
+    samples = 20_000 if quick else 60_000
+    dithers = DITHERS[1::4] if quick else DITHERS
+    torque_limit = Arm().torque_limit[0]
+
+    jobs: dict[Any, Callable[[], Trial]] = {"baselines": partial(run_baselines, quick)}
+    for data, seed in product(DATA, range(seeds)):
+        excitation = replace(DATA[data], samples=samples, seed=seed)
+        jobs[data, seed] = partial(run_trial, excitation, "clean", methods, RADII)
+    for noise, dither, seed in product(NOISE, dithers, range(seeds)):
+        excitation = Excitation(samples, dither / torque_limit, seed=seed)
+        jobs[noise, dither, seed] = partial(run_trial, excitation, noise, SWEPT, RADII[-1:])
     done = dict(zip(jobs, run_jobs(list(jobs.values()), "experiments"), strict=True))
-    sweep = {
-        noise: {
-            method: np.array(
-                [[done[noise, d, seed].errors[method][0] for seed in range(seeds)] for d in dithers]
-            )
-            for method in swept
-        }
-        for noise in NOISE
-    }
-    trials = {name: [done[name, seed] for seed in range(seeds)] for name in DATA}
-    return Results(trials, done["unfitted"], dithers, sweep)
+
+    def swept(noise: str, method: str) -> Array:
+        cells = product(dithers, range(seeds))
+        errors = [done[noise, dither, seed].errors[method] for dither, seed in cells]
+        return np.reshape(errors, (len(dithers), seeds))
+
+    return Results(
+        trials={data: [done[data, seed] for seed in range(seeds)] for data in DATA},
+        unfitted=done["baselines"],
+        dithers=dithers,
+        sweep={noise: {method: swept(noise, method) for method in SWEPT} for noise in NOISE},
+    )

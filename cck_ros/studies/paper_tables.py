@@ -1,4 +1,4 @@
-"""The paper's table from our runs."""
+"""The tables that `cck paper` writes, as Markdown and as CSV."""
 
 from pathlib import Path
 
@@ -16,37 +16,82 @@ _TITLES = {
 
 
 def median(errors: Array) -> Array:
-    """Over seeds, with a diverged run ranked last. It is always one of the runs, never a mean."""
+    """Return the median over seeds, the first axis, with a diverged run ranked last.
+
+    It is always one of the runs, since a mean of two would let one divergence hide a result.
+    """
     return np.sort(errors, axis=0)[len(errors) // 2]
 
 
 def _cell(errors: Array) -> str:
-    diverged = int(np.isinf(errors).sum())
+    """Describe one experiment's errors over its seeds: median, range and divergences."""
     if len(errors) == 1:
         return millimetres(errors[0])
-    if diverged == len(errors):
-        return f"diverged ({diverged} of {diverged})"
     kept = errors[np.isfinite(errors)]
+    diverged = len(errors) - len(kept)
+    if not len(kept):
+        return f"diverged ({diverged} of {diverged})"
     spread = f"{millimetres(kept.min())} to {millimetres(kept.max())}"
-    spread += f"; {diverged} of {len(errors)} diverged" if diverged else ""
+    if diverged:
+        spread += f"; {diverged} of {len(errors)} diverged"
     return f"{millimetres(float(median(errors)))} ({spread})"
 
 
-def _table(results: Results, data: str) -> str:
+def _main_table(results: Results, data: str) -> str:
+    """Lay out the paper's table for one kind of data, with a row for each method."""
+    trials = results.trials[data]
     rows = []
     for method, errors in results.errors(data).items():
         published = " / ".join(map(str, PUBLISHED.get(method, ())))
         one_step = ""
-        if method in results.trials[data][0].one_step:
-            each = [np.median(trial.one_step[method]) for trial in results.trials[data]]
-            one_step = f"{np.median(each):.1e}"
+        if method in trials[0].one_step:
+            by_seed = [np.median(trial.one_step[method]) for trial in trials]
+            one_step = f"{np.median(by_seed):.1e}"
         rows.append([LABELS[method], *map(_cell, errors.T), published, one_step])
     radii = [f"{100 * radius:g} cm" for radius in RADII]
     return markdown(["Method", *radii, "Published", "One-step error"], rows)
 
 
+def _sweep_table(results: Results) -> str:
+    """Lay out the excitation sweep, with a row for each level of dither."""
+    columns = {
+        f"{LABELS[method]}, {noise}": errors
+        for noise, by_method in results.sweep.items()
+        for method, errors in by_method.items()
+    }
+    rows = [
+        [f"{dither:g}", *(_cell(errors[level]) for errors in columns.values())]
+        for level, dither in enumerate(results.dithers)
+    ]
+    return markdown(["Dither, N·m", *columns], rows)
+
+
+def _write_main_csv(results: Results, path: Path) -> None:
+    header = ["data", "method", "radius_m", "median_m", "least_m", "greatest_m"]
+    header += ["diverged", "runs", "published_m"]
+    rows = []
+    for data in DATA:
+        for method, by_radius in results.errors(data).items():
+            for circle, errors in enumerate(by_radius.T):
+                published = round(PUBLISHED[method][circle] / 1e3, 6) if method in PUBLISHED else ""
+                spread = [median(errors), errors.min(), errors.max()]
+                counts = [np.isinf(errors).sum(), len(errors)]
+                rows.append([data, method, RADII[circle], *spread, *counts, published])
+    write_csv(path, header, rows)
+
+
+def _write_sweep_csv(results: Results, path: Path) -> None:
+    rows = [
+        [noise, method, results.dithers[level], seed, error]
+        for noise, by_method in results.sweep.items()
+        for method, errors in by_method.items()
+        for (level, seed), error in np.ndenumerate(errors)
+    ]
+    write_csv(path, ["sensors", "method", "dither_nm", "seed", "mean_error_m"], rows)
+
+
 def write_tables(results: Results, folder: Path) -> str:
-    """Write ``table.md``, ``table.csv`` and ``excitation.csv``; return the Markdown."""
+    """Write ``table.md``, ``table.csv`` and ``excitation.csv``, and return the Markdown."""
     seeds = len(results.trials["quiet"])
     text = (
         f"Mean tip error in mm: median (least to greatest) over {seeds} seed(s). A run has "
@@ -54,39 +99,11 @@ def write_tables(results: Results, folder: Path) -> str:
         "other settings, so compare the order of the methods. One-step error is the median norm "
         "of the error in the next state, on held-out data. The hybrid has DMDc's A and CCK's B.\n"
     )
-    text += "".join(f"\n## {_TITLES[data]}\n\n{_table(results, data)}" for data in DATA)
-    rows = [
-        [
-            f"{dither:g}",
-            *(_cell(each[row]) for by in results.sweep.values() for each in by.values()),
-        ]
-        for row, dither in enumerate(results.dithers)
-    ]
-    header = [f"{LABELS[method]}, {noise}" for noise, by in results.sweep.items() for method in by]
+    for data in DATA:
+        text += f"\n## {_TITLES[data]}\n\n{_main_table(results, data)}"
     text += "\n## Excitation, on the 40 cm circle (noisy: 2e-4 rad and 2e-2 rad/s in the data)\n\n"
-    text += markdown(["Dither, N·m", *header], rows)
+    text += _sweep_table(results)
     (folder / "table.md").write_text(text, encoding="utf-8")
-
-    write_csv(
-        folder / "table.csv",
-        ["data", "method", "radius_m", "median_m", "least_m", "greatest_m", "diverged", "runs",
-         "published_m"],
-        (
-            [data, method, radius, median(each), each.min(), each.max(), np.isinf(each).sum(),
-             len(each), round(PUBLISHED[method][index] / 1e3, 6) if method in PUBLISHED else ""]
-            for data in DATA
-            for method, errors in results.errors(data).items()
-            for index, (radius, each) in enumerate(zip(RADII, errors.T, strict=True))
-        ),
-    )  # fmt: skip
-    write_csv(
-        folder / "excitation.csv",
-        ["sensors", "method", "dither_nm", "seed", "mean_error_m"],
-        (
-            [noise, method, results.dithers[row], seed, error]
-            for noise, by_method in results.sweep.items()
-            for method, errors in by_method.items()
-            for (row, seed), error in np.ndenumerate(errors)
-        ),
-    )
+    _write_main_csv(results, folder / "table.csv")
+    _write_sweep_csv(results, folder / "excitation.csv")
     return text

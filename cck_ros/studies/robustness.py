@@ -1,6 +1,6 @@
 """Every controller under every disturbance, on the default arm's 40 cm circle."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -15,8 +15,11 @@ from cck_ros.koopman.storage import load_model
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, run_lap
-from cck_ros.studies.baselines import TUNING_CIRCLE, best_of, linearised_model, tuned_pd
+from cck_ros.studies.baselines import best_of, linearised_model, pd_candidates
 from cck_ros.studies.labels import LABELS
+
+Errors = dict[str, dict[str, float]]
+"""The mean tip error in m, by case and then by controller. It is infinite if a run diverged."""
 
 CONTROLLERS = ("default", "paper", "linear", "pd")
 COMBINED = Imperfections(
@@ -27,6 +30,7 @@ COMBINED = Imperfections(
     velocity_noise=2e-3,
     command_delay=0.005,
 )
+"""Several disturbances at once. Every controller is tuned under these, on another circle."""
 RANGES = {
     "position_noise": ("angle noise, rad; 100× on velocity", (5e-6, 2e-5, 2e-4)),
     "quantisation": ("encoder step, rad", (1e-5, 1e-4, 4e-4)),
@@ -38,91 +42,103 @@ RANGES = {
     "inertia_scale": ("true / stated rotor inertia", (0.7, 0.85, 1.15, 1.3)),
     "motor_lag": ("motor lag, s", (0.001, 0.005, 0.01)),
 }
+"""For each imperfection, its label and the levels at which it is tried alone."""
+VELOCITY_WEIGHTS = (2, 6, 32)
+LINEAR_TORQUE_WEIGHTS = (0.003, 0.01, 0.022, 0.05, 0.1)
+PAPER_TORQUE_WEIGHTS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
 BEHIND = 1.2
+"""The default counts as behind a baseline once its error is this many times as large."""
 
 
 @dataclass(frozen=True)
 class Case:
-    """One row of the table."""
+    """One row of the table: a lap of ``period`` seconds on an imperfect arm."""
 
     name: str
     imperfections: Imperfections
     period: float = 5.0
 
 
+def case_name(imperfection: str, level: float) -> str:
+    """Return the name of the row in which one imperfection acts alone."""
+    return f"{imperfection}={level:g}"
+
+
 def cases(quick: bool) -> list[Case]:
-    """Each disturbance over its range; if ``quick``, at one level."""
-    found = [Case("nominal", Imperfections())]
-    for key, (_, levels) in RANGES.items():
+    """List each imperfection over its range, or at one level if ``quick``, and then mixtures."""
+    alone = []
+    for imperfection, (_, levels) in RANGES.items():
         for level in levels[1:2] if quick else levels:
-            values = {key: level} | ({"velocity_noise": 100 * level} if "noise" in key else {})
-            found.append(Case(f"{key}={level:g}", Imperfections.pick(values)))
-    fast = [
-        Case("fast", Imperfections(), 2.0),
-        Case("fast, payload=2", Imperfections(payload=2), 2.0),
-    ]
-    return [*found, Case("combined", COMBINED), *fast]
-
-
-def _tuned(controller: str, arm: Arm, quick: bool) -> SupervisedLaw:
-    """Each baseline gets the test that chose the shipped weights: `COMBINED`, on another circle."""
-    model, shipped = load_model(), MpcSettings()
-    if controller == "pd":
-        return tuned_pd(arm, model.dt, TUNING_CIRCLE, COMBINED)
-    grid = [shipped]
-    if controller == "paper":
-        model, pairs = (
-            load_model("paper"),
-            product((0.001, 0.003, 0.01, 0.03, 0.1, 0.3), (2, 6, 32)),
-        )
-        grid = [replace(shipped, paper_torque_weight=t, velocity_weight=v) for t, v in pairs]
-    elif controller == "linear":
-        model, pairs = (
-            linearised_model(arm, model),
-            product((0.003, 0.01, 0.022, 0.05, 0.1), (2, 6, 32)),
-        )
-        grid = [replace(shipped, torque_weight=t, velocity_weight=v) for t, v in pairs]
-    candidates = [
-        supervised_mpc(model, arm, each, UNGUARDED) for each in ([shipped] if quick else grid)
-    ]
-    return candidates[best_of(candidates, arm, TUNING_CIRCLE, COMBINED)]
-
-
-def _column(controller: str, quick: bool) -> list[float]:
-    arm = Arm()
-    supervised = _tuned(controller, arm, quick)
-    laps = {period: solve_lap(arm, CircleSettings(period=period)) for period in (5.0, 2.0)}
+            values = {imperfection: level}
+            if imperfection == "position_noise":
+                values["velocity_noise"] = 100 * level
+            alone.append(Case(case_name(imperfection, level), Imperfections.pick(values)))
     return [
-        run_lap(supervised, arm, laps[case.period], case.imperfections).mean_error
-        for case in cases(quick)
+        Case("nominal", Imperfections()),
+        *alone,
+        Case("combined", COMBINED),
+        Case("fast", Imperfections(), period=2.0),
+        Case("fast, payload=2", Imperfections(payload=2), period=2.0),
     ]
 
 
-def run_robustness(quick: bool) -> dict[str, dict[str, float]]:
-    """Mean tip error in m, by case and controller; infinite where a run diverged."""
-    columns = run_jobs([partial(_column, each, quick) for each in CONTROLLERS], "controllers")
+def candidates(controller: str, quick: bool) -> list[SupervisedLaw]:
+    """Build a controller with each of the weights or gains from which its tuning chooses."""
+    model = load_model()
+    if controller == "pd":
+        return pd_candidates(model.dt, quick)
+    grid = [MpcSettings()]  # The default is tuned already.
+    if controller == "paper":
+        model = load_model("paper")
+        pairs = product(PAPER_TORQUE_WEIGHTS, VELOCITY_WEIGHTS)
+        grid = [MpcSettings(paper_torque_weight=t, velocity_weight=v) for t, v in pairs]
+    elif controller == "linear":
+        model = linearised_model()
+        pairs = product(LINEAR_TORQUE_WEIGHTS, VELOCITY_WEIGHTS)
+        grid = [MpcSettings(torque_weight=t, velocity_weight=v) for t, v in pairs]
+    if quick:
+        grid = [MpcSettings()]
+    return [supervised_mpc(model, Arm(), settings, UNGUARDED) for settings in grid]
+
+
+def run_controller(controller: str, quick: bool) -> dict[str, float]:
+    """Tune one controller, and return its mean tip error in each case, m."""
+    arm = Arm()
+    tuned = best_of(candidates(controller, quick), COMBINED)
+    laps = {period: solve_lap(arm, CircleSettings(period=period)) for period in (5.0, 2.0)}
     return {
-        case.name: dict(zip(CONTROLLERS, row, strict=True))
-        for case, *row in zip(cases(quick), *columns, strict=True)
+        case.name: run_lap(tuned, arm, laps[case.period], case.imperfections).mean_error
+        for case in cases(quick)
     }
 
 
-def behind(errors: dict[str, dict[str, float]]) -> list[str]:
-    """The cases in which the default is more than 20% behind the best baseline."""
-    return [name for name, row in errors.items() if row["default"] > BEHIND * min(row.values())]
+def run_robustness(quick: bool) -> Errors:
+    """Run every controller in every case."""
+    jobs = [partial(run_controller, controller, quick) for controller in CONTROLLERS]
+    columns = dict(zip(CONTROLLERS, run_jobs(jobs, "controllers"), strict=True))
+    return {
+        case: {controller: column[case] for controller, column in columns.items()}
+        for case in columns["default"]
+    }
 
 
-def write_robustness(errors: dict[str, dict[str, float]], folder: Path) -> str:
-    """Write the table, as Markdown and CSV; return the Markdown."""
-    rows = [[name, *map(millimetres, row.values())] for name, row in errors.items()]
-    text = "Mean tip error in mm on the 40 cm circle.\n\n"
-    text += markdown(["Case", *(LABELS[each] for each in CONTROLLERS)], rows)
-    text += (
-        f"\nDefault over 20% behind the best baseline: {'; '.join(behind(errors)) or 'nowhere'}.\n"
+def behind(errors: Errors) -> list[str]:
+    """List the cases in which the default is more than 20% behind the best baseline."""
+    return [case for case, row in errors.items() if row["default"] > BEHIND * min(row.values())]
+
+
+def write_robustness(errors: Errors, folder: Path) -> str:
+    """Write ``robustness.md`` and ``robustness.csv``, and return the Markdown."""
+    header = ["Case", *(LABELS[controller] for controller in CONTROLLERS)]
+    rows = [[case, *map(millimetres, row.values())] for case, row in errors.items()]
+    text = (
+        f"Mean tip error in mm on the 40 cm circle.\n\n{markdown(header, rows)}\n"
+        f"Default over 20% behind the best baseline: {'; '.join(behind(errors)) or 'nowhere'}.\n"
     )
     (folder / "robustness.md").write_text(text, encoding="utf-8")
-    header = ["case", *(f"{each}_m" for each in CONTROLLERS)]
     write_csv(
-        folder / "robustness.csv", header, ([name, *row.values()] for name, row in errors.items())
+        folder / "robustness.csv",
+        ["case", *(f"{controller}_m" for controller in CONTROLLERS)],
+        [[case, *row.values()] for case, row in errors.items()],
     )
     return text
