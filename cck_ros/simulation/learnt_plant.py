@@ -1,0 +1,55 @@
+"""A fitted model in the role of a plant, for an arm whose links are not known."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.koopman.model import KoopmanModel
+from cck_ros.simulation.stick_slip_plant import INSTANT, coulomb_friction
+
+
+class LearntPlant:
+    """An `Integrator` for one state of shape (4N,), whose friction sticks.
+
+    A model knows only steps of its own length. So the torque is averaged until a whole step has
+    passed, and the state then moves at once. It is right at the multiples of that step.
+    """
+
+    def __init__(self, model: KoopmanModel) -> None:
+        self._friction = model.actuators.friction
+        frictionless = replace(model.actuators, friction=np.zeros(model.count))
+        self._model = replace(model, actuators=frictionless)
+        self._impulse = np.zeros(model.count)
+        self._elapsed = 0.0
+
+    def resting(self, angle: Array) -> Array:
+        """Return the state at rest in a pose."""
+        if self._model.actuators.elastic:
+            return self._model.resting(angle)[0]
+        still = np.zeros_like(angle)
+        return np.concatenate([angle, still, angle, still])
+
+    def advance(self, state: Array, torque: Array, duration: float) -> Array:
+        """Return the state after the steps that ``duration`` seconds of a held torque complete."""
+        dt = self._model.dt
+        while duration > INSTANT:
+            part = min(duration, dt - self._elapsed)
+            self._impulse = self._impulse + part * torque
+            self._elapsed += part
+            duration -= part
+            if self._elapsed > dt - INSTANT:
+                state = self._step(state, self._impulse / dt)
+                self._impulse = np.zeros_like(torque)
+                self._elapsed = 0.0
+        return state
+
+    def _step(self, state: Array, torque: Array) -> Array:
+        """Take a step. The model is asked how it answers each torque, to solve for the friction."""
+        count = len(torque)
+        torques = torque + np.vstack([np.zeros(count), np.eye(count)])
+        outcomes = self._model.rollout(np.tile(state, (count + 1, 1)), torques[None])
+        free = outcomes[0]
+        response = outcomes[1:] - free
+        mobility = quarters(response)[1].T
+        return free + coulomb_friction(mobility, quarters(free)[1], self._friction) @ response
