@@ -1,4 +1,5 @@
-"""Circles and joint trajectories, sampled over a horizon.
+"""Where the arm should go: trajectories, circles, and the way from one motion to the next.
 
-A sample has shape (3, N): link angle, velocity and acceleration.
+A *sample* of motion has shape (3, N): the link angles, velocities and accelerations. Read
+`spline`, `trajectory`, `joining` and `follower` in that order.
 """

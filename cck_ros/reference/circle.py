@@ -8,7 +8,7 @@ from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Numbers, Settings, setting
-from cck_ros.reference.trajectory import Trajectory, fading
+from cck_ros.reference.trajectory import QUINTIC_PEAK, Trajectory
 
 KNOTS = 256
 LEAD_TIME = 1.0
@@ -80,7 +80,9 @@ class Laps:
         nearest = np.abs(lap.points[:, 0] - start).max(axis=1).argmin()
         self._phase = lap.times[nearest]
         self._rest = np.array([start, 0 * start, 0 * start])
-        self._lead = fading(0.0, self._rest - lap.points[nearest], LEAD_SPEED, LEAD_TIME)
+        offset = self._rest - lap.points[nearest]
+        duration = max(LEAD_TIME, QUINTIC_PEAK * np.abs(offset[0]).max() / LEAD_SPEED)
+        self._lead = Trajectory(np.array([0.0, duration]), np.array([offset, 0 * offset]))
 
     def sample(self, times: Array) -> Array:
         """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""

@@ -1,77 +1,212 @@
-"""The reference that the controller follows: continuous, whatever it is sent."""
+"""The reference that the controller follows: smooth and within the limits, whatever it is sent."""
 
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.errors import CckError
-from cck_ros.reference.trajectory import Reference, Trajectory, fading
+from cck_ros.core.compiled import compiled
+from cck_ros.reference.joining import (
+    NEAR,
+    Destination,
+    at,
+    bridge,
+    gentle_stop,
+    join,
+    stop,
+    stopped,
+    transit,
+)
+from cck_ros.reference.limits import MotionLimits
+from cck_ros.reference.spline import Spline, sample_pieces
+from cck_ros.reference.stream import SMOOTHING, Estimate, Setpoint, Stream
+from cck_ros.reference.target import Target, check_angles, check_speed, check_timing, nearest_turn
+from cck_ros.reference.trajectory import QUINTIC_PEAK, Extent, Reference
 
-SHORTEST_APPROACH = 0.5
-"""Time, in s, over which even a small step in the reference is spread."""
-SAME_PATH = np.array([[1e-4], [1e-2]])
-"""Gaps in angle and velocity below which a new window merely continues the last one."""
+MEMORY = 1.0
+"""The reference is kept for this many seconds back, since states arrive after they are sampled."""
+LATE = 0.5
+"""A sender is warned if the reference meets its trajectory more than this many seconds late."""
+_SURVEY = np.linspace(0.0, 20.0, 801)
+"""The times ahead, in s, at which a reference that is not a list of points is looked over."""
 
 
 class Follower:
-    """The latest target, plus an offset that fades from where the reference was before."""
+    """Turns what is sent into one spline, which the law samples at every step.
 
-    def __init__(self, approach_speed: float, speed_limit: Array) -> None:
-        self._approach_speed, self._speed_limit = approach_speed, speed_limit
-        self._target: Reference | None = None
-        self._offset: Trajectory | None = None
-        self._end = -np.inf
+    ``approach_speed`` is how fast it moves where no sender has set a pace, and ``speed_limit``
+    is the speed of each joint past which a trajectory is refused, both in rad/s.
+    """
+
+    def __init__(
+        self, approach_speed: float, speed_limit: Array, limits: MotionLimits | None = None
+    ) -> None:
+        if limits is None:
+            far = np.full(len(speed_limit), 400.0)
+            names = tuple(map(str, range(len(far))))
+            limits = MotionLimits(names, -far, far, speed_limit, far / 30, far / 4.5)
+        self.limits = limits
+        self.target: Target | None = None
+        """The trajectory that is being followed, or will be once the arm is engaged."""
+        self.stream = Stream(limits)
+        self._approach_speed = approach_speed
+        self._speed_limit = speed_limit
         self._engaged = False
+        self._path = Spline.resting(0.0, np.zeros(len(speed_limit)))
+        self._onward: Reference | None = None  # It takes over where the path ends.
+        self._expiry = np.inf
+        fast = compiled(sample_pieces)
+        self._sample_pieces = None if fast is sample_pieces else fast
+        self.at(0.0)  # This compiles now, before the arm moves.
 
     def sample(self, times: Array) -> Array:
-        """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""
-        assert self._target is not None
-        samples = self._target.sample(times)
-        if self._offset is not None and times[0] < self._offset.times[-1]:
-            samples += self._offset.sample(times)
+        """Angle, velocity and acceleration at each of some rising times; shape (K, 3, N)."""
+        if self._onward is None:
+            return self._sample_path(times)
+        samples = self._onward.sample(times)
+        if times[0] < self._path.end:
+            joining = times < self._path.end
+            return np.where(joining[:, None, None], self._sample_path(times), samples)
         return samples
 
     def at(self, time: float) -> Array:
         """One sample; shape (3, N)."""
-        return self.sample(np.array([time]))[0]
+        return at(self, time)
 
     def engage(self, time: float, angle: Array, velocity: Array) -> None:
         """Start from the arm's own motion. A target that has ended by now is forgotten."""
-        if self._target is None or self._end < time:
-            self._target = Trajectory.resting(angle)
         self._engaged = True
-        self._approach(time, np.array([angle, velocity, 0 * angle]))
+        self.stream.clear()
+        self._path = stop(time, np.array([angle, velocity, np.zeros_like(angle)]), self.limits)
+        if self._onward is not None and time <= self._expiry:
+            self._join_reference(time, self._onward)
+        elif self.target is not None and time <= self.target.last:
+            self._join_target(time, self.target.on_nearest_turn(time, angle, self.limits))
+        else:
+            self._join_target(time, Target.resting(time, time, angle))
 
     def release(self) -> None:
         """The arm no longer follows, so there is nothing to stay continuous with."""
         self._engaged = False
 
-    def follow(self, time: float, target: Reference, end: float = np.inf) -> None:
-        """Replace the target, from ``time`` on."""
-        previous, self._end = self._target, end
-        current = self.at(time) if self._engaged else None
-        self._target = target
-        if previous is not None and current is not None:
-            now = np.array([time])
-            if (np.abs(previous.sample(now) - target.sample(now))[0, :2] > SAME_PATH).any():
-                self._approach(time, current)
+    def stop(self, time: float) -> None:
+        """Brake smoothly to rest from ``time`` on, and forget what was being followed."""
+        self._leave_reference(time)
+        self.target = None
+        self.stream.clear()
+        if self._engaged:
+            self._path = stopped(self._path.since(time - MEMORY), time, self.limits)
 
-    def follow_points(self, time: float, times: Array, points: Array) -> None:
-        """Follow the points of a message, or raise an error and leave the target as it is."""
-        if times[-1] < time - 1e-6:
-            raise CckError(f"it ended {time - times[-1]:.3f} s ago. Use a zero stamp for now.")
-        if self._engaged and times[0] > time + 1e-6:
-            lead = self.at(time)[None, : points.shape[1]]
-            times, points = np.append(time, times), np.concatenate([lead, points])
-        target = Trajectory(times, points)
-        speed = target.peak_speed()
-        if not (speed <= self._speed_limit).all():
-            raise CckError(
-                f"it asks for {speed.round(2).tolist()} rad/s, over "
-                f"{self._speed_limit.tolist()}. Give it more time."
-            )
-        self.follow(time, target, times[-1])
+    def follow(self, time: float, reference: Reference, end: float = np.inf) -> None:
+        """Follow any function of time, unchecked; if released, once engaged before ``end``."""
+        self.stop(time)
+        self._expiry = end
+        self._onward = reference
+        if self._engaged:
+            self._join_reference(time, reference)
 
-    def _approach(self, time: float, current: Array) -> None:
-        assert self._target is not None
-        offset = current - self._target.sample(np.array([time]))[0]
-        self._offset = fading(time, offset, self._approach_speed, SHORTEST_APPROACH)
+    def follow_points(
+        self, now: float, times: Array, points: Array, start: float | None = None
+    ) -> str:
+        """Follow points of shape (K, d, N), keeping to the present motion until ``start``.
+
+        Returns a warning for the sender, or nothing. If it raises `CckError`, the points are
+        refused and the present motion goes on.
+        """
+        check_timing(now, times)
+        if self._engaged and len(times) == 1 and times[0] <= now + NEAR:
+            return self._follow_setpoint(Setpoint(now, float(times[0]), points[0]))
+        start = now if start is None else max(now, start)
+        target = Target.through(start, times, points, self.limits)
+        angle = self.at(start)[0] if self._engaged else None
+        if angle is not None:
+            target = target.on_nearest_turn(start, angle, self.limits)
+            check_speed(target.lead_speed(start, angle), self._speed_limit)
+        check_angles(target.extent, angle, self.limits)
+        check_speed(target.extent.speed, self._speed_limit)
+
+        self.stream.clear()
+        self._leave_reference(now)
+        self.target = target
+        delay = self._join_target(now, target) if self._engaged else 0.0
+        return f"the limits let the arm meet it only {delay:.2f} s late." if delay > LATE else ""
+
+    def _sample_path(self, times: Array) -> Array:
+        path = self._path
+        if self._sample_pieces is None:
+            return path.sample(times)
+        return self._sample_pieces(*path, np.ascontiguousarray(times, np.float64))
+
+    def _leave_reference(self, time: float) -> None:
+        """Go back to a spline alone, which stops if nothing else is joined to it."""
+        if self._onward is not None and self._engaged:
+            self._path = stop(time, self.at(time), self.limits)
+        self._onward = None
+
+    def _pace(self, asked: Array, own: Array) -> Array:
+        """How fast a bridge may go, given the speed ``asked`` of it and its destination's own."""
+        return np.maximum(np.minimum(self._approach_speed + asked + own, self.limits.velocity), own)
+
+    def _join_target(self, now: float, target: Target) -> float:
+        """Lead onto a trajectory. Returns how late, in s, the reference meets it."""
+        time = max(now, target.start)
+        present = self._path.since(now - MEMORY)
+        asked = QUINTIC_PEAK * target.lead_speed(time, at(present, time)[0])
+        pace = self._pace(asked, target.extent.speed)
+        way = join(
+            present,
+            time,
+            Destination(target.spline, target.first, target.extent, pace),
+            self.limits,
+        )
+        self.target = target
+        self._onward = None
+        self._path = way.then(way.end, target.spline)
+        return way.end - max(time, target.first)
+
+    def _join_reference(self, time: float, reference: Reference) -> None:
+        ahead = reference.sample(time + _SURVEY)
+        reach = Extent.of(ahead[:, 0], ahead[:, 1])
+        pace = self._pace(np.zeros_like(reach.speed), 1.01 * reach.speed)
+        self._path = join(self._path, time, Destination(reference, time, reach, pace), self.limits)
+
+    def _follow_setpoint(self, point: Setpoint) -> str:
+        """Follow one point of a stream. One beyond a joint limit is moved onto the limit."""
+        now, limits = point.arrival, self.limits
+        self._leave_reference(now)
+        present = self.at(now)[0]
+        values = point.values.copy()
+        values[0] += nearest_turn(values[0], present, limits)
+        beyond = (values[0] < limits.lower) | (values[0] > limits.upper)
+        values[0] = np.clip(values[0], limits.lower, limits.upper)
+        values[1:, beyond] = 0.0
+
+        estimate = self.stream.add(point._replace(values=values))
+        pose = Target.resting(now, max(now, point.due), values[0])
+        if estimate is None:
+            self._join_target(now, pose)
+        elif not self._glide(now, estimate, pose):
+            hasty = pose.extent._replace(speed=np.minimum(abs(estimate.state[1]), limits.velocity))
+            self._join_target(now, pose._replace(extent=hasty))
+        if beyond.any():
+            return f"{limits.joints[beyond.argmax()]} is sent beyond its limit, and stops there."
+        return ""
+
+    def _glide(self, now: float, estimate: Estimate, pose: Target) -> bool:
+        """Follow a stream's path until its next point is overdue, and then return to ``pose``.
+
+        Returns False, and changes nothing, if the limits do not allow that.
+        """
+        limits = self.limits
+        expiry = max(self.stream.expiry(), estimate.time)
+        reach = Extent(limits.lower, limits.upper, pose.extent.speed)
+        pace = self._pace(np.abs(estimate.state[1]), pose.extent.speed)
+        onto = Destination(estimate, max(now + SMOOTHING, expiry), reach, pace)
+        way, fits = bridge(now, self.at(now), onto, reach, limits, patience=0.0)
+        braking = gentle_stop(expiry, at(way, expiry - 1e-9), limits)
+        rest = braking.coefficients[0, -1]
+        if not fits or (rest < limits.lower).any() or (rest > limits.upper).any():
+            return False
+        back = transit(braking.end, rest, pose.extent.lowest, self._approach_speed, limits)
+        present = self._path.since(now - MEMORY)
+        self._path = present.then(now, way).then(expiry, braking).then(braking.end, back)
+        self.target = pose
+        return True

@@ -1,17 +1,18 @@
-"""Piecewise polynomial joint trajectories."""
+"""Joint trajectories given as timed points, and the checks that they must pass."""
 
 from collections.abc import Sequence
-from functools import cache
-from math import perm
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.reference.spline import Spline, scan
 
 MAX_POINTS = 100_000
-_POWERS = np.arange(6)
+QUINTIC_PEAK = 15 / 8
+"""The peak speed of a quintic from rest to rest, over its mean speed."""
+FIELDS = ("positions", "velocities", "accelerations")
 
 
 class Reference(Protocol):
@@ -21,41 +22,42 @@ class Reference(Protocol):
         """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""
 
 
-@cache
-def _hermite_basis(given: int) -> Array:
-    """Takes ``given`` derivatives at 0 and at 1 to coefficients, by rising power."""
-    at_one = np.array(
-        [[perm(power, order) for power in range(2 * given)] for order in range(given)]
-    )
-    return np.linalg.inv(np.vstack([at_one * np.eye(given, 2 * given), at_one]))
+class Extent(NamedTuple):
+    """Where a motion goes and how fast, for each joint."""
 
+    lowest: Array
+    highest: Array
+    speed: Array
 
-def _hermite(spans: Array, points: Array) -> Array:
-    """Coefficients (segments, 6, N), by rising power of time, of the lowest degree that fits."""
-    given = points.shape[1]
-    stretch = spans[:, None, None] ** _POWERS[:, None]
-    ends = np.concatenate([points[:-1] * stretch[:, :given], points[1:] * stretch[:, :given]], 1)
-    coefficients = np.zeros((len(spans), 6, points.shape[2]))
-    coefficients[:, : 2 * given] = _hermite_basis(given) @ ends
-    return coefficients / stretch
+    @classmethod
+    def of(cls, angles: Array, velocities: Array) -> "Extent":
+        """The extent of a motion with these samples, each of shape (..., N)."""
+        count = angles.shape[-1]
+        # numpy reduces a long last axis many times faster than a long first one.
+        angles = angles.reshape(-1, count).T.copy()
+        speeds = np.abs(velocities.reshape(-1, count).T, order="C")
+        return cls(angles.min(axis=1), angles.max(axis=1), speeds.max(axis=1))
+
+    def including(self, other: "Extent") -> "Extent":
+        """The extent of both motions together."""
+        return Extent(
+            np.minimum(self.lowest, other.lowest),
+            np.maximum(self.highest, other.highest),
+            np.maximum(self.speed, other.speed),
+        )
 
 
 class Trajectory:
     """Passes through ``points`` at ``times``, and rests at the first before and the last after.
 
     ``points`` has shape (len(times), d, N). With d = 1, 2 or 3 derivatives given, from the angle
-    on, segments are linear, cubic or quintic.
+    on, the motion between them is linear, cubic or quintic.
     """
 
     def __init__(self, times: Array, points: Array) -> None:
-        self.times, self.points = times, points
-        angle = np.zeros((len(times) + 1, 6, points.shape[2]))
-        angle[1:-1] = _hermite(np.diff(times), points)
-        angle[0, 0], angle[-1, 0] = points[0, 0], points[-1, 0]
-        velocity = np.roll(angle * _POWERS[:, None], -1, axis=1)
-        acceleration = np.roll(velocity * _POWERS[:, None], -1, axis=1)
-        self._coefficients = np.concatenate([angle, velocity, acceleration], axis=2)
-        self._starts = np.concatenate([times[:1], times])
+        self.times = times
+        self.points = points
+        self.spline = Spline.through(times, points)
 
     @classmethod
     def resting(cls, angle: Array) -> "Trajectory":
@@ -64,23 +66,76 @@ class Trajectory:
 
     def sample(self, times: Array) -> Array:
         """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""
-        segment = self.times.searchsorted(times, side="right")
-        powers = (times - self._starts.take(segment))[:, None, None] ** _POWERS
-        return (powers @ self._coefficients.take(segment, axis=0)).reshape(len(times), 3, -1)
+        return self.spline.sample(times)
 
     def peak_speed(self) -> Array:
-        """The largest speed of each joint, from four samples a segment, rad/s."""
-        inside = self.times[:-1, None] + np.diff(self.times)[:, None] * np.arange(4) / 4
-        return np.abs(self.sample(np.append(inside, self.times[-1]))[:, 1]).max(axis=0)
+        """The largest speed of each joint, rad/s."""
+        return extent(self.spline).speed
 
 
-def fading(time: float, offset: Array, speed: float, shortest: float) -> Trajectory:
-    """A quintic that takes an offset, of shape (3, N), to zero without a jerk at either end.
+def extent(spline: Spline) -> Extent:
+    """Where a spline goes and how fast, from samples of every piece.
 
-    From rest, its peak speed is 15/8 of the mean, and is held to ``speed`` in rad/s.
+    Long pieces are sampled finely. The short ones of a dense trajectory need few samples.
     """
-    duration = max(shortest, 15 / 8 * np.abs(offset[0]).max() / speed)
-    return Trajectory(np.array([time, time + duration]), np.array([offset, 0 * offset]))
+    rest = spline.coefficients[0, -1]
+    whole = Extent(rest, rest, np.zeros_like(rest))
+    spans = np.diff(spline.starts)
+    for chosen, count in (((spans > 0) & (spans <= 0.05), 3), (spans > 0.05, 65)):
+        pieces = np.flatnonzero(chosen)
+        if len(pieces):
+            values = scan(spline.coefficients.take(pieces, axis=1), spans[pieces], count, orders=2)
+            whole = whole.including(Extent.of(*values))
+    return whole
+
+
+def checked_arrays(
+    count: int, times: Any, positions: Any, velocities: Any = None, accelerations: Any = None
+) -> tuple[Array, Array]:
+    """Times of shape (K,) and points of shape (K, d, N), from a caller's arrays.
+
+    Raises `CckError`, saying what is wrong with them.
+    """
+    if velocities is None and accelerations is not None:
+        raise CckError("it has accelerations but no velocities. Give both, or neither.")
+    times = _numbers("times", times)
+    if times.ndim != 1:
+        raise CckError(f"its times have shape {times.shape}. Give one time for each point.")
+    check_count(len(times))
+    given = [positions, *(each for each in (velocities, accelerations) if each is not None)]
+    fields = [_numbers(name, values) for name, values in zip(FIELDS, given, strict=False)]
+    for name, field in zip(FIELDS, fields, strict=False):
+        if field.shape != (len(times), count):
+            raise CckError(
+                f"its {name} have shape {field.shape}. Give a row for each time and a column "
+                f"for each joint: {(len(times), count)}."
+            )
+    if (np.diff(times) < 1e-10).any():
+        raise CckError("its times must increase from each point to the next.")
+    return times, np.stack(fields, axis=1)
+
+
+def check_count(points: int) -> None:
+    """Raise `CckError` for a trajectory with no points, or with too many."""
+    if not 0 < points <= MAX_POINTS:
+        raise CckError(f"it has {points} points; send 1 to {MAX_POINTS}.")
+
+
+def joint_order(joints: Sequence[str], names: Sequence[str]) -> list[int]:
+    """The place of each of the arm's ``joints`` among a message's ``names``."""
+    if sorted(names) != sorted(joints):
+        raise CckError(f"it names joints {list(names)}; name each of {list(joints)} once.")
+    return [list(names).index(joint) for joint in joints]
+
+
+def _numbers(name: str, values: Any) -> Array:
+    try:
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise CckError(f"its {name} are not an array of numbers.") from None
+    if not np.isfinite(numbers).all():
+        raise CckError(f"its {name} have a value that is not finite.")
+    return numbers
 
 
 def checked_points(
@@ -93,10 +148,8 @@ def checked_points(
 
     ``fields`` holds the positions, velocities and accelerations of each point, as sent.
     """
-    if not 0 < len(times) <= MAX_POINTS:
-        raise CckError(f"it has {len(times)} points; send 1 to {MAX_POINTS}.")
-    if sorted(names) != sorted(joints):
-        raise CckError(f"it names joints {list(names)}; name each of {list(joints)} once.")
+    check_count(len(times))
+    order = joint_order(joints, names)
     count = len(joints)
     sizes = {tuple(map(len, point)) for point in fields}
     valid: list[tuple[int, ...]] = [(count, 0, 0), (count, count, 0), (count, count, count)]
@@ -106,9 +159,7 @@ def checked_points(
             f"give all the same one of {valid}."
         )
     given = valid.index(sizes.pop()) + 1
-    points = np.array([point[:given] for point in fields], dtype=float)
-    if not np.isfinite(points).all():
-        raise CckError("it has a value that is not finite.")
-    if times[0] < 0 or (np.diff(times) <= 0).any():
-        raise CckError("its time_from_start must not be negative, and must increase.")
-    return points[:, :, [list(names).index(joint) for joint in joints]]
+    if times[0] < 0:
+        raise CckError("its time_from_start must not be negative.")
+    columns = [[point[field] for point in fields] for field in range(given)]
+    return checked_arrays(count, times, *columns)[1][:, :, order]

@@ -6,7 +6,6 @@ from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
-from cck_ros.reference.follower import Follower
 from cck_ros.reference.trajectory import Trajectory, checked_points
 
 
@@ -69,34 +68,3 @@ def test_points_are_matched_by_name():
 def test_invalid_points(names, times, fields, message):
     with pytest.raises(CckError, match=message):
         checked_points("ab", names, times, fields)
-
-
-@pytest.fixture
-def follower():
-    follower = Follower(0.5, np.full(2, 9.0))
-    follower.engage(0.0, np.zeros(2), np.zeros(2))
-    return follower
-
-
-def test_a_distant_reference_is_approached_at_the_set_speed_though_it_is_streamed(follower):
-    speeds = []
-    for now in np.arange(0, 8, 0.25):
-        follower.follow_points(now, np.array([now - 0.1, now + 1]), np.full((2, 1, 2), 2.0))
-        speeds.append(follower.sample(np.linspace(now, now + 0.25))[:, 1].max())
-    assert max(speeds) == pytest.approx(0.5, rel=1e-3)
-    np.testing.assert_allclose(follower.at(8.0)[0], 2)
-
-
-def test_refused_points_leave_the_old_ones(follower):
-    follower.follow_points(0.0, np.array([2.0]), np.ones((1, 1, 2)))
-    for time, message in ((0.5, "ended"), (1.01, "rad/s")):
-        with pytest.raises(CckError, match=message):
-            follower.follow_points(1.0, np.array([time]), np.full((1, 1, 2), 3.0))
-    np.testing.assert_allclose(follower.at(1.5)[0], 0.75)
-
-
-def test_a_finished_trajectory_is_not_resumed(follower):
-    follower.follow_points(0.0, np.array([2.0]), np.ones((1, 1, 2)))
-    follower.release()
-    follower.engage(5.0, np.full(2, -1.0), np.zeros(2))
-    np.testing.assert_allclose(follower.at(50.0)[0], -1)

@@ -1,0 +1,218 @@
+"""How the reference stops, and how it gets from the present motion onto a new one.
+
+There is one rule. A *bridge* is a quintic that leaves the present motion and meets the new one,
+matching angle, velocity and acceleration at both ends. The reference takes the bridge that
+arrives first among those that keep within the limits and go only where one of the two motions
+goes. If it arrives sooner by braking first, it brakes first.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cck_ros.core.arrays import Array
+from cck_ros.reference.limits import MotionLimits
+from cck_ros.reference.spline import Spline, hermite, scan
+from cck_ros.reference.trajectory import QUINTIC_PEAK, Extent, Reference
+
+SHORTEST = 1e-3
+"""The shortest bridge or stop, s."""
+NEAR = 0.25
+"""A point less than this many seconds ahead says where to be now, and not how fast to get there."""
+LEEWAY = 1e-3
+"""A bridge may stray this far, in rad, from both motions."""
+_INSTANTS = 33
+"""How many instants of a candidate are checked."""
+_RUNGS = 1.08 ** np.arange(16)
+"""The durations that are tried together, as multiples of the shortest."""
+_GLANCE = np.linspace(0.0, 0.5, 11)
+"""The present motion counts for the next half second."""
+
+
+class Destination(NamedTuple):
+    """A motion to be joined."""
+
+    motion: Reference
+    begins: float
+    """When the motion begins, s. The reference does not meet it earlier."""
+    extent: Extent
+    pace: Array
+    """The speed that a bridge to it may reach, rad/s."""
+
+
+def stop(time: float, state: Array, limits: MotionLimits) -> Spline:
+    """The quickest smooth stop within the limits, from a sample ``state`` at ``time``.
+
+    Angle and speed limits come first: where a gentle stop would pass one, the stop is as much
+    harder as it must be.
+    """
+    angle, velocity, _ = state
+    # A joint that is already well past a limit gains nothing from a hard stop.
+    lower = np.where(angle < limits.lower - 2 * LEEWAY, -np.inf, np.minimum(limits.lower, angle))
+    upper = np.where(angle > limits.upper + 2 * LEEWAY, np.inf, np.maximum(limits.upper, angle))
+    speed = np.where(np.abs(velocity) > limits.velocity, np.inf, 1.02 * limits.velocity)
+
+    spans = _stopping_time(state, limits) / _RUNGS**3
+    ends = _resting_after(spans, state)
+    angles, velocities = scan(hermite(spans, state[None], ends), spans, _INSTANTS, orders=2)
+    within = (angles >= lower - LEEWAY) & (angles <= upper + LEEWAY) & (np.abs(velocities) <= speed)
+    fits = within.all(axis=(0, 2))
+    chosen = fits.argmax() if fits.any() else -1
+    return Spline.through(time + np.array([0.0, spans[chosen]]), np.array([state, ends[chosen]]))
+
+
+def gentle_stop(time: float, state: Array, limits: MotionLimits) -> Spline:
+    """The quickest stop within the limits of acceleration and jerk, wherever it ends."""
+    span = _stopping_time(state, limits)
+    rest = _resting_after(np.array([span]), state)[0]
+    return Spline.through(np.array([time, time + span]), np.array([state, rest]))
+
+
+def _resting_after(spans: Array, state: Array) -> Array:
+    """Where stops of these durations end, as samples of shape (len(spans), 3, N).
+
+    The velocity falls along a cubic, so in a time T a joint goes ``v T / 2 + a T² / 12``.
+    """
+    angle, velocity, acceleration = state
+    ends = np.zeros((len(spans), *state.shape))
+    ends[:, 0] = angle + spans[:, None] / 2 * velocity + spans[:, None] ** 2 / 12 * acceleration
+    return ends
+
+
+def _stopping_time(state: Array, limits: MotionLimits) -> float:
+    """The duration T, in s, that keeps a stop's acceleration and jerk within their limits.
+
+    The deceleration peaks at ``3 v / 2 T``, plus up to a third of an acceleration that was
+    speeding the joint up. The jerk is at most ``6 v / T² + 4 a / T``.
+    """
+    speed = np.abs(state[1])
+    push = np.abs(state[2])
+    spare = np.maximum(limits.acceleration - push / 3, limits.acceleration / 2)
+    by_acceleration = 1.5 * speed / spare
+    by_jerk = (2 * push + np.sqrt(4 * push**2 + 6 * speed * limits.jerk)) / limits.jerk
+    return max(float(np.maximum(by_acceleration, by_jerk).max()), SHORTEST)
+
+
+def stopped(present: Spline, time: float, limits: MotionLimits) -> Spline:
+    """The present motion, stopped from ``time`` on unless it comes to rest as soon by itself."""
+    braking = stop(time, at(present, time), limits)
+    return present if present.end <= braking.end else present.then(time, braking)
+
+
+def transit(time: float, first: Array, last: Array, speed: float, limits: MotionLimits) -> Spline:
+    """A quintic from rest at one pose to rest at another, within ``speed`` and the limits.
+
+    Over a distance d in a time T, it peaks at ``15 d / 8 T``, ``5.8 d / T²`` and ``60 d / T³``.
+    """
+    distance = np.abs(last - first)
+    by_speed = QUINTIC_PEAK * distance / np.minimum(speed, limits.velocity)
+    by_acceleration = np.sqrt(5.8 * distance / limits.acceleration)
+    by_jerk = np.cbrt(60 * distance / limits.jerk)
+    span = max(by_speed.max(), by_acceleration.max(), by_jerk.max(), SHORTEST)
+    points = np.zeros((2, 3, len(first)))
+    points[:, 0] = first, last
+    return Spline.through(np.array([time, time + span]), points)
+
+
+def join(present: Spline, time: float, destination: Destination, limits: MotionLimits) -> Spline:
+    """The present motion until ``time``, and then a way that ends on the destination's motion.
+
+    The two meet at the result's `end`.
+    """
+    way = _earliest(present, time, destination, limits)
+    lead = destination.begins - time
+    if lead > NEAR and way.end > destination.begins + lead / 10:
+        # No one quintic spans the wait, so go to where the motion begins and join it from there.
+        pose = Spline.resting(destination.begins, at(destination.motion, destination.begins)[0])
+        waiting = _earliest(present, time, destination._replace(motion=pose), limits)
+        later = _earliest(waiting, destination.begins, destination, limits)
+        return later if later.end < way.end else way
+    return way
+
+
+def _earliest(
+    present: Spline, time: float, destination: Destination, limits: MotionLimits
+) -> Spline:
+    """The present motion with the bridge that arrives first, with or without a stop before it."""
+    ahead = present.sample(time + _GLANCE)
+    room = destination.extent.including(Extent.of(ahead[:, 0], ahead[:, 1]))
+    direct, fits = bridge(time, ahead[0], destination, room, limits)
+    if fits and direct.end <= max(time + NEAR, destination.begins + SHORTEST):
+        return present.then(time, direct)
+
+    braking = stopped(present, time, limits)
+    departure = max(time, braking.end)
+    rest = at(braking, departure)
+    room = room.including(Extent.of(rest[0], rest[1]))
+    from_rest, _ = bridge(departure, rest, destination, room, limits)
+    if fits and direct.end <= from_rest.end + SHORTEST:
+        return present.then(time, direct)
+    return braking.then(departure, from_rest)
+
+
+def bridge(
+    time: float,
+    state: Array,
+    destination: Destination,
+    room: Extent,
+    limits: MotionLimits,
+    patience: float = 1.0,
+) -> tuple[Spline, bool]:
+    """The shortest bridge from ``state`` that keeps to ``room`` and the limits, and True.
+
+    If none does, it is the nearest miss, and False. With no ``patience``, only short ones are tried.
+    """
+    angle, velocity, acceleration = state
+    lower = np.maximum(room.lowest - LEEWAY, np.minimum(limits.lower, room.lowest) - 1e-9)
+    upper = np.minimum(room.highest + LEEWAY, np.maximum(limits.upper, room.highest) + 1e-9)
+    speed = np.maximum(destination.pace, np.abs(velocity) + 1e-9)
+    push = np.maximum(limits.acceleration, np.abs(acceleration) + 1e-9)
+    farthest = np.maximum(upper - angle, angle - lower)
+    longest = 10.0 + 2 * QUINTIC_PEAK * float((farthest / destination.pace).max())
+
+    shortest = max(_closing_time(time, state, destination, limits), destination.begins - time)
+    spans = shortest * _RUNGS
+    nearest_miss = (np.inf, spans[0], state)
+    while spans[0] <= shortest + patience * longest:
+        arrivals = np.maximum(time + spans, destination.begins)
+        ends = destination.motion.sample(arrivals)
+        angles, velocities, accelerations = scan(
+            hermite(spans, state[None], ends), spans, _INSTANTS
+        )
+        # A motion that itself accelerates past the limit cannot be met more gently than that.
+        allowed = np.maximum(push, 1.5 * np.abs(ends[:, 2]))
+        excess = np.maximum(angles - upper, lower - angles)
+        excess = np.maximum(excess, np.abs(velocities) / speed - 1)
+        excess = np.maximum(excess, np.abs(accelerations) / allowed - 1).max(axis=(0, 2))
+        best = int(np.maximum(excess, 0.0).argmin())
+        if excess[best] < nearest_miss[0]:
+            nearest_miss = (excess[best], arrivals[best], ends[best])
+        if excess[best] <= 0:
+            break
+        spans = spans[-1] * _RUNGS[1] * _RUNGS
+    miss, arrival, end = nearest_miss
+    return Spline.through(np.array([time, arrival]), np.array([state, end])), bool(miss <= 0)
+
+
+def _closing_time(
+    time: float, state: Array, destination: Destination, limits: MotionLimits
+) -> float:
+    """The duration T, in s, in which the gap to a motion closes within the jerk limit.
+
+    A quintic that closes gaps of Δθ and Δθ' has a jerk of ``60 Δθ / T³`` and ``36 Δθ' / T²``.
+    A motion that is just about to begin is traced back to ``time``.
+    """
+    lead = max(destination.begins - time, 0.0)
+    if lead > NEAR:
+        return SHORTEST
+    angle, velocity, acceleration = at(destination.motion, max(time, destination.begins))
+    angle_gap = angle - lead * velocity + lead**2 / 2 * acceleration - state[0]
+    velocity_gap = velocity - lead * acceleration - state[1]
+    by_angle = np.cbrt(60 * np.abs(angle_gap) / limits.jerk)
+    by_velocity = np.sqrt(36 * np.abs(velocity_gap) / limits.jerk)
+    return max(float(np.maximum(by_angle, by_velocity).max()), SHORTEST)
+
+
+def at(motion: Reference, time: float) -> Array:
+    """One sample of a motion; shape (3, N)."""
+    return motion.sample(np.array([time], dtype=float))[0]

@@ -1,0 +1,147 @@
+"""Joint motion as a piecewise polynomial of time, of degree five at most."""
+
+from functools import cache
+from math import comb, perm
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable
+
+TERMS = 6
+"""The number of coefficients of a quintic."""
+_POWERS = np.arange(TERMS)
+_BINOMIALS = np.array([[comb(power, order) for power in range(TERMS)] for order in range(TERMS)])
+_EXPONENTS = np.maximum(_POWERS - _POWERS[:, None], 0)
+
+
+@compilable
+def quintic(c: Any, t: Any) -> tuple[Any, Any, Any]:
+    """The value and first two derivatives of ``c[0] + c[1] t + … + c[5] t⁵``."""
+    value = c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5]))))
+    slope = c[1] + t * (2 * c[2] + t * (3 * c[3] + t * (4 * c[4] + t * 5 * c[5])))
+    bend = 2 * c[2] + t * (6 * c[3] + t * (12 * c[4] + t * 20 * c[5]))
+    return value, slope, bend
+
+
+@compilable
+def sample_pieces(starts: Array, coefficients: Array, times: Array) -> Array:
+    """`Spline.sample` as a loop, which is the faster form once it is compiled."""
+    count = coefficients.shape[2]
+    samples = np.empty((len(times), 3, count))
+    for row in range(len(times)):
+        piece = max(np.searchsorted(starts, times[row], side="right") - 1, 0)
+        elapsed = times[row] - starts[piece]
+        for joint in range(count):
+            angle, velocity, acceleration = quintic(coefficients[:, piece, joint], elapsed)
+            samples[row, 0, joint] = angle
+            samples[row, 1, joint] = velocity
+            samples[row, 2, joint] = acceleration
+    return samples
+
+
+class Spline(NamedTuple):
+    """Pieces that each last until the next begins. The first and the last are at rest."""
+
+    starts: Array
+    """When each piece begins, in s; shape (K,). The first piece also covers all earlier times."""
+    coefficients: Array
+    """By rising power of the time since the piece began; shape (6, K, N)."""
+
+    @classmethod
+    def through(cls, times: Array, points: Array) -> "Spline":
+        """The spline through ``points``, of shape (K, d, N), which rests before and after them.
+
+        With d = 1, 2 or 3 derivatives given, from the angle on, it is linear, cubic or quintic.
+        """
+        coefficients = np.zeros((TERMS, len(times) + 1, points.shape[2]))
+        coefficients[0, 0] = points[0, 0]
+        coefficients[0, -1] = points[-1, 0]
+        moving = hermite(times[1:] - times[:-1], points[:-1], points[1:])
+        coefficients[: len(moving), 1:-1] = moving
+        return cls(np.concatenate([times[:1], times], dtype=float), coefficients)
+
+    @classmethod
+    def resting(cls, time: float, angle: Array) -> "Spline":
+        """The spline that stays at one pose, and counts as ending at ``time``."""
+        coefficients = np.zeros((TERMS, 1, len(angle)))
+        coefficients[0] = angle
+        return cls(np.array([time], dtype=float), coefficients)
+
+    @property
+    def end(self) -> float:
+        """The time from which it rests, s."""
+        return float(self.starts[-1])
+
+    def sample(self, times: Array) -> Array:
+        """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""
+        pieces = np.maximum(self.starts.searchsorted(times, side="right") - 1, 0)
+        elapsed = (times - self.starts[pieces])[:, None]
+        return np.stack(quintic(self.coefficients.take(pieces, axis=1), elapsed), axis=1)
+
+    def then(self, time: float, onward: "Spline") -> "Spline":
+        """This motion until ``time``, and the ``onward`` one from then on."""
+        kept = max(int(self.starts.searchsorted(time)), 1)
+        piece = max(int(onward.starts.searchsorted(time, side="right")) - 1, 0)
+        cut = _shifted(onward.coefficients[:, piece], time - onward.starts[piece])
+        starts = [np.minimum(self.starts[:kept], time), [time], onward.starts[piece + 1 :]]
+        parts = [self.coefficients[:, :kept], cut[:, None], onward.coefficients[:, piece + 1 :]]
+        return Spline(np.concatenate(starts), np.concatenate(parts, axis=1))
+
+    def since(self, time: float) -> "Spline":
+        """The same motion without the pieces that ended before ``time``."""
+        piece = int(self.starts.searchsorted(time, side="right")) - 1
+        if piece <= 1:
+            return self
+        coefficients = self.coefficients[:, piece - 1 :].copy()
+        coefficients[:, 0] = 0.0
+        coefficients[0, 0] = coefficients[0, 1]
+        return Spline(self.starts[piece - 1 :], coefficients)
+
+
+def hermite(spans: Array, first: Array, last: Array) -> Array:
+    """The polynomials of lowest degree that go from ``first`` to ``last`` in ``spans`` seconds.
+
+    Both ends have shape (K, d, N). The coefficients have shape (2d, K, N), by rising power.
+    """
+    given = last.shape[1]
+    stretch = (spans ** _POWERS[: 2 * given, None])[:, :, None]
+    ends = np.empty((2 * given, len(spans), last.shape[2]))
+    np.multiply(first.swapaxes(0, 1), stretch[:given], out=ends[:given])
+    np.multiply(last.swapaxes(0, 1), stretch[:given], out=ends[given:])
+    coefficients = _hermite_basis(given) @ ends.reshape(2 * given, -1)
+    return coefficients.reshape(ends.shape) / stretch
+
+
+def scan(coefficients: Array, spans: Array, count: int, orders: int = 3) -> Array:
+    """The first ``orders`` derivatives at ``count`` instants spread evenly over each piece.
+
+    The coefficients have shape (6, K, N), and the result has shape (orders, count, K, N).
+    """
+    stretch = (spans ** _POWERS[:, None])[:, :, None]
+    values = _scan_basis(count)[: orders * count] @ (coefficients * stretch).reshape(TERMS, -1)
+    values = values.reshape(orders, count, *coefficients.shape[1:])
+    values[1:] /= stretch[1:orders, None]
+    return values
+
+
+@cache
+def _hermite_basis(given: int) -> Array:
+    """The matrix from ``given`` derivatives at 0 and at 1 to a polynomial's coefficients."""
+    at_one = np.array(
+        [[perm(power, order) for power in range(2 * given)] for order in range(given)]
+    )
+    at_zero = at_one * np.eye(given, 2 * given)
+    return np.linalg.inv(np.vstack([at_zero, at_one]))
+
+
+@cache
+def _scan_basis(count: int) -> Array:
+    """The matrix from a quintic's coefficients to its value, slope and bend between 0 and 1."""
+    return np.vstack(quintic(np.eye(TERMS), np.linspace(0, 1, count)[:, None]))
+
+
+def _shifted(coefficients: Array, elapsed: float) -> Array:
+    """The coefficients, of shape (6, N), of the same polynomial about a later instant."""
+    return (_BINOMIALS * elapsed**_EXPONENTS) @ coefficients

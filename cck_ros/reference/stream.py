@@ -1,0 +1,108 @@
+"""A stream of single points, as from a joystick or a servo, read as the path that it samples.
+
+Stopping at each point would shake the arm, and waiting for the next would make it lag. So the
+path is estimated from the latest points, and the reference follows that estimate until the next
+point is overdue.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from cck_ros.core.arrays import Array
+from cck_ros.reference.limits import MotionLimits
+
+LONGEST_GAP = 0.25
+"""Points that arrive more than this many seconds apart are separate goals."""
+WINDOW = 0.2
+"""The path is fitted to the points of this many seconds, and to at least three."""
+SMOOTHING = 0.15
+"""The shortest time, in s, in which the reference takes up a change in the estimate."""
+GRACE = 0.04
+"""The next point is overdue this long, in s, after one and a half periods."""
+
+
+class Setpoint(NamedTuple):
+    """One point of a stream."""
+
+    arrival: float
+    due: float
+    values: Array
+    """The angles, and the velocities if they were given; shape (d, N)."""
+
+
+class Estimate(NamedTuple):
+    """The sender's path, as a parabola about the latest point."""
+
+    time: float
+    state: Array
+    """A sample of shape (3, N) at that time."""
+
+    def sample(self, times: Array) -> Array:
+        """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""
+        return _parabola_basis(times - self.time) @ self.state
+
+
+class Stream:
+    """The latest points of a stream."""
+
+    def __init__(self, limits: MotionLimits) -> None:
+        self._limits = limits
+        self._points: deque[Setpoint] = deque(maxlen=256)
+
+    def clear(self) -> None:
+        """Forget the stream, so that the next point is a goal of its own."""
+        self._points.clear()
+
+    def add(self, point: Setpoint) -> Estimate | None:
+        """Take a point. Returns the path, or None if the point continues no stream."""
+        points = self._points
+        if points and not self._continues(points[-1], point):
+            points.clear()
+        points.append(point)
+        while len(points) > 3 and points[0].due < point.due - WINDOW:
+            points.popleft()
+        return self._fit() if len(points) > 1 else None
+
+    def expiry(self) -> float:
+        """The time at which the next point will be overdue, s."""
+        first = self._points[0].arrival
+        last = self._points[-1].arrival
+        period = (last - first) / (len(self._points) - 1)
+        return last + 1.5 * period + GRACE
+
+    def _continues(self, last: Setpoint, point: Setpoint) -> bool:
+        """Whether a point follows soon after the last, and no farther off than the arm can go."""
+        interval = point.due - last.due
+        if point.arrival - last.arrival > LONGEST_GAP or point.values.shape != last.values.shape:
+            return False
+        reach = self._limits.velocity * (max(interval, 0.0) + GRACE)
+        return interval > -GRACE and bool((np.abs(point.values[0] - last.values[0]) <= reach).all())
+
+    def _fit(self) -> Estimate:
+        """Least squares over the points, which averages out the jitter in their times.
+
+        Velocities count as the distance that they cover in a window. A slight pull towards rest
+        settles what few points, or points that came in a burst, leave open.
+        """
+        latest = self._points[-1]
+        ages = np.array([point.due for point in self._points]) - latest.due
+        values = np.array([point.values[:2] for point in self._points])
+        values[:, 0] -= latest.values[0]
+        weights = np.array([[1.0], [WINDOW]])[: values.shape[1]]
+        rows = (weights * _parabola_basis(ages)[:, : len(weights)]).reshape(-1, 3)
+        sides = (weights * values).reshape(len(rows), -1)
+        pull = np.diag([0.0, 0.004, 0.0004]) ** 2
+        state = np.linalg.solve(rows.T @ rows + pull, rows.T @ sides)
+        state[0] += latest.values[0]
+        return Estimate(latest.due, state)
+
+
+def _parabola_basis(elapsed: Array) -> Array:
+    """The matrices that carry a sample forward at constant acceleration; shape (K, 3, 3)."""
+    basis = np.zeros((len(elapsed), 3, 3))
+    basis[:, 0, 0] = basis[:, 1, 1] = basis[:, 2, 2] = 1.0
+    basis[:, 0, 1] = basis[:, 1, 2] = elapsed
+    basis[:, 0, 2] = elapsed**2 / 2
+    return basis
