@@ -198,7 +198,7 @@ class Follower:
         limits = self.limits
         expiry = max(self.stream.expiry(), estimate.time)
         reach = Extent(limits.lower, limits.upper, pose.extent.speed)
-        pace = self._pace(np.abs(estimate.state[1]), pose.extent.speed)
+        pace = self._pace(estimate.coming_speed(), pose.extent.speed)
         onto = Destination(estimate, max(now + SMOOTHING, expiry), reach, pace)
         way, fits = bridge(now, self.at(now), onto, reach, limits, patience=0.0)
         braking = gentle_stop(expiry, at(way, expiry - 1e-9), limits)

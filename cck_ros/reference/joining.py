@@ -160,7 +160,7 @@ def bridge(
 ) -> tuple[Spline, bool]:
     """The shortest bridge from ``state`` that keeps to ``room`` and the limits, and True.
 
-    If none does, it is the nearest miss, and False. With no ``patience``, only short ones are tried.
+    If none does, it is the nearest miss, and False. Without ``patience`` it tries only short ones.
     """
     angle, velocity, acceleration = state
     lower = np.maximum(room.lowest - LEEWAY, np.minimum(limits.lower, room.lowest) - 1e-9)

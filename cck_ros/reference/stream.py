@@ -43,6 +43,10 @@ class Estimate(NamedTuple):
         """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""
         return _parabola_basis(times - self.time) @ self.state
 
+    def coming_speed(self) -> Array:
+        """A bound on each joint's speed over the next half second, rad/s."""
+        return np.abs(self.state[1]) + 0.5 * np.abs(self.state[2])
+
 
 class Stream:
     """The latest points of a stream."""
