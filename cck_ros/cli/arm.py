@@ -1,12 +1,16 @@
-"""Write an arm file from a URDF, ready to fit and simulate."""
+"""Write an arm file from a URDF or a xacro, ready to fit and simulate."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
+from cck_ros.arm.urdf.arm_file import LIMITS, arm_file_text
+from cck_ros.arm.urdf.draft import Draft, draft_arm
+from cck_ros.arm.urdf.expansion import EXPANDED_XACRO, expand_xacro
 from cck_ros.cli.tracking import Output
 from cck_ros.core.errors import CckError
-from cck_ros.core.files import ARM_FILE, check_writable, replacing
-from cck_ros.reference.arm_file import arm_file_text, draft_arm
+from cck_ros.core.files import ARM_FILE, FileKind, check_writable, keep_copy, replacing
+from cck_ros.reference.home_circle import fit_circle
 
 EXAMPLE = "cck arm ur5.urdf -o ur5.yaml"
 
@@ -17,22 +21,77 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--base", default="", metavar="LINK", help="default: the root")
     parser.add_argument("--tip", default="", metavar="LINK", help="default: the end of the arm")
     parser.add_argument("--rigid", action="store_true", help="the joints have no springs")
-    parser.add_argument("--force", action="store_true", help="replace a file that differs")
+    parser.add_argument(
+        "--xacro", action="store_true", help="expand the file first, which runs its expressions"
+    )
+    parser.add_argument(
+        "--arg", action="append", default=[], metavar="NAME:=VALUE", help="an argument of the xacro"
+    )
+    parser.add_argument(
+        "--force", action="store_true", help="replace a file that differs, and keep a copy of it"
+    )
+
+
+def _write(path: Path, kind: FileKind, text: str, force: bool) -> list[str]:
+    """Write a file without losing the user's edits, and say where those are."""
+    check_writable(path, kind)
+    content = text.encode()
+    remarks = []
+    if path.exists() and path.read_bytes() not in (content, b""):
+        if not force:
+            raise CckError(
+                f"{path}: exists, and may hold your edits. Use another name, or --force."
+            )
+        remarks.append(f"The earlier {path.name} is kept as {keep_copy(path)}.")
+    with replacing(path, kind) as scratch:
+        scratch.write_bytes(content)
+    return remarks
+
+
+def _guesses(draft: Draft) -> list[str]:
+    """What the user must still find out."""
+    remarks = [
+        f"Fill in {key} for {', '.join(draft.lacking[key])}: the URDF gives none, so it is a guess."
+        for key in LIMITS
+        if draft.lacking[key]
+    ]
+    if not draft.settings.rigid:
+        keys = [key for key, joints in draft.lacking.items() if joints and key not in LIMITS]
+        remarks.append(f"These actuator values are placeholders: {', '.join(keys)}.")
+    return remarks
 
 
 def run(arguments: Namespace) -> Output:
     output = arguments.output
     check_writable(output, ARM_FILE)
-    arm, circle = draft_arm(arguments.urdf, arguments.base, arguments.tip, arguments.rigid)
-    content = arm_file_text(arm, circle).encode()
-    if output.exists() and not arguments.force and output.read_bytes() != content:
-        raise CckError(f"{output}: exists, and may hold your edits. Use another name, or --force.")
-    with replacing(output, ARM_FILE) as scratch:
-        scratch.write_bytes(content)
-    figures = {"joints": arm.joints, "base": arm.base, "tip": arm.tip, "radius_m": circle.radius}
-    return figures, (
-        f"{len(arm.joints)} joints from {arm.base} to {arm.tip}: {', '.join(arm.joints)}\n"
-        f"The circle's radius is {circle.radius:g} m."
-        + ("" if arm.rigid else " The actuator values are placeholders.")
-        + f"\nThe arm file is in {output}; give it to `cck fit --arm`."
-    )
+    if arguments.arg and not arguments.xacro:
+        raise CckError("--arg is for a xacro. Add --xacro, or drop it.")
+    urdf = arguments.urdf
+    remarks = []
+    if arguments.xacro:
+        expanded = expand_xacro(urdf, arguments.arg)
+        urdf = output.with_name(f"{output.stem}.expanded.urdf")
+        remarks += _write(urdf, EXPANDED_XACRO, expanded, arguments.force)
+        remarks.append(f"The expanded URDF is in {urdf}; the arm file needs it.")
+
+    draft = draft_arm(urdf, arguments.base, arguments.tip, arguments.rigid)
+    arm, circle = fit_circle(draft.settings)
+    text = arm_file_text(replace(draft, settings=arm), circle)
+    remarks += _write(output, ARM_FILE, text, arguments.force)
+
+    figures = {
+        "joints": arm.joints,
+        "base": arm.base,
+        "tip": arm.tip,
+        "radius_m": circle.radius,
+        "urdf": arm.urdf,
+        "missing_limits": {key: draft.lacking[key] for key in LIMITS if draft.lacking[key]},
+    }
+    lines = [
+        f"{len(arm.joints)} joints from {arm.base} to {arm.tip}: {', '.join(arm.joints)}",
+        f"The circle's radius is {circle.radius:g} m.",
+        *_guesses(draft),
+        *remarks,
+        f"The arm file is in {output}; give it to `cck fit --arm`.",
+    ]
+    return figures, "\n".join(lines)

@@ -1,8 +1,10 @@
 """Reading text as people save it, writing files whole, and finding the shipped ones."""
 
 import codecs
+import itertools
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -58,7 +60,13 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-class _TextLoader(yaml.BaseLoader):
+def decode(content: bytes) -> str:
+    """A whole text file as text, without what editors and old systems leave in it."""
+    text = content.decode(detect_encoding(content), errors="replace")
+    return text.replace("\N{NO-BREAK SPACE}", " ").lstrip("\ufeff").rstrip("\x1a\0")
+
+
+class TextLoader(yaml.BaseLoader):
     """Leaves every scalar as text, for its setting to convert, and refuses a repeated key."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
@@ -72,10 +80,10 @@ class _TextLoader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def parse_yaml(text: str, source: str) -> Any:
+def parse_yaml(text: str, source: str, loader: type[TextLoader] = TextLoader) -> Any:
     """YAML as dicts, lists and strings. No tag is acted on, so no code runs."""
     try:
-        return yaml.load(text, _TextLoader)
+        return yaml.load(text, loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
@@ -84,13 +92,12 @@ def parse_yaml(text: str, source: str) -> Any:
         raise CckError(f"{source}: not a YAML text. Check the path.") from None
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path, loader: type[TextLoader] = TextLoader) -> dict[str, Any]:
     """The mapping in a YAML file; empty if the file holds only comments."""
-    content = read_bytes(path, MAX_YAML_BYTES)
-    text = content.decode(detect_encoding(content), errors="replace")
+    text = decode(read_bytes(path, MAX_YAML_BYTES))
     if not text.strip():
         raise CckError(f"{path}: is empty. Save it again, or leave it out to use the defaults.")
-    document = parse_yaml(text.replace("\xa0", " ").rstrip("\x1a"), str(path)) or {}
+    document = parse_yaml(text, str(path), loader) or {}
     if not isinstance(document, dict):
         raise CckError(f"{path}: expected lines of `key: value`. See config/arm.yaml for the form.")
     return document
@@ -116,12 +123,6 @@ MODEL = FileKind("a model", rb"PK\x03\x04.{26}metadata\.npy")
 """A zip archive whose first entry is the model's metadata."""
 ARM_FILE = FileKind("an arm file", rb"(?=.*\b(joints|urdf):)(?=.*\b(torque_limit|gear_ratio):)")
 PICTURE = FileKind("a picture", rb"\x89PNG|%PDF|\xff\xd8\xff|GIF8|(<\?xml.*)?<svg")
-
-
-def table_of_results(text: str) -> FileKind:
-    """The kind of a CSV or Markdown table like ``text``: one that has the same first line."""
-    heading = text.splitlines()[0].encode()
-    return FileKind("such a table of results", re.escape(heading) + rb"(\r|\n|$)")
 
 
 def check_writable(path: Path, kind: FileKind | None = None) -> None:
@@ -158,6 +159,14 @@ def replacing(path: Path, kind: FileKind | None = None) -> Iterator[Path]:
         raise CckError(f"{path}: cannot write it: {error.strerror}.") from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def keep_copy(path: Path) -> Path:
+    """Copy a file that is about to be replaced to ``NAME.earlier-1.EXT``, or the next number."""
+    names = (f"{path.stem}.earlier-{number}{path.suffix}" for number in itertools.count(1))
+    copy = next(path.with_name(name) for name in names if not os.path.lexists(path.with_name(name)))
+    shutil.copy2(path, copy)
+    return copy
 
 
 def shipped_config(name: str) -> Path:

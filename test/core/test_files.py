@@ -6,17 +6,15 @@ import numpy as np
 import pytest
 
 from cck_ros import CckError
-from cck_ros.core.files import ARM_FILE, MODEL, PICTURE, replacing, table_of_results
+from cck_ros.core.files import ARM_FILE, MODEL, PICTURE, replacing
 from support import ROOT
 
 FIXTURES = ROOT / "test" / "fixtures"
-TABLE = table_of_results("method,radius,error\ncck,0.4,0.1\n")
 EXAMPLES = {
     "model": (MODEL, (FIXTURES / "rigid_v1.npz").read_bytes()),
     "arm file": (ARM_FILE, (FIXTURES / "arm_v1.yaml").read_bytes()),
     "png": (PICTURE, b"\x89PNG\r\n\x1a\n"),
     "svg": (PICTURE, b'<?xml version="1.0"?>\n<!DOCTYPE svg>\n<svg width="1"/>'),
-    "table": (TABLE, b"method,radius,error\r\ndmdc,0.1,3\r\n"),
     "recording": (None, (FIXTURES / "recording_v1.csv").read_bytes()),
     "column map": (None, (FIXTURES / "columns_v1.yaml").read_bytes()),
     "urdf": (None, b'<?xml version="1.0"?>\n<robot name="arm"/>'),
@@ -27,7 +25,7 @@ EXAMPLES = {
 def test_only_a_file_of_the_same_kind_is_replaced(tmp_path, example):
     own_kind, content = EXAMPLES[example]
     path = tmp_path / "file"
-    for kind in (MODEL, ARM_FILE, PICTURE, TABLE):
+    for kind in (MODEL, ARM_FILE, PICTURE):
         path.write_bytes(content)
         if kind is own_kind:
             with replacing(path, kind) as scratch:
