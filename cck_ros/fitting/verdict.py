@@ -1,73 +1,181 @@
-"""Whether a fitted model can be trusted to control, in plain words."""
+"""Whether a fitted model can be trusted to control, in plain words.
 
-from dataclasses import replace
+Each check returns its objections as sentences that end in advice. A model is accepted if neither
+the fit nor any check objects.
+"""
+
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
-from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
-from cck_ros.control.controller import Controller
-from cck_ros.control.supervised import supervised_mpc
-from cck_ros.control.supervisor import Mode
-from cck_ros.core.arrays import Array, link_angles, link_velocities
-from cck_ros.core.errors import CckError
-from cck_ros.fitting.findings import Findings
-from cck_ros.fitting.validation import PREDICTION_TIME, prediction_error, sensor_noise
+from cck_ros.core.reports import finite
+from cck_ros.fitting.findings import Findings, TorqueErrors
+from cck_ros.fitting.trial import Outcome
+from cck_ros.fitting.trial_conditions import EXTRA_DELAY, EXTRA_JITTER
+from cck_ros.fitting.tuning import LARGEST_ERROR, LOUDEST, Rung, Tuning, tune
+from cck_ros.fitting.validation import PREDICTION_TIME, PredictionError, prediction_error
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.episodes import Episode
-from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
-from cck_ros.simulation.closed_loop import UNGUARDED
 
-USEFUL = 0.5
-"""A model must predict with at most this share of constant velocity's error."""
 LEAST_TRAVEL = 0.05
 """A joint that moved less than this, in rad, was not seen to move."""
-TRIAL_TIME = 6.0
-NOISE_MARGIN = 1.5
-"""Trials have this multiple of the noise that the data shows."""
-TRIAL_ERROR = 2e-3
-"""The RMS joint error, in rad, above which a trial counts as unstable."""
+USEFUL = 0.5
+"""A learnt model must predict with at most this share of constant velocity's error."""
+UNEXPLAINED = 0.3
+"""A physics model may leave this share of the held-out torque unexplained, over all joints."""
+UNEXPLAINED_AT_A_JOINT = 0.6
+"""At its worst joint it may leave this share."""
+WEARING = 0.01
+"""Chatter above this share of the torque limit wears gears, and earns a warning."""
 
 
 def pass_verdict(
     model: KoopmanModel, arm: Arm, held_out: list[Episode], findings: Findings
 ) -> KoopmanModel:
     """Return the model with its chosen weights, its figures and its verdict."""
-    return judge(model, findings.alternatives, arm, held_out, findings.problems)
+    prediction = prediction_error(model, held_out)
+    tuning = tune(model, arm, findings)
+    problems = [*_check_travel(model), *findings.problems]
+    if findings.torque is None:
+        problems += _check_prediction(model, prediction)
+    else:
+        problems += _check_torque(model, findings.torque)
+    # A model that is wrong already fails its trials too, and that would only hide the cause.
+    problems = problems or _check_trials(tuning, findings)
+
+    figures = {
+        "prediction_time_s": PREDICTION_TIME,
+        "prediction_rmse_rad": prediction.rmse,
+        "baseline_rmse_rad": prediction.baseline_rmse,
+        "angle_range_rad": dict(zip(model.joints, model.angle_range.T.tolist(), strict=True)),
+        **_torque_figures(findings.torque),
+        **_trial_figures(tuning),
+        "warnings": [*model.report.get("warnings", ()), *_warn_of_chatter(tuning)],
+        "verdict": "rejected" if problems else "accepted",
+        "problems": problems,
+    }
+    weights = tuning.chosen.weights if tuning.chosen else {}
+    return replace(model, weights=weights, report=model.report | figures)
 
 
-def closed_loop_error(model: KoopmanModel, plant: KoopmanModel, arm: Arm, noise: Array) -> float:
-    """RMS joint error of ``model``'s controller on a model as the plant, over the trained range.
+def _named(model: KoopmanModel, chosen: Any) -> str:
+    """Return the names of the joints that a mask of shape (N,) picks."""
+    return ", ".join(np.array(model.joints)[chosen])
 
-    ``noise`` is the standard deviation with which each entry of the model's state is sensed.
-    """
-    count, dt, (low, high) = model.count, model.dt, model.angle_range
-    smooth = replace(model.actuators, friction=np.zeros(count))
-    model, plant = replace(model, actuators=smooth, delay=0.0), replace(plant, actuators=smooth)
-    # Only stability is on trial, not the arm file's limits, which a log need not come with.
-    free = {"lower_limit": (-1e3,), "upper_limit": (1e3,), "gravity_compensated": False}
-    arm = Arm(replace(arm.settings, pd_stiffness=(1,), pd_damping=(1,), **free))  # type: ignore[arg-type]
-    try:
-        loop = Controller.from_law(
-            supervised_mpc(model, arm, MpcSettings(), UNGUARDED), arm, UNGUARDED
-        )
-    except CckError:
-        return np.inf
-    motion = RecorderSettings(duration=TRIAL_TIME, amplitude=tuple(0.4 * (high - low)), speed=(2,))
-    loop.follow_reference(RecordingMotion(arm, motion, 0.0, (low + high) / 2))
-    state, errors = plant.resting((low + high) / 2)[0], []
-    if isinstance(smooth, TorqueFilter):
-        state, noise = np.tile(state[count:], 2), np.tile(noise[count:], 2)
-    random = np.random.default_rng(0)
-    for time in np.arange(0, TRIAL_TIME, dt).tolist():
-        torque = loop.answer(time, state + noise * random.standard_normal(len(state)), time)
-        loop.prepare()
-        if torque is None or loop.supervisor.mode is not Mode.ACTIVE:
-            return np.inf
-        errors.append(state[link_angles(count)] - loop.supervised.law.target)
-        state = plant.rollout(state[None], torque[None, None])[0]
-    return float(np.sqrt(np.mean(np.square(errors))))
+
+def _check_travel(model: KoopmanModel) -> list[str]:
+    still = np.ptp(model.angle_range, axis=0) < LEAST_TRAVEL
+    if not still.any():
+        return []
+    return [
+        f"{_named(model, still)} moved less than {LEAST_TRAVEL} rad. Record every joint over the "
+        "range that it will work in. If it did move, check its column and the unit of its angle."
+    ]
+
+
+def _check_prediction(model: KoopmanModel, error: PredictionError) -> list[str]:
+    """Judge a learnt model, which has no inverse dynamics, by how well it looks ahead."""
+    worse = error.model >= error.baseline
+    if error.rmse < USEFUL * error.baseline_rmse and not worse.any():
+        return []
+    how = f"is worse than no model at {_named(model, worse)}" if worse.any() else "is weak"
+    return [
+        f"Its prediction {how}: {error.rmse:.3g} rad after {PREDICTION_TIME} s, against "
+        f"{error.baseline_rmse:.3g} rad for constant velocity, where {USEFUL:.0%} of that is "
+        "allowed. Record two minutes or more of livelier motion, with dither on the torque. For a "
+        "geared arm, write an arm file from its URDF with `cck arm`, and fit with --identify."
+    ]
+
+
+def _check_torque(model: KoopmanModel, torque: TorqueErrors) -> list[str]:
+    """Judge a physics model by the held-out torque that it cannot account for."""
+    overall = np.linalg.norm(torque.unexplained) < UNEXPLAINED * np.linalg.norm(torque.total)
+    at_joints = torque.unexplained < UNEXPLAINED_AT_A_JOINT * torque.total
+    if overall and at_joints.all():
+        return []
+    poor = ~at_joints if overall else ~(torque.unexplained < UNEXPLAINED * torque.total)
+    amounts = ", ".join(
+        f"{torque.unexplained[index]:.3g} of {torque.total[index]:.3g} N·m at {model.joints[index]}"
+        for index in np.flatnonzero(poor)
+    )
+    return [
+        f"It leaves too much of the held-out torque unexplained: {amounts}. Check that the URDF is "
+        "this arm's, that gravity and gravity_compensated are right, and that nothing touched the "
+        "arm. Then record for longer, and fit with --identify."
+    ]
+
+
+def _check_trials(tuning: Tuning, findings: Findings) -> list[str]:
+    """Say why no weights were chosen, from the rung that came nearest."""
+    if tuning.chosen:
+        return []
+    if any(rung.works for rung in tuning.tried):
+        return [
+            "Its controller has no margin: whatever the weights, it fails with "
+            f"{1e3 * (EXTRA_DELAY + EXTRA_JITTER):g} ms more delay and a slightly different arm. "
+            "Record for longer, with more dither, so that the model is more certain, and shorten "
+            f"the driver's delay of {1e3 * (findings.delay + findings.lag):.1f} ms if you can."
+        ]
+    accurate = [rung.logged for rung in tuning.tried if rung.logged.error < LARGEST_ERROR]
+    if accurate:
+        return [
+            f"Its controller chatters by {min(each.chatter for each in accurate):.1%} of "
+            f"torque_limit at the least, where {LOUDEST:.0%} is allowed. Check torque_limit, and "
+            "use finer encoders or the driver's quietest velocities."
+        ]
+    best = min((rung.logged for rung in tuning.tried), key=lambda outcome: outcome.error)
+    how = f"faults ({best.fault})" if best.fault else f"is {best.error:.2g} rad RMS off at best"
+    return [
+        f"Its controller is unstable or inaccurate: on an arm like the logged one it {how}. Check "
+        "torque_limit, velocity_limit and the actuator parameters. Then record for longer, with "
+        "more dither or quieter sensors."
+    ]
+
+
+def _warn_of_chatter(tuning: Tuning) -> list[str]:
+    if tuning.chosen is None or tuning.chosen.logged.chatter <= WEARING:
+        return []
+    return [
+        f"Expect the commands to chatter by {tuning.chosen.logged.chatter:.1%} of torque_limit, "
+        "which wears gears. Finer encoders or quieter velocities would lower that."
+    ]
+
+
+def _torque_figures(torque: TorqueErrors | None) -> dict[str, Any]:
+    if torque is None:
+        return {}
+    return {"held_out_torque_nm": {name: each.tolist() for name, each in asdict(torque).items()}}
+
+
+def _trial_figures(tuning: Tuning) -> dict[str, Any]:
+    """Return the report's entries on the trials. Without a choice they are of the best rung."""
+    shown = tuning.chosen or min(tuning.tried, key=lambda rung: rung.logged.error)
+    worst_error = max(outcome.error for outcome in (shown.logged, *shown.harsh))
+    return {
+        "closed_loop_stable": tuning.chosen is not None,
+        "closed_loop_rmse_rad": finite(worst_error),
+        "closed_loop_chatter": finite(shown.logged.chatter),
+        "trials": [_rung_figures(rung, rung is tuning.chosen) for rung in tuning.tried],
+    }
+
+
+def _rung_figures(rung: Rung, chosen: bool) -> dict[str, Any]:
+    return {
+        "weights": rung.weights,
+        "chosen": chosen,
+        **_outcome_figures(rung.logged),
+        "harsh": [_outcome_figures(outcome) for outcome in rung.harsh],
+    }
+
+
+def _outcome_figures(outcome: Outcome) -> dict[str, Any]:
+    return {
+        "rmse_rad": finite(outcome.error),
+        "chatter": finite(outcome.chatter),
+        "fault": outcome.fault,
+    }
 
 
 def judge(
@@ -77,43 +185,5 @@ def judge(
     held_out: list[Episode],
     problems: list[str],
 ) -> KoopmanModel:
-    """The model with its figures and verdict. ``problems`` are those found before the fit."""
-    error, joints = prediction_error(model, held_out), np.array(model.joints)
-    problems = list(problems)
-    still = np.ptp(model.angle_range, axis=0) < LEAST_TRAVEL
-    if still.any():
-        problems.append(
-            f"{', '.join(joints[still])} moved less than {LEAST_TRAVEL} rad. "
-            "Record every joint over the range that it will work in."
-        )
-    if not (error.rmse < USEFUL * error.baseline_rmse and (error.model < error.baseline).all()):
-        worse = error.model >= error.baseline
-        how = f"is worse than no model at {', '.join(joints[worse])}" if worse.any() else "is weak"
-        problems.append(
-            f"Its prediction {how}: {error.rmse:.3g} rad after {PREDICTION_TIME} s, against "
-            f"{error.baseline_rmse:.3g} rad for constant velocity, where {USEFUL:.0%} of that "
-            "is allowed. Record two minutes or more of livelier motion, with dither on the torque."
-        )
-    with np.errstate(all="ignore"):
-        noise, plants = sensor_noise(model, held_out), (model, *siblings)
-        trials = [closed_loop_error(model, plant, arm, NOISE_MARGIN * noise) for plant in plants]
-    stable = max(trials) < TRIAL_ERROR
-    if not stable:
-        plant = "this very model" if trials[0] >= TRIAL_ERROR else "a fit to half of the same data"
-        angle, velocity = noise[link_angles(model.count)], noise[link_velocities(model.count)]
-        problems.append(
-            f"Its controller is unstable or inaccurate on {plant}, given link noise of "
-            f"{angle.max():.1g} rad and {velocity.max():.1g} rad/s. Record for longer, with more "
-            "dither or quieter sensors, and check the actuator parameters and torque_limit."
-        )
-    figures = {
-        "prediction_time_s": PREDICTION_TIME,
-        "prediction_rmse_rad": error.rmse,
-        "baseline_rmse_rad": error.baseline_rmse,
-        "angle_range_rad": dict(zip(model.joints, model.angle_range.T.tolist(), strict=True)),
-        "closed_loop_stable": bool(stable),
-        "closed_loop_rmse_rad": max(trials) if np.isfinite(max(trials)) else None,
-        "verdict": "rejected" if problems else "accepted",
-        "problems": problems,
-    }
-    return replace(model, report=model.report | figures)
+    """Return `pass_verdict` for a fit that has gathered no findings but these."""
+    return pass_verdict(model, arm, held_out, Findings(alternatives=siblings, problems=problems))

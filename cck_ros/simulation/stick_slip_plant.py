@@ -59,7 +59,7 @@ class LinkTerms(NamedTuple):
 
 
 def _drivetrain(actuators: Actuators) -> Drivetrain:
-    """Write the actuators in the system's coordinates, in which a deflection is ``S q − offset``."""
+    """Write the actuators in the coordinates q, in which the deflections are ``S q − offset``."""
     count = actuators.count
     if not actuators.elastic:
         no_springs = np.zeros((count, count))

@@ -1,0 +1,108 @@
+"""What a controller meets in a trial: a plant, late commands and noisy sensors, as in the log."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.core.arrays import Array
+from cck_ros.fitting.findings import Findings, SensorQuality
+from cck_ros.koopman.model import KoopmanModel
+from cck_ros.simulation.learnt_plant import LearntPlant
+from cck_ros.simulation.sensors import CYCLE
+from cck_ros.simulation.stick_slip_plant import StickSlipPlant
+
+EXTRA_DELAY = 0.002
+"""Harsh trials have this much more delay than the controller is told of, s."""
+EXTRA_JITTER = 0.001
+"""Each of their commands is later still, by up to this, s."""
+EXTRA_NOISE = 1.5
+"""They have this multiple of the log's noise."""
+PARAMETER_ERRORS = (0.9, 1.1)
+"""They have, in turn, these multiples of the identified inertia and friction."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The arm of one trial."""
+
+    source: KoopmanModel
+    """The fit from which the plant is made."""
+    timing: Imperfections
+    """The commands' delay, jitter and lag, and the lag of the velocities."""
+    noise: Array
+    """The standard deviation of each entry of the state, and NaN if it is not measured; (4N,)."""
+    scale: float = 1.0
+    """The plant's inertia and friction over those of the source, if the source has bodies."""
+
+    def plant(self) -> StickSlipPlant | LearntPlant:
+        """Make the plant, from the source's bodies if it has any."""
+        bodies = self.source.bodies
+        if bodies is None:
+            return LearntPlant(self.source)
+        motors = self.source.actuators
+        # The weight stays as it is, since a log shows that far better than it shows inertia.
+        return StickSlipPlant(
+            bodies._replace(
+                inertias=self.scale * bodies.inertias, gravity=bodies.gravity / self.scale
+            ),
+            replace(
+                motors, inertia=self.scale * motors.inertia, friction=self.scale * motors.friction
+            ),
+        )
+
+
+def as_logged(model: KoopmanModel, findings: Findings) -> Conditions:
+    """Return the conditions that the log shows."""
+    return _conditions(_plant_sources(model, findings)[0], findings)
+
+
+def harsher(model: KoopmanModel, findings: Findings) -> list[Conditions]:
+    """Return conditions that are worse than the log's, with each of the plants in turn."""
+    sources = _plant_sources(model, findings)
+    harsh = []
+    for turn, scale in enumerate(PARAMETER_ERRORS):
+        logged = _conditions(sources[turn % len(sources)], findings)
+        delay = findings.delay + EXTRA_DELAY
+        timing = replace(logged.timing, command_delay=delay, jitter=EXTRA_JITTER)
+        harsh.append(Conditions(logged.source, timing, EXTRA_NOISE * logged.noise, scale))
+    return harsh
+
+
+def _plant_sources(model: KoopmanModel, findings: Findings) -> list[KoopmanModel]:
+    """Prefer fits with bodies, since learnt fits of one noisy log share their bias."""
+    with_bodies = [each for each in findings.alternatives if each.bodies is not None]
+    return with_bodies or findings.alternatives or [model]
+
+
+def _conditions(source: KoopmanModel, findings: Findings) -> Conditions:
+    timing = Imperfections(
+        command_delay=findings.delay,
+        motor_lag=findings.lag,
+        # A learnt plant was fitted to the logged velocities, and so has their lag already.
+        velocity_filter=0.0 if source.bodies is None else _velocity_filter(findings),
+    )
+    sides = [findings.motors, findings.links]
+    if not any(sides):
+        return Conditions(source, timing, np.zeros(4 * source.count))
+    noise = np.concatenate([_noise(side, source.count) for side in sides])
+    return Conditions(source, timing, noise)
+
+
+def _noise(sensors: SensorQuality | None, count: int) -> Array:
+    """Return the noise of one side's angles and velocities; shape (2N,)."""
+    absent = np.full(count, np.nan)
+    if sensors is None:
+        return np.tile(absent, 2)
+    velocity_noise = sensors.velocity_noise if sensors.has_velocity else absent
+    return np.concatenate([sensors.angle_noise, velocity_noise])
+
+
+def _velocity_filter(findings: Findings) -> float:
+    """Return the share s of a driver's filter that lags as the log's velocities do, or 0.
+
+    A difference lags by half a cycle, and the filter by ``1 / s − 1`` cycles more.
+    """
+    lags = [side.velocity_lag for side in (findings.motors, findings.links) if side]
+    cycles = max((float(np.median(lag)) for lag in lags), default=0.0) / CYCLE
+    return 1 / (cycles + 0.5) if cycles >= 0.5 else 0.0
