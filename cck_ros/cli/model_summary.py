@@ -1,40 +1,97 @@
-"""A model and its verdict, as `cck fit` and `cck inspect` print them."""
+"""A model and its verdict, as `cck fit` and `cck inspect` print them.
+
+A report holds only what its kind of model, and the version that fitted it, could tell. So each
+part of the summary is left out if its entries are absent.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
 
 from cck_ros.cli.tracking import Output
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.storage import describe
 
+Rows = Iterator[tuple[str, str]]
+"""Lines of the summary, each as a label and its text."""
+LABEL_WIDTH = 12
+
 
 def present(model: KoopmanModel) -> Output:
-    """A model's metadata and verdict."""
+    """Return a model's metadata and verdict, as figures for ``--json`` and as text."""
     figures = describe(model)
-    figures |= figures.pop("report") | {"lifted_size": model.observables.size}
-    report = model.report
-    lines = [
-        f"Model       {model.method}, {model.observables.kind} observables, "
-        f"{model.observables.size} lifted states, format version {figures['format_version']}",
-        f"Timing      step {1e3 * model.dt:g} ms, delay {1e3 * model.delay:g} ms",
-    ]
-    for joint, (low, high) in zip(model.joints, model.angle_range.T, strict=True):
-        lines.append(f"Range       {joint}: {low:.2f} to {high:.2f} rad")
-    for name, values in figures["actuators"].items() if "identified" not in report else ():
-        shown = ", ".join(
-            f"{each:.5g}" for each in (values if isinstance(values, list) else [values])
-        )
-        lines.append(f"Actuators   {name}: {shown}")
-    for name, estimate in report.get("identified", {}).items():
-        pairs = zip(estimate["value"], estimate["uncertainty"], strict=True)
-        lines.append(f"Identified  {name}: " + ", ".join(f"{v:.5g} ± {e:.2g}" for v, e in pairs))
+    report = figures.pop("report")
+    figures |= report | {"lifted_size": model.observables.size}
+    rows = [*_kind(model, figures), *_parameters(figures)]
     if "verdict" in report:
-        lines += [
-            f"Data        {report['samples']} samples in {report['episodes']} episode(s)",
-            f"Prediction  {report['prediction_rmse_rad']:.3g} rad RMS after "
-            f"{report['prediction_time_s']} s on held-out data; constant velocity gives "
-            f"{report['baseline_rmse_rad']:.3g} rad",
-            f"Closed loop {'' if report['closed_loop_stable'] else 'not '}stable on the model",
-            *(f"Warning     {warning}" for warning in report["warnings"]),
-            f"Verdict     {report['verdict']}"
-            + ("; the controller will refuse this model" if report["problems"] else ""),
-            *(f"  - {problem}" for problem in report["problems"]),
-        ]
+        rows += [*_held_out(model, report), *_trials(model, report), *_verdict(report)]
+    lines = [label.ljust(LABEL_WIDTH) + text for label, text in rows]
+    lines += [f"  - {problem}" for problem in report.get("problems", ())]
     return figures, "\n".join(lines)
+
+
+def _listed(values: Iterable[float], digits: int) -> str:
+    return ", ".join(f"{value:.{digits}g}" for value in values)
+
+
+def _kind(model: KoopmanModel, figures: dict[str, Any]) -> Rows:
+    kind = f"{model.method}, {model.observables.kind} observables"
+    size = f"{model.observables.size} lifted states"
+    yield "Model", f"{kind}, {size}, format version {figures['format_version']}"
+    timing = f"step {1e3 * model.dt:g} ms, delay {1e3 * model.delay:.3g} ms"
+    if lag := figures.get("lag_s"):
+        timing += f", of which {1e3 * lag:.3g} ms is the motors' lag"
+    yield "Timing", timing
+    # A physics model holds beyond the poses of its log, so they are not its range.
+    label = "Range" if model.bodies is None else "Logged"
+    for joint, (low, high) in zip(model.joints, model.angle_range.T, strict=True):
+        yield label, f"{joint}: {low:.2f} to {high:.2f} rad"
+
+
+def _parameters(figures: dict[str, Any]) -> Rows:
+    """The identified parameters with their standard errors, or else the stated ones."""
+    if not figures.get("identified"):
+        for name, values in figures["actuators"].items():
+            yield "Actuators", f"{name}: {_listed(np.atleast_1d(values), 5)}"
+        return
+    for name, estimate in figures["identified"].items():
+        pairs = zip(estimate["value"], estimate["uncertainty"], strict=True)
+        shown = ", ".join(f"{value:.5g} ± {error:.2g}" for value, error in pairs)
+        yield "Identified", f"{name}: {shown}"
+
+
+def _held_out(model: KoopmanModel, report: dict[str, Any]) -> Rows:
+    """The figure on which this kind of model was judged."""
+    yield "Data", f"{report['samples']} samples in {report['episodes']} episode(s)"
+    if "held_out_torque_nm" not in report:
+        ahead = f"{report['prediction_rmse_rad']:.3g} rad RMS after {report['prediction_time_s']} s"
+        baseline = f"constant velocity gives {report['baseline_rmse_rad']:.3g} rad"
+        yield "Prediction", f"{ahead} on held-out data; {baseline}"
+        return
+    torque = report["held_out_torque_nm"]
+    overall = {name: np.sqrt(np.mean(np.square(values))) for name, values in torque.items()}
+    ours = f"{overall['unexplained']:.3g} of {overall['total']:.3g} N·m RMS unexplained"
+    stated = f"the stated links alone leave {overall['unexplained_by_urdf']:.3g}"
+    yield "Torque", f"{ours} on held-out data; {stated}"
+    yield "", f"at each joint: {_listed(torque['unexplained'], 2)} N·m"
+
+
+def _trials(model: KoopmanModel, report: dict[str, Any]) -> Rows:
+    text = "stable" if report["closed_loop_stable"] else "not stable"
+    for trial in report.get("trials", ()):
+        if trial["chosen"]:
+            text += (
+                f" in simulated trials: {1e3 * trial['rmse_rad']:.2g} mrad RMS, with chatter of "
+                f"{trial['chatter']:.2%} of torque_limit"
+            )
+    yield "Closed loop", text
+    if model.weights:
+        yield "Weights", ", ".join(f"{name} {value:g}" for name, value in model.weights.items())
+
+
+def _verdict(report: dict[str, Any]) -> Rows:
+    for warning in report["warnings"]:
+        yield "Warning", warning
+    consequence = "; the controller will refuse this model" if report["problems"] else ""
+    yield "Verdict", report["verdict"] + consequence

@@ -1,31 +1,84 @@
-"""The picture of a fit's verdict."""
+"""The picture of a fit's verdict: held-out data, the closed-loop trials and the logged range."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from cck_ros.fitting.tuning import QUIET
 from cck_ros.fitting.validation import PREDICTION_TIME, prediction_error
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.logs.episodes import Episode
 from cck_ros.plots.figures import COLOURS, figure, plain
 
+TORQUE_BARS = (
+    ("total", "logged", COLOURS["pd"]),
+    ("unexplained_by_urdf", "left by the stated links", COLOURS["linear"]),
+    ("unexplained", "left by the model", COLOURS["default"]),
+)
+"""The key in the report, the label and the colour of each bar."""
+
 
 def plot_verdict(model: KoopmanModel, held_out: list[Episode], path: Path) -> None:
-    """Prediction error against how far ahead, and the range of angles covered."""
-    times = np.unique(np.maximum(1, np.round(np.linspace(0, PREDICTION_TIME, 9) / model.dt)))
-    errors = [prediction_error(model, held_out, steps * model.dt) for steps in times]
-    with figure(path, 9, 3.4) as drawn:
-        ahead, covered = drawn.subplots(1, 2)
-        times = times * model.dt
-        ahead.semilogy(times, [each.rmse for each in errors], "o-", color=COLOURS["default"])
-        ahead.semilogy(times, [each.baseline_rmse for each in errors], "s--", color=COLOURS["pd"])
-        ahead.legend(["model", "constant velocity"])
-        ahead.set(xlabel="time ahead (s)", ylabel="RMS angle error, held out (rad)")
-        low, high = model.angle_range
-        covered.use_sticky_edges = False
-        covered.barh(range(model.count), high - low, 0.4, low, color=COLOURS["default"])
-        covered.set_yticks(range(model.count), list(map(plain, model.joints)))
-        covered.invert_yaxis()
-        covered.set(xlabel="link angles covered (rad)")
+    """Draw the evidence on which a model was just judged, into a picture file."""
+    with figure(path, 12, 3.8) as drawn:
+        evidence, trials, covered = drawn.subplots(1, 3)
+        if "held_out_torque_nm" in model.report:
+            _draw_torques(evidence, model)
+        else:
+            _draw_predictions(evidence, model, held_out)
+        _draw_trials(trials, model.report["trials"])
+        _draw_range(covered, model)
         stable = "stable" if model.report["closed_loop_stable"] else "not stable"
         drawn.suptitle(f"Verdict: {model.report['verdict']}. The closed loop is {stable}.")
+
+
+def _list_joints(axes: Any, model: KoopmanModel) -> None:
+    axes.set_yticks(range(model.count), [plain(joint) for joint in model.joints])
+    axes.invert_yaxis()
+
+
+def _draw_torques(axes: Any, model: KoopmanModel) -> None:
+    """Draw how much of each joint's torque remains unexplained."""
+    for place, (key, label, colour) in enumerate(TORQUE_BARS, start=-1):
+        rows = np.arange(model.count) + 0.27 * place
+        axes.barh(rows, model.report["held_out_torque_nm"][key], 0.27, label=label, color=colour)
+    _list_joints(axes, model)
+    axes.set(xlabel="RMS torque, held out (N·m)")
+    axes.legend()
+
+
+def _draw_predictions(axes: Any, model: KoopmanModel, held_out: list[Episode]) -> None:
+    """Draw the error of a prediction against how far ahead it looks."""
+    steps = np.round(np.linspace(0, PREDICTION_TIME, 9) / model.dt)
+    times = model.dt * np.unique(np.maximum(1, steps))
+    errors = [prediction_error(model, held_out, time) for time in times]
+    axes.semilogy(times, [each.rmse for each in errors], "o-", color=COLOURS["default"])
+    axes.semilogy(times, [each.baseline_rmse for each in errors], "s--", color=COLOURS["pd"])
+    axes.set(xlabel="time ahead (s)", ylabel="RMS angle error, held out (rad)")
+    axes.legend(["model", "constant velocity"])
+
+
+def _draw_trials(axes: Any, trials: list[dict[str, Any]]) -> None:
+    """Draw what accuracy costs in chatter, along the ladder of weights."""
+    finished = [trial for trial in trials if not trial["fault"]]
+    chatter = np.array([1e2 * trial["chatter"] for trial in finished])
+    error = np.array([1e3 * trial["rmse_rad"] for trial in finished])
+    chosen = np.array([trial["chosen"] for trial in finished], dtype=bool)
+    axes.plot(chatter, error, "o-", color=COLOURS["pd"], label="weights tried")
+    if chosen.any():
+        axes.plot(chatter[chosen], error[chosen], "*", ms=15, c=COLOURS["default"], label="chosen")
+    axes.axvline(1e2 * QUIET, linestyle="--", color=COLOURS["linear"], label="chatter aimed at")
+    axes.set(xlabel="chatter (% of torque_limit)", ylabel="RMS joint error in a trial (mrad)")
+    axes.set(xlim=(0, None), ylim=(0, 1.15 * max(error, default=1.0) + 1e-6))
+    if faults := len(trials) - len(finished):
+        axes.set_title(f"{faults} of {len(trials)} trials faulted")
+    axes.legend()
+
+
+def _draw_range(axes: Any, model: KoopmanModel) -> None:
+    low, high = model.angle_range
+    axes.use_sticky_edges = False
+    axes.barh(range(model.count), high - low, 0.4, low, color=COLOURS["default"])
+    _list_joints(axes, model)
+    axes.set(xlabel="link angles covered (rad)")
