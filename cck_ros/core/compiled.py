@@ -16,14 +16,27 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy"}
 """A division by zero gives infinity, which the guards catch, and not an exception."""
-_compilable: list[Callable[..., Any]] = []
+_LOOP_OPTIONS = {**_OPTIONS, "fastmath": {"reassoc", "contract"}}
+"""The sums of linear algebra may be taken in any order, as numpy's are."""
+_compilable: dict[Callable[..., Any], Callable[..., Any]] = {}
+"""Each marked function, and what is compiled in its place; most often that is itself."""
 _compiled: list[Any] = []
 
 
 def compilable(function: Function) -> Function:
     """Mark a function that numba can compile, so that other such functions may call it."""
-    _compilable.append(function)
+    _compilable[function] = function
     return function
+
+
+def compiles_to(loops: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Mark a numpy operation as compilable, by way of ``loops`` that do the same."""
+
+    def mark(function: Function) -> Function:
+        _compilable[function] = loops
+        return function
+
+    return mark
 
 
 @cache
@@ -63,14 +76,17 @@ def _fingerprint(function: Callable[..., Any]) -> str:
         value = function.__globals__.get(name)
         if isinstance(value, int | float | tuple):
             sources.append(repr(value))
-        elif inspect.isfunction(value) and value in _compilable:
+        elif inspect.isfunction(value) and value in _compilable and value is not function:
             sources.append(_fingerprint(value))
     return hashlib.sha256("".join(sources).encode()).hexdigest()[:16]
 
 
 @cache
 def _register(function: Callable[..., Any]) -> None:
-    _numba().extending.register_jitable(**_OPTIONS)(function)
+    """Let compiled code call a marked function."""
+    body = _compilable[function]
+    options = _OPTIONS if body is function else _LOOP_OPTIONS
+    _numba().extending.overload(function, jit_options=options, strict=False)(lambda *_: body)
 
 
 @cache
@@ -78,7 +94,7 @@ def _compile(function: Callable[..., Any]) -> Any:
     numba = _numba()
     if numba is None:
         return function
-    for each in _compilable:
+    for each in list(_compilable):
         _register(each)
     folder = _cache_root() / _fingerprint(function)
     usual_folder = numba.config.CACHE_DIR
