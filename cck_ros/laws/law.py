@@ -7,6 +7,10 @@ from cck_ros.core.arrays import Array
 from cck_ros.reference.trajectory import Reference
 
 
+class ControlError(Exception):
+    """A control law has no torque that can be trusted. The message says why."""
+
+
 class InitialConditions(NamedTuple):
     """What a law takes over."""
 

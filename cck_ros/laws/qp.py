@@ -4,11 +4,8 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from cck_ros.core.arrays import Array
+from cck_ros.laws.law import ControlError
 from cck_ros.laws.solvers import Solver, make_solver
-
-
-class ControlError(Exception):
-    """A control law has no torque that can be trusted. The message says why."""
 
 
 class ParametricQp:

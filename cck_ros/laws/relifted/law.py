@@ -1,0 +1,127 @@
+"""One period of the default law: estimate, predict, plan; then get ready for the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cck_ros.arm.arm import Arm
+from cck_ros.core.arrays import Array, link_angles
+from cck_ros.koopman.model import KoopmanModel
+from cck_ros.koopman.observables import Physics
+from cck_ros.laws.law import InitialConditions, Law
+from cck_ros.laws.relifted.dynamics import Dynamics, FilteredDynamics
+from cck_ros.laws.relifted.estimator import Estimator
+from cck_ros.laws.relifted.estimator_gain import EstimatorGains
+from cck_ros.laws.relifted.friction import FrictionCompensation
+from cck_ros.laws.relifted.linear_model import LinearModel, Plan
+from cck_ros.laws.relifted.physics_dynamics import PhysicsDynamics, RigidPhysicsDynamics
+from cck_ros.laws.relifted.planner import CATCH_UP_STEPS, Planner, input_limit
+from cck_ros.laws.relifted.predictor import Predictor
+from cck_ros.laws.relifted.regulator import Regulator, Weights, design_regulator, weights_of
+from cck_ros.laws.settings import MpcSettings
+from cck_ros.reference.trajectory import Reference, Trajectory
+
+
+class Tuning(NamedTuple):
+    """All that depends on the weights. It takes milliseconds to build, and no time to swap in."""
+
+    weights: Weights
+    regulator: Regulator
+    estimator_gains: EstimatorGains
+
+
+def dynamics_of(model: KoopmanModel, horizon: int) -> Dynamics:
+    """The dynamics that suit a model, at rest in the middle of its training data."""
+    physics = model.observables
+    dynamics: Dynamics
+    if isinstance(physics, Physics):
+        kind = PhysicsDynamics if model.actuators.elastic else RigidPhysicsDynamics
+        dynamics = kind(model, horizon, physics)
+    else:
+        dynamics = (Dynamics if model.actuators.elastic else FilteredDynamics)(model, horizon)
+    still = np.zeros(model.count)
+    state = model.actuators.state(model.angle_range.mean(axis=0), still, still)
+    dynamics.relift(state, Plan(np.tile(state, (horizon + 1, 1)), np.tile(still, (horizon + 1, 1))))
+    return dynamics
+
+
+def tune(dynamics: Dynamics, settings: MpcSettings) -> Tuning:
+    """The gains for some settings, at the present pose."""
+    weights = weights_of(settings)
+    planning = LinearModel(*(array.copy() for array in dynamics.planning))
+    return Tuning(
+        weights,
+        design_regulator(planning, weights, dynamics.model.dt),
+        EstimatorGains(dynamics.model, planning.state_matrix, settings.observer_rate),
+    )
+
+
+class ReliftedMpc(Law):
+    """MPC on ``x⁺ = A x + B u + d + w``, where d is the observables' part and w a disturbance."""
+
+    def __init__(
+        self, model: KoopmanModel, arm: Arm, settings: MpcSettings, trusted: Array
+    ) -> None:
+        """``trusted`` bounds the link angles and velocities of a plan; shape (2, 2N)."""
+        self.dynamics = dynamics_of(model, settings.horizon)
+        tuning = tune(self.dynamics, settings)
+        self.estimator = Estimator(self.dynamics, tuning.estimator_gains)
+        self.predictor = Predictor(self.dynamics, settings.delay)
+        self.planner = Planner(self.dynamics, arm, trusted, tuning.weights, tuning.regulator)
+        self._friction = FrictionCompensation(model)
+        self._input_limit = input_limit(model, arm)
+        self._preview_times = model.dt * np.append(0, np.arange(settings.horizon + 1))
+        self._new_tunings: list[Tuning] = []
+        self._reference: Reference = Trajectory.resting(np.zeros(model.count))
+        self._answer = (0.0, np.zeros(model.count))
+        self.angle = self.estimator.state[link_angles(model.count)]
+        self.target = np.zeros(model.count)
+
+    def retune(self, settings: MpcSettings) -> None:
+        """Take new weights. This is safe from another thread, and `prepare` swaps them in."""
+        tuning = tune(self.dynamics, settings)
+        tuning.estimator_gains.for_sensors(self.estimator.measured)
+        self._new_tunings.append(tuning)
+
+    def engage(self, initial: InitialConditions) -> None:
+        torque = np.clip(initial.torque, -self._input_limit, self._input_limit)
+        self._reference = initial.reference
+        self._take_new_tuning()
+        self.estimator.restart(initial, torque)
+        self.predictor.restart(torque)
+        self.planner.restart(self.estimator.state, torque, self.angle)
+        self.dynamics.restart(torque)
+        self.dynamics.relift(self.estimator.state, self.planner.plan)
+        self.planner.follow_pose(CATCH_UP_STEPS)
+        self.estimator.explain_balance(torque)
+
+    def step(self, time: float, state: Array) -> Array:
+        estimator = self.estimator
+        estimator.update(time, state, self.predictor.history)
+        start = self.predictor.predict(time, estimator.estimate)
+
+        # The first sample is the target of this instant, and the rest are those of the plan.
+        times = self._preview_times + (time + self.predictor.delay)
+        times[0] = time
+        samples = self._reference.sample(times)
+        self.target = samples[0, 0]
+        preview = samples[1:]
+
+        self.planner.replan(start, estimator.disturbance, preview)
+        torque, sent_input = self.dynamics.actuate(self.planner.plan, estimator.state)
+        self._answer = time, sent_input
+        return self._friction.added_to(torque, preview)
+
+    def prepare(self, latency: float) -> None:
+        time, sent_input = self._answer
+        self.predictor.record(time, latency, sent_input)
+        self._take_new_tuning()
+        self.dynamics.relift(self.estimator.state, self.planner.plan)
+        self.planner.follow_pose()
+        self.planner.tighten_limits(self.target)
+
+    def _take_new_tuning(self) -> None:
+        while self._new_tunings:
+            tuning = self._new_tunings.pop(0)
+            self.planner.use(tuning.weights, tuning.regulator)
+            self.estimator.use(tuning.estimator_gains)

@@ -1,0 +1,204 @@
+"""The linear model of each period for physics observables. Its matrices follow the pose.
+
+The model is ``x⁺ = A_xx x + A_x1 + A_xa θ''(x) + B u``, where ``θ'' = H⁻¹ (L x + ℓ − h)``: L x + ℓ
+is the actuators' torque on the links, and h is that of gravity and velocity. With W = H⁻¹ at the
+present pose, the term ``A_xa W L x`` joins the linear block, and the rest is the forcing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from cck_ros.arm.bodies import Bodies, inertia_matrix, joint_torques
+from cck_ros.core.arrays import Array, link_angles, link_velocities
+from cck_ros.core.compiled import compilable, compiled
+from cck_ros.core.linear_algebra import add_products, add_scaled, multiply, solve, store
+from cck_ros.koopman.model import KoopmanModel
+from cck_ros.koopman.observables import Physics
+from cck_ros.laws.relifted.dynamics import Dynamics
+from cck_ros.laws.relifted.linear_model import LinearModel, Plan
+
+KNOT_SPACING = 0.05
+"""The observables are smooth, so they are evaluated this far apart along a plan, in s."""
+MOST_KNOTS = 12
+
+
+class Equations(NamedTuple):
+    """The constant arrays of the model above."""
+
+    coasting: Array
+    """``[A_xx, A_x1]``; shape (n, n + 1)."""
+    spread: Array
+    """A_xa, the effect of each link's acceleration; shape (n, N)."""
+    link_torque: Array
+    """``[L, ℓ]``; shape (N, n + 1)."""
+    link_inertia: Array
+    """What the actuators add to the diagonal of H; shape (N,)."""
+    knots: Array
+    """The steps of a plan at which the observables are evaluated; shape (K,)."""
+    interpolation: Array
+    """Takes values at the estimate and at the knots to each row of the forcing."""
+
+
+@compilable
+def _moving_torque(
+    bodies: Bodies, equations: Equations, angle: Array, velocity: Array, acceleration: Array
+) -> Array:
+    """``H θ'' + h``, the torque that moves the links so, N·m; shape (N,)."""
+    torque = joint_torques(bodies, angle, velocity, acceleration, 1.0)
+    for joint in range(len(torque)):
+        torque[joint] += equations.link_inertia[joint] * acceleration[joint]
+    return torque
+
+
+@compilable
+def _mid_step(state: Array, acceleration: Array, dt: float) -> tuple[Array, Array]:
+    """The links' angles and velocities half a step after a state."""
+    count = len(acceleration)
+    angle = state[-2 * count : -count].copy()
+    velocity = state[-count:].copy()
+    add_scaled(angle, dt / 2, velocity)
+    add_scaled(velocity, dt / 2, acceleration)
+    return angle, velocity
+
+
+@compilable
+def relift(
+    bodies: Bodies,
+    equations: Equations,
+    state_matrix: Array,
+    forcing: Array,
+    estimate: Array,
+    path: Array,
+    dt: float,
+) -> None:
+    """Renew A and the forcing in place, from the estimate and the last plan's states.
+
+    At a knot where the plan accelerates by ā, the links' acceleration is taken as
+    ``ā + W (L x + ℓ − H ā − h)``. That is exact at the present pose and, once successive plans
+    agree, at every other; and it needs no inverse but W.
+    """
+    size, count = equations.spread.shape
+    points = 1 + len(equations.knots)
+    accelerations = np.zeros((points, count))
+    torques = np.zeros((points, count))
+    inertia = np.zeros((count, count))
+    for point in range(points):
+        step = 1 + equations.knots[point - 1] if point else 0
+        add_scaled(accelerations[point], 1 / dt, path[step + 1, -count:])
+        add_scaled(accelerations[point], -1 / dt, path[step, -count:])
+        angle, velocity = _mid_step(path[step] if point else estimate, accelerations[point], dt)
+        needed = _moving_torque(bodies, equations, angle, velocity, accelerations[point])
+        for joint in range(count):
+            torques[point, joint] = equations.link_torque[joint, size] - needed[joint]
+        if point == 0:
+            inertia = inertia_matrix(bodies, angle)
+    for joint in range(count):
+        inertia[joint, joint] += equations.link_inertia[joint]
+    mobility = solve(inertia, np.eye(count))
+    add_products(accelerations, mobility, torques)
+
+    store(state_matrix, equations.coasting[:, :size])
+    through_links = multiply(multiply(equations.spread, mobility), equations.link_torque)
+    add_scaled(state_matrix, 1.0, through_links[:, :size])
+    for row in range(len(forcing)):
+        store(forcing[row], equations.coasting[:, size])
+    add_products(forcing, equations.spread, multiply(equations.interpolation, accelerations))
+
+
+def _knots(horizon: int, dt: float) -> Array:
+    """Steps at Chebyshev's points, through which a polynomial does not overshoot."""
+    count = min(MOST_KNOTS, 1 + max(2, math.ceil(horizon * dt / KNOT_SPACING - 1e-6)))
+    shares = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    return np.unique(np.round(shares * (horizon - 2)).astype(int))
+
+
+def _interpolation(knots: Array, horizon: int) -> Array:
+    """`Equations.interpolation`. The delay lies midway between the estimate and the plan."""
+
+    def basis(steps: Array) -> Array:
+        return chebvander(2 * steps / horizon - 1, len(knots) - 1)
+
+    along_plan = basis(np.arange(horizon + 1)) @ np.linalg.inv(basis(knots))
+    along_plan = np.pad(along_plan, ((0, 0), (1, 0)))
+    at_estimate = np.eye(1, 1 + len(knots))
+    return np.vstack([at_estimate, (at_estimate + along_plan[:1]) / 2, along_plan])
+
+
+class PhysicsDynamics(Dynamics):
+    """For elastic joints. ``bodies`` are the law's own copy, to which a payload may be added."""
+
+    follows_pose = True
+
+    def __init__(self, model: KoopmanModel, horizon: int, physics: Physics) -> None:
+        super().__init__(model, horizon)
+        size = physics.state_size
+        count = model.count
+        coasting, spread, on_learnt = np.split(model.state_matrix, [size + 1, size + 1 + count], 1)
+        knots = _knots(horizon, model.dt)
+        self.bodies = physics.bodies._replace(inertias=physics.bodies.inertias.copy())
+        self._equations = Equations(
+            coasting=coasting.copy(),
+            spread=spread.copy(),
+            link_torque=physics.link_torque.copy(),
+            link_inertia=physics.link_inertia.copy(),
+            knots=knots,
+            interpolation=_interpolation(knots, horizon),
+        )
+        self._learnt = physics.learnt
+        self._on_learnt = on_learnt.T.copy()
+        self._relift = compiled(relift)
+        self.curvature[link_angles(count), link_velocities(count)] = model.dt / 2 * np.eye(count)
+
+    def relift(self, estimate: Array, plan: Plan) -> None:
+        state_matrix, _, forcing = self.planning
+        equations = self._equations
+        self._relift(
+            self.bodies, equations, state_matrix, forcing, estimate, plan.states, self.model.dt
+        )
+        if len(self._on_learnt):
+            points = np.concatenate([estimate[None], plan.states[1 + equations.knots]])
+            forcing += equations.interpolation.dot(self._learnt(points).dot(self._on_learnt))
+
+
+@compilable
+def _advance_filter(planning: LinearModel, motion: LinearModel, pole: float) -> None:
+    """Split a rigid arm's A into the two models of `RigidPhysicsDynamics`, in place."""
+    size, count = planning.input_matrix.shape
+    store(motion.state_matrix[count:, count:], planning.state_matrix[count:, count:])
+    for row in range(count, size):
+        for joint in range(count):
+            effect = planning.state_matrix[row, joint]
+            motion.input_matrix[row, joint] = effect
+            planning.state_matrix[row, joint] = pole * effect
+            planning.input_matrix[row, joint] = (1 - pole) * effect
+
+
+class RigidPhysicsDynamics(PhysicsDynamics):
+    """For rigid joints, with the torque filter run one step ahead.
+
+    The filter is the controller's own, so its next state ``p⁺ = a p + (1 − a) u`` is known as soon
+    as u is, and is sent at once. That saves a period of delay. In the state, p is then the torque
+    that was sent last, and `motion` takes the torque itself as its input.
+    """
+
+    def __init__(self, model: KoopmanModel, horizon: int, physics: Physics) -> None:
+        super().__init__(model, horizon, physics)
+        self.motion = LinearModel(
+            state_matrix=np.eye(physics.state_size),
+            input_matrix=np.zeros_like(model.input_matrix),
+            forcing=self.planning.forcing,
+        )
+        self._pole = float(model.state_matrix[0, 0])
+        self._advance_filter = compiled(_advance_filter)
+
+    def relift(self, estimate: Array, plan: Plan) -> None:
+        super().relift(estimate, plan)
+        self._advance_filter(self.planning, self.motion, self._pole)
+
+    def actuate(self, plan: Plan, estimate: Array) -> tuple[Array, Array]:
+        torque = plan.states[1, : self.model.count].copy()
+        estimate[: len(torque)] = torque
+        return torque, torque
