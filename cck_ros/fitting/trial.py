@@ -112,7 +112,7 @@ class Trial:
         """Return the true link angles and the commands, both (T, N). A fault is a `CckError`."""
         rig = SimulatedArm(self._arm.settings, conditions.timing, conditions.plant())
         rig.torque = conditions.source.resting(self._arm.home)[1]
-        rig.command(-np.inf, rig.torque)  # So a learnt plant's steps line up with the controller's.
+        rig.command(-1.0, rig.torque)  # So a learnt plant's steps line up with the controller's.
         random = np.random.default_rng(0)
         noise = conditions.noise * random.standard_normal((len(self._times), len(rig.state)))
         supervisor = controller.supervisor
