@@ -7,6 +7,12 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, compiled
 from cck_ros.koopman.model import KoopmanModel
 
+STICTION_SPEED = 0.001
+"""Real friction reverses almost at once: within this link speed, in rad/s.
+
+Models without physics observables were fitted with the wider `SLIP_SPEED`, and keep to it.
+"""
+
 
 @compilable
 def with_friction(
@@ -27,7 +33,7 @@ class FrictionCompensation:
         actuators = model.actuators
         self._friction = actuators.friction * np.sign(actuators.gear_ratio)
         self._lead = 0.5 if actuators.elastic or model.bodies else 1.0
-        self._slip_speed = model.weights.get("slip_speed", SLIP_SPEED)
+        self._slip_speed = STICTION_SPEED if model.bodies else SLIP_SPEED
         self._with_friction = compiled(with_friction)
 
     def added_to(self, torque: Array, preview: Array) -> Array:
