@@ -1,12 +1,12 @@
-"""Motor PD, which needs no model: to record, to compare against, and to hold."""
+"""Motor PD, which needs no model: its gains, a plain PD to compare against, and the hold."""
 
 import numpy as np
 
-from cck_ros.arm.actuators import ElasticActuators
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.qp import ControlError
+from cck_ros.reference.trajectory import Reference, Trajectory
 
 SAG_RATE = 0.3
 """How fast a hold integrates its sag away, 1/s. Slow enough to be stable under any link."""
@@ -14,65 +14,135 @@ BRAKING_TIME = 2.0
 """Time in s that a hold is given to stop the arm."""
 
 
+class ServoGains:
+    """PD gains in proportion to the inertia M that the motors meet at once.
+
+    ``K = 0.3 ω² M`` and ``D = 0.6 ω M`` give every mode the same loop, whatever the pose. Feedback
+    at the motor is passive, so only sampling and the driver's ``lag``, in s, limit ω. It leaves
+    room for motors of half the inertia. Gains that the arm file states are used as they are.
+    """
+
+    def __init__(
+        self, arm: Arm, dt: float, lag: float = 0.0, rotor_inertia: Array | None = None
+    ) -> None:
+        self._arm = arm
+        self._rate = min(60.0, 0.3 / dt, 0.6 / (dt / 2 + lag))
+        self._stiffness = arm.settings.per_joint("pd_stiffness", arm.count)
+        self._damping = arm.settings.per_joint("pd_damping", arm.count)
+        self.rotor_inertia = arm.actuators.inertia if rotor_inertia is None else rotor_inertia
+        """Of each motor, kg·m². Whoever learns it better may set it."""
+        if not self.stated:
+            self.inertia(arm.lower_limit)  # A rigid arm with no links is refused here and now.
+
+    @property
+    def stated(self) -> bool:
+        """Whether the arm file states every gain."""
+        return bool(self._stiffness.all() and self._damping.all())
+
+    def inertia(self, angle: Array) -> Array:
+        """M at a pose, kg·m²; shape (N, N). A spring hides its link from the motor."""
+        rotors = np.diag(self.rotor_inertia)
+        if self._arm.actuators.elastic or (self.stated and not self._arm.has_geometry):
+            return rotors
+        return rotors + self._arm.linkage.inertia(angle)
+
+    def matrices(self, inertia: Array) -> tuple[Array, Array]:
+        """K in N·m/rad and D in N·m·s/rad for an inertia M; all of shape (N, N)."""
+        stiffness = _overridden(0.3 * self._rate**2 * inertia, self._stiffness)
+        return stiffness, _overridden(0.6 * self._rate * inertia, self._damping)
+
+
+def _overridden(derived: Array, stated: Array) -> Array:
+    """A matrix of gains, in which a joint with a stated gain has that and no coupling."""
+    if not stated.any():
+        return derived
+    return derived * np.outer(stated == 0, stated == 0) + np.diag(stated)
+
+
+def pd_gains(arm: Arm, dt: float) -> tuple[Array, Array]:
+    """A stiffness and a damping for each motor alone, from the inertia that it meets at home."""
+    gains = ServoGains(arm, dt)
+    inertia = np.zeros(arm.count) if gains.stated else arm.motor_inertia()
+    stiffness, damping = gains.matrices(np.diag(inertia))
+    return np.diag(stiffness), np.diag(damping)
+
+
+def loaded_motor_angle(arm: Arm, angle: Array, torque: Array) -> Array:
+    """Where a motor stands, but for its offset, when it holds its link at ``angle``, rad."""
+    return arm.actuators.gear_ratio * angle + arm.actuators.compliance * torque
+
+
 class MotorPd(Law):
     """Follows the reference at the motors, with gravity compensated where the links are known.
 
-    Motion is relative to the pose at handover, so a wrong offset does no harm.
+    Motion is relative to the pose at which it engages, so a wrong offset does no harm.
     """
 
     def __init__(self, arm: Arm, gains: tuple[Array, Array], dither: float = 0.0) -> None:
         """``dither`` is the bound of a random torque, as a share of the torque limit."""
-        self._arm, self._gains, self._dither = arm, gains, dither * arm.torque_limit
+        self._arm = arm
+        self._stiffness, self._damping = gains
+        self._dither = dither * arm.torque_limit
         self._random = np.random.default_rng(0)
-        elastic = arm.actuators
-        self._compliance = 1 / elastic.stiffness if isinstance(elastic, ElasticActuators) else 0.0
+        self._reference: Reference = Trajectory.resting(np.zeros(arm.count))
+        self._unexplained = np.zeros(arm.count)
+        self._origin = np.zeros(arm.count)
 
     def engage(self, initial: InitialConditions) -> None:
         motor_angle, _, angle, _ = quarters(initial.state)
-        self._reference = initial.reference
         gravity = self._arm.holding_torque(angle)
-        self._unexplained = initial.torque - gravity if self._arm.falls else 0.0
-        self._origin = motor_angle - self._motor_angle(angle, gravity)
-
-    def _motor_angle(self, angle: Array, torque: Array) -> Array:
-        return self._arm.actuators.gear_ratio * angle + self._compliance * torque
+        self._reference = initial.reference
+        self._unexplained = (initial.torque - gravity) * self._arm.falls
+        self._origin = motor_angle - loaded_motor_angle(self._arm, angle, gravity)
 
     def step(self, time: float, state: Array) -> Array:
         motor_angle, motor_velocity, self.angle, _ = quarters(state)
         self.target, velocity, _ = self._reference.sample(np.array([time]))[0]
-        gravity, (stiffness, damping) = self._arm.holding_torque(self.target), self._gains
+        gravity = self._arm.holding_torque(self.target)
+        motor_target = self._origin + loaded_motor_angle(self._arm, self.target, gravity)
         torque = gravity + self._unexplained
-        torque += stiffness * (self._origin + self._motor_angle(self.target, gravity) - motor_angle)
-        torque += damping * (self._arm.actuators.gear_ratio * velocity - motor_velocity)
+        torque += self._stiffness * (motor_target - motor_angle)
+        torque += self._damping * (self._arm.actuators.gear_ratio * velocity - motor_velocity)
         return torque + self._dither * self._random.uniform(-1, 1, len(torque))
 
 
 class Hold(Law):
-    """Stops the arm and keeps it there.
+    """Stops the arm and keeps it there, with gains for the pose that it is in.
 
     The point held slips once the PD's spring asks for half the torque limit, so a fast arm is
     braked and not flung back.
     """
 
-    def __init__(self, arm: Arm, dt: float) -> None:
-        self._arm, self._dt = arm, dt
-        self._stiffness, self._damping = arm.pd_gains(dt)
-        self._slack = 0.5 * arm.torque_limit / self._stiffness
+    def __init__(self, arm: Arm, dt: float, gains: ServoGains | None = None) -> None:
+        self._arm = arm
+        self._dt = dt
+        self._gains = gains or ServoGains(arm, dt)
+        self._anchor = np.zeros(arm.count)
+        self._support = np.zeros(arm.count)
+        self._start = 0.0
+        self._entry_speed = 0.0
 
     def engage(self, initial: InitialConditions) -> None:
         self._anchor, motor_velocity, self.target, velocity = quarters(initial.state)
-        self._start, self._support = initial.time, initial.torque
+        self._start = initial.time
+        self._support = initial.torque
         speeds = np.abs([motor_velocity / self._arm.actuators.gear_ratio, velocity])
         self._entry_speed = speeds.max()
 
     def step(self, time: float, state: Array) -> Array:
         motor_angle, motor_velocity, self.angle, _ = quarters(state)
+        self._check_braking(time, motor_velocity)
+        limit = self._arm.torque_limit
+        stiffness, damping = self._gains.matrices(self._gains.inertia(self.angle))
+        slack = 0.5 * limit / np.diag(stiffness)
+        stretch = np.clip(self._anchor - motor_angle, -slack, slack)
+        self._anchor = motor_angle + stretch
+        spring = stiffness @ stretch
+        self._support = np.clip(self._support + SAG_RATE * self._dt * spring, -limit, limit)
+        return self._support + spring - damping @ motor_velocity
+
+    def _check_braking(self, time: float, motor_velocity: Array) -> None:
         grace = 1.5 * self._entry_speed * max(0.0, 1 - (time - self._start) / BRAKING_TIME)
         speed = np.abs(motor_velocity / self._arm.actuators.gear_ratio)
         if (speed > 0.5 * self._arm.velocity_limit + grace).any():
             raise ControlError("the hold does not stop the arm; check the sign of torque_scale")
-        stretch = np.clip(self._anchor - motor_angle, -self._slack, self._slack)
-        self._anchor, spring = motor_angle + stretch, self._stiffness * stretch
-        limit = self._arm.torque_limit
-        self._support = np.clip(self._support + SAG_RATE * self._dt * spring, -limit, limit)
-        return self._support + spring - self._damping * motor_velocity

@@ -1,16 +1,34 @@
 """Motion that makes an arm show its dynamics, for the recorder and for simulated data."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Numbers, Settings, setting
+from cck_ros.reference.clearance import heights
 from cck_ros.reference.trajectory import Trajectory
 
 LIMIT_CLEARANCE = 0.1
 """The motion keeps this far, in rad, from a joint limit, since PD follows it only roughly."""
+FLOOR_CLEARANCE = 0.1
+"""It keeps the joints and the tip this far above the floor, in m, since links are thick."""
+HANGING = 0.05
+"""An arm that starts with a point this far below its base, in m, has no floor there."""
+NARROWING = 0.85
+"""What is left of one side of a joint's range, each time that the floor narrows it."""
+NARROWEST = 0.1
+"""A motion is refused if it would leave a joint less than this share of its range."""
+CHECK_STEP = 0.1
+"""The motion is checked at this interval, s."""
+PERIOD = 120.0
+"""A longer recording repeats its motion after this time, s."""
+WARM_UP = 5.0
+WARM_UP_LEVEL = 0.25
+"""For the first seconds the motion has this share of its size, while the servo learns."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +41,15 @@ class RecorderSettings(Settings):
     amplitude: Numbers = setting((0.8,), "Greatest distance from the starting pose, rad.", low=0)
     speed: Numbers = setting((1.5,), "Greatest link speed, rad/s.", positive=True)
     dither: float = setting(
-        0.03, "Bound of the random torque, as a share of torque_limit.", low=0, high=0.5
+        0.03,
+        "Bound of the random torque, as a share of torque_limit. A light joint gets less.",
+        low=0,
+        high=0.5,
+    )
+    floor: float = setting(
+        0.0,
+        "The links stay above this height over the base, m. Lower it if there is room below. "
+        "At 0, an arm that starts below its base is taken to hang, and is not checked.",
     )
 
 
@@ -31,7 +57,7 @@ class Sinusoids:
     """Random sinusoids about ``centre``, within ``reach`` and below ``speed``.
 
     Those have shape (..., N); so have a sample's angle, velocity and acceleration. Each joint has
-    one sinusoid near each of ``bands``, in rad/s.
+    one sinusoid near each of ``bands``, in rad/s. With a ``period`` in s, they all repeat after it.
     """
 
     def __init__(
@@ -41,12 +67,16 @@ class Sinusoids:
         reach: Array,
         speed: Array,
         bands: tuple[float, ...] = (1.0, 2.5, 5.5),
+        period: float | None = None,
     ) -> None:
         spread = random.uniform(0.7, 1.4, (len(bands), *centre.shape))
         self._rate = np.reshape(bands, (-1, *[1] * centre.ndim)) * spread
+        if period:
+            self._rate = 2 * np.pi / period * np.rint(self._rate * period / (2 * np.pi))
         self._phase = random.uniform(0, 2 * np.pi, self._rate.shape)
         share = self._rate**-0.5
-        by_reach, by_speed = reach / share.sum(0), speed / (share * self._rate).sum(0)
+        by_reach = reach / share.sum(0)
+        by_speed = speed / (share * self._rate).sum(0)
         self._amplitude = share * np.minimum(by_reach, by_speed)
         self._centre = centre
         self.reach: Array = self._amplitude.sum(0)
@@ -55,36 +85,124 @@ class Sinusoids:
     def sample(self, times: Array) -> Array:
         """Angle, velocity and acceleration at each time; shape (len(times), 3, ..., N)."""
         phase = np.multiply.outer(times, self._rate) + self._phase
-        sine, cosine = self._amplitude * np.sin(phase), self._amplitude * np.cos(phase)
-        parts = self._centre + sine.sum(1), (self._rate * cosine).sum(1)
-        return np.stack([*parts, -(self._rate**2 * sine).sum(1)], axis=1)
+        sine = self._amplitude * np.sin(phase)
+        angle = self._centre + sine.sum(1)
+        velocity = (self._rate * self._amplitude * np.cos(phase)).sum(1)
+        acceleration = -(self._rate**2 * sine).sum(1)
+        return np.stack([angle, velocity, acceleration], axis=1)
 
 
 class RecordingMotion:
-    """Sinusoids that fade in from ``start`` at ``time``, and out to it by the recording's end."""
+    """Sinusoids that fade in from ``start`` at ``time``, and out to it by the recording's end.
+
+    The motion is ``start + envelope(t) · (middle + half_range · shape(t))``, where the shape stays
+    within ±1 and repeats. Each joint's range is as wide as the amplitude and the joint limits
+    allow, and is then narrowed until the links clear the floor. `CckError` says if they cannot.
+    """
 
     def __init__(self, arm: Arm, settings: RecorderSettings, time: float, start: Array) -> None:
         amplitude = settings.per_joint("amplitude", arm.count)
-        low = np.clip(arm.lower_limit + LIMIT_CLEARANCE, start - amplitude, start)
-        high = np.clip(arm.upper_limit - LIMIT_CLEARANCE, start, start + amplitude)
         speed = np.minimum(settings.per_joint("speed", arm.count), 0.8 * arm.velocity_limit)
-        random, reach = np.random.default_rng(0), (high - low) / 2
-        self._waves = Sinusoids(random, (low + high) / 2, reach, 0.65 * speed)
-        # Speed keeps the lively waves small, so a slow one carries them over the whole range.
-        self._drift = Sinusoids(random, 0 * start, reach - self._waves.reach, 0.1 * speed, (0.2,))
-        # A fade may use the last quarter of the speed; a recording too short for it moves less.
-        needed = max(1.0, 1.5 * float((amplitude / (0.25 * speed)).max()))
-        fade = min(needed, settings.duration / 3)
-        times = time + np.array([0, fade, settings.duration - fade, settings.duration])
-        levels = np.zeros((4, 2, 1))
-        levels[1:3, 0] = fade / needed
-        self._envelope, self._start = Trajectory(times, levels), start
+        self.start = start
+        self.time = time
+        """When it begins, s. Set it to put the motion off."""
+        self.range = np.array(
+            [
+                np.clip(arm.lower_limit + LIMIT_CLEARANCE - start, -amplitude, 0),
+                np.clip(arm.upper_limit - LIMIT_CLEARANCE - start, 0, amplitude),
+            ]
+        )
+        """How far each joint may go below and above its start, rad; shape (2, N)."""
+        self._shape = _shape(np.ptp(self.range, axis=0) / 2, speed)
+        self._envelope = _envelope(settings.duration, float((amplitude / speed).max()))
+        self.lowest: float | None = None
+        """The least height of a point that rises and falls, m; None if the floor is unchecked."""
+        if arm.has_geometry:
+            self._clear_the_floor(arm, settings)
 
     def sample(self, times: Array) -> Array:
         """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""
-        level, rise, bend = self._envelope.sample(times).transpose(1, 0, 2)
-        motion = self._waves.sample(times) + self._drift.sample(times)
-        angle, velocity, acceleration = motion.transpose(1, 0, 2)
-        away = angle - self._start
-        parts = [self._start + level * away, level * velocity + rise * away]
-        return np.stack([*parts, level * acceleration + 2 * rise * velocity + bend * away], axis=1)
+        elapsed = times - self.time
+        level, rise, bend = self._envelope.sample(elapsed).transpose(1, 0, 2)
+        shape = sum(part.sample(elapsed) for part in self._shape)
+        low, high = self.range
+        away, velocity, acceleration = (high - low) / 2 * np.transpose(shape, (1, 0, 2))
+        away += (low + high) / 2
+        parts = [
+            self.start + level * away,
+            level * velocity + rise * away,
+            level * acceleration + 2 * rise * velocity + bend * away,
+        ]
+        return np.stack(parts, axis=1)
+
+    def _clear_the_floor(self, arm: Arm, settings: RecorderSettings) -> None:
+        """Narrow the ranges of the joints that most lower the worst pose, until none is too low."""
+        bodies = arm.linkage.bodies()
+        standing = heights(bodies, self.start[None])[0] - settings.floor
+        if standing.min() < -HANGING and not settings.floor:
+            return
+        # A point that starts near the floor, such as a low shoulder, may use half of its room.
+        allowed = settings.floor + np.minimum(FLOOR_CLEARANCE, np.minimum(standing, standing / 2))
+        times = _times_to_check(settings.duration, self._envelope.times[-1] - self._envelope.times[-2])
+        level = self._envelope.sample(times)[:, 0]
+        upper_share = (1 + sum(part.sample(times)[:, 0] for part in self._shape)) / 2
+
+        def poses(limits: Array, rows: Any) -> Array:
+            low, high = limits
+            return self.start + level[rows] * (low + upper_share[rows] * (high - low))
+
+        full_range = np.ptp(self.range, axis=0)
+        while (np.ptp(self.range, axis=0) >= NARROWEST * full_range).all():
+            height = heights(bodies, poses(self.range, slice(None)))
+            worst = (height - allowed).min(axis=1).argmin()
+            if (height[worst] >= allowed - 1e-4).all():
+                moves = np.ptp(height, axis=0) > 1e-4
+                self.lowest = float(height[:, moves].min()) if moves.any() else None
+                return
+            # Row j of the trial poses has joint j alone narrowed, on the side that it is on.
+            pose = poses(self.range, worst)
+            side = np.array([pose < self.start, pose >= self.start])
+            narrowed = np.where(side, NARROWING * self.range, self.range)
+            trials = pose + np.diag(poses(narrowed, worst) - pose)
+            point = (height[worst] - allowed).argmin()
+            lift = heights(bodies, trials)[:, point] - height[worst, point]
+            self.range = np.where(lift >= min(0.5 * lift.max(), lift.max()), narrowed, self.range)
+        raise CckError(
+            f"floor: from this pose the links cannot move and stay above {settings.floor:g} m. "
+            "Start with the arm raised, or set floor lower if there is room below the base."
+        )
+
+
+def _shape(half_range: Array, speed: Array) -> tuple[Sinusoids, Sinusoids]:
+    """Two parts whose sum stays within ±1, and within ``speed`` once scaled by ``half_range``.
+
+    Speed keeps the lively part small, so a slow one carries it over the whole range.
+    """
+    random = np.random.default_rng(0)
+    centre = np.zeros_like(speed)
+    speed = speed / np.maximum(half_range, 1e-9)
+    lively = Sinusoids(random, centre, centre + 1, 0.65 * speed, period=PERIOD)
+    return lively, Sinusoids(random, centre, 1 - lively.reach, 0.1 * speed, (0.2,), PERIOD)
+
+
+def _envelope(duration: float, crossing_time: float) -> Trajectory:
+    """The share of the motion in use: a little while the servo learns, then all, then none.
+
+    ``crossing_time`` is the amplitude over the speed. A fade may use a quarter of the speed, and a
+    cubic's peak is 1.5 times its mean. A recording that is too short for that moves less.
+    """
+    needed = max(1.0, 6 * crossing_time)
+    fade = min(needed, duration / 3)
+    warm_up = min(WARM_UP, duration / 6)
+    peak = fade / needed
+    first = min(WARM_UP_LEVEL, peak, warm_up / 2 / needed)
+    times = [0, warm_up / 2, warm_up, warm_up + fade, duration - fade, duration]
+    levels = np.zeros((6, 2, 1))
+    levels[:, 0, 0] = 0, first, first, peak, peak, 0
+    return Trajectory(np.array(times), levels)
+
+
+def _times_to_check(duration: float, fade: float) -> Array:
+    """The fades, and at most one period of what lies between them."""
+    beginning = np.arange(0, min(duration, WARM_UP + fade + PERIOD), CHECK_STEP)
+    return np.append(beginning, np.arange(max(beginning[-1], duration - fade), duration, CHECK_STEP))

@@ -9,6 +9,7 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.arm.urdf import read_chain
+from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError, import_extra
 
 Mimics = dict[str, tuple[str, float, float]]
@@ -34,6 +35,7 @@ class ModelBuilder:
     def __init__(self, settings: ArmSettings) -> None:
         self._mujoco = import_mujoco()
         self._settings = settings
+        self._slack_lengths: list[Array] = []
         self.mimics: Mimics = {}
         if settings.urdf:
             chain = read_chain(Path(settings.urdf), settings.base, settings.tip)
@@ -98,7 +100,7 @@ class ModelBuilder:
             ratio = motors.gear_ratio[index]
             play = abs(ratio) * imperfections.backlash
             spring = self._spec.add_tendon()
-            spring.springlength = motors.offset[index] + np.array([-play, play])
+            self._slack_lengths.append(motors.offset[index] + np.array([-play, play]))
             _set_linear(spring, "stiffness", motors.stiffness[index])
             _set_linear(spring, "damping", imperfections.spring_damping / ratio**2)
             spring.wrap_joint(rotor_name(name), 1.0)
@@ -120,6 +122,8 @@ class ModelBuilder:
             model = spec.compile()
         except ValueError as error:
             raise CckError(f"urdf: MuJoCo refused it ({error}). Mend that link.") from None
+        # Set here, since the compiler would take a length of −1 to mean that none is given.
+        model.tendon_lengthspring[:] = np.reshape(self._slack_lengths, (-1, 2))
         flags = mujoco.mjtDisableBit
         model.opt.disableflags |= int(flags.mjDSBL_CONTACT) | int(flags.mjDSBL_LIMIT)
         model.dof_solimp[:], model.dof_solref[:] = HARD_IMPEDANCE, HARD_REFERENCE

@@ -8,6 +8,7 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.core.arrays import quarters
 from cck_ros.core.errors import CckError
+from cck_ros.laws.servo import pd_gains
 from cck_ros.logs.episodes import Episode
 from cck_ros.reference.excitation import Sinusoids
 from cck_ros.simulation.plant import Plant
@@ -47,7 +48,7 @@ def simulate_episodes(
     coast_start = random.integers(steps, size=(shape[0], 1)) if excitation.coasting else steps
 
     plant, ratio = Plant(arm), arm.actuators.gear_ratio
-    stiffness, damping = arm.pd_gains(dt)
+    stiffness, damping = pd_gains(arm, dt)
     state = plant.resting(motion[0, 0])
     _, motor_velocity, _, velocity = quarters(state)
     motor_velocity[:], velocity[:] = ratio * motion[0, 1], motion[0, 1]

@@ -21,9 +21,11 @@ from cck_ros.core.settings import Numbers
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.arm_file import draft_arm
+from cck_ros.reference.excitation import RecorderSettings
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import SIMULATED, Run, run_closed_loop
 from cck_ros.simulation.mujoco_plant import mujoco_arm
+from cck_ros.simulation.rehearsal import rehearse_recording
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 TOURS = {"near": (0.45, 1.3), "wide": (1.0, 1.9)}
@@ -119,11 +121,16 @@ class Twin:
     ) -> Run:
         """Follow a tour offline, with a model at the default settings or with any law."""
         if isinstance(controller, KoopmanModel):
-            controller = supervised_mpc(controller, self.arm, MpcSettings(), safety)
+            controller = supervised_mpc(controller, self.arm, MpcSettings.for_model(controller, {}), safety)
         duration = float(tour.times[-1])
         return run_closed_loop(
             controller, self.arm, tour, duration, safety=safety, rig=rig or self.rig()
         )
+
+    def record(self, path: Path, seconds: float = 120.0, **settings: Any) -> Run:
+        """Write the log that the recorder node would. ``settings`` are the recorder's."""
+        recorder = RecorderSettings(output=str(path), duration=seconds, **settings)
+        return rehearse_recording(self.arm, self.rig(), recorder)
 
     def score(self, run: Run) -> Array:
         """A run's mean error at the tip in mm, and its chatter in % of the torque limit."""
