@@ -65,6 +65,8 @@ class Recording:
 
     def stepped(self, time: float, sensed: Array) -> None:
         """Take the state that the loop has just answered; shape (4N,)."""
+        if not self._loop.arm.actuators.elastic:
+            sensed = _as_link(sensed)
         mode = self._loop.supervisor.mode
         if mode is not Mode.ACTIVE:
             self._end = None
@@ -94,13 +96,19 @@ class Recording:
         """The motion from the present pose."""
         arm = self._loop.arm
         motor_angle, _, angle, _ = quarters(sensed)
-        slack = arm.actuators.deflection(np.concatenate([motor_angle, *np.zeros((3, arm.count))]))
-        from_motors = slack / arm.actuators.gear_ratio if arm.actuators.elastic else motor_angle
-        pose = np.where(np.isnan(angle), from_motors, angle)
+        # With no link encoder, a link is taken to be where a slack spring would put it.
+        turned = arm.actuators.deflection(np.append(motor_angle, np.zeros(3 * arm.count)))
+        pose = np.where(np.isnan(angle), turned / arm.actuators.gear_ratio, angle)
         if self.motion is None or np.abs(pose - self.motion.start).max() > SAME_POSE:
             self.motion = RecordingMotion(arm, self._settings, 0.0, pose)
             self._announce(describe(self.motion, arm))
         return self.motion
+
+
+def _as_link(sensed: Array) -> Array:
+    """A rigid joint has one angle, which is logged as the link's whichever encoder gave it."""
+    motors, links = np.split(sensed, 2)
+    return np.append(np.full_like(motors, np.nan), np.where(np.isnan(links), motors, links))
 
 
 def describe(motion: RecordingMotion, arm: Arm) -> str:

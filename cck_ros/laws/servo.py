@@ -4,8 +4,7 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.laws.law import InitialConditions, Law
-from cck_ros.laws.qp import ControlError
+from cck_ros.laws.law import ControlError, InitialConditions, Law
 from cck_ros.reference.trajectory import Reference, Trajectory
 
 SAG_RATE = 0.3

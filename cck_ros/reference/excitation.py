@@ -143,7 +143,9 @@ class RecordingMotion:
             return
         # A point that starts near the floor, such as a low shoulder, may use half of its room.
         allowed = settings.floor + np.minimum(FLOOR_CLEARANCE, np.minimum(standing, standing / 2))
-        times = _times_to_check(settings.duration, self._envelope.times[-1] - self._envelope.times[-2])
+        times = _times_to_check(
+            settings.duration, self._envelope.times[-1] - self._envelope.times[-2]
+        )
         level = self._envelope.sample(times)[:, 0]
         upper_share = (1 + sum(part.sample(times)[:, 0] for part in self._shape)) / 2
 
@@ -195,7 +197,7 @@ def _envelope(duration: float, crossing_time: float) -> Trajectory:
     fade = min(needed, duration / 3)
     warm_up = min(WARM_UP, duration / 6)
     peak = fade / needed
-    first = min(WARM_UP_LEVEL, peak, warm_up / 2 / needed)
+    first = min(WARM_UP_LEVEL * (warm_up / WARM_UP) ** 2, warm_up / 2 / needed)
     times = [0, warm_up / 2, warm_up, warm_up + fade, duration - fade, duration]
     levels = np.zeros((6, 2, 1))
     levels[:, 0, 0] = 0, first, first, peak, peak, 0
@@ -205,4 +207,6 @@ def _envelope(duration: float, crossing_time: float) -> Trajectory:
 def _times_to_check(duration: float, fade: float) -> Array:
     """The fades, and at most one period of what lies between them."""
     beginning = np.arange(0, min(duration, WARM_UP + fade + PERIOD), CHECK_STEP)
-    return np.append(beginning, np.arange(max(beginning[-1], duration - fade), duration, CHECK_STEP))
+    return np.append(
+        beginning, np.arange(max(beginning[-1], duration - fade), duration, CHECK_STEP)
+    )

@@ -13,6 +13,7 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.arm.urdf.draft import draft_arm
 from cck_ros.control.controller import SupervisedLaw
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.supervised import supervised_mpc
@@ -20,7 +21,6 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.settings import Numbers
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
-from cck_ros.reference.arm_file import draft_arm
 from cck_ros.reference.excitation import RecorderSettings
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import SIMULATED, Run, run_closed_loop
@@ -67,8 +67,11 @@ class Twin:
 
     @cached_property
     def arm(self) -> Arm:
-        """What the controller is told: the arm file of `cck arm`, and who carries gravity."""
-        settings, _ = draft_arm(self.folder / self.urdf, "", self.tip, not self.springs)
+        """What the controller is told: the arm file of `cck arm`, and who carries gravity.
+
+        The circle and ``motion_range`` are left out, since they are slow to find.
+        """
+        settings = draft_arm(self.folder / self.urdf, "", self.tip, not self.springs).settings
         return Arm(replace(settings, gravity_compensated=self.gravity_compensated))
 
     @cached_property
@@ -121,7 +124,9 @@ class Twin:
     ) -> Run:
         """Follow a tour offline, with a model at the default settings or with any law."""
         if isinstance(controller, KoopmanModel):
-            controller = supervised_mpc(controller, self.arm, MpcSettings.for_model(controller, {}), safety)
+            controller = supervised_mpc(
+                controller, self.arm, MpcSettings.for_model(controller, {}), safety
+            )
         duration = float(tour.times[-1])
         return run_closed_loop(
             controller, self.arm, tour, duration, safety=safety, rig=rig or self.rig()

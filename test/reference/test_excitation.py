@@ -4,7 +4,7 @@ import pytest
 from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.logs.csv_log import CsvLog
+from cck_ros.logs.log import open_log
 from cck_ros.logs.writer import LogWriter
 from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
 
@@ -35,7 +35,7 @@ def test_rows_are_on_disk_at_once_and_names_stay_text(tmp_path):
     writer.write(0.5, np.array([np.nan, np.nan, 1.0, 2.0]), np.array([3.0]))
     header, row = path.read_text().splitlines()
     assert header.startswith('time,"\'=cmd,x/position"') and row == "0.500000,1,2,3"
-    assert "=cmd,x/torque" in CsvLog(path).units
+    assert "=cmd,x/torque" in open_log(path).units
     writer.close()
     with pytest.raises(CckError, match="File exists"):
         LogWriter(path, ("a",))
