@@ -62,6 +62,12 @@ def test_only_nodes_import_ros():
     assert {name.split("/")[0] for name in importers} == {"nodes"}
 
 
+def test_the_product_does_not_import_the_studies():
+    commands = {"cli/paper.py", "cli/robustness.py", "plots/paper.py", "plots/robustness.py"}
+    importers = importers_of(r"cck_ros\.studies\b")
+    assert {name for name in importers if not name.startswith("studies/")} == commands
+
+
 def test_the_controller_loads_nothing_heavy():
     code = (
         "import sys; from cck_ros.control.config import Config; import cck_ros.control.supervised;"
