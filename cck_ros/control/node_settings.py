@@ -7,16 +7,36 @@ from cck_ros.core.settings import Numbers, Settings, setting
 
 @dataclass(frozen=True)
 class ControllerSettings(Settings):
-    """The controller node's own."""
+    """What the controller node runs, and how it reads trajectories and judges goals."""
 
     model: str = setting("", "Model file. Empty: the default arm's. paper: the paper's RBF model.")
     allow_rejected: bool = setting(False, "Run a model although its fit was rejected.")
-    plot_rate: float = setting(25.0, "Rate of the plot topics, Hz. 0: none.", low=0, high=1000)
+    plot_rate: float = setting(
+        25.0, "Rate of the plot topics and of controller_state, Hz. 0: none.", low=0, high=1000
+    )
+    trajectory_coordinates: str = setting(
+        "model",
+        "Angles on the joint_trajectory topic are the model's, or the driver's as in "
+        "joint_states. The action always takes the driver's.",
+        choices=("model", "driver"),
+    )
+    path_tolerance: Numbers = setting(
+        (0.0,), "Abort a goal that gives none past this error on the way, rad. 0: none.", low=0
+    )
+    goal_tolerance: Numbers = setting(
+        (0.0,), "A goal that gives none must end within this error, rad. 0: none.", low=0
+    )
+    stopped_velocity_tolerance: Numbers = setting(
+        (0.01,), "A goal that gives none must end below this speed, rad/s. 0: none.", low=0
+    )
+    goal_time_tolerance: float = setting(
+        0.0, "A goal that gives none may end this late, s. 0: any time.", low=0
+    )
 
 
 @dataclass(frozen=True)
 class ProcessSettings(Settings):
-    """Scheduling of the controller or the recorder."""
+    """How the operating system schedules the controller or the recorder."""
 
     realtime_priority: int = setting(0, "SCHED_FIFO priority. 0: ordinary.", low=0, high=99)
     cpu_affinity: Numbers = setting((), "CPUs to run on. Empty: any.", low=0, high=4095)
@@ -24,7 +44,7 @@ class ProcessSettings(Settings):
 
 @dataclass(frozen=True)
 class StreamSettings(Settings):
-    """The trajectory node's own."""
+    """How the trajectory node streams the circle."""
 
     look_ahead: float = setting(1.0, "Time that each message covers, s.", low=0.6, high=60)
     start_delay: float = setting(0.5, "Pause before the arm sets off, s.", low=0, high=600)

@@ -11,6 +11,7 @@ from cck_ros.core.settings import Numbers, Settings, setting
 from cck_ros.reference.trajectory import QUINTIC_PEAK, Trajectory
 
 KNOTS = 256
+"""The number of poses that are solved for around the circle."""
 LEAD_TIME = 1.0
 """The shortest time, in s, in which the arm is led onto the circle."""
 LEAD_SPEED = 1.0
@@ -42,6 +43,19 @@ class CircleSettings(Settings):
 
 def solve_lap(arm: Arm, circle: CircleSettings) -> Trajectory:
     """One lap in joint space, on the branch of the home pose and within the arm's limits."""
+    points = _periodic_derivatives(_poses(arm, circle), circle.period)
+    lap = Trajectory(np.linspace(0, circle.period, KNOTS + 1), np.vstack([points, points[:1]]))
+    haste = lap.peak_speed() / arm.velocity_limit
+    if haste.max() > 1:
+        raise CckError(
+            f"period: {circle.period:g} s takes {arm.joints[haste.argmax()]} past its "
+            f"velocity_limit. Use more than {circle.period * haste.max():.2f} s."
+        )
+    return lap
+
+
+def _poses(arm: Arm, circle: CircleSettings) -> Array:
+    """The link angles that put the tip at each knot of the circle; shape (KNOTS, N)."""
     name = f"the circle of radius {circle.radius:g} m about {list(circle.center)}"
     mend = "Reduce radius, or move center."
     poses = [arm.home]
@@ -51,25 +65,25 @@ def solve_lap(arm: Arm, circle: CircleSettings) -> Trajectory:
             raise CckError(f"{name} is unreachable at {point.round(3).tolist()}. {mend}")
         poses.append(pose)
     angles = np.array(poses[1:])
-    if np.abs(angles[-1] - angles[0]).max() > 1e-6 or np.abs(np.diff(angles, axis=0)).max() > 0.3:
+    closes = np.abs(angles[-1] - angles[0]).max() <= 1e-6
+    leaps = np.abs(np.diff(angles, axis=0)).max() > 0.3
+    if leaps or not closes:
         raise CckError(f"{name} is unreachable: it passes or encloses a singular pose. {mend}")
     outside = ((angles < arm.lower_limit) | (angles > arm.upper_limit)).any(axis=0)
     if outside.any():
         joint = arm.joints[outside.argmax()]
         raise CckError(f"{name} is unreachable within the limits of {joint}. {mend}")
+    return angles[:-1]
 
-    # The motion is periodic and smooth, so its Fourier series gives exact derivatives.
-    spectrum = np.fft.rfft(angles[:-1], axis=0)
-    slope = 2j * np.pi / circle.period * np.arange(len(spectrum))[:, None]
-    points = np.stack([np.fft.irfft(spectrum * slope**order, axis=0) for order in range(3)], 1)
-    lap = Trajectory(np.linspace(0, circle.period, KNOTS + 1), np.vstack([points, points[:1]]))
-    haste = lap.peak_speed() / arm.velocity_limit
-    if haste.max() > 1:
-        raise CckError(
-            f"period: {circle.period:g} s takes {arm.joints[haste.argmax()]} past its "
-            f"velocity_limit. Use more than {circle.period * haste.max():.2f} s."
-        )
-    return lap
+
+def _periodic_derivatives(angles: Array, period: float) -> Array:
+    """Samples of shape (K, 3, N), from angles that are spaced evenly over one period.
+
+    The motion is periodic and smooth, so its Fourier series gives exact derivatives.
+    """
+    spectrum = np.fft.rfft(angles, axis=0)
+    slope = 2j * np.pi / period * np.arange(len(spectrum))[:, None]
+    return np.stack([np.fft.irfft(spectrum * slope**order, axis=0) for order in range(3)], axis=1)
 
 
 class Laps:

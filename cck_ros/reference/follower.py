@@ -71,6 +71,11 @@ class Follower:
         """One sample; shape (3, N)."""
         return at(self, time)
 
+    @property
+    def end(self) -> float:
+        """The time from which the reference rests, s."""
+        return self._path.end if self._onward is None else np.inf
+
     def engage(self, time: float, angle: Array, velocity: Array) -> None:
         """Start from the arm's own motion. A target that has ended by now is forgotten."""
         self._engaged = True

@@ -17,6 +17,10 @@ AT_REST = 1e-3
 """A trajectory that ends slower than this, in rad/s, needs no stop."""
 
 
+class ExpiredError(CckError):
+    """A trajectory lies wholly in the past."""
+
+
 class Target(NamedTuple):
     """The motion that a sender asked for, with a stop added if it ended in motion."""
 
@@ -43,6 +47,11 @@ class Target(NamedTuple):
         """One pose, to be reached at the time ``due``."""
         spline = Spline.resting(due, angle)
         return cls(spline, Extent(angle, angle, np.zeros_like(angle)), start, due, due)
+
+    @property
+    def timing(self) -> tuple[float, float, float]:
+        """Its three times, which tell it from another target."""
+        return self.start, self.first, self.last
 
     def on_nearest_turn(self, time: float, angle: Array, limits: MotionLimits) -> "Target":
         """The same motion, with continuous joints on the turn nearest to ``angle`` at ``time``."""
@@ -73,7 +82,7 @@ def check_timing(now: float, times: Array) -> None:
     """Raise `CckError` for points that lie in the past, or implausibly far in the future."""
     # A single point that is stamped as it is sent is a little old when it arrives.
     if times[-1] < now - (NEAR if len(times) == 1 else 1e-6):
-        raise CckError(f"it ended {now - times[-1]:.3f} s ago. Use a zero stamp for now.")
+        raise ExpiredError(f"it ended {now - times[-1]:.3f} s ago. Use a zero stamp for now.")
     if np.isfinite(now) and times[0] > now + LONGEST_WAIT:
         raise CckError(
             f"it begins in {times[0] - now:.0f} s, and the limit is {LONGEST_WAIT:g} s. Use a "

@@ -6,7 +6,7 @@ from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
-from cck_ros.reference.trajectory import Trajectory, checked_points
+from cck_ros.reference.trajectory import Trajectory
 
 
 @pytest.mark.parametrize("given", [1, 2, 3])
@@ -47,24 +47,3 @@ def test_laps_lead_smoothly_onto_the_circle(arm):
 def test_impossible_circles(arm_settings, circle, message):
     with pytest.raises(CckError, match=message):
         solve_lap(Arm(ArmSettings(**arm_settings)), CircleSettings(**circle))
-
-
-def test_points_are_matched_by_name():
-    points = checked_points("ab", "ba", [0], [([1, 2], [3, 4], [])])
-    assert points.tolist() == [[[2, 1], [4, 3]]]
-
-
-@pytest.mark.parametrize(
-    ("names", "times", "fields", "message"),
-    [
-        ("ab", [], [], "0 points"),
-        ("ac", [0], [([1, 2], [], [])], "names joints"),
-        ("ab", [0], [([1], [], [])], "its points have"),
-        ("ab", [0, 1], [([1, 2], [], []), ([1, 2], [0, 0], [])], "its points have"),
-        ("ab", [0], [([1, np.nan], [], [])], "not finite"),
-        ("ab", [1, 1], [([1, 2], [], [])] * 2, "must increase"),
-    ],
-)
-def test_invalid_points(names, times, fields, message):
-    with pytest.raises(CckError, match=message):
-        checked_points("ab", names, times, fields)

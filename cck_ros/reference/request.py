@@ -1,0 +1,76 @@
+"""A trajectory as a message carries it, and the way from there to the model's coordinates."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cck_ros.arm.driver import DriverSettings
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
+from cck_ros.reference.trajectory import checked_arrays
+
+
+class JointsError(CckError):
+    """A message names joints other than the arm's."""
+
+
+class Coordinates(NamedTuple):
+    """A sender's link angles are ``sign × θ + offset``, where θ are the model's."""
+
+    joints: tuple[str, ...]
+    sign: Array
+    offset: Array
+
+    @classmethod
+    def of_model(cls, joints: Sequence[str]) -> "Coordinates":
+        """The model's own coordinates."""
+        return cls(tuple(joints), np.ones(len(joints)), np.zeros(len(joints)))
+
+    @classmethod
+    def of_driver(cls, settings: DriverSettings, joints: Sequence[str]) -> "Coordinates":
+        """The coordinates of the driver's ``joint_states``."""
+        sign = settings.per_joint("joint_sign", len(joints))
+        return cls(tuple(joints), sign, settings.per_joint("joint_offset", len(joints)))
+
+    def to_model(self, values: Array) -> Array:
+        """Convert angles and their derivatives, of shape (..., d, N), from the sender's."""
+        converted = self.sign * values
+        converted[..., 0, :] -= self.sign * self.offset
+        return converted
+
+    def from_model(self, values: Array) -> Array:
+        """Convert angles and their derivatives, of shape (..., d, N), to the sender's."""
+        converted = self.sign * values
+        converted[..., 0, :] += self.offset
+        return converted
+
+
+class Request(NamedTuple):
+    """The contents of a JointTrajectory, with the joints in the sender's order."""
+
+    stamp: int
+    """When it starts, in ns on the ROS clock. Zero means now."""
+    names: tuple[str, ...]
+    times: Array
+    """Each point's time from the start, s."""
+    fields: tuple[Array, Array, Array]
+    """Positions, velocities and accelerations, with a row for each point. Rows may be empty."""
+
+    def points(self, coordinates: Coordinates) -> Array:
+        """The points in the model's order and coordinates; shape (K, d, N).
+
+        Raises `CckError` if they are not a trajectory of this arm.
+        """
+        joints = coordinates.joints
+        if len(self.times) and sorted(self.names) != sorted(joints):
+            raise JointsError(
+                f"it names joints {list(self.names)[:32]}; name each of {list(joints)} once."
+            )
+        positions, *derivatives = self.fields
+        given = [field if field.size else None for field in derivatives]
+        _, points = checked_arrays(len(joints), self.times, positions, *given)
+        if self.times[0] < 0:
+            raise CckError("its time_from_start must not be negative.")
+        order = [self.names.index(joint) for joint in joints]
+        return coordinates.to_model(points.take(order, axis=2))

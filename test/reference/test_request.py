@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from cck_ros import CckError
+from cck_ros.reference.request import Coordinates, Request
+
+DRIVER = Coordinates(("a", "b"), np.array([-1.0, 1.0]), np.array([10.0, 20.0]))
+
+
+def request(names, times, *fields):
+    fields = [*fields, *[np.zeros((len(times), 0))] * (3 - len(fields))]
+    return Request(0, tuple(names), np.array(times, float), tuple(map(np.array, fields)))
+
+
+def test_points_are_matched_by_name_and_converted():
+    points = request("ba", [0], [[21, 12]], [[3, 4]]).points(DRIVER)
+    assert points.tolist() == [[[-2, 1], [-4, 3]]]
+    assert DRIVER.from_model(points).tolist() == [[[12, 21], [4, 3]]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("ab", [], []), "0 points"),
+        (("ac", [0], [[1, 2]]), "names joints"),
+        (("abb", [0], [[1, 2, 3]]), "names joints"),
+        (("ab", [0], [[1]]), "positions have shape"),
+        (("ab", [0], [[]], [[1, 2]]), "positions have shape"),
+        (("ab", [0], [[1, 2]], [[0]]), "velocities have shape"),
+        (("ab", [0], [[1, 2]], [[]], [[0, 0]]), "accelerations but no velocities"),
+        (("ab", [0], [[1, np.nan]]), "not finite"),
+        (("ab", [1, 1], [[1, 2]] * 2), "must increase"),
+        (("ab", [-1], [[1, 2]]), "negative"),
+    ],
+)
+def test_invalid_points(arguments, message):
+    with pytest.raises(CckError, match=message):
+        request(*arguments).points(DRIVER)
