@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.common import cck, measured, table
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.fitting.selection import choose_radial_basis
+from cck_ros.fitting.families.paper import choose_radial_basis
 from cck_ros.koopman import regression
 from cck_ros.logs.writer import LogWriter
 from cck_ros.simulation.training_data import Excitation, simulate_episodes

@@ -31,6 +31,8 @@ class SensorQuality:
     """The standard deviation of a logged velocity, rad/s; 0 if none is logged."""
     velocity_lag: Array
     """How far a logged velocity trails the rate of its angle, s."""
+    has_velocity: bool = True
+    """Whether velocities are logged at all."""
 
 
 @dataclass(frozen=True)

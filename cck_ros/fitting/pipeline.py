@@ -1,150 +1,129 @@
 """The whole of a fit: from an arm file, or from logs, to a judged model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cck_ros.arm.arm import Arm
-from cck_ros.arm.driver import DriverSettings
-from cck_ros.arm.imperfections import Imperfections
-from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import progress
 from cck_ros.core.settings import check_keys
-from cck_ros.fitting import identification
-from cck_ros.fitting.fitter import DEFAULT_STEP, FitSettings, Fitter, long_enough
-from cck_ros.fitting.verdict import judge
+from cck_ros.fitting import sensing
+from cck_ros.fitting.families.choice import fit_family
+from cck_ros.fitting.findings import Estimate, Findings, SensorQuality
+from cck_ros.fitting.identification.filtering import rms
+from cck_ros.fitting.identification.identify import (
+    Identification,
+    identify_links,
+    identify_springs,
+)
+from cck_ros.fitting.material import Material, from_logs, from_simulation
+from cck_ros.fitting.settings import FitSettings
+from cck_ros.fitting.training import TrainingData, long_enough
+from cck_ros.fitting.verdict import pass_verdict
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.logs.columns import read_column_map
 from cck_ros.logs.episodes import Episode
-from cck_ros.logs.log import Log, joints_in, open_log, read_log
-from cck_ros.logs.resampling import completed, measured_episodes
-from cck_ros.simulation.training_data import Excitation, simulate_episodes
 
-_SIDES = {
-    "both": ("position", "motor_position"),
-    "link": ("position",),
-    "motor": ("motor_position",),
-}
+STAGES = ("gathering data", "identifying the arm", "fitting the model", "judging it")
+ONE_ENCODER = (
+    "The logs have one encoder a joint. The other side is inferred from the arm file's actuator "
+    "parameters, which they cannot check."
+)
 
 
-@dataclass
-class Material:
-    """What a fit is made from, and what was learnt in gathering it."""
-
-    arm: Arm
-    dt: float
-    episodes: list[Episode]
-    validation: list[Episode] = field(default_factory=list)
-    delay: float = 0.0
-    report: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
-
-
-def _read(
-    config: Config, paths: Sequence[Path], columns: Path | None, identify: bool
-) -> tuple[Arm, list[Log]]:
-    """The logs, and their arm: that of the arm file, or else one with the logs' joints."""
-    column_map = read_column_map(columns) if columns else {}
-    logs: list[Log] = []
-    arm, described = config.arm(), bool(config.values.keys() & ArmSettings.rules().keys())
-    sides = None if described else _SIDES["both"]
-    if "sensors" in config.values:
-        sides = _SIDES[config.get(DriverSettings).sensors]
-    for path in paths:
-        source = open_log(path)
-        joints = joints_in(source, column_map)
-        known = set(arm.joints) <= {joint.lower() for joint in joints}
-        if not logs and joints and not known and "joints" not in config.values:
-            arm = Arm(replace(arm.settings, joints=joints))
-        logs.append(read_log(source, arm.joints, arm.actuators.gear_ratio, column_map, sides))
-    if not (described or identify or arm.joints == ArmSettings().joints):
+def _identify(
+    material: Material, settings: FitSettings, links: SensorQuality | None
+) -> Identification:
+    """Estimate what the model needs, and what can be checked, from the training episodes."""
+    arm = material.arm
+    if settings.observables == "physics" and not arm.has_geometry:
         raise CckError(
-            f"{paths[0]}: joints {list(arm.joints)} are not the default arm's. "
-            "Give their actuators with --arm, or estimate them with --identify."
+            "observables: physics needs the arm's links. Write the arm file with "
+            "`cck arm URDF`, or use mechanical."
         )
-    return arm, logs
+    episodes = TrainingData(arm, material.episodes, material.dt).recorded
+    known = Identification(arm)
+    if material.two_encoders:
+        known = identify_springs(arm, episodes, material.dt, material.identify)
+    needed = settings.observables != "rbf" or (material.identify and not arm.actuators.elastic)
+    if not (arm.has_geometry and needed):
+        return known
+    noise = links.angle_noise if links else np.zeros(arm.count)
+    return identify_links(arm, known, episodes, material.dt, noise, material.identify)
 
 
-def _step(logs: list[Log], asked: float | None) -> float:
-    """The model's step, which cannot be finer than the logs'."""
-    step, path = max((signal.step, log.path) for log in logs for signal in log.signals.values())
-    dt = asked or max(DEFAULT_STEP, round(step, 3))
-    if step > min(1.25 * dt, 0.05):
-        raise CckError(
-            f"{path}: its samples are {step:.4g} s apart, too far for a step of "
-            f"{min(dt, 0.05):g} s. Record faster, or raise --dt."
-        )
-    return dt
+def _listed(estimate: Estimate) -> dict[str, list[float]]:
+    return {"value": estimate.value.tolist(), "uncertainty": estimate.error.tolist()}
 
 
-def from_logs(
-    config: Config,
-    paths: Sequence[Path],
-    validation: Sequence[Path] = (),
-    columns: Path | None = None,
-    identify: bool = False,
-    dt: float | None = None,
-) -> Material:
-    """Episodes from logs. The ``validation`` logs have no say in anything that is estimated."""
-    arm, logs = _read(config, [*paths, *validation], columns, identify)
-    dt, fitted = _step(logs, dt), logs[: len(paths)]
-    delay = identification.estimate_delay(fitted, arm, dt)
-    two_encoders = all(log.has("position") and log.has("motor_position") for log in fitted)
-    groups = [
-        [episode for log in group for episode in measured_episodes(log, dt, delay)]
-        for group in (fitted, logs[len(paths) :])
-    ]
-    del logs, fitted
-    if not groups[0]:
-        raise CckError(f"{paths[0]}: its signals share no stretch of time. Check their clocks.")
-    material = Material(arm, dt, groups[0], groups[1], delay)
-    if two_encoders and not arm.settings.rigid:
-        estimates = identification.identify(material.episodes, dt)
-        if identify:
-            settings, material.problems = identification.adopt(arm, estimates)
-            material.arm = Arm(settings)
-            material.report["identified"] = {
-                name: {"value": each.value.tolist(), "uncertainty": each.error.tolist()}
-                for name, each in estimates.items()
-            }
-        else:
-            material.warnings += identification.contradictions(arm, estimates)
-    elif identify:
-        raise CckError(
-            f"{paths[0]}: --identify needs elastic joints with encoders on both sides. "
-            "Give the actuator parameters in --arm instead."
-        )
-    elif not arm.settings.rigid:
-        material.warnings.append(
-            "The logs have one encoder a joint. The other side is inferred from the arm file's "
-            "actuator parameters, which they cannot check."
-        )
-    for group in groups:
-        group[:] = [completed(episode, material.arm.actuators, dt) for episode in group]
-        if arm.settings.gravity_compensated:
-            for episode in group:
-                angles = episode.states[:, 2 * arm.count : 3 * arm.count]
-                episode.torques[:] += material.arm.holding_torque(angles)
-    return material
+def _report(material: Material, known: Identification, findings: Findings) -> dict[str, Any]:
+    """The fit's own figures, under their names in ``cck fit --json``."""
+    report: dict[str, Any] = {
+        "samples": sum(map(len, material.episodes)),
+        "episodes": len(material.episodes),
+        "delay_s": findings.delay,
+        "lag_s": findings.lag,
+        "warnings": findings.warnings,
+    }
+    if findings.identified:
+        report["identified"] = {name: _listed(each) for name, each in findings.identified.items()}
+    if findings.torque and known.links:
+        masses = known.links.estimate.masses
+        report |= {
+            "link_mass_kg": _listed(Estimate(masses.value[:-1], masses.error[:-1])),
+            "tool_mass_kg": {
+                "value": masses.value[-1].item(),
+                "uncertainty": masses.error[-1].item(),
+            },
+            "unexplained_torque_nm": findings.torque.unexplained.tolist(),
+            "torque_rmse_nm": float(rms(findings.torque.unexplained)),
+            "urdf_torque_rmse_nm": float(rms(findings.torque.unexplained_by_urdf)),
+        }
+    return report
 
 
-def fit_material(material: Material, settings: FitSettings) -> tuple[KoopmanModel, list[Episode]]:
+def fit_material(
+    material: Material, settings: FitSettings, next_stage: Callable[[], None] = lambda: None
+) -> tuple[KoopmanModel, list[Episode]]:
     """The judged model, and the episodes that it was judged on."""
-    fitter = Fitter(material.arm, material.episodes, replace(settings, dt=material.dt))
-    judged_on = (
-        long_enough(material.validation, material.dt) if material.validation else fitter.held_out
+    settings = replace(settings, dt=material.dt)
+    material = replace(
+        material,
+        episodes=long_enough(material.episodes, material.dt, material.source),
+        validation=material.validation
+        and long_enough(material.validation, material.dt, "--validate:"),
     )
-    model = fitter.fit()
-    model = judge(model, fitter.siblings(model), material.arm, judged_on, material.problems)
-    report = model.report | material.report | {"warnings": material.warnings}
-    return replace(model, delay=material.delay, report=report), judged_on
+    links = sensing.sensor_quality(material, sensing.LINKS)
+    motors = sensing.sensor_quality(material, sensing.MOTORS)
+    warnings = [ONE_ENCODER] if material.arm.actuators.elastic and not material.two_encoders else []
+    if settings.observables != "rbf":  # The paper's methods take the data as it is.
+        episodes, validation, poor = sensing.with_best_velocities(material, links, motors)
+        material = replace(material, episodes=episodes, validation=validation)
+        warnings += poor
+
+    next_stage()
+    known = _identify(material, settings, links)
+    next_stage()
+    fit = fit_family(known, material.episodes, material.validation, settings)
+    findings = Findings(
+        links=links,
+        motors=motors,
+        delay=material.timing.delay,
+        lag=material.timing.lag,
+        torque=fit.torque,
+        identified=known.estimates,
+        alternatives=fit.alternatives,
+        problems=known.problems,
+        warnings=warnings + known.warnings,
+    )
+    report = fit.model.report | _report(material, known, findings)
+    model = replace(fit.model, delay=material.timing.total, report=report)
+    next_stage()
+    return pass_verdict(model, known.arm, fit.judged_on, findings), fit.judged_on
 
 
 def fit_model(
@@ -160,17 +139,20 @@ def fit_model(
     settings = FitSettings(**options)
     if not logs and (validation or columns or identify):
         raise CckError("--columns, --identify and --validate work on logs. Give one, or drop them.")
-    with threadpool_limits(1), config.naming_files(), progress(2, "gathering data") as bar:
+    stages = iter(STAGES)
+    with threadpool_limits(1), config.naming_files(), progress(len(STAGES), next(stages)) as bar:
+
+        def next_stage() -> None:
+            bar.update()
+            bar.set_description(next(stages))
+
         if logs:
             dt = settings.dt if "dt" in options else None
-            material = from_logs(config, logs, validation, columns, identify, dt)
+            with_lag = settings.observables != "rbf"
+            material = from_logs(config, logs, validation, columns, identify, dt, with_lag)
         else:
-            arm, excitation = config.arm(), Excitation(seed=settings.seed)
-            episodes = simulate_episodes(arm, settings.dt, excitation, config.get(Imperfections))
-            material = Material(arm, settings.dt, episodes)
-        bar.set_description("fitting and judging")
-        bar.update()
+            material = from_simulation(config, settings)
         try:
-            return fit_material(material, settings)
+            return fit_material(material, settings, next_stage)
         except np.linalg.LinAlgError:
             raise CckError("the data determines no model. Record every joint in motion.") from None

@@ -1,0 +1,70 @@
+"""Choosing mechanical observables: which harmonics of the pose the data calls for."""
+
+import numpy as np
+
+from cck_ros.arm.actuators import Actuators
+from cck_ros.core.arrays import Array, link_angles
+from cck_ros.koopman.observables import Mechanical
+
+MECHANICAL_BUDGET = 700
+"""The most mechanical observables that a control step can afford."""
+MOST_HARMONICS = 6
+LEAST_SHARE = 0.05
+"""A harmonic must explain this share of what is left, beyond what chance would."""
+
+
+def _candidates(count: int) -> Array:
+    """Harmonics of each joint, and the sums and differences that parallel axes give rise to."""
+    each = np.eye(count)
+    multiples = [order * each for order in range(1, 5 if count <= 3 else 3)]
+    pairs = [each[:-1] + each[1:], each[:-1] - each[1:], each[:-2] + each[1:-1] + each[2:]]
+    doubled = [each[:-1] + 2 * each[1:], each[1:] + 2 * each[:-1]] if count <= 3 else []
+    return np.vstack(multiples + pairs + doubled)
+
+
+def _basis(columns: Array) -> Array:
+    """Orthonormal columns that span all but the faintest directions of the given ones."""
+    values, vectors = np.linalg.eigh(columns.T @ columns)
+    keep = values > 1e-6
+    return columns @ (vectors[:, keep] / np.sqrt(values[keep]))
+
+
+def _unit(columns: Array) -> Array:
+    return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+
+
+def choose_mechanical(states: Array, gains: Array, actuators: Actuators, dt: float) -> Mechanical:
+    """Add the harmonic that best explains the gains, for as long as one explains enough.
+
+    ``states`` has shape (T, n). ``gains``, shape (T, N), is the link velocity that is to be
+    explained over the step from each of them.
+    """
+    coordinates = actuators.mechanical_coordinates(dt)
+    angles = states[:, link_angles(actuators.count)]
+    frequencies = _candidates(actuators.count)
+    phases = angles @ frequencies.T
+    means = np.column_stack([np.cos(phases).mean(axis=0), np.sin(phases).mean(axis=0)])
+    pose, motion = Mechanical(coordinates, frequencies, means.ravel()).factors(states)
+
+    basis = _basis(_unit(np.hstack([motion, angles])))
+    residual = _unit(gains - gains.mean(axis=0))
+    residual -= basis @ (basis.T @ residual)
+
+    def new_directions(index: int) -> Array:
+        terms = pose[:, 1 + 2 * index : 3 + 2 * index, None] * motion[:, None, :]
+        terms = _unit(terms.reshape(len(states), -1))
+        return _basis(terms - basis @ (basis.T @ terms))
+
+    width = 2 * motion.shape[1]
+    by_chance = width / len(states)
+    chosen: list[int] = []
+    for _ in range(min(MOST_HARMONICS, MECHANICAL_BUDGET // width, len(states) // (10 * width))):
+        left = [index for index in range(len(frequencies)) if index not in chosen]
+        explained = [np.sum((new_directions(index).T @ residual) ** 2) for index in left]
+        if not left or max(explained) <= (LEAST_SHARE + 2 * by_chance) * np.sum(residual**2):
+            break
+        chosen.append(left[int(np.argmax(explained))])
+        added = new_directions(chosen[-1])
+        residual -= added @ (added.T @ residual)
+        basis = np.hstack([basis, added])
+    return Mechanical(coordinates, frequencies[chosen], means[chosen].ravel())

@@ -1,0 +1,1 @@
+"""The physical parameters of an arm, from its logs."""

@@ -1,0 +1,106 @@
+"""The whole arm's equations of motion at each moment of a log, linear in its parameters.
+
+At the links, ``r τ = Y(θ, θ', θ'') π + r (I φ'' + b φ' + F sign φ')``, where π are the links'
+inertial parameters. A rigid arm has ``r = 1`` and ``φ = θ``. Only angles are used, so a poor
+velocity column does no harm.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from cck_ros.arm.actuators import Actuators
+from cck_ros.arm.bodies import Bodies, joint_torques, torque_regressor
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.fitting.identification import filtering
+from cck_ros.logs.episodes import Episode
+
+FILTER_TIMES = (filtering.FILTER_TIME, 0.06, 0.1)
+"""The half-widths in s that the filter may have."""
+NOISE_SHARE = 0.1
+"""Noise of this share of the accelerations makes an inertia 1% too small."""
+
+
+@dataclass(frozen=True)
+class Equations:
+    """R filtered rows of N equations each. Torques are at the link in N·m; shapes are (R, N)."""
+
+    links: Array
+    """Y; shape (R, N, 10 K)."""
+    rotors: Array
+    """``r [φ'', φ', sign φ']``; shape (R, N, 3)."""
+    torque: Array
+    """``r τ``, which the motors gave."""
+    load: Array
+    """What reached the links, if the actuators are as given: ``r k δ`` where there is a spring."""
+    gravity: Array
+    """The torque of gravity on the stated links."""
+    slipping: Array
+    """Whether the motor turned, so that its friction is known."""
+    seconds: Array
+    """The time that each row stands for; shape (R,)."""
+
+    def __len__(self) -> int:
+        return len(self.seconds)
+
+    def __getitem__(self, rows: Array) -> "Equations":
+        return Equations(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def unexplained(self, bodies: Bodies, actuators: Actuators) -> Array:
+        """The torque that these links and actuators do not account for; shape (R, N)."""
+        by_links = self.links @ bodies.inertias.ravel()
+        return self.torque - by_links - _rotor_torque(self.rotors, actuators)
+
+
+def _rotor_torque(rotors: Array, actuators: Actuators) -> Array:
+    values = np.column_stack([actuators.inertia, actuators.damping, actuators.friction])
+    return np.sum(rotors * values, axis=-1)
+
+
+def filter_reach(episodes: list[Episode], angle_noise: Array, dt: float) -> int:
+    """The narrowest filter, in samples to either side, that leaves the accelerations clean."""
+    sample = filtering.pieces(episodes)
+    widest = (min(map(len, sample)) - 3) // 2
+    for time in FILTER_TIMES:
+        reach = min(max(1, round(time / dt)), widest)
+        angles = (quarters(episode.states)[2] for episode in sample)
+        signal = np.vstack(
+            [filtering.low_pass(filtering.acceleration(a, dt), reach) for a in angles]
+        )
+        window = np.hanning(2 * reach + 3)
+        gain = np.linalg.norm(filtering.acceleration(np.pad(window, 1) / window.sum(), dt))
+        if (gain * angle_noise <= NOISE_SHARE * filtering.rms(signal)).all():
+            break
+    return reach
+
+
+def _piece(
+    episode: Episode, bodies: Bodies, actuators: Actuators, dt: float, reach: int
+) -> Equations:
+    motor_angle, _, angle, _ = quarters(episode.states)
+    ratio = actuators.gear_ratio
+    pose = angle[1:-1]
+    motion = filtering.rate(angle, dt), filtering.acceleration(angle, dt)
+    rotors = ratio[:, None] * filtering.rotor_terms(motor_angle, ratio, dt)
+    torque = ratio * filtering.weighted_held(episode.torques)
+    if actuators.elastic:
+        deflection = filtering.weighted_smooth(actuators.deflection(episode.states))
+        load = ratio * deflection / actuators.compliance
+    else:
+        load = torque - _rotor_torque(rotors, actuators)
+    still = np.zeros(actuators.count)
+    gravity = joint_torques(bodies, pose.T, still, still, 1.0).T
+    slipping = filtering.slipping(motor_angle, ratio, dt, reach)
+    terms = torque_regressor(bodies, pose, *motion), rotors, torque, load, gravity
+    links, rotors, torque, load, gravity = (filtering.low_pass(each, reach) for each in terms)
+    seconds = np.full(len(slipping), dt * len(episode) / len(slipping))
+    return Equations(links, rotors, torque, load, gravity, slipping, seconds)
+
+
+def equations_of(
+    episodes: list[Episode], bodies: Bodies, actuators: Actuators, dt: float, reach: int
+) -> Equations:
+    """The equations over some episodes, filtered over ``reach`` samples to either side."""
+    parts = [_piece(each, bodies, actuators, dt, reach) for each in filtering.pieces(episodes)]
+    names = [field.name for field in fields(Equations)]
+    return Equations(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))

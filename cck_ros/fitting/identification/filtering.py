@@ -1,0 +1,86 @@
+"""Derivatives of sampled angles, and the filter that both sides of an equation pass through.
+
+A second difference is exactly the acceleration averaged over two steps with a triangular weight,
+so every other term is weighted to match. A linear equation still holds after one filter has acted
+on all its terms, and the noise that differencing amplifies no longer biases the regression.
+
+Arrays have time along their first axis. Derivatives lack the first and the last sample.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cck_ros.arm.actuators import SLIP_SPEED
+from cck_ros.core.arrays import Array
+from cck_ros.logs.episodes import Episode
+
+FILTER_TIME = 0.03
+"""The usual half-width of the filter in s, which passes motion up to about 15 Hz."""
+STICKING_SPEED = 2.5 * SLIP_SPEED
+"""Below this link speed in rad/s a joint may stick, and its friction then has any value."""
+MOST_SAMPLES = 40_000
+"""More samples than this would make no estimate better, so a long log is thinned."""
+PIECE = 2000
+"""Episodes are worked on in pieces of at most this many samples, to bound the memory."""
+
+
+def rate(angle: Array, dt: float) -> Array:
+    """The velocity by central differences."""
+    return (angle[2:] - angle[:-2]) / (2 * dt)
+
+
+def acceleration(angle: Array, dt: float) -> Array:
+    """The acceleration by second differences."""
+    return np.diff(angle, 2, axis=0) / dt**2
+
+
+def weighted_smooth(values: Array) -> Array:
+    """A signal that varies smoothly, weighted as `acceleration` weighs."""
+    return values[1:-1] + np.diff(values, 2, axis=0) / 12
+
+
+def weighted_held(values: Array) -> Array:
+    """A signal that is held from each sample to the next, weighted as `acceleration` weighs."""
+    return (values[:-2] + values[1:-1]) / 2
+
+
+def rotor_terms(motor_angle: Array, gear_ratio: Array, dt: float) -> Array:
+    """``[φ'', φ', sign φ']`` along a new last axis: what inertia, damping and friction multiply."""
+    velocity = rate(motor_angle, dt)
+    direction = np.tanh(velocity / (SLIP_SPEED * np.abs(gear_ratio)))
+    return np.stack([acceleration(motor_angle, dt), velocity, direction], axis=-1)
+
+
+def low_pass(values: Array, reach: int) -> Array:
+    """A Hann window of ``2 reach + 1`` samples, kept only as often as it has news."""
+    window = np.hanning(2 * reach + 3)[1:-1]
+    windows = sliding_window_view(values, len(window), axis=0)[:: reach // 2 + 1]
+    return np.einsum("...w,w->...", windows, window / window.sum())
+
+
+def slipping(motor_angle: Array, gear_ratio: Array, dt: float, reach: int) -> Array:
+    """For each row that `low_pass` keeps, whether the motor all but never stood still in it."""
+    slow = np.abs(rate(motor_angle, dt) / gear_ratio) < STICKING_SPEED
+    return low_pass(slow.astype(float), reach) < 0.02
+
+
+def pieces(episodes: list[Episode]) -> list[Episode]:
+    """Pieces from all over the episodes, with about `MOST_SAMPLES` samples at most."""
+    cut = [
+        episode[rows[0] : rows[-1] + 1]
+        for episode in episodes
+        for rows in np.array_split(np.arange(len(episode)), len(episode) // PIECE + 1)
+    ]
+    count = np.ceil(len(cut) * min(1.0, MOST_SAMPLES / sum(map(len, cut))))
+    return [cut[index] for index in np.linspace(0, len(cut) - 1, int(count)).round().astype(int)]
+
+
+def least_squares(terms: Array, target: Array) -> Array:
+    """The coefficients that best take columns of any scale, shape (T, m), to a target."""
+    scale = np.maximum(np.linalg.norm(terms, axis=0), 1e-300)
+    return np.linalg.lstsq(terms / scale, target, rcond=1e-10)[0] / scale
+
+
+def rms(values: Array) -> Array:
+    """The root mean square along the first axis; zero if that is empty."""
+    return np.sqrt(np.sum(values**2, axis=0) / max(1, len(values)))

@@ -1,0 +1,109 @@
+"""From episodes to an arm's parameters: its actuators first, and then its links."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cck_ros.arm.actuators import Actuators
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.bodies import Bodies
+from cck_ros.core.arrays import Array, link_angles
+from cck_ros.fitting.findings import Estimate
+from cck_ros.fitting.identification import diagnosis, rotors
+from cck_ros.fitting.identification.equations import equations_of, filter_reach
+from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
+from cck_ros.logs.episodes import Episode
+
+BLOCKS = 8
+"""Each half of the data is every other one of this many stretches."""
+
+
+@dataclass(frozen=True)
+class IdentifiedLinks:
+    """The links that the data shows."""
+
+    estimate: ArmEstimate
+    halves: list[tuple[Actuators, Bodies]]
+    """The whole arm as either half of the data shows it."""
+    reach: int
+    """The half-width of the filter that the equations passed through, in samples."""
+
+
+@dataclass(frozen=True)
+class Identification:
+    """What the data says of an arm."""
+
+    arm: Arm
+    """With the estimated actuators if they were asked for, and else as stated."""
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    """The actuators' parameters, if they were asked for."""
+    links: IdentifiedLinks | None = None
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def identify_springs(arm: Arm, episodes: list[Episode], dt: float, adopt: bool) -> Identification:
+    """Estimate elastic actuators, to ``adopt`` them or only to check the arm file against them."""
+    estimates = rotors.identify_rotors(episodes, dt)
+    if not adopt:
+        return Identification(arm, warnings=diagnosis.contradictions(arm, estimates))
+    problems = diagnosis.rotor_problems(arm, estimates)
+    return Identification(rotors.adopt(arm, estimates), estimates, problems=problems)
+
+
+def _with_rotors(arm: Arm, estimate: ArmEstimate) -> Arm:
+    return rotors.with_values(arm, {name: each.value for name, each in estimate.rotors.items()})
+
+
+def _half_springs(known: Identification, episodes: list[Episode], dt: float) -> Arm:
+    """The arm with the elastic actuators of half the data, if those were estimated and can be."""
+    if not known.estimates:
+        return known.arm
+    half = identify_springs(known.arm, episodes, dt, adopt=True)
+    return known.arm if half.problems else half.arm
+
+
+def identify_links(
+    stated: Arm,
+    known: Identification,
+    episodes: list[Episode],
+    dt: float,
+    angle_noise: Array,
+    adopt: bool,
+) -> Identification:
+    """Add the links to what is known, and with ``adopt`` a rigid arm's rotors and friction.
+
+    A rigid arm's are estimated in any case, since no fault in a log can be told without them.
+    """
+    arm = known.arm
+    rigid = not arm.actuators.elastic
+    bodies = stated.linkage.bodies()
+    reach = filter_reach(episodes, angle_noise, dt)
+    equations = equations_of(episodes, bodies, arm.actuators, dt, reach)
+    free = estimate_arm(equations, bodies, with_rotors=rigid)
+
+    problems = list(known.problems)
+    warnings = list(known.warnings)
+    if not (problems or warnings):  # Wrong actuators would make any links look wrong.
+        problems = diagnosis.link_problems(stated, equations, free)
+    if rigid and adopt and not problems:
+        pose = episodes[0].states[0, link_angles(arm.count)]
+        problems = diagnosis.inertia_problems(stated, free, pose)
+    if rigid and not adopt and not problems:
+        warnings += diagnosis.contradictions(stated, free.rotors)
+
+    with_rotors = rigid and adopt
+    estimate = free if with_rotors == rigid else estimate_arm(equations, bodies, with_rotors)
+    parity = np.arange(len(equations)) * BLOCKS // len(equations) % 2
+    halves = []
+    for side in (0, 1):
+        half = estimate_arm(equations[parity == side], bodies, with_rotors)
+        half_arm = _with_rotors(_half_springs(known, episodes[side::2], dt), half)
+        halves.append((half_arm.actuators, half.bodies))
+    return Identification(
+        arm=_with_rotors(arm, estimate),
+        estimates=known.estimates | estimate.rotors,
+        links=IdentifiedLinks(estimate, halves, reach),
+        problems=problems,
+        warnings=warnings,
+    )

@@ -1,0 +1,89 @@
+"""How good the encoders and their velocities are, from the signals alone.
+
+Arrays have a row for each sample and a column for each joint.
+"""
+
+import numpy as np
+from scipy.signal import savgol_filter
+from scipy.special import comb
+
+from cck_ros.core.arrays import Array
+from cck_ros.fitting.findings import SensorQuality
+from cck_ros.fitting.identification.filtering import rms
+from cck_ros.logs.episodes import smooth
+
+DIFFERENCE_ORDER = 16
+"""Differences of this order leave little of any motion that a held torque can cause."""
+WORSE = 3.0
+"""A velocity is poor if its error is this multiple of that of differenced angles."""
+NEGLIGIBLE = 0.01
+"""Nor is it poor if its error is below this share of the velocity itself."""
+
+
+def encoder_step(angles: Array) -> float:
+    """The step that one joint's raw angles are all multiples of, rad; 0 if there is none."""
+    gaps = np.diff(np.unique(angles[:100_000]))
+    if len(gaps) < 20:
+        return 0.0
+    step = np.median(gaps[gaps < 1.5 * gaps.min()])
+    multiples = gaps[gaps < 20.5 * step] / step
+    regular = np.abs(multiples - multiples.round()) < 0.1
+    return float(step) if len(multiples) >= 20 and regular.mean() > 0.95 else 0.0
+
+
+def _angle_noise(angles: list[Array]) -> Array:
+    """The white noise that accounts for the angles' highest frequencies, rad."""
+    order = min(DIFFERENCE_ORDER, min(map(len, angles)) - 2)
+    differences = np.vstack([np.diff(angle, order, axis=0) for angle in angles])
+    return rms(differences) / np.sqrt(comb(2 * order, order))
+
+
+def _mismatch(angle: Array, velocity: Array, dt: float) -> Array:
+    """How far the mean velocity over each step is from the rate of the angle, rad/s."""
+    return (velocity[1:] + velocity[:-1]) / 2 - np.diff(angle, axis=0) / dt
+
+
+def _velocity_lag(mismatches: list[Array], accelerations: list[Array]) -> Array:
+    """A velocity that trails by T is off by ``−T θ''``. Smoothing keeps noise from hiding that."""
+    mismatch = np.vstack([smooth(each, 4) for each in mismatches])
+    acceleration = np.vstack([smooth(each, 4) for each in accelerations])
+    slope = np.sum(mismatch * acceleration, axis=0) / (np.sum(acceleration**2, axis=0) + 1e-30)
+    return np.maximum(-slope, 0.0)
+
+
+def measure_sensors(
+    angles: list[Array], velocities: list[Array] | None, steps: Array, dt: float
+) -> SensorQuality:
+    """The quality of one side's signals, given as a list of episodes; None if none was logged.
+
+    Less its lag, the mismatch between velocity and angle is noise. The angle's noise enters
+    neighbouring steps with opposite signs and the velocity's with the same, which parts them.
+    """
+    angle_noise = _angle_noise(angles)
+    velocity_noise = lag = np.zeros_like(steps)
+    if velocities is not None:
+        mismatches = [_mismatch(*pair, dt) for pair in zip(angles, velocities, strict=True)]
+        accelerations = [np.diff(velocity, axis=0) / dt for velocity in velocities]
+        lag = _velocity_lag(mismatches, accelerations)
+        errors = [m + lag * a for m, a in zip(mismatches, accelerations, strict=True)]
+        variance = np.mean(np.vstack(errors) ** 2, axis=0)
+        covariance = np.mean(np.vstack([each[1:] * each[:-1] for each in errors]), axis=0)
+        velocity_noise = np.sqrt(np.maximum(variance + 2 * covariance, 0))
+        # Dither can pass for angle noise in the differences, but not in the mismatch.
+        angle_noise = np.minimum(angle_noise, dt * np.sqrt(variance / 2))
+    angle_noise = np.maximum(angle_noise, steps / np.sqrt(12))
+    return SensorQuality(angle_noise, steps, velocity_noise, lag, velocities is not None)
+
+
+def differenced(angle: Array, dt: float) -> Array:
+    """The velocity by a centred quartic, which has no lag; its noise is about ``σ / Δt``."""
+    return savgol_filter(angle, 7, 4, deriv=1, delta=dt, axis=0)
+
+
+def poor_velocities(quality: SensorQuality, angles: list[Array], dt: float) -> Array:
+    """For each joint, whether its logged velocity is clearly worse than its differenced angle."""
+    velocities = [smooth(np.diff(angle, axis=0) / dt, 2) for angle in angles]
+    speed = rms(np.vstack(velocities))
+    acceleration = rms(np.vstack([np.diff(each, axis=0) for each in velocities])) / dt
+    error = np.hypot(quality.velocity_noise, quality.velocity_lag * acceleration)
+    return (error > WORSE * quality.angle_noise / dt) & (error > NEGLIGIBLE * speed)

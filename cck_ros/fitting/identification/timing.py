@@ -1,0 +1,153 @@
+"""How late a command acts: a dead time, and then the first-order lag of the current loop.
+
+Only the fast part of the motion tells of either, which is why the recorder adds dither. So these
+regressions need no model of the links: whatever is slow is differenced away or regressed out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from cck_ros.arm.arm import Arm
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.fitting.identification import filtering
+from cck_ros.logs.episodes import smooth
+from cck_ros.logs.log import Log
+from cck_ros.logs.resampling import grids, mean_torques, sampled_states
+
+RESOLUTION = 0.0005
+"""The step in s between the delays that are tried."""
+DELAYS = RESOLUTION * np.arange(101)
+LAGS = RESOLUTION * np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32, 40])
+LAG_GAIN = 0.99
+"""A lag is believed if it cuts the unexplained acceleration's variance to this share."""
+HISTORY = 0.15
+"""How far back a command may still matter, s."""
+SAMPLES = 6000
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The dead time and the lag's time constant, both in s."""
+
+    delay: float = 0.0
+    lag: float = 0.0
+
+    @property
+    def total(self) -> float:
+        """How late a slowly changing command acts, s."""
+        return round(self.delay + self.lag, 6)
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """Even times within a log, and the fast part of the motion at them."""
+
+    log: Log
+    grid: Array
+    acceleration: Array
+    """That of each motor; shape (T, N)."""
+    others: Array
+    """Whatever else takes up torque: friction, and the springs or gravity; shape (T, m)."""
+
+
+def _fast(values: Array) -> Array:
+    """The part of a signal that is fast, but not so fast as to be mostly noise."""
+    return np.diff(smooth(values, 2), axis=0)
+
+
+def _stretch(log: Log, grid: Array, arm: Arm, dt: float) -> _Stretch:
+    motor_angle, _, angle, _ = quarters(sampled_states(log, grid, dt))
+    driven = motor_angle if log.has("motor_position") else angle
+    terms = filtering.rotor_terms(driven, arm.actuators.gear_ratio, dt)
+    others = [terms[..., 1], terms[..., 2]]
+    if arm.actuators.elastic:
+        measured = [each for each in (motor_angle, angle) if np.isfinite(each).all()]
+        others += map(filtering.weighted_smooth, measured)
+    else:
+        headings = driven.cumsum(axis=1)[1:-1]
+        others += [np.sin(headings), np.cos(headings)]
+    return _Stretch(log, grid, _fast(terms[..., 0]), _fast(np.hstack(others)))
+
+
+def _stretches(logs: list[Log], arm: Arm, dt: float) -> list[_Stretch]:
+    """The longest stretches, with up to `SAMPLES` samples in all."""
+    found = [(log, grid) for log in logs for grid in grids(log, dt)]
+    stretches = []
+    room = SAMPLES
+    for log, grid in sorted(found, key=lambda pair: -len(pair[1])):
+        if room >= 20:
+            stretches.append(_stretch(log, grid[:room], arm, dt))
+            room -= len(grid)
+    return stretches
+
+
+def _outside(values: Array, basis: Array) -> Array:
+    """The part of each column that orthonormal columns do not span."""
+    return values - basis @ (basis.T @ values)
+
+
+def _pure_delay(stretches: list[_Stretch], dt: float) -> float:
+    """The delay at which the motion explains the torque best; 0 unless that is clearly better."""
+    motion = np.vstack([np.hstack([each.acceleration, each.others]) for each in stretches])
+    basis = np.linalg.qr(motion)[0]
+
+    def unexplained(delay: float) -> float:
+        held = (mean_torques(each.log, each.grid, dt, delay) for each in stretches)
+        torque = np.vstack([_fast(filtering.weighted_held(each)) for each in held])
+        left = np.sum(_outside(torque, basis) ** 2, axis=0)
+        return float(np.mean(left / (np.sum(torque**2, axis=0) + 1e-30)))
+
+    shares = np.array([unexplained(delay) for delay in DELAYS])
+    clear = shares.min() < min(0.9 * shares[0], 0.7)
+    return float(DELAYS[shares.argmin()].round(4)) if clear else 0.0
+
+
+def _acting_torques(stretch: _Stretch, lag: float, delays: Array, dt: float) -> list[Array]:
+    """For each delay, the fast part of the torque behind the lag, weighted as acceleration is."""
+    parts = max(1, round(dt / RESOLUTION))
+    tick = dt / parts
+    history = round(HISTORY / tick)
+    times = stretch.grid[0] + tick * np.arange(-history, parts * len(stretch.grid))
+    commands = mean_torques(stretch.log, times, tick, 0.0)
+    share = tick / (lag + tick)
+    lagged = lfilter([share], [1, share - 1], commands - commands[0], axis=0)
+    rising = (np.arange(parts) + 0.5) / parts**2
+    weighted = lfilter(np.append(rising, rising[::-1]), [1], lagged, axis=0)
+    # The triangle about the second sample ends with the last tick before the third.
+    starts = history + 2 * parts - 1 - np.round(delays / tick).astype(int)
+    return [_fast(weighted[start::parts][: len(stretch.grid) - 2]) for start in starts]
+
+
+def _with_lag(stretches: list[_Stretch], rough: float, dt: float) -> Timing:
+    """The delay and the lag, near a rough total, at which torque explains acceleration best.
+
+    Acceleration is the target here because it is the noisy side. The other way round, a long lag
+    would win merely by smoothing the torque.
+    """
+    basis = np.linalg.qr(np.vstack([each.others for each in stretches]))[0]
+    acceleration = _outside(np.vstack([each.acceleration for each in stretches]), basis)
+    variances = {}
+    for lag in LAGS:
+        delays = DELAYS[(rough - lag - 0.0031 < DELAYS) & (rough + 0.0031 > DELAYS)]
+        candidates = [_acting_torques(each, lag, delays, dt) for each in stretches]
+        for delay, torques in zip(delays, zip(*candidates, strict=True), strict=True):
+            explained = np.linalg.qr(_outside(np.vstack(torques), basis))[0]
+            left = np.sum(_outside(acceleration, explained) ** 2, axis=0)
+            timing = Timing(round(float(delay), 4), round(float(lag), 4))
+            variances[timing] = np.exp(np.mean(np.log(left + 1e-300)))
+    return min(variances, key=lambda each: variances[each] / (LAG_GAIN if each.lag else 1))
+
+
+def estimate_timing(logs: list[Log], arm: Arm, dt: float, with_lag: bool = True) -> Timing:
+    """The timing that the logs show; none if they show none clearly.
+
+    With link encoders only, a spring hides the timing. Without ``with_lag``, the result is the
+    dead time that stands in best for both.
+    """
+    if arm.actuators.elastic and not all(log.has("motor_position") for log in logs):
+        return Timing()
+    stretches = _stretches(logs, arm, dt)
+    rough = _pure_delay(stretches, dt) if stretches else 0.0
+    return _with_lag(stretches, rough, dt) if rough and with_lag else Timing(rough)

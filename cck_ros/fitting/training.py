@@ -1,0 +1,65 @@
+"""Episodes, split into those that a model is fitted to and those that it is judged on."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cck_ros.arm.arm import Arm
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
+from cck_ros.koopman.model import model_episode
+from cck_ros.koopman.observables import Observables
+from cck_ros.logs.episodes import Episode, hold_out
+
+SHORTEST_EPISODE = 0.3
+"""A shorter stretch than this, in s, can be neither smoothed nor predicted over."""
+FEWEST_STEPS = 20
+"""Nor can one of fewer samples, which matters only for slow logs."""
+LEAST_DATA = 2.5
+"""The fewest seconds that can be split into a part to fit and a part to judge on."""
+
+
+def long_enough(episodes: list[Episode], dt: float, cause: str = "") -> list[Episode]:
+    """The episodes that are of use, if they add up to enough. ``cause`` says why they may not."""
+    shortest = max(SHORTEST_EPISODE, FEWEST_STEPS * dt)
+    least = max(LEAST_DATA, 5 * FEWEST_STEPS * dt)
+    usable = [episode for episode in episodes if len(episode) * dt >= shortest]
+    seconds = sum(map(len, usable)) * dt
+    if seconds < least:
+        shortfall = (
+            f"There are {seconds:.1f} s of data in stretches of {shortest:g} s or more. "
+            f"A fit needs {least:g} s, and a good one a minute or two."
+        )
+        raise CckError(f"{cause} {shortfall}".strip())
+    return usable
+
+
+class TrainingData:
+    """An arm's episodes, with a fifth of them held out."""
+
+    def __init__(self, arm: Arm, episodes: list[Episode], dt: float) -> None:
+        self.arm = arm
+        self.dt = dt
+        self.recorded, self.held_out = hold_out(long_enough(episodes, dt), dt)
+        self.linear = Observables(arm.actuators.coordinates())
+        """The state in the coordinates that observables and regressions work in."""
+
+    @cached_property
+    def training(self) -> list[Episode]:
+        """The recorded episodes as states and inputs of the model."""
+        return [model_episode(each, self.arm.actuators, self.dt) for each in self.recorded]
+
+    @cached_property
+    def data_range(self) -> Array:
+        """The least and the greatest of each coordinate in training; shape (2, n)."""
+        points = (self.linear.transform(episode.states) for episode in self.training)
+        ends = np.array([[each.min(axis=0), each.max(axis=0)] for each in points])
+        return np.array([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
+
+
+def spread_out(episodes: list[Episode], samples: int = 6000) -> tuple[Array, Array]:
+    """About so many states from all over the episodes, and the state after each."""
+    stride = max(1, sum(map(len, episodes)) // samples)
+    before = np.vstack([episode.states[:-1:stride] for episode in episodes])
+    after = np.vstack([episode.states[1::stride] for episode in episodes])
+    return before, after
