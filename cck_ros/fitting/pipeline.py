@@ -23,7 +23,7 @@ from cck_ros.fitting.identification.identify import (
 )
 from cck_ros.fitting.material import Material, from_logs, from_simulation
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.fitting.training import TrainingData, long_enough
+from cck_ros.fitting.training import TrainingData, finely_cut, long_enough
 from cck_ros.fitting.verdict import pass_verdict
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.logs.episodes import Episode
@@ -45,7 +45,7 @@ def _identify(
             "observables: physics needs the arm's links. Write the arm file with "
             "`cck arm URDF`, or use mechanical."
         )
-    episodes = TrainingData(arm, material.episodes, material.dt).recorded
+    episodes = TrainingData(arm, finely_cut(material.episodes, material.dt), material.dt).recorded
     known = Identification(arm)
     if material.two_encoders:
         known = identify_springs(arm, episodes, material.dt, material.identify)

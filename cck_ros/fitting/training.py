@@ -34,6 +34,20 @@ def long_enough(episodes: list[Episode], dt: float, cause: str = "") -> list[Epi
     return usable
 
 
+def finely_cut(episodes: list[Episode], dt: float) -> list[Episode]:
+    """The episodes in about twenty pieces or more, so that those held out come from all over.
+
+    The last fifth of a short log may be little but standing still. A learnt model is not split so,
+    since it would be flattered by held-out data that lies close to its training data.
+    """
+    length = max(sum(map(len, episodes)) // 20, round(SHORTEST_EPISODE / dt) + 1, FEWEST_STEPS + 1)
+    return [
+        episode[rows[0] : rows[-1] + 1]
+        for episode in episodes
+        for rows in np.array_split(np.arange(len(episode)), max(1, len(episode) // length))
+    ]
+
+
 class TrainingData:
     """An arm's episodes, with a fifth of them held out."""
 

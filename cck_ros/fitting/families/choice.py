@@ -1,6 +1,6 @@
 """Fitting the family of model that was asked for, or choosing one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cck_ros.fitting.families.learnt import fit_learnt
 from cck_ros.fitting.families.paper import PaperFitter
@@ -9,7 +9,7 @@ from cck_ros.fitting.findings import TorqueErrors
 from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.identify import Identification
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.fitting.training import TrainingData
+from cck_ros.fitting.training import TrainingData, finely_cut
 from cck_ros.fitting.validation import prediction_error
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.logs.episodes import Episode
@@ -35,8 +35,13 @@ class Fit:
     torque: TorqueErrors | None = None
 
 
-def _predicts_clearly_better(rival: KoopmanModel, model: KoopmanModel, data: TrainingData) -> bool:
-    rival_error, error = (prediction_error(each, data.held_out).rmse for each in (rival, model))
+def _learnt(data: TrainingData, validation: list[Episode], settings: FitSettings) -> Fit:
+    model, halves = fit_learnt(data, mechanical=settings.observables != "linear")
+    return Fit(model, halves, validation or data.held_out)
+
+
+def _predicts_clearly_better(rival: Fit, fit: Fit, episodes: list[Episode]) -> bool:
+    rival_error, error = (prediction_error(each.model, episodes).rmse for each in (rival, fit))
     return rival_error < CLEARLY_BETTER * error
 
 
@@ -48,25 +53,25 @@ def fit_family(
         fitter = PaperFitter(known.arm, episodes, settings)
         return Fit(fitter.fit(), [], validation or fitter.held_out)
 
-    data = TrainingData(known.arm, episodes, settings.dt)
-    judged_on = validation or data.held_out
-    mechanical = settings.observables != "linear"
+    coarse = TrainingData(known.arm, episodes, settings.dt)
     if known.links is None:
-        return Fit(*fit_learnt(data, mechanical), judged_on)
+        return _learnt(coarse, validation, settings)
 
-    physics, physics_halves = fit_physics(data, known.links)
-    torque = torque_errors(data, known.links, data.held_out)
+    fine = TrainingData(known.arm, finely_cut(episodes, settings.dt), settings.dt)
+    torque = torque_errors(fine, known.links, fine.held_out)
     share = rms(torque.unexplained) / (rms(torque.total) + 1e-30)
-    if settings.observables in ("mechanical", "linear"):
-        model, halves = fit_learnt(data, mechanical)
-        # A learnt model shares its bias with its halves, but not with the equations.
-        return Fit(model, halves + (physics_halves if share < POOR else []), judged_on)
+    if validation:
+        torque = torque_errors(fine, known.links, validation)
+    physics = Fit(*fit_physics(fine, known.links), validation or fine.held_out, torque)
 
+    if settings.observables in ("mechanical", "linear"):
+        learnt = _learnt(coarse, validation, settings)
+        # A learnt model shares its bias with its halves, but not with the equations.
+        others = physics.alternatives if share < POOR else []
+        return replace(learnt, alternatives=learnt.alternatives + others)
     doubtful = share > (COMPLETE if known.arm.count <= FEW_JOINTS else POOR)
     if settings.observables == "auto" and doubtful and not known.problems:
-        model, halves = fit_learnt(data, mechanical)
-        if _predicts_clearly_better(model, physics, data):
-            return Fit(model, halves, judged_on)
-    if validation:
-        torque = torque_errors(data, known.links, validation)
-    return Fit(physics, physics_halves, judged_on, torque)
+        learnt = _learnt(coarse, validation, settings)
+        if _predicts_clearly_better(learnt, physics, coarse.held_out):
+            return learnt
+    return physics

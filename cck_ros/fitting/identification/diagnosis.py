@@ -20,6 +20,10 @@ HEAVIEST_TOOL = 0.6
 """The largest share of the arm's own mass that can pass for a tool."""
 USUAL_SCALES = (0.6, 1.7)
 """How much more or less torque than the URDF's a joint may take without arousing suspicion."""
+ROUGH = 0.25
+"""An inertia whose standard error is over this share of it earns a warning."""
+UNKNOWN = 2.0
+"""Over this share, the logs say next to nothing of it."""
 
 
 def _named(arm: Arm, joints: Array) -> str:
@@ -196,10 +200,17 @@ def link_problems(arm: Arm, equations: Equations, estimate: ArmEstimate) -> list
     return []
 
 
-def inertia_problems(arm: Arm, estimate: ArmEstimate, pose: Array) -> list[str]:
-    """A sentence if the inertia that a rigid arm's motor meets is not known to a quarter."""
+def inertia_doubts(arm: Arm, estimate: ArmEstimate, pose: Array) -> tuple[list[str], list[str]]:
+    """Problems and warnings about how well the inertia that a rigid arm's motors meet is known."""
     rotor = estimate.rotors["rotor_inertia"]
-    whole = Estimate(rotor.value + np.diag(inertia_matrix(estimate.bodies, pose)), rotor.error)
-    return (
-        [] if whole.certain.all() else [_undetermined_problem(arm, "the inertia", ~whole.certain)]
-    )
+    spread = rotor.error / (rotor.value + np.diag(inertia_matrix(estimate.bodies, pose)))
+    unknown = spread > UNKNOWN
+    if unknown.any():
+        return [_undetermined_problem(arm, "the inertia", unknown)], []
+    rough = spread > ROUGH
+    if not rough.any():
+        return [], []
+    return [], [
+        f"The inertia of {_named(arm, rough)} is uncertain by up to {spread.max():.0%}. A longer "
+        "recording, with dither on the torque, would give a better model."
+    ]

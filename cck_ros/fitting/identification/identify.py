@@ -88,7 +88,7 @@ def identify_links(
         problems = diagnosis.link_problems(stated, equations, free)
     if rigid and adopt and not problems:
         pose = episodes[0].states[0, link_angles(arm.count)]
-        problems = diagnosis.inertia_problems(stated, free, pose)
+        problems, warnings = diagnosis.inertia_doubts(stated, free, pose)
     if rigid and not adopt and not problems:
         warnings += diagnosis.contradictions(stated, free.rotors)
 
