@@ -7,9 +7,10 @@ from cck_ros.cli.model_summary import present
 from cck_ros.cli.tracking import Output
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
-from cck_ros.core.files import check_writable
-from cck_ros.fitting.fitter import FitSettings
-from cck_ros.koopman.storage import save_model
+from cck_ros.core.files import MODEL, check_writable
+from cck_ros.fitting.settings import FitSettings
+from cck_ros.koopman.model import KoopmanModel
+from cck_ros.koopman.storage import load_model, save_model
 from cck_ros.plots.figures import check_picture
 from cck_ros.plots.runs import plot_verdict
 
@@ -17,13 +18,15 @@ EXAMPLE = "cck fit recording.csv --arm my_arm.yaml --identify --plot verdict.png
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("logs", type=Path, nargs="*", metavar="LOG", help="CSV files or ROS 2 bags")
+    parser.add_argument("logs", type=Path, nargs="*", metavar="LOG", help="CSV files or ROS bags")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL")
     parser.add_argument(
         "--arm", type=Path, metavar="YAML", help="arm file; default: the paper's arm"
     )
     parser.add_argument("--columns", type=Path, metavar="YAML", help="the logs' names and units")
-    parser.add_argument("--identify", action="store_true", help="estimate the actuators too")
+    parser.add_argument(
+        "--identify", action="store_true", help="estimate rotors, friction and springs too"
+    )
     parser.add_argument(
         "--validate", type=Path, action="append", default=[], metavar="LOG",
         help="judge on this log, not on a held-out fifth",
@@ -38,15 +41,32 @@ def add_arguments(parser: ArgumentParser) -> None:
             parser.add_argument(flag, default=SUPPRESS, metavar="X", help=text)
 
 
+def _is_worth_keeping(path: Path) -> bool:
+    """Whether a file is there that is not known to be a rejected model."""
+    if not path.exists() or path.stat().st_size == 0:
+        return False
+    try:
+        return bool(load_model(path).report.get("verdict") != "rejected")
+    except CckError:
+        return True
+
+
+def _destination(model: KoopmanModel, output: Path) -> Path:
+    """Where a model goes: a rejected one is put beside a better one, and never in its place."""
+    while model.report["verdict"] == "rejected" and _is_worth_keeping(output):
+        output = output.with_name(f"{output.stem}.rejected{output.suffix}")
+    return output
+
+
 def run(arguments: Namespace) -> Output:
     from cck_ros.fitting.pipeline import fit_model
 
     output = arguments.output
-    check_writable(output)
-    check_picture(arguments.plot)
     inputs = (*arguments.logs, *arguments.validate, arguments.arm, arguments.columns)
     if output.resolve() in [path.resolve() for path in inputs if path]:
         raise CckError(f"{output}: is one of the inputs. Give -o another name.")
+    check_writable(output, MODEL)
+    check_picture(arguments.plot)
     options = {
         name: value for name, value in vars(arguments).items() if name in FitSettings.rules()
     }
@@ -58,8 +78,12 @@ def run(arguments: Namespace) -> Output:
         arguments.identify,
         options,
     )
+    destination = _destination(model, output)
+    save_model(model, destination)
     if arguments.plot:
         plot_verdict(model, held_out, arguments.plot)
-    save_model(model, output)
     figures, text = present(model)
-    return figures, f"{text}\nThe model is in {output}"
+    whereabouts = f"The model is in {destination}"
+    if destination != output:
+        whereabouts = f"The rejected model is in {destination}; the earlier one stays in {output}"
+    return figures | {"output": str(destination)}, f"{text}\n{whereabouts}"
