@@ -1,5 +1,7 @@
 """Safety settings, the safe torque, and the watchdog's decision."""
 
+import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +13,10 @@ from cck_ros.core.settings import Numbers, Settings, setting
 
 FREEZE_TIME = 0.25
 """Time constant, in s, of the mean command that ``safe_action: freeze`` goes on sending."""
+ECHOES = 20
+"""How many of its own commands the watchdog knows again when they come back."""
+LONGEST_STEP = 0.005
+"""One command of the watchdog's uses the rate limit of at most this many seconds."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +34,36 @@ class SafetySettings(Settings):
     state_timeout: float = setting(
         0.08, "States, or for the watchdog commands, are stale after this, s.", low=0.005, high=60
     )
-    max_tracking_error: float = setting(0.3, "Hold past this joint error, rad.", positive=True)
+    max_tracking_error: float = setting(
+        0.3, "Hold past this joint error, rad.", positive=True, unlimited=1e6
+    )
+    max_external_torque: Numbers = setting(
+        (0.0,),
+        "Stop and yield past this external torque, N·m at the link. 0: room for a light load, "
+        "and for what the model's fit left unexplained.",
+        low=0,
+        unlimited=1e9,
+    )
+    detect_faults: bool = setting(
+        True,
+        "Estimate the external torque, and detect contacts, bad encoders and a wrong torque sign.",
+    )
     overspeed: float = setting(1.5, "Hold past this multiple of velocity_limit.", low=1, high=100)
     range_margin: float = setting(
-        0.25, "Hold this far outside the trained angles, as a share of their span.", low=0, high=100
+        0.25,
+        "Hold this far outside the joint limits, rad. With learnt observables: this far outside "
+        "the trained angles, as a share of their span.",
+        low=0,
+        high=100,
     )
     approach_speed: float = setting(
         1.0, "Speed at which a distant reference is approached, rad/s.", positive=True, high=100
+    )
+    acceleration_limit: Numbers = setting(
+        (0.0,),
+        "Largest link acceleration when stopping or joining a trajectory, rad/s². "
+        "0: from the torque limit and the inertia.",
+        low=0,
     )
 
 
@@ -54,38 +83,58 @@ class SafeTorque:
                 "(with brakes or a rest), constant or freeze."
             )
         self.value: Array = torque
-        self._freezes, self._last = settings.safe_action == "freeze", -np.inf
+        """The safe torque, N·m at the motor."""
+        self.freezes = settings.safe_action == "freeze"
+        self._observed = -math.inf
 
     def observe(self, time: float, command: Array) -> None:
         """Take note of a command that feedback gave."""
-        if self._freezes:
-            share = -np.expm1(-abs(time - self._last) / FREEZE_TIME)
-            self.value, self._last = self.value + share * (command - self.value), time
+        if self.freezes:
+            share = -math.expm1(-abs(time - self._observed) / FREEZE_TIME)
+            self.value = self.value + share * (command - self.value)
+            self._observed = time
 
 
 class Watchdog:
-    """Armed by the first command that it hears; then fills any silence with the safe torque."""
+    """Armed by the first command that it hears, it then fills any silence with the safe torque."""
 
     def __init__(self, arm: Arm, settings: SafetySettings) -> None:
-        self._safe, self._limit = SafeTorque(arm, settings), arm.torque_limit
-        self._timeout, self._heard = settings.state_timeout, np.inf
-        self.tripped = self._overdue = False
+        self.tripped = False
+        self._safe = SafeTorque(arm, settings)
+        self._limit = arm.torque_limit
+        self._rate_limit = np.where(arm.torque_rate_limit > 0, arm.torque_rate_limit, np.inf)
+        self._timeout = settings.state_timeout
+        self._heard = math.inf
+        self._late_look = math.inf
+        self._commands = deque([self._safe.value], maxlen=ECHOES)
+        """The last command that it heard or, once tripped, the last few that it has sent."""
 
     @property
     def safe_torque(self) -> Array:
-        """What it sends, N·m."""
-        return self._safe.value
+        """What it sends in N·m: the safe torque, or a step towards it within the rate limit."""
+        return self._commands[-1] if self.tripped else self._safe.value
 
     def hear(self, now: float, torque: Array) -> None:
         """Take a command from the topic, where its own come back too."""
-        if self.tripped and np.allclose(torque, self._safe.value, rtol=1e-12, atol=0):
+        if self.tripped and np.isclose(self._commands, torque, rtol=1e-12, atol=0).all(1).any():
             return
-        self._heard, self.tripped = now, False
-        self._safe.observe(now, np.clip(torque, -self._limit, self._limit))
+        command = np.clip(torque, -self._limit, self._limit)
+        self.tripped = False
+        self._heard = now
+        self._commands = deque([command], maxlen=ECHOES)
+        self._safe.observe(now, command)
 
     def check(self, now: float) -> bool:
-        """Whether the safe torque is due."""
-        # One late look is not enough: if it was this process that stalled, commands are queued.
+        """Whether `safe_torque` is due."""
+        last_look = self._late_look
         overdue = now - self._heard > self._timeout
-        self.tripped, self._overdue = overdue and self._overdue, overdue
-        return self.tripped
+        self._late_look = now if overdue else math.inf
+        # One late look is not enough: if it was this process that stalled, commands are queued.
+        if not overdue or last_look == math.inf:
+            self.tripped = False
+            return False
+        last = self._commands[-1] if self.tripped else self._commands.pop()
+        step = self._rate_limit * min(max(now - last_look, 1e-12), LONGEST_STEP)
+        self._commands.append(np.clip(self._safe.value, last - step, last + step))
+        self.tripped = True
+        return True

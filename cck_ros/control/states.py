@@ -5,39 +5,104 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from cck_ros.arm.actuators import ElasticActuators
+from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver
 from cck_ros.control.clocks import Timeline
+from cck_ros.control.conventions import TURN, Conventions, wraps_between
 from cck_ros.core.arrays import Array
 
-TURN = 2 * math.pi
 DRAIN_TIME = 0.002
-"""Time in s within which a queue of old states is emptied."""
+"""The time in s within which a queue of old states is emptied."""
 ABSURD = 1e9
-"""No encoder reads this; such a value is treated like NaN."""
+"""No encoder reads this, so such a value is treated like NaN."""
+MOST_LAYOUTS = 1000
+"""How many orders of names are remembered, since a driver may shuffle every message."""
 _Sample = tuple[float, float, float]
-"""Time, angle and velocity, as reported but unwrapped."""
+"""An encoder's time, angle and velocity, as reported."""
 _Layout = tuple[Hashable, list[tuple[int, int]]]
 """A message's source, and the index and channel of each name that is read."""
 _NEVER: _Sample = (-math.inf, math.nan, math.nan)
 
 
-class StateAssembler:
-    """Matches by name, merges publishers, unwraps, pairs by time and thins to the period.
+class Beat:
+    """Picks one sample a period from a stream that may be faster, and follows its phase."""
 
-    It works on lists, which at these sizes are several times faster than arrays.
+    def __init__(self, dt: float) -> None:
+        self.dt = dt
+        self.last = -math.inf
+        """The time of the last sample that was taken."""
+        self._due = -math.inf
+
+    def is_early(self, time: float, spacing: float) -> bool:
+        """Whether the next sample, ``spacing`` later, will be nearer to the time that is due."""
+        return self.last < time < self._due - spacing / 2
+
+    def take(self, time: float) -> float:
+        """Take a sample. Returns the time that was due if that is near, or else its own."""
+        due = self._due
+        self.last = time
+        if abs(time - due) < 0.75 * self.dt:
+            self._due = due + self.dt + 0.1 * (time - due)
+            return due
+        self._due = time + self.dt
+        return time
+
+
+class Backlog:
+    """Notices states that are so old that newer ones must be queued behind them.
+
+    Answering a backlog in order would keep the loop late. If no newer state turns up, the lateness
+    was the connection's, and is the usual age from then on.
     """
 
-    def __init__(self, driver: Driver, dt: float, timeline: Timeline) -> None:
-        self._driver, self._dt, self._timeline = driver, dt, timeline
-        self._count = len(driver.torque_scale)
-        self._scale, self._offset = driver.scale.tolist(), driver.offset.tolist()
+    def __init__(self) -> None:
+        self._usual_age = math.inf
+        self._since = math.inf
+
+    def skips(self, time: float, now: float, tolerance: float) -> bool:
+        """Whether to skip a state, which may be ``tolerance`` seconds older than usual."""
+        if now - time > self._usual_age + tolerance:
+            self._since = min(self._since, now)
+            if now < self._since + DRAIN_TIME:
+                return True
+            self._usual_age = math.inf
+        self._usual_age = min(self._usual_age, now - time)
+        self._since = math.inf
+        return False
+
+
+def _interpolate(earlier: _Sample, later: _Sample, time: float) -> tuple[float, float]:
+    """An encoder's angle and velocity at a time before its ``later`` sample."""
+    start, first_angle, first_velocity = earlier
+    end, angle, velocity = later
+    if not -math.inf < start < end:
+        return angle, velocity
+    expected = 0.0 if math.isnan(velocity) else velocity * (end - start)
+    change = angle - first_angle - TURN * wraps_between(first_angle, angle, expected)
+    share = (end - time) / (end - start)
+    return angle - share * change, velocity - share * (velocity - first_velocity)
+
+
+class StateAssembler:
+    """Matches by name, merges publishers, pairs by time, thins to the period, and converts.
+
+    It works on lists, which at these sizes are several times faster than arrays. ``arm`` gives the
+    joint limits against which whole turns are resolved.
+    """
+
+    def __init__(
+        self, driver: Driver, dt: float, timeline: Timeline, arm: Arm | None = None
+    ) -> None:
+        channels = len(driver.scale)
+        self.conventions = Conventions(driver, arm)
+        self._driver = driver
+        self._timeline = timeline
+        self._beat = Beat(dt)
+        self._backlog = Backlog()
         self._used = list(driver.channels.values())
-        self._latest, self._previous = [_NEVER] * 2 * self._count, [_NEVER] * 2 * self._count
-        self._turns = [0.0] * 2 * self._count
+        self._latest = [_NEVER] * channels
+        self._previous = [_NEVER] * channels
         self._layouts: dict[Hashable, _Layout] = {}
-        self._due = self._last = -math.inf
-        self._usual_age = self._draining = math.inf
 
     def silent(self, since: float) -> list[str]:
         """The encoders that have given no angle since a time, in words."""
@@ -46,18 +111,6 @@ class StateAssembler:
             for (topic, name), channel in self._driver.channels.items()
             if self._latest[channel][0] < since
         ]
-
-    def _layout(self, key: tuple[str, ...]) -> _Layout:
-        if len(self._layouts) > 1000:  # A driver may shuffle every message.
-            self._layouts.clear()
-        channels, topic = self._driver.channels, key[0]
-        pairs = [
-            (index, channels[topic, name])
-            for index, name in enumerate(key[1:])
-            if (topic, name) in channels
-        ]
-        self._layouts[key] = frozenset(channel for _, channel in pairs), pairs
-        return self._layouts[key]
 
     def receive(
         self,
@@ -79,74 +132,56 @@ class StateAssembler:
         has_velocity = len(velocities) == len(names) and self._driver.settings.use_velocities
         latest = self._latest
         for index, channel in pairs:
-            angle, last = positions[index], latest[channel]
-            if not -ABSURD < angle < ABSURD or time == last[0]:
-                continue
+            angle = positions[index]
             velocity = velocities[index] if has_velocity else math.nan
             if not -ABSURD < velocity < ABSURD:
                 velocity = math.nan
-            if abs(angle + self._turns[channel] - last[1]) > math.pi:
-                self._unwrap(channel, time, angle, velocity)
-            self._previous[channel] = last
-            latest[channel] = time, angle + self._turns[channel], velocity
+            if -ABSURD < angle < ABSURD and time != latest[channel][0]:
+                self._previous[channel] = latest[channel]
+                latest[channel] = time, angle, velocity
         return self._assemble(stamped)
 
-    def _unwrap(self, channel: int, time: float, angle: float, velocity: float) -> None:
-        """A fast rotor can truly turn by more than π; one that wraps stays within a turn."""
-        last_time, last_angle, _ = self._latest[channel]
-        last_angle -= self._turns[channel]
-        if max(abs(angle), abs(last_angle)) <= TURN + 1e-6:
-            expected = 0.0 if math.isnan(velocity) else velocity * min(time - last_time, self._dt)
-            self._turns[channel] -= TURN * round((angle - last_angle - expected) / TURN)
+    def _layout(self, key: tuple[str, ...]) -> _Layout:
+        if len(self._layouts) > MOST_LAYOUTS:
+            self._layouts.clear()
+        topic, *names = key
+        channels = self._driver.channels
+        pairs = [
+            (index, channels[topic, name])
+            for index, name in enumerate(names)
+            if (topic, name) in channels
+        ]
+        self._layouts[key] = frozenset(channel for _, channel in pairs), pairs
+        return self._layouts[key]
 
     def _assemble(self, stamped: bool) -> tuple[float, Array] | None:
-        latest, dt, count = self._latest, self._dt, self._count
+        """The state at the latest time that every encoder has reached, if one is due."""
+        latest = self._latest
+        beat = self._beat
         time, oldest = min([(latest[channel][0], channel) for channel in self._used])
-        if time == self._last or time == -math.inf:
+        if time == beat.last or time == -math.inf:
             return None
-        spacing = min(time - self._previous[oldest][0], dt)
-        if self._last < time < self._due - spacing / 2:
-            return None  # The next sample will be nearer to the time that is due.
-        if not self._timeline.simulated and self._is_backlog(time, spacing):
+        spacing = min(time - self._previous[oldest][0], beat.dt)
+        if beat.is_early(time, spacing):
             return None
-        self._last, lateness = time, time - self._due
-        on_beat = abs(lateness) < 0.75 * dt
+        if not self._timeline.simulated:
+            tolerance = max(1.5 * spacing, 0.5 * beat.dt)
+            if self._backlog.skips(time, self._timeline.of_local(0), tolerance):
+                return None
+        due = beat.take(time)
+        state = self.conventions.state(time, self._readings(time, stamped))
         # Arrival times jitter, so unstamped states are taken to be on the beat.
-        beat = self._due if on_beat and not stamped else time
-        self._due = self._due + dt + 0.1 * lateness if on_beat else time + dt
+        return time if stamped else due, state
 
-        state = [math.nan] * (4 * count)
+    def _readings(self, time: float, stamped: bool) -> Array:
+        """Every encoder's angle and velocity at a time, laid out as a state is."""
+        count = len(self._latest) // 2
+        readings = [math.nan] * (4 * count)
         for channel in self._used:
-            sampled, angle, velocity = latest[channel]
+            sampled, angle, velocity = self._latest[channel]
             if stamped and sampled > time:
-                before, last_angle, last_velocity = self._previous[channel]
-                if -math.inf < before < sampled:
-                    share = (sampled - time) / (sampled - before)
-                    angle -= share * (angle - last_angle)
-                    velocity -= share * (velocity - last_velocity)
-            slot, scale = channel + count * (channel >= count), self._scale[channel]
-            state[slot] = scale * (angle - self._offset[channel])
-            state[slot + count] = scale * velocity
-        return beat, self._with_whole_turns(np.array(state))
-
-    def _is_backlog(self, time: float, spacing: float) -> bool:
-        """Whether a state is so old that a newer one must be queued behind it.
-
-        Answering a backlog in order would keep the loop late. If none turns up, the lateness was
-        the link's, and is the usual age from then on.
-        """
-        now = self._timeline.of_local(0)
-        if now - time > self._usual_age + max(1.5 * spacing, 0.5 * self._dt):
-            self._draining = min(self._draining, now)
-            if now < self._draining + DRAIN_TIME:
-                return True
-            self._usual_age = math.inf
-        self._usual_age, self._draining = min(self._usual_age, now - time), math.inf
-        return False
-
-    def _with_whole_turns(self, state: Array) -> Array:
-        actuators = self._driver.actuators
-        if self._driver.settings.motor_wraps and isinstance(actuators, ElasticActuators):
-            turn = TURN * self._driver.scale[: self._count]
-            state[: self._count] -= turn * np.round(actuators.deflection(state) / turn)
-        return state
+                angle, velocity = _interpolate(self._previous[channel], self._latest[channel], time)
+            slot = channel if channel < count else channel + count
+            readings[slot] = angle
+            readings[slot + count] = velocity
+        return np.array(readings, dtype=float)

@@ -4,59 +4,73 @@ from enum import Enum
 
 
 class Mode(Enum):
-    """What is sent in each."""
+    """What the loop sends."""
 
     WAITING = "waiting"
-    """No usable states. Nothing, or the safe torque once the arm has been driven."""
+    """There are no usable states. It sends nothing, or the safe torque once it has driven."""
     READY = "ready"
-    """Usable states, not enabled. The same."""
+    """The states are usable, but it is not enabled. It sends the same as when waiting."""
     ACTIVE = "active"
-    """The control law's torque."""
+    """It sends the control law's torque."""
     HOLDING = "holding"
-    """The states are good but the law is not trusted: motor PD. Latched."""
+    """The law is not trusted, but an encoder of each joint is: it holds or yields. This latches."""
     FAULTED = "faulted"
-    """The states are not trusted: the safe torque. Latched."""
+    """The states are not trusted, so it sends the safe torque. This latches."""
 
 
 class Supervisor:
     """Only `enable` leads to ACTIVE, and only `enable` and `disable` clear a fault."""
 
-    def __init__(self) -> None:
+    def __init__(self, autostart: bool = False) -> None:
         self.mode = Mode.WAITING
+        self.driving = False
+        """Whether the torque comes from feedback."""
+        self.autostart = autostart
+        """Whether to enable on the next good state. It does so once at most."""
         self.last_fault = ""
         self.objection = "no states have arrived"
         """Why the controller cannot be enabled now; empty if it can."""
-
-    @property
-    def driving(self) -> bool:
-        """Whether the torque comes from feedback."""
-        return self.mode is Mode.ACTIVE or self.mode is Mode.HOLDING
 
     def assess(self, objection: str) -> None:
         """Take the latest judgement of the states."""
         self.objection = objection
         if self.mode in (Mode.WAITING, Mode.READY):
-            self.mode = Mode.WAITING if objection else Mode.READY
+            self._idle()
 
     def enable(self) -> bool:
-        """Start, clearing any fault, unless there is an objection."""
+        """Start, clearing any fault, unless there is an objection. Returns whether it is active."""
         if not self.objection:
-            self.mode = Mode.ACTIVE
+            self._enter(Mode.ACTIVE)
+            self.autostart = False
         return self.mode is Mode.ACTIVE
 
     def disable(self) -> None:
         """Stop, clearing any fault."""
-        self.mode = Mode.WAITING if self.objection else Mode.READY
+        self.autostart = False
+        self._idle()
+
+    def hold(self, reason: str) -> None:
+        """Go to a fallback law, or stay with one."""
+        self._fail(Mode.HOLDING, reason)
 
     def distrust_law(self, reason: str) -> None:
-        """Fall back from the law to the hold, or from the hold to the safe torque."""
-        if self.mode is Mode.ACTIVE:
-            self.mode, self.last_fault = Mode.HOLDING, reason
-        elif self.mode is Mode.HOLDING:
-            self.mode, self.last_fault = Mode.FAULTED, reason
+        """Fall back from the law to the hold, or from a fallback law to the safe torque."""
+        self._fail(Mode.HOLDING if self.mode is Mode.ACTIVE else Mode.FAULTED, reason)
 
     def distrust_states(self, reason: str) -> None:
         """Stop all feedback."""
-        if self.driving:
-            self.mode, self.last_fault = Mode.FAULTED, reason
+        self._fail(Mode.FAULTED, reason)
         self.assess(reason)
+
+    def _fail(self, mode: Mode, reason: str) -> None:
+        if self.driving:
+            earlier = f"{self.last_fault}; then " if self.mode is Mode.HOLDING else ""
+            self.last_fault = earlier + reason
+            self._enter(mode)
+
+    def _idle(self) -> None:
+        self._enter(Mode.WAITING if self.objection else Mode.READY)
+
+    def _enter(self, mode: Mode) -> None:
+        self.mode = mode
+        self.driving = mode in (Mode.ACTIVE, Mode.HOLDING)

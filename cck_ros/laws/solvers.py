@@ -1,19 +1,24 @@
 """QP solvers, on the least-distance form: minimise ``|v|²`` with ``lower ≤ G v ≤ upper``.
 
 Whitening by the Hessian's Cholesky factor leads to this form. It leaves the solver a perfectly
-conditioned cost, and only the bounds change from step to step.
+conditioned cost, and only the bounds change from step to step. The paper's controller uses these;
+the default one has its own.
 """
 
 import importlib.util
 import signal
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.errors import import_extra
+from cck_ros.core.errors import CckError
 
 SOLVERS = ("auto", "osqp", "daqp")
+DAQP_SETTINGS = {"primal_tol": 1e-9, "iter_limit": 2000}
+CORRECTIONS = 8
+"""How often a guessed active set is corrected before the guess is given up."""
 
 
 class Solver(Protocol):
@@ -22,28 +27,44 @@ class Solver(Protocol):
     def solve(self, lower: Array, upper: Array) -> Array | None:
         """v, or None if it was not found."""
 
+    def search(self, lower: Array, upper: Array) -> Array | None:
+        """The same, by the library itself, with no short cut."""
+
 
 class Daqp:
-    """A dual active-set method: exact, and warm-started from the last active set."""
+    """A dual active-set method, which is exact. It starts warm where DAQP is new enough to."""
 
     def __init__(self, rows: Array) -> None:
-        self._daqp = import_extra("daqp", "daqp", "solver: daqp")
-        self._rows = np.ascontiguousarray(rows)
-        self._start()
+        import daqp
 
-    def _start(self) -> None:
-        count, size = self._rows.shape
-        self._model = self._daqp.Model()
-        self._model.setup(np.eye(size), np.zeros(size), self._rows, np.ones(count), -np.ones(count))
-        self._model.settings = {"primal_tol": 1e-9, "iter_limit": 2000}
+        self._daqp = daqp
+        self._rows = np.ascontiguousarray(rows)
+        self._cost = np.eye(rows.shape[1]), np.zeros(rows.shape[1])
+        self._workspace = self._new_workspace()
 
     def solve(self, lower: Array, upper: Array) -> Array | None:
-        self._model.update(bupper=upper, blower=lower)
-        answer, _, status, _ = self._model.solve()
+        return self.search(lower, upper)
+
+    def search(self, lower: Array, upper: Array) -> Array | None:
+        if self._workspace is None:
+            result = self._daqp.solve(*self._cost, self._rows, upper, lower, **DAQP_SETTINGS)
+        else:
+            self._workspace.update(bupper=upper, blower=lower)
+            result = self._workspace.solve()
+        answer, _, status, _ = result
         if status > 0 and np.isfinite(answer).all():
-            return answer
-        self._start()
+            return np.asarray(answer)
+        self._workspace = self._new_workspace()
         return None
+
+    def _new_workspace(self) -> Any:
+        if not hasattr(self._daqp, "Model"):
+            return None
+        bound = np.ones(len(self._rows))
+        workspace = self._daqp.Model()
+        workspace.setup(*self._cost, self._rows, bound, -bound)
+        workspace.settings = DAQP_SETTINGS
+        return workspace
 
 
 class Osqp:
@@ -56,8 +77,12 @@ class Osqp:
         import osqp
         from scipy import sparse
 
-        self._rows, self._gram = rows, rows @ rows.T
         count, size = rows.shape
+        self._rows = rows
+        self._gram = rows @ rows.T
+        self._multipliers = np.zeros(count)
+        # Version 0.6 never raises for a failed solve, and takes no option to say so.
+        self._options = {} if osqp.__version__.startswith("0.") else {"raise_error": False}
         self._solver: Any = osqp.OSQP()
         self._solver.setup(
             sparse.identity(size, format="csc"),
@@ -70,23 +95,24 @@ class Osqp:
             max_iter=4000,
             adaptive_rho_interval=50,  # The default depends on timing, and so does not repeat.
         )
-        self._multipliers = np.zeros(count)
 
     def solve(self, lower: Array, upper: Array) -> Array | None:
         # The last active set is most often still right, or a swap or two away.
         answer = self._exact(self._multipliers, lower, upper)
-        if answer is not None:
-            return answer
+        return self.search(lower, upper) if answer is None else answer
+
+    def search(self, lower: Array, upper: Array) -> Array | None:
         self._solver.update(l=lower, u=upper)
         self._solver.warm_start(x=-self._multipliers @ self._rows, y=self._multipliers)
         for tolerance in (1e-3, 1e-5, 1e-7, 1e-9):
             self._solver.update_settings(eps_abs=tolerance, eps_rel=tolerance)
-            result = self._solver.solve(raise_error=False)
+            result = self._solver.solve(**self._options)
             if result.info.status == "interrupted":  # OSQP swallows Ctrl-C.
                 signal.raise_signal(signal.SIGINT)
-            if not np.isfinite(result.y).all():
+            multipliers = np.array(result.y, dtype=float)  # Version 0.6 may fill it with None.
+            if not np.isfinite(multipliers).all():
                 break
-            answer = self._exact(result.y, lower, upper)
+            answer = self._exact(multipliers, lower, upper)
             if answer is not None:
                 return answer
         self._multipliers = np.zeros(len(lower))
@@ -95,31 +121,63 @@ class Osqp:
     def _exact(self, guess: Array, lower: Array, upper: Array) -> Array | None:
         """The optimum, if a few corrections of the guessed active set meet the KKT conditions."""
         side = np.sign(guess) * (np.abs(guess) > 1e-9)
-        for _ in range(8):
+        for _ in range(CORRECTIONS):
             active = np.flatnonzero(side)
             bound = np.where(side[active] > 0, upper[active], lower[active])
             gram = self._gram[active]
+            regularised = gram[:, active] + 1e-14 * np.eye(len(active))
             multipliers = np.zeros(len(side))
-            multipliers[active] = -np.linalg.solve(
-                gram[:, active] + 1e-14 * np.eye(len(gram)), bound
-            )
+            multipliers[active] = -np.linalg.solve(regularised, bound)
             values = -multipliers[active] @ gram
-            above, below = values > upper + 1e-8, values < lower - 1e-8
+            above = values > upper + 1e-8
+            below = values < lower - 1e-8
             pulling = multipliers * side < 0
             if not (above | below | pulling).any():
                 self._multipliers = multipliers
                 return -multipliers @ self._rows
-            side[pulling], side[above], side[below] = 0, 1, -1
+            side[pulling] = 0
+            side[above] = 1
+            side[below] = -1
         return None
 
 
+_KINDS: dict[str, type[Daqp | Osqp]] = {"daqp": Daqp, "osqp": Osqp}
+
+
+@cache
+def trouble(name: str) -> str:
+    """Why a solver cannot be used here; empty if it solves a known problem by each of its paths."""
+    rows = np.array([[1.0, 0.0], [0.6, 0.8]])
+    try:
+        solver = _KINDS[name](rows)
+        for path, bound in ((solver.search, 1.0), (solver.solve, 2.0)):
+            answer = path(np.array([-5.0, bound]), np.array([5.0, 5.0]))
+            if answer is None or not np.allclose(answer, bound * rows[1], atol=1e-6):
+                return "it gives a wrong answer"
+    except Exception as error:  # A version that we do not know may fail in any way.
+        return f"{type(error).__name__}: {error}"
+    return ""
+
+
 def choose_solver(name: str) -> str:
-    """Resolve ``auto``: DAQP where it is installed, or else OSQP."""
+    """Resolve ``auto``: DAQP where it is installed and works, or else OSQP."""
     if name != "auto":
         return name
-    return "daqp" if importlib.util.find_spec("daqp") else "osqp"
+    return "osqp" if trouble("daqp") else "daqp"
+
+
+def fallback(name: str) -> str:
+    """A sentence for the user if ``auto`` passes over a DAQP that is installed; or else nothing."""
+    if name == "auto" and importlib.util.find_spec("daqp") and trouble("daqp"):
+        return f"DAQP does not work ({trouble('daqp')}), so the slower OSQP is in use."
+    return ""
 
 
 def make_solver(name: str, rows: Array) -> Solver:
-    """The named solver, set up on G."""
-    return Daqp(rows) if choose_solver(name) == "daqp" else Osqp(rows)
+    """The named solver, set up on G. Raises `CckError` if it fails its rehearsal."""
+    chosen = choose_solver(name)
+    if problem := trouble(chosen):
+        raise CckError(
+            f"solver: {chosen} does not work here ({problem}). Run: pip install --upgrade {chosen}"
+        )
+    return _KINDS[chosen](rows)

@@ -14,7 +14,7 @@ from cck_ros.control.safety import SafetySettings, Watchdog
 from cck_ros.control.supervised import supervised_pd
 from cck_ros.control.supervisor import Mode
 from cck_ros.laws.law import Law
-from cck_ros.laws.qp import ControlError
+from cck_ros.laws.law import ControlError
 from support import Bench, write
 
 MARK = np.array([0.123, -0.321])
@@ -38,7 +38,7 @@ class Marked(Law):
 @pytest.mark.parametrize("seed", range(20))
 def test_no_sequence_of_events_gets_an_mpc_torque_outside_the_active_state(arm, seed):
     random, law = np.random.default_rng(seed), Marked()
-    safety = SafetySettings(autostart=seed % 2 == 0)
+    safety = SafetySettings(autostart=seed % 2 == 0, detect_faults=False)
     loop = Controller.from_law(replace(supervised_pd(arm, 0.005, safety), law=law), arm, safety)
     good = np.array([-4.9, 17.8, 0, 0, -0.49, 1.78, 0, 0])
     states = {

@@ -1,0 +1,326 @@
+"""The supervised control loop, in the model's coordinates."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from cck_ros.arm.arm import Arm
+from cck_ros.control.filling import StateFiller
+from cck_ros.control.guards.finding import Finding, Response
+from cck_ros.control.guards.guards import Guards
+from cck_ros.control.output import Output
+from cck_ros.control.safety import SafetySettings
+from cck_ros.control.supervised import SupervisedLaw
+from cck_ros.control.supervisor import Mode, Supervisor
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.core.compiled import slowdown
+from cck_ros.core.errors import CckError
+from cck_ros.laws.law import ControlError, InitialConditions, Law
+from cck_ros.laws.servo import Hold
+from cck_ros.laws.yielding import Yielding
+from cck_ros.reference.follower import Follower
+from cck_ros.reference.limits import MotionLimits
+from cck_ros.reference.trajectory import Reference, Trajectory
+
+
+class ControlLoop:
+    """Call `answer` with each state, send its torque, then call `prepare`; and `tick` on a timer.
+
+    Every torque that it returns is finite and within the limits, and None means: send nothing.
+    ``time`` is when a state was sampled, and ``now`` the present on the same clock, in s.
+    """
+
+    def __init__(self, supervised: SupervisedLaw, arm: Arm, settings: SafetySettings) -> None:
+        dt = supervised.dt
+        if settings.state_timeout < 1.5 * dt:
+            raise CckError(
+                f"state_timeout: {settings.state_timeout} s is too short for a period of "
+                f"{dt} s. Use {3 * dt:g} or more."
+            )
+        self.supervised = supervised
+        self.arm = arm
+        self.supervisor = Supervisor(settings.autostart)
+        self.follower = _follower(supervised, arm, settings)
+        self._settings = settings
+        self._output = Output(arm, settings, dt)
+        self._filler = StateFiller(supervised.actuators, dt, self._output.motors)
+        self.guards = Guards(supervised, arm, settings, self._output.motors)
+        self._hold = Hold(arm, dt)
+        self._yielding = Yielding(arm, dt, supervised.support, self.guards.grip)
+        self._wanted: Law = supervised.law
+        """The law that is to drive."""
+        self._engaged: Law | None = None
+        """The law that gave the last torque."""
+        self._sensed = np.full(4 * arm.count, np.nan)
+        self._time = -math.inf
+        self._heard = -math.inf
+        self._interval = 0.0
+        """The time between the last two states, until `prepare` has counted it."""
+        self._prepared = True
+        for law in (supervised.law, self._hold, self._yielding):
+            _rehearse(law, supervised, arm, _follower(supervised, arm, settings))
+
+    @property
+    def law(self) -> Law | None:
+        """The law that gave the last torque, if feedback did."""
+        return self._engaged if self.supervisor.driving else None
+
+    @property
+    def command(self) -> Array:
+        """The last torque that was sent, N·m at the motor."""
+        return self._output.motors["command"].copy()
+
+    @property
+    def at_rest(self) -> bool:
+        """False until the rate limit has let the command reach the safe torque."""
+        return self._output.at_rest
+
+    @property
+    def external_torque(self) -> Array:
+        """The estimate of the torque that the world puts on each link, N·m; zero if not driving."""
+        return self.guards.estimate.joints["external"] * self.supervisor.driving
+
+    @property
+    def link_motion(self) -> tuple[Array, Array] | None:
+        """The links' angles and velocities in the last state; None before the first."""
+        return quarters(self._filler.state)[2:] if self._heard > -math.inf else None
+
+    @property
+    def missed_periods(self) -> int:
+        """How many periods have passed without a state."""
+        return self.guards.rate.missed_periods
+
+    @property
+    def notes(self) -> list[str]:
+        """What is slower here than it could be, in sentences to be shown once at start-up."""
+        return [note for note in (slowdown(), self.supervised.note) if note]
+
+    def follow_reference(self, reference: Reference, expiry: float = np.inf) -> None:
+        """Follow a reference from now on, or once enabled if that is before ``expiry``."""
+        self.follower.follow(self._time, reference, expiry)
+
+    def follow_points(
+        self, now: float, times: Array, points: Array, start: float | None = None
+    ) -> str:
+        """The same for points of shape (K, d, N). Returns any warning, or raises `CckError`."""
+        return self.follower.follow_points(now, times, points, start)
+
+    def stop(self, now: float | None = None) -> None:
+        """Brake smoothly to rest, forget the trajectory, and stay active there."""
+        self.follower.stop(self._time if now is None else now)
+
+    def enable(self, now: float | None = None) -> str:
+        """Start with the next state, clearing any fault; or return the reason why not."""
+        if now is not None:
+            self._notice_silence(now)
+        if self.supervisor.mode is Mode.ACTIVE:
+            return ""
+        if self.supervisor.mode is Mode.HOLDING:
+            self._assess()
+        if not self.supervisor.enable():
+            return self.supervisor.objection
+        self._wanted = self.supervised.law
+        self._engaged = None
+        return ""
+
+    def disable(self, now: float | None = None) -> Array | None:
+        """Stop, and clear any fault. Returns the next torque on the way to the safe one."""
+        self.supervisor.disable()
+        return self._rest(now)
+
+    def tick(self, now: float) -> Array | None:
+        """Notice that states have stopped. Returns the safe torque for as long as they have."""
+        return self._rest(now) if self._notice_silence(now) else None
+
+    def answer(self, time: float, sensed: Array, now: float) -> Array | None:
+        """Answer a state of shape (4N,), with NaN for what is not measured."""
+        self.prepare()
+        time = float(time)
+        # A frozen process wakes up here, and must not carry on.
+        follows = not self._notice_silence(now) and self._heard > -math.inf
+        self._interval = time - self._time if follows else 0.0
+        self._time = time
+        self._heard = now
+        self._sensed = sensed
+        self._prepared = False
+
+        before = self._filler.state
+        state = self._fill()
+        if not self.supervisor.driving:
+            self._assess()
+            if self.supervisor.autostart:
+                self.enable()
+        elif self._engaged is not None and self._interval > 0:
+            for finding in self.guards.check(before, state, self._interval):
+                self._respond(finding)
+        elif finding := self.guards.envelope.check(before, state, 0.0):
+            self._respond(finding)
+        while self.supervisor.driving:
+            try:
+                return self._drive()
+            except ControlError as error:
+                self._distrust_law(str(error))
+        return self._rest(now)
+
+    def refuse(self, reason: str) -> Array | None:
+        """Answer a state that cannot be used at all: a fault, and the safe torque."""
+        self.supervisor.distrust_states(reason)
+        return self._rest(None)
+
+    def prepare(self, latency: float = 0.0) -> None:
+        """The work that can wait until the torque has gone out, ``latency`` after the state."""
+        if self._prepared:
+            return
+        self._prepared = True
+        if self._interval > 0:
+            self.guards.rate.count(self._interval)
+        law = self.law
+        if law is None:
+            return
+        if self.guards.suspicious:
+            _pause_learning(law)
+        try:
+            law.prepare(latency)
+        except ControlError as error:
+            self._distrust_law(str(error))
+            return
+        self._output.observe(self._time)
+        if objection := self.guards.rate.objection_to_going_on(self._time):
+            self.supervisor.distrust_states(objection)
+        elif law is self.supervised.law and (objection := self._tracking_error(law)):
+            self._distrust_law(objection)
+
+    def _tracking_error(self, law: Law) -> str:
+        limit = self._settings.max_tracking_error
+        if math.dist(law.angle.tolist(), law.target.tolist()) <= limit:
+            return ""  # The distance bounds every joint's error, and is quicker to find.
+        error = np.abs(law.angle - law.target)
+        if error.max() <= limit:
+            return ""
+        return f"tracking error of {error.max():.2f} rad at {self.arm.joints[error.argmax()]}"
+
+    def _notice_silence(self, now: float) -> bool:
+        silence = now - self._heard
+        if silence <= self._settings.state_timeout or self._heard == -math.inf:
+            return False
+        self.supervisor.distrust_states(f"states are stale: none for {silence:.3f} s")
+        self.guards.rate.forget()
+        return True
+
+    def _fill(self) -> Array:
+        """The whole state. Only a fallback law does without an encoder that has been given up."""
+        lost = self.guards.encoders.lost
+        if lost is None or self.supervisor.mode is not Mode.HOLDING:
+            return self._filler(self._time, self._sensed)
+        return self._filler(self._time, np.where(lost, np.nan, self._sensed))
+
+    def _assess(self) -> None:
+        """Tell the supervisor whether the last state, as every encoder has it, is fit to start."""
+        if self._heard == -math.inf:
+            return
+        state = np.where(np.isnan(self._sensed), self._filler.state, self._sensed)
+        objection = self.guards.objection_to_starting(state)
+        if not (objection or self.supervisor.autostart or self.guards.rate.settled):
+            objection = "states have only just begun to arrive"
+        self.supervisor.assess(objection)
+
+    def _respond(self, finding: Finding) -> None:
+        if finding.response is Response.REST:
+            self.supervisor.distrust_states(finding.reason)
+        elif finding.response is Response.HOLD:
+            if self.supervisor.mode is Mode.ACTIVE:
+                self._distrust_law(finding.reason)
+            return
+        elif finding.response is Response.YIELD:
+            if self._wanted is self._yielding:
+                return
+            self.supervisor.hold(finding.reason)
+            self._wanted = self._yielding
+        else:
+            self.supervisor.hold(finding.reason)
+            self._wanted = self._yielding
+            self._engaged = None
+        self.follower.release()
+        self.follower.stop(self._time)  # Enabling again must not lead back into the obstacle.
+
+    def _distrust_law(self, reason: str) -> None:
+        self.supervisor.distrust_law(reason)
+        self._wanted = self._hold
+
+    def _rest(self, now: float | None) -> Array | None:
+        self._engaged = None
+        self.follower.release()
+        return self._output.rest(now)
+
+    def _drive(self) -> Array:
+        law = self._wanted
+        if law is not self._engaged:
+            self._engage(law)
+        state = self._filler.state
+        return self._output.drive(law.step(self._time, state), state, self._heard)
+
+    def _engage(self, law: Law) -> None:
+        """Hand the arm to a law, from the torque that carries it now."""
+        is_fallback = law is not self.supervised.law
+        measured = np.isfinite(self._sensed)
+        if not is_fallback:
+            self.guards.encoders.restart(measured)
+        elif self.guards.encoders.lost is not None:
+            measured &= ~self.guards.encoders.lost
+        torque = self._carrying_torque(measured, is_fallback)
+        if self._engaged is None:
+            self._output.take_over(torque, self._filler.state)
+            self._filler.restart()
+            self._fill()
+            self.guards.restart(measured)
+        state = self._filler.state
+        if is_fallback:
+            self.follower.release()
+        else:
+            self.follower.engage(self._time, *quarters(state)[2:])
+        law.engage(InitialConditions(self._time, state, measured, torque, self.follower))
+        self._engaged = law
+
+    def _carrying_torque(self, measured: Array, is_fallback: bool) -> Array:
+        """The springs tell the true load, but at a fault also whatever throws the arm about."""
+        actuators = self.supervised.actuators
+        state = self._filler.state
+        motor_seen, _, link_seen, _ = quarters(measured)
+        if actuators.elastic and motor_seen.all() and link_seen.all() and not is_fallback:
+            torque = actuators.deflection(state) / actuators.compliance
+        else:
+            torque = self.supervised.support(quarters(state)[2])
+        return np.clip(np.nan_to_num(torque), -self.arm.torque_limit, self.arm.torque_limit)
+
+
+def _follower(supervised: SupervisedLaw, arm: Arm, settings: SafetySettings) -> Follower:
+    limits = MotionLimits.of(arm, settings.per_joint("acceleration_limit", arm.count))
+    return Follower(settings.approach_speed, supervised.trusted[1, arm.count :], limits)
+
+
+def _pause_learning(law: Law) -> None:
+    if payload := getattr(law, "payload", None):
+        payload.pause()
+
+
+def _rehearse(law: Law, supervised: SupervisedLaw, arm: Arm, follower: Follower) -> None:
+    """Step a law on an arm that does not exist, so that nothing is done first on one that moves.
+
+    The arm is at rest, and then far too fast, which makes a bound active.
+    """
+    pose = supervised.usual_pose(arm)
+    ratio = supervised.actuators.gear_ratio
+    torque = np.zeros(arm.count)
+    state = np.concatenate([ratio * pose, 0 * pose, pose, 0 * pose])
+    state[: arm.count] -= supervised.actuators.deflection(state)
+    speed = np.concatenate([0 * pose, ratio, 0 * pose, 0 * pose + 1]) * arm.velocity_limit.min()
+    follower.engage(0.0, pose, 0 * pose)
+    follower.follow(0.0, Trajectory.resting(pose + 0.01))
+    with suppress(ControlError), np.errstate(all="ignore"):
+        law.engage(InitialConditions(0.0, state, np.isfinite(state), torque, follower))
+        for step, each in enumerate([state, state, state + speed]):
+            law.step(step * supervised.dt, each)
+            law.prepare(0.0)
+    if payload := getattr(law, "payload", None):
+        payload.reset()

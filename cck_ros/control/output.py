@@ -1,0 +1,152 @@
+"""The last stage before the motors: every command passes through here, whatever gave it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.bodies import Bodies, joint_torques
+from cck_ros.control.safety import SafeTorque, SafetySettings
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable
+from cck_ros.core.tables import rehearsed, table
+from cck_ros.laws.law import ControlError
+
+PROBATION_BAND = 0.3
+"""How far a command may stray from its mean until its sign is proven, in torque limits."""
+MEAN_TIME = 0.2
+"""The time constant in s of that mean."""
+
+
+@compilable
+def _within(value: float, centre: float, reach: float) -> float:
+    return min(max(value, centre - reach), centre + reach)
+
+
+@compilable
+def _limited(motor: Any, torque: float, added: float, dt: float) -> float:
+    """The command that is nearest to giving a torque, where the driver has ``added`` its own."""
+    command = _within(torque, 0.0, motor["limit"]) - added
+    if motor["on_probation"]:
+        command = _within(command, motor["mean"], PROBATION_BAND * motor["limit"])
+    command = _within(command, motor["command"], motor["rate_limit"] * dt)
+    return _within(command, 0.0, motor["limit"])
+
+
+@compilable
+def issue(motors: Array, torque: Array, added: Array, dt: float) -> bool:
+    """Turn a law's torque into the next commands, in place. False if it is not finite."""
+    for index in range(len(motors)):
+        if not math.isfinite(torque[index] - added[index]):
+            return False
+    for index in range(len(motors)):
+        motor = motors[index]
+        command = _limited(motor, torque[index], added[index], dt)
+        motor["command"] = command
+        motor["applied"] = command + added[index]
+        motor["mean"] += dt / (MEAN_TIME + dt) * (command - motor["mean"])
+        torque[index] = command
+    return True
+
+
+@compilable
+def gravity_at_motors(bodies: Bodies, ratio: Array, angle: Array) -> Array:
+    """``G(θ) / r`` in N·m; shape (N,)."""
+    still = np.zeros(len(ratio))
+    torque = joint_torques(bodies, angle, still, still, 1.0)
+    for index in range(len(ratio)):
+        torque[index] /= ratio[index]
+    return torque
+
+
+class Gravity:
+    """Gives the motor torque that balances the weight of ``bodies`` at a pose, N·m."""
+
+    def __init__(self, bodies: Bodies, gear_ratio: Array) -> None:
+        self._bodies = bodies
+        self._ratio = np.array(gear_ratio, dtype=float)
+        self._gravity = rehearsed(gravity_at_motors, bodies, self._ratio, 0 * self._ratio)
+
+    def __call__(self, angle: Array) -> Array:
+        return self._gravity(self._bodies, self._ratio, angle)
+
+
+class Output:
+    """Keeps commands finite, within the torque limit, and within the rate limit on every path."""
+
+    def __init__(self, arm: Arm, settings: SafetySettings, dt: float) -> None:
+        self._safe = SafeTorque(arm, settings)
+        self.motors = table(
+            arm.count,
+            limit=arm.torque_limit,
+            rate_limit=np.where(arm.torque_rate_limit > 0, arm.torque_rate_limit, np.inf),
+            command=self._safe.value,
+            applied=self._safe.value,
+            mean=0.0,
+            on_probation=False,
+            reversed=False,
+        )
+        """``command`` was sent last, and ``applied`` is that with what the driver adds, in N·m."""
+        self._dt = dt
+        self._sent: float | None = None
+        """When the last command was sent; None until feedback has given one."""
+        self._nothing = np.zeros(arm.count)
+        self._driver_gravity = None
+        if arm.settings.gravity_compensated and arm.has_geometry:
+            self._driver_gravity = Gravity(arm.linkage.bodies(), arm.actuators.gear_ratio)
+        self._issue = rehearsed(issue, self.motors, self._nothing, self._nothing, dt)
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the last command was the safe torque."""
+        return np.array_equal(self.motors["command"], self._safe_torque())
+
+    def take_over(self, torque: Array, state: Array) -> None:
+        """Start from the torque that carries the arm. The very first command has no ramp to it."""
+        command = torque - self._added(state)
+        self.motors["mean"] = command
+        self.motors["applied"] = torque
+        self.motors["reversed"] = False
+        if self._sent is None:
+            self.motors["command"] = np.clip(command, -self.motors["limit"], self.motors["limit"])
+
+    def drive(self, torque: Array, state: Array, now: float) -> Array:
+        """The command for a law's torque. Raises `ControlError` if that is not finite."""
+        command = np.array(torque, dtype=float)
+        if not self._issue(self.motors, command, self._added(state), self._dt):
+            raise ControlError("the torque is not finite")
+        self._sent = now
+        return command
+
+    def observe(self, time: float) -> None:
+        """Let the safe torque take note of the command that feedback gave for this time."""
+        if self._safe.freezes:
+            self._safe.observe(time, self.motors["command"])
+
+    def rest(self, now: float | None) -> Array | None:
+        """The next command on the way to the safe torque; None if feedback never gave one.
+
+        It moves by as much as the time since the last command allows, and by one period at most.
+        """
+        motors = self.motors
+        command = self._safe_torque()
+        if self._sent is not None:
+            elapsed = self._dt if now is None else now - self._sent
+            step = motors["rate_limit"] * min(max(elapsed, 1e-12), self._dt)
+            command = np.clip(command, motors["command"] - step, motors["command"] + step)
+            self._sent = self._sent if now is None else now
+        motors["command"] = command
+        motors["applied"] = command
+        return None if self._sent is None else command
+
+    def _added(self, state: Array) -> Array:
+        """The torque that the driver adds by itself, N·m."""
+        if self._driver_gravity is None:
+            return self._nothing
+        count = len(self._nothing)
+        return self._driver_gravity(state[2 * count : 3 * count])
+
+    def _safe_torque(self) -> Array:
+        """A motor of the wrong sign would pull the arm down with any torque meant to hold it."""
+        return np.where(self.motors["reversed"], 0.0, self._safe.value)
