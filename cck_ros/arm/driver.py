@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cck_ros.arm.actuators import Actuators, ElasticActuators
+from cck_ros.arm.actuators import Actuators
+from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Names, Numbers, Settings, setting
@@ -34,7 +35,9 @@ class DriverSettings(Settings):
         ("rotor",), "Motor states are before the gear (rotor) or after it (link).", choices=SIDES
     )
     motor_wraps: bool = setting(False, "Motor angles lose whole turns: take those from the links.")
-    command_side: Names = setting(("rotor",), "The same for commands.", choices=SIDES)
+    command_side: Names = setting(
+        ("rotor",), "Commands are before the gear (rotor) or after it (link).", choices=SIDES
+    )
     torque_scale: Numbers = setting((1.0,), "Command units per N·m, with their sign.")
     measure_delay: bool = setting(
         True, "Add each state's age to delay. Turn off if the driver's clock is some ms off."
@@ -50,40 +53,68 @@ class DriverSettings(Settings):
 
 
 class Driver:
-    """Channels are the N motor encoders, then the N link encoders."""
+    """The settings, applied to one arm. Channels are the N motor encoders, then the N of the links.
+
+    The model's angle is ``scale × (reported − offset)`` for each channel, and the command is
+    ``torque_scale`` times the torque at the rotor.
+    """
 
     def __init__(self, settings: DriverSettings, joints: Names, actuators: Actuators) -> None:
-        self.settings, self.actuators = settings, actuators
-        count, ratio = len(joints), actuators.gear_ratio
-        motors = settings.motor_names or joints
-        self.command_names = settings.command_names or motors
-        for name, names in (("motor_names", motors), ("command_names", self.command_names)):
-            if len(set(names)) != count or len(names) != count:
-                raise CckError(f"{name}: {list(names)} must be {count} distinct names.")
-
-        sensors = settings.sensors
-        if sensors == "both" and not isinstance(actuators, ElasticActuators):
-            sensors = "link"  # A rigid joint has one angle.
-        channels = [(settings.motor_topic, name) for name in motors]
-        channels += [(settings.joint_topic, name) for name in joints]
-        used = range(count if sensors == "link" else 0, count if sensors == "motor" else 2 * count)
-        self.channels = {channels[index]: index for index in used}
-        """The channel of each topic and name that is read."""
-        if len(self.channels) < len(used):
-            raise CckError(
-                f"motor_names: {list(motors)} must differ from the joints' on the one topic "
-                f"{settings.joint_topic}. Name the motors, or set sensors."
-            )
-        if settings.motor_wraps and sensors != "both":
-            raise CckError("motor_wraps: true needs link encoders too, and sensors: both.")
-        self.topics = sorted({topic for topic, _ in self.channels})
+        count = len(joints)
+        motors = _distinct("motor_names", settings.motor_names or joints, count)
 
         def each(name: str) -> Array:
             return settings.per_joint(name, count)
 
-        motor_scale = each("motor_sign") * np.where(each("motor_side") == "link", ratio, 1.0)
-        self.scale = np.concatenate([motor_scale, each("joint_sign")])
-        self.offset = np.concatenate([each("motor_offset"), each("joint_offset")])
-        self.torque_scale = each("torque_scale") * np.where(
-            each("command_side") == "link", ratio, 1
+        def gearing(side: str) -> Array:
+            return np.where(each(side) == "link", actuators.gear_ratio, 1.0)
+
+        self.settings = settings
+        self.actuators = actuators
+        self.command_names = _distinct("command_names", settings.command_names or motors, count)
+        self.channels = _channels(settings, motors, joints, actuators.elastic)
+        """The channel of each topic and name that is read."""
+        self.topics = sorted({topic for topic, _ in self.channels})
+        self.scale = np.append(each("motor_sign") * gearing("motor_side"), each("joint_sign"))
+        self.offset = np.append(each("motor_offset"), each("joint_offset"))
+        self.torque_scale = each("torque_scale") * gearing("command_side")
+
+    def check_gear(self, arm: Arm) -> None:
+        """Refuse rotor angles of a geared rigid arm, whose model would take them for the links'."""
+        geared = arm.settings.per_joint("gear_ratio", arm.count) != 1
+        at_rotor = self.settings.per_joint("motor_side", arm.count) == "rotor"
+        if arm.settings.rigid and self.settings.sensors == "motor" and (geared & at_rotor).any():
+            raise CckError(
+                "motor_side: a rigid arm's angles must be after the gear, but its gear_ratio is "
+                f"{list(arm.settings.gear_ratio)}. Set motor_side: link if the driver has divided "
+                "by that already, or else use the link encoders."
+            )
+
+
+def _distinct(key: str, names: Names, count: int) -> Names:
+    if len(set(names)) != count or len(names) != count:
+        raise CckError(f"{key}: {list(names)} must be {count} distinct names.")
+    return names
+
+
+def _channels(
+    settings: DriverSettings, motors: Names, joints: Names, elastic: bool
+) -> dict[tuple[str, str], int]:
+    """The channel of each topic and name that ``sensors`` says to read."""
+    sensors = settings.sensors
+    if sensors == "both" and not elastic:
+        sensors = "link"  # A rigid joint has one angle.
+    if settings.motor_wraps and sensors != "both":
+        raise CckError("motor_wraps: true needs link encoders too, and sensors: both.")
+
+    count = len(joints)
+    encoders = [(settings.motor_topic, name) for name in motors]
+    encoders += [(settings.joint_topic, name) for name in joints]
+    used = {"both": range(2 * count), "motor": range(count), "link": range(count, 2 * count)}
+    channels = {encoders[index]: index for index in used[sensors]}
+    if len(channels) < len(used[sensors]):
+        raise CckError(
+            f"motor_names: {list(motors)} must differ from the joints' on the one topic "
+            f"{settings.joint_topic}. Name the motors, or set sensors."
         )
+    return channels

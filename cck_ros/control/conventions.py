@@ -137,6 +137,8 @@ class Conventions:
     """Converts one driver's readings, in order of time. ``arm`` gives the joint limits."""
 
     def __init__(self, driver: Driver, arm: Arm | None = None) -> None:
+        if arm:
+            driver.check_gear(arm)
         actuators = driver.actuators
         count = actuators.count
         zero_state = np.zeros(4 * count)

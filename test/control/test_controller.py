@@ -15,6 +15,7 @@ from cck_ros.control.supervised import supervised_pd
 from cck_ros.control.supervisor import Mode
 from cck_ros.laws.law import Law
 from cck_ros.laws.law import ControlError
+from cck_ros.reference.trajectory import Trajectory
 from support import Bench, write
 
 MARK = np.array([0.123, -0.321])
@@ -129,7 +130,10 @@ def test_leaving_the_trained_range_holds_the_arm(model, blind):
 
 def test_a_blocked_arm_is_held(model):
     bench = Bench(model, Arm(ArmSettings(torque_limit=(0.3,))), max_tracking_error=0.1)
-    assert bench.run(0.1).go_to([0.2, 1.78], 0.6).run(1).mode == "holding"
+    points = np.zeros((2, 3, 2))
+    points[:, 0] = [-0.49, 1.78], [0.2, 1.78]
+    bench.loop.follow_reference(Trajectory(np.array([0.1, 0.7]), points))
+    assert bench.run(1.1).mode == "holding"
     assert "tracking error" in bench.loop.supervisor.last_fault
 
 
