@@ -1,8 +1,12 @@
-"""A log's column names, and the map from other names, units and gear sides onto them."""
+"""The column map, by which a user says what a log's columns are.
+
+A key is our name for a signal: ``time``, or ``JOINT/QUANTITY``.
+"""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from cck_ros.core.errors import CckError, suggestion
 from cck_ros.core.files import read_yaml
@@ -18,8 +22,10 @@ UNITS = {
     "motor_velocity": _SPEEDS,
     "torque": {"nm": 1.0, "mnm": 1e-3, "a": 1.0, "ma": 1e-3},
 }
+"""For each quantity, what one of each unit is in SI."""
 QUANTITIES = ("motor_position", "motor_velocity", "position", "velocity", "torque")
-"""In the order of the state, then the torque."""
+"""What a joint may have, in the order of the state, and then the torque."""
+SI_UNITS = dict(zip(QUANTITIES, ("rad", "rad/s", "rad", "rad/s", "N·m"), strict=True))
 _SPELLINGS = {
     **dict.fromkeys(("°", "degree", "degrees"), "deg"),
     **dict.fromkeys(("radian", "radians"), "rad"),
@@ -35,23 +41,41 @@ def plain_unit(unit: str) -> str:
     return "/".join(_SPELLINGS.get(part, part) for part in parts)
 
 
+def quantity_of(key: str) -> str:
+    """The end of a key: ``position`` for ``elbow/position``, and ``time`` for ``time``."""
+    return key.rpartition("/")[2]
+
+
+def joint_of(key: str) -> str:
+    """The start of a key: ``elbow`` for ``elbow/position``."""
+    return key.rpartition("/")[0]
+
+
 @dataclass(frozen=True)
 class Column(Settings):
-    """A value in SI is ``scale × unit × (logged − offset)``, moved to the rotor's side."""
+    """One entry of a column map. A value in SI is ``scale × unit × (logged − offset)``."""
 
-    column: str = setting("", "The column's name in the log.")
+    column: str = setting("", "The column's name in the log, or its number from 1.")
     unit: str = setting("", "Its unit. Empty: as its header says, or else SI.")
     scale: float = setting(0.0, "A factor: a sign, or N·m per ampere. 0: none.")
     offset: float = setting(0.0, "What is logged at zero.")
-    side: str = setting("rotor", "Side of the gear of a motor's value.", choices=("rotor", "link"))
+    side: str = setting(
+        "usual", "The side of the gear at which it was logged.", choices=("rotor", "link", "usual")
+    )
+
+    @property
+    def converts(self) -> bool:
+        """Whether the entry gives a scale, an offset or a side, as a driver's settings would."""
+        return self != Column(self.column, self.unit)
 
     def factor(self, key: str, stated: str = "") -> float:
         """``scale × unit``, where the log itself may have ``stated`` a unit."""
-        units = UNITS[key.rpartition("/")[2]]
-        unit, stated = plain_unit(self.unit), plain_unit(stated)
-        if unit and stated in units and stated != unit:
-            raise CckError(f"{key}: the log says {stated}, the column map {unit}. Mend one.")
-        unit = unit or stated
+        units = UNITS[quantity_of(key)]
+        mapped = plain_unit(self.unit)
+        stated = plain_unit(stated)
+        if mapped and stated in units and stated != mapped:
+            raise CckError(f"{key}: the log says {stated}, the column map {mapped}. Mend one.")
+        unit = mapped or stated
         if unit and unit not in units:
             raise CckError(
                 f"{key}: unknown unit {unit}. Set one of {', '.join(units)} in --columns."
@@ -64,33 +88,26 @@ class Column(Settings):
 ColumnMap = dict[str, Column]
 
 
+def _read_entry(key: str, value: Any) -> Column:
+    if key != "time" and not (joint_of(key) and quantity_of(key) in QUANTITIES):
+        valid = [f"{joint_of(key) or 'JOINT'}/{quantity}" for quantity in QUANTITIES]
+        raise CckError(f"unknown key {key}. {suggestion(key, ['time', *valid])}")
+    entry = value if isinstance(value, dict) else {"column": value}
+    check_keys(entry, Column.rules(), key)
+    try:
+        column = Column(**entry)
+    except CckError as error:
+        raise CckError(f"{key}: {error}") from None
+    column.factor(key)
+    if column.side == "link" and key == "time":
+        raise CckError("time has no side. Remove it.")
+    return column
+
+
 def read_column_map(path: Path) -> ColumnMap:
-    """Each key is one of a log's own names; its value a column's name, or a `Column`."""
-    columns = {}
-    for key, value in read_yaml(path).items():
-        joint, _, quantity = key.rpartition("/")
-        if key != "time" and not (joint and quantity in QUANTITIES):
-            valid = [f"{joint or 'JOINT'}/{each}" for each in QUANTITIES]
-            raise CckError(f"{path}: unknown key {key}. {suggestion(key, ['time', *valid])}")
-        entry = value if isinstance(value, dict) else {"column": value}
-        check_keys(entry, Column.rules(), f"{path}: {key}")
-        try:
-            columns[key] = Column(**entry)
-            columns[key].factor(key)
-        except CckError as error:
-            raise CckError(f"{path}: {key}: {str(error).removeprefix(key + ': ')}") from None
-        if columns[key].side == "link" and key == "time":
-            raise CckError(f"{path}: time has no side. Remove it.")
-    return columns
-
-
-def usual_names(key: str, index: int) -> list[str]:
-    """The names that a column goes by unmapped: its own, then ends of those from ROS topics."""
-    if key == "time":
-        return ["time", "__time", "t", "timestamp"]
-    joint, _, quantity = key.rpartition("/")
-    if quantity == "torque":
-        arrays = [f"/{topic}/data[{index}]" for topic in ("motor_commands", "commands")]
-        return [key, f"/motor_commands/{joint}/effort", *arrays]
-    topic = "motor_states" if quantity.startswith("motor_") else "joint_states"
-    return [key, f"/{topic}/{joint}/{quantity.removeprefix('motor_')}"]
+    """Read a YAML file whose keys are our names, and whose values are columns or `Column`s."""
+    document = read_yaml(path)
+    try:
+        return {key: _read_entry(key, value) for key, value in document.items()}
+    except CckError as error:
+        raise CckError(f"{path}: {error}") from None

@@ -8,6 +8,8 @@ from cck_ros.core.arrays import Array
 
 HELD_OUT_SHARE = 5
 """One episode in this many is kept out of the fit."""
+PIECE_TIME = 6.0
+"""Longer episodes are cut into pieces of about this many seconds before some are held out."""
 
 
 def smooth(values: Array, reach: int) -> Array:
@@ -38,7 +40,7 @@ class Episode:
 def hold_out(episodes: list[Episode], dt: float) -> tuple[list[Episode], list[Episode]]:
     """Episodes to fit on, and episodes to judge on. Long ones are cut, so that one log will do."""
     total = sum(map(len, episodes))
-    length = int(np.clip(total // HELD_OUT_SHARE, 1, round(6.0 / dt)))
+    length = int(np.clip(total // HELD_OUT_SHARE, 1, round(PIECE_TIME / dt)))
     pieces = [
         episode[part[0] : part[-1] + 1]
         for episode in episodes

@@ -1,7 +1,8 @@
 """The one way in: from the paths of logs and an arm's parameters to signals in SI."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,16 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.errors import CckError
-from cck_ros.logs.columns import read_column_map
-from cck_ros.logs.log import Log, joints_in, open_log, read_log
+from cck_ros.logs.checks import LOWEST_RATE, too_slow
+from cck_ros.logs.columns import ColumnMap, read_column_map
+from cck_ros.logs.conventions import Conventions
+from cck_ros.logs.formats import open_log
+from cck_ros.logs.log import Log, read_log
+from cck_ros.logs.matching import joints_in
+from cck_ros.logs.signals import Source
 
 DEFAULT_STEP = 0.005
 """The model's time step in s, unless the logs are slower or the user asks for another."""
-LONGEST_STEP = 0.05
-"""No model has a longer time step than this, in s."""
-_SIDES = {
-    "both": ("position", "motor_position"),
-    "link": ("position",),
-    "motor": ("motor_position",),
-}
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,35 @@ class LoadedLogs:
     arm: Arm
     logs: list[Log]
     dt: float
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how the logs were read, in sentences."""
+        return [f"{log.path.name}: {note}" for log in self.logs for note in log.notes]
+
+
+def conventions_for(
+    source: Source, parameters: Mapping[str, Any], columns: ColumnMap
+) -> Conventions:
+    """The conventions of a log, whose joints are the arm file's, or if it has none the log's."""
+    joints = ArmSettings.pick(parameters).joints
+    if "joints" not in parameters:
+        driver = DriverSettings.pick(parameters)
+        named = joints_in(source, columns, (driver.joint_topic, driver.motor_topic))
+        if named and not set(joints) <= {joint.lower() for joint in named}:
+            joints = named
+    return Conventions(parameters, columns, joints)
+
+
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
+    """Turn a lack of memory while a log is read into an error that says what to do."""
+    try:
+        yield
+    except MemoryError:
+        raise CckError(
+            f"{path}: does not fit in memory. Cut it to a few minutes, or thin it to 200 Hz."
+        ) from None
 
 
 def load_logs(
@@ -42,34 +70,28 @@ def load_logs(
     """Read logs for a fit. ``parameters`` are the values that the arm file states."""
     column_map = read_column_map(columns) if columns else {}
     logs: list[Log] = []
-    arm = Arm(ArmSettings.pick(parameters))
-    described = bool(parameters.keys() & ArmSettings.rules().keys())
-    sides = None if described else _SIDES["both"]
-    if "sensors" in parameters:
-        sides = _SIDES[DriverSettings.pick(parameters).sensors]
     for path in paths:
-        source = open_log(path)
-        joints = joints_in(source, column_map)
-        known = set(arm.joints) <= {joint.lower() for joint in joints}
-        if not logs and joints and not known and "joints" not in parameters:
-            arm = Arm(replace(arm.settings, joints=joints))
-        logs.append(read_log(source, arm.joints, arm.actuators.gear_ratio, column_map, sides))
-    if not (described or identify or arm.joints == ArmSettings().joints):
+        with within_memory(path):
+            source = open_log(path)
+            if not logs:
+                conventions = conventions_for(source, parameters, column_map)
+            logs.append(read_log(source, conventions))
+    arm = conventions.arm
+    if not (conventions.describes_arm or identify or arm.joints == ArmSettings().joints):
         raise CckError(
             f"{paths[0]}: joints {list(arm.joints)} are not the default arm's. "
             "Give their actuators with --arm, or estimate them with --identify."
         )
-    return LoadedLogs(arm, logs, _model_step(logs, dt))
+    return LoadedLogs(arm, logs, model_step(logs, dt))
 
 
-def _model_step(logs: list[Log], asked: float | None) -> float:
+def model_step(logs: list[Log], asked: float | None = None) -> float:
     """The model's time step in s, which cannot be much finer than that of the slowest signal."""
-    step, path = max((signal.step, log.path) for log in logs for signal in log.signals.values())
-    if step > 1.001 * LONGEST_STEP:
-        raise CckError(
-            f"{path}: it was logged at {1 / step:.3g} Hz, and a fit needs at least "
-            f"{1 / LONGEST_STEP:g} Hz. Record again, at {1 / DEFAULT_STEP:g} Hz or more if you can."
-        )
+    step, path, key = max(
+        (signal.step, log.path, key) for log in logs for key, signal in log.signals.items()
+    )
+    if step > 1.001 / LOWEST_RATE:
+        raise CckError(f"{path}: {key} was {too_slow(step)}")
     dt = asked or max(DEFAULT_STEP, round(step, 3))
     if step > 1.25 * dt:
         raise CckError(

@@ -1,201 +1,228 @@
-"""From a log file to checked signals in SI, under the log's own column names."""
+"""From an opened log to checked signals in SI, under our own names."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Names
-from cck_ros.logs.bag_log import BagLog, is_bag
-from cck_ros.logs.columns import QUANTITIES, Column, ColumnMap, usual_names
+from cck_ros.logs import checks
+from cck_ros.logs.columns import joint_of, quantity_of
+from cck_ros.logs.conventions import Conventions
+from cck_ros.logs.formats import open_log
+from cck_ros.logs.matching import Match, find_matches, find_time, used_matches
 from cck_ros.logs.signals import Signal, Source, listed
+from cck_ros.logs.turns import TURN, unwrapped, with_turns_of_link
 
-LONGEST_STEP = 0.1
-"""With no unit given, rows further apart than this are probably not in seconds."""
-LARGEST_ANGLE = 13.0
-"""With no unit given, a link angle past two turns is probably not in radians."""
+__all__ = ["Conversion", "Log", "open_log", "read_log"]
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """How a column became a signal: ``scale × (logged − offset)``."""
+
+    column: str
+    scale: float
+    offset: float
+    turn: float = TURN
+    """One turn of the encoder, in the signal's own unit."""
 
 
 @dataclass(frozen=True)
 class Log:
-    """Signals by ``JOINT/quantity``, with time rising. A missing one was not measured."""
+    """Signals by ``JOINT/quantity``, with time rising. A missing one was not measured.
+
+    An elastic arm's motor values and torques are at the rotor. A rigid arm has only ``position``,
+    ``velocity`` and ``torque``, all at the joint.
+    """
 
     path: Path
     joints: Names
     signals: dict[str, Signal]
+    conversions: dict[str, Conversion] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What the user should know of how it was read, in sentences."""
 
     def has(self, quantity: str) -> bool:
         """Whether every joint has it."""
         return all(f"{joint}/{quantity}" in self.signals for joint in self.joints)
 
 
-def open_log(path: Path) -> Source:
-    """A bag or a CSV file."""
-    if is_bag(path):
-        return BagLog(path)
-    from cck_ros.logs.csv_log import CsvLog
-
-    return CsvLog(path)
+def _rate_key(angle_key: str) -> str:
+    return angle_key.removesuffix("position") + "velocity"
 
 
-def joints_in(source: Source, columns: ColumnMap) -> Names:
-    """The joints that a column map names, or else those that a log's usual names do."""
-    if mapped := [key.rpartition("/")[0] for key in columns if key != "time"]:
-        return tuple(dict.fromkeys(mapped))
-    pattern = r"(?:.*/(?:joint|motor)_states/)?([^/].*)/(?:motor[_ ])?position"
-    matches = (re.fullmatch(pattern, name, re.I) for name in source.units)
-    return tuple(dict.fromkeys(match[1] for match in matches if match))
+class _LogReader:
+    """Takes one source through the steps of `read_log`, and notes what it decides."""
 
+    def __init__(self, source: Source, conventions: Conventions) -> None:
+        self._source = source
+        self._conventions = conventions
+        self._time = find_time(source, conventions.columns)
+        self._found = find_matches(source, conventions)
+        self._used = used_matches(source, conventions, self._found, self._time)
+        self._notes: list[str] = []
 
-def _folded(name: str) -> str:
-    return name.casefold().replace(" ", "_")
+    def _by_driver(self, key: str) -> bool:
+        """Whether the driver's conventions apply: to its own messages, unless the map converts."""
+        return self._used[key].is_topic and not self._conventions.column(key).converts
 
+    def _logged_side(self, key: str) -> str:
+        """The side of the gear at which a key was logged."""
+        stated = self._conventions.column(key).side
+        quantity = quantity_of(key)
+        if stated != "usual":
+            return stated
+        if quantity in ("position", "velocity"):
+            return "link"
+        if self._by_driver(key) and self._conventions.driver_side(key) == "link":
+            return "link"
+        if quantity == "torque" and self._conventions.arm.settings.rigid:
+            return self._side_of_angles(key)
+        return "rotor"
 
-def _find(source: Source, wanted: list[str]) -> str | None:
-    """The column with the first of these names that any has, in any case, with spaces or ``_``."""
-    for name in wanted:
-        if name in source.units:
-            return name
-        ends = _folded(name) if name.startswith("/") else "\0"
-        matches = [
-            column
-            for column, unit in source.units.items()
-            if _folded(name) in map(_folded, (column, f"{column} ({unit})", f"{column} [{unit}]"))
-            or _folded(column).endswith(ends)
-        ]
-        if len(matches) > 1:
-            raise CckError(f"{source.path}: {listed(matches)} all match. Choose with --columns.")
-        if matches:
-            return matches[0]
-    return None
-
-
-def _match(
-    source: Source, joints: Names, columns: ColumnMap, sides: Names | None
-) -> dict[str, str]:
-    """The log's column for each key. ``sides`` are the angles needed; None: one side will do."""
-    keys = {"time": 0} | {
-        f"{joint}/{quantity}": index
-        for index, joint in enumerate(joints)
-        for quantity in QUANTITIES
-    }
-    for key in columns:
-        if key not in keys:
-            raise CckError(f"--columns: {key} is of no joint of the arm, {list(joints)}. Mend one.")
-    given = {key: column.column for key, column in columns.items() if column.column}
-    found = {
-        key: name
-        for key, index in keys.items()
-        if (name := _find(source, [given[key]] if key in given else usual_names(key, index)))
-    }
-    if sides is None:
-        both = ("position", "motor_position")
-        sides = (
-            tuple(side for side in both if any(key.endswith(f"/{side}") for key in found)) or both
-        )
-    needed = ["time", *(f"{joint}/{each}" for joint in joints for each in (*sides, "torque"))]
-    missing = [key for key in dict.fromkeys([*needed, *given]) if key not in found]
-    if missing:
-        shown = [f"{key} ({given[key]})" if key in given else key for key in missing]
-        hint = ", or set `sensors` or `rigid` if it has one encoder a joint" * (len(sides) > 1)
-        raise CckError(
-            f"{source.path}: no column for {listed(shown, 4)}. Found: {source.found()}. "
-            f"Name each with --columns{hint}."
-        )
-    used = {*sides, *(side.replace("position", "velocity") for side in sides), "torque", "time"}
-    found = {key: name for key, name in found.items() if key.rpartition("/")[2] in used}
-    for key, name in found.items():
-        if list(found.values()).count(name) > 1:
-            raise CckError(f"--columns: {name} stands for {key} and for another key. Mend one.")
-    return found
-
-
-def _checked(source: Source, name: str, signal: Signal) -> Signal:
-    """Finite, with time rising; of samples at one time, the last."""
-    where = f"{source.path}, {source.row_word}"
-    if len(signal.times) < 10:
-        raise CckError(f"{source.path}: {name} has {len(signal.times)} samples. Record for longer.")
-    wrong = ~(np.abs(signal.values) < 1e12)
-    if wrong.any():
-        value = str(signal.values[wrong.argmax()]).replace("nan", "NaN")
-        raise CckError(
-            f"{where} {signal.rows[wrong.argmax()]}: {name} is {value}. Delete that value."
-        )
-    steps = np.diff(signal.times)
-    if (steps < 0).any():
-        index = (steps < 0).argmax()
-        raise CckError(
-            f"{where} {signal.rows[index + 1]}: time runs backwards in {name}, by "
-            f"{-steps[index]:.6g}. Sort the rows, or split the log there."
-        )
-    if np.count_nonzero(steps) < 0.6 * len(steps):
-        raise CckError(
-            f"{where} {signal.rows[steps.argmin() + 1]}: most times repeat in {name}. "
-            "Save the time with more digits."
-        )
-    return signal if steps.all() else signal[np.append(steps > 0, True)]
-
-
-def _check_velocity(source: Source, key: str, angle: Signal, velocity: Signal) -> None:
-    """A velocity in other units than its angle shows as a slope far from one."""
-    times, values = angle.times[:50_000:10], angle.values[:50_000:10]
-    steps = np.diff(times)
-    steady = steps < 2 * np.median(steps) if len(steps) else steps > 0
-    derived = (np.diff(values) / steps)[steady]
-    logged = np.interp(times[:-1] + steps / 2, velocity.times, velocity.values)[steady]
-    if len(derived) < 10 or not (derived.std() and logged.std()):
-        return
-    slope = logged @ derived / (derived @ derived)
-    if abs(np.corrcoef(derived, logged)[0, 1]) > 0.9 and not 0.5 < slope < 2:
-        row = velocity.rows[np.abs(velocity.values[:50_000]).argmax()]
-        raise CckError(
-            f"{source.path}, {source.row_word} {row}: ambiguous units: {key} is {slope:.3g} times "
-            "the rate of its angle. Give the unit, or the sign as scale, of each in --columns."
-        )
-
-
-def read_log(
-    source: Source, joints: Names, ratio: Array, columns: ColumnMap, sides: Names | None
-) -> Log:
-    """Read, check and convert. ``ratio`` moves what was logged after the gear to the rotor."""
-    found = _match(source, joints, columns, sides)
-    time, clock = found.pop("time"), columns.get("time", Column())
-    raw = source.read(list(found.values()), time)
-    where, signals = f"{source.path}, {source.row_word}", {}
-    for key, name in found.items():
-        joint, _, quantity = key.rpartition("/")
-        column, signal = columns.get(key, Column()), raw.pop(name)
-        if "velocity" in quantity and np.isnan(signal.values).all():
-            continue  # That is how drivers say that it is not measured.
-        signal = _checked(source, name, signal)
-        if not (clock.unit or source.units[time]) and not 1e-5 < signal.step < LONGEST_STEP:
+    def _side_of_angles(self, key: str) -> str:
+        """A geared rigid arm's torque is taken to be on the side where its angles were logged."""
+        angles = [f"{joint_of(key)}/{angle}" for angle in ("position", "motor_position")]
+        ratio = self._conventions.gear_ratio(key)
+        if ratio == 1:
+            return "link"
+        if all(angle in self._found for angle in angles) and not self._by_driver(key):
             raise CckError(
-                f"{where} {signal.rows[1]}: ambiguous units: {time} steps by {signal.step:.6g}, "
-                "which is unlikely to be seconds. In --columns, set time: {unit: ms}, us or ns."
+                f"{self._source.path}: has angles on both sides of a gear of {ratio:g}, so {key} "
+                f"could be on either. In --columns, set {key}: {{side: rotor}}, or link."
             )
-        unitless = not (column.unit or column.scale or source.units[name])
-        if quantity == "position" and unitless and np.abs(signal.values).max() > LARGEST_ANGLE:
-            index = (np.abs(signal.values) > LARGEST_ANGLE).argmax()
+        return self._logged_side(next(angle for angle in angles if angle in self._used))
+
+    def _gear_factor(self, key: str) -> float:
+        """The factor from the side where a key was logged to the side where `Log` has it."""
+        quantity = quantity_of(key)
+        rigid = self._conventions.arm.settings.rigid
+        wanted = "link" if rigid or quantity in ("position", "velocity") else "rotor"
+        if self._logged_side(key) == wanted or (self._by_driver(key) and not rigid):
+            return 1.0  # For an elastic arm, the driver's conversion has crossed the gear.
+        if not rigid and wanted == "link":
             raise CckError(
-                f"{where} {signal.rows[index]}: ambiguous units: {name} is "
-                f"{signal.values[index]:.6g}. In --columns, set {key}: {{unit: deg}}, or rad."
+                f"--columns: {key} has side: rotor, but a spring lies between rotor and link. "
+                f"Map that column to {joint_of(key)}/motor_{quantity}."
             )
+        ratio = self._conventions.gear_ratio(key)
+        return ratio if (wanted == "link") == (quantity == "torque") else 1 / ratio
+
+    def _factor(self, key: str, name: str) -> float:
+        """The factor to SI that the column map and the log's own header give."""
         try:
-            factor = column.factor(key, source.units[name])
-            tick = clock.factor("time", source.units[time])
+            return self._conventions.column(key).factor(key, self._source.units[name])
         except CckError as error:
-            raise CckError(f"{source.path}: {error}") from None
-        if column.side == "link" and quantity not in ("position", "velocity"):
-            factor *= ratio[joints.index(joint)] ** (-1 if quantity == "torque" else 1)
-        if factor != 1 or column.offset:
-            signal = replace(signal, values=factor * (signal.values - column.offset))
-        if tick != 1:
-            signal = replace(signal, times=tick * signal.times)
-        signals[key] = signal
-    for key, signal in signals.items():
-        if key.endswith("velocity"):
-            _check_velocity(source, key, signals[key.removesuffix("velocity") + "position"], signal)
-    return Log(source.path, joints, signals)
+            raise CckError(f"{self._source.path}: {error}") from None
+
+    def _conversion(self, key: str, match: Match) -> Conversion:
+        crossing = self._gear_factor(key)
+        offset = self._conventions.column(key).offset
+        if self._by_driver(key):
+            driver_scale, offset = self._conventions.driver_conversion(key)
+            crossing *= driver_scale
+        factor = self._factor(key, match.column)
+        if self._by_driver(key):
+            offset /= factor  # The driver's offset is in rad, whatever unit a header states.
+        return Conversion(match.column, factor * crossing, offset, TURN * abs(crossing))
+
+    def _is_unmeasured(self, key: str, signal: Signal) -> bool:
+        """Whether a velocity is to be derived: drivers say so with NaN, users with a setting."""
+        if "velocity" not in quantity_of(key):
+            return False
+        distrusted = (
+            self._used[key].is_topic and not self._conventions.driver.settings.use_velocities
+        )
+        return distrusted or bool(np.isnan(signal.values).all())
+
+    def _converted(self, key: str, signal: Signal, conversion: Conversion) -> Signal:
+        source = self._source
+        signal = checks.checked(source, conversion.column, signal)
+        clock = self._conventions.column("time")
+        if not (clock.unit or clock.scale or source.units[self._time]):
+            checks.check_seconds(source, self._time, signal)
+        column = self._conventions.column(key)
+        has_unit = column.unit or column.scale or source.units[conversion.column]
+        if quantity_of(key) == "position" and self._logged_side(key) == "link" and not has_unit:
+            shifted = replace(signal, values=signal.values - conversion.offset)
+            checks.check_radians(source, key, conversion.column, shifted)
+
+        # An array that needs no change is not copied, since signals may share their times.
+        if conversion.scale != 1 or conversion.offset:
+            signal = replace(signal, values=conversion.scale * (signal.values - conversion.offset))
+        tick = self._factor("time", self._time)
+        if tick != 1 or clock.offset:
+            signal = replace(signal, times=tick * (signal.times - clock.offset))
+        return signal
+
+    def _restore_turns(
+        self, signals: dict[str, Signal], conversions: dict[str, Conversion]
+    ) -> None:
+        arm = self._conventions.arm
+        for key in [key for key in signals if key.endswith("position")]:
+            angle = unwrapped(signals[key], signals.get(_rate_key(key)), conversions[key].turn)
+            if angle is not signals[key]:
+                self._notes.append(f"{key} jumps by whole turns, and is unwrapped.")
+            link = signals.get(f"{joint_of(key)}/position")
+            wraps = self._conventions.driver.settings.motor_wraps
+            if wraps and link is not None and quantity_of(key) == "motor_position":
+                offset = arm.settings.per_joint("rotor_offset", arm.count)[
+                    self._conventions.index(key)
+                ]
+                ratio = self._conventions.gear_ratio(key)
+                angle = with_turns_of_link(angle, link, ratio, offset, conversions[key].turn)
+            signals[key] = angle
+
+    def _note_unused_settings(self) -> None:
+        """Say which stated settings had no effect, so that none is ignored silently."""
+        conventions = self._conventions
+        if unused := [key for key in conventions.columns if key not in ("time", *self._used)]:
+            self._notes.append(
+                f"The arm file's `sensors` or `rigid` leaves {listed(unused)} unused."
+            )
+        raw = [key for key in self._used if not self._by_driver(key)]
+        if names := sorted({name for key in raw for name in conventions.driver_keys(key)}):
+            self._notes.append(
+                f"{listed(names)}: not applied, as the columns are not the driver's own topics, "
+                "or the column map converts them. A recorder's log is converted already."
+            )
+        geared = [key for key in self._used if conventions.gear_ratio(key) != 1]
+        if conventions.arm.settings.rigid and geared:
+            moved = [key for key in geared if self._logged_side(key) == "rotor"]
+            self._notes.append(
+                f"gear_ratio: moves {listed(moved, 4)} from the motor to the joint."
+                if moved
+                else "gear_ratio: not applied, as all values are taken to be at the joint."
+            )
+
+    def read(self) -> Log:
+        source = self._source
+        raw = source.read([match.column for match in self._used.values()], self._time)
+        signals, conversions = {}, {}
+        for key, match in self._used.items():
+            signal = raw.pop(match.column)
+            if not self._is_unmeasured(key, signal):
+                conversions[key] = self._conversion(key, match)
+                signals[key] = self._converted(key, signal, conversions[key])
+        self._restore_turns(signals, conversions)
+        for key in signals:
+            if key.endswith("position") and _rate_key(key) in signals:
+                checks.check_velocity(source, _rate_key(key), signals[key], signals[_rate_key(key)])
+        self._note_unused_settings()
+
+        arm = self._conventions.arm
+        if arm.settings.rigid:
+            signals = {_at_joint(key): signal for key, signal in signals.items()}
+            conversions = {_at_joint(key): each for key, each in conversions.items()}
+        return Log(source.path, arm.joints, signals, conversions, source.notes + self._notes)
+
+
+def _at_joint(key: str) -> str:
+    return f"{joint_of(key)}/{quantity_of(key).removeprefix('motor_')}"
+
+
+def read_log(source: Source, conventions: Conventions) -> Log:
+    """Find an arm's signals in a log, check them, convert them to SI and unwrap them."""
+    return _LogReader(source, conventions).read()

@@ -1,105 +1,111 @@
 """From a log's signals, each on its own uneven times, to episodes on one grid."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.signal import lsim, savgol_filter
 
-from cck_ros.arm.actuators import Actuators, ElasticActuators
+from cck_ros.arm.actuators import Actuators
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.logs.columns import QUANTITIES
 from cck_ros.logs.episodes import Episode
 from cck_ros.logs.log import Log
 from cck_ros.logs.signals import Signal
 
-GAP_STEPS = 4.5
-"""A signal that is silent for so many of its usual steps, and of the model's, has a gap."""
+SHORTEST_STRETCH = 20
+"""A stretch of fewer time steps than this is too short to differentiate."""
 ROTOR_DAMPING_RATIO = 0.03
 """Added to a simulated rotor, so that it forgets its unknown start."""
 ROTOR_START = 1.0
 """Time in s that is dropped while it does."""
 
 
-def grids(log: Log, dt: float) -> list[Array]:
-    """Even times over each stretch that every signal covers."""
-    gaps = []
+def stretches(log: Log, dt: float) -> list[tuple[float, float]]:
+    """The start and end of each stretch of time that every signal covers without a gap."""
+    silences = []
     for signal in log.signals.values():
         times = signal.times
-        before = np.flatnonzero(np.diff(times) > GAP_STEPS * max(signal.step, dt))
-        gaps += [(-np.inf, times[0]), (times[-1], np.inf)]
-        gaps += zip(times[before], times[before + 1], strict=True)
-    stretches, start = [], -np.inf
-    for opens, closes in sorted(gaps):
-        if opens > start + 20 * dt:
-            stretches.append(start + dt * np.arange(int((opens - start) / dt + 1e-3) + 1))
+        before = signal.gaps(dt)
+        silences += [(-np.inf, times[0]), (times[-1], np.inf)]
+        silences += zip(times[before], times[before + 1], strict=True)
+    covered = []
+    start = -np.inf
+    for opens, closes in sorted(silences):
+        if opens > start:
+            covered.append((float(start), float(opens)))
         start = max(start, closes)
-    return stretches
+    return covered
+
+
+def describe_gaps(logs: Sequence[Log], dt: float) -> str:
+    """Sentences for an error about too little data, which name each file and its gaps."""
+    sentences = []
+    for log in logs:
+        covered = np.array(stretches(log, dt)).reshape(-1, 2)
+        lengths = covered[:, 1] - covered[:, 0]
+        gaps = covered[1:, 0] - covered[:-1, 1]
+        if len(gaps):
+            sentences.append(
+                f"{log.path} has {len(gaps)} gap(s) of about {1e3 * np.median(gaps):.0f} ms, the "
+                f"first {lengths[0]:.2f} s in, and its longest stretch is {lengths.max():.2f} s."
+            )
+        elif len(lengths):
+            sentences.append(f"{log.path} has {lengths[0]:.2f} s, with no gap.")
+        else:
+            sentences.append(f"The signals of {log.path} share no time; check their clocks.")
+    return " ".join(sentences)
+
+
+def grids(log: Log, dt: float) -> list[Array]:
+    """Even times over each stretch that is long enough."""
+    return [
+        start + dt * np.arange(int((end - start) / dt + 1e-3) + 1)
+        for start, end in stretches(log, dt)
+        if end - start > SHORTEST_STRETCH * dt
+    ]
 
 
 def _around(signal: Signal, start: float, end: float) -> tuple[Array, Array]:
+    """The times and values from the last sample before ``start`` to the first after ``end``."""
     first, last = signal.times.searchsorted([start, end])
     rows = slice(max(0, first - 1), last + 1)
     return signal.times[rows], signal.values[rows]
 
 
+def _held_means(signal: Signal, edges: Array) -> Array:
+    """The mean between each two edges of a signal that holds each value until the next."""
+    times, values = _around(signal, edges[0], edges[-1])
+    times = np.concatenate([[min(edges[0], times[0])], times[1:], [times[-1] + 1]])
+    integral = np.append(0, np.cumsum(values * np.diff(times)))
+    return np.diff(np.interp(edges, times, integral)) / np.diff(edges)
+
+
 def mean_torques(log: Log, grid: Array, dt: float, delay: float) -> Array:
-    """The mean over each step of torques that are held, and that act ``delay`` late."""
-    edges, columns = np.append(grid, grid[-1] + dt) - delay, []
-    for joint in log.joints:
-        times, values = _around(log.signals[f"{joint}/torque"], edges[0], edges[-1])
-        times = np.concatenate([[min(edges[0], times[0])], times[1:], [times[-1] + 1]])
-        impulse = np.append(0, np.cumsum(values * np.diff(times)))
-        columns.append(np.diff(np.interp(edges, times, impulse)) / np.diff(edges))
-    return np.column_stack(columns)
+    """The mean over each step of torques that act ``delay`` s late; shape (len(grid), N)."""
+    edges = np.append(grid, grid[-1] + dt) - delay
+    return np.column_stack(
+        [_held_means(log.signals[f"{joint}/torque"], edges) for joint in log.joints]
+    )
 
 
-def _derivative(values: Array, dt: float, order: int = 1) -> Array:
-    """By a centred quartic, so without lag, and true up to the spring's frequency."""
-    return savgol_filter(values, 7, 4, deriv=order, delta=dt, axis=0)
+def _rate(values: Array, dt: float) -> Array:
+    """The derivative by a centred quartic, so without lag, and true up to a spring's frequency."""
+    return savgol_filter(values, 7, 4, deriv=1, delta=dt, axis=0)
 
 
 def sampled_states(log: Log, grid: Array, dt: float) -> Array:
-    """States on a grid, with missing velocities derived and NaN for a missing encoder."""
+    """States ``[φ, φ', θ, θ']`` on a grid; shape (len(grid), 4N).
+
+    A velocity that was not logged is derived from its angle. A side with no encoder is NaN.
+    """
     states = np.full((len(grid), 4, len(log.joints)), np.nan)
     for index, joint in enumerate(log.joints):
         for part, quantity in enumerate(QUANTITIES[:4]):
             if signal := log.signals.get(f"{joint}/{quantity}"):
                 states[:, part, index] = np.interp(grid, *_around(signal, grid[0], grid[-1]))
-            elif part % 2 and np.isfinite(states[0, part - 1, index]):
-                states[:, part, index] = _derivative(states[:, part - 1, index], dt)
+            elif "velocity" in quantity and np.isfinite(states[0, part - 1, index]):
+                states[:, part, index] = _rate(states[:, part - 1, index], dt)
     return states.reshape(len(grid), -1)
-
-
-def _infer_links(episode: Episode, motors: ElasticActuators, dt: float) -> Episode:
-    """The rotor's equation gives the spring's torque, and so the link's angle."""
-    motor_angle, motor_velocity, angle, velocity = quarters(episode.states)
-    torque = (episode.torques[:-2] + episode.torques[1:-1]) / 2
-    spring = torque - motors.inertia * np.diff(motor_angle, 2, axis=0) / dt**2
-    spring -= (motors.damping * motor_velocity + motors.friction_torque(motor_velocity))[1:-1]
-    angle[1:-1] = (
-        motor_angle[1:-1] - motors.offset - spring / motors.stiffness
-    ) / motors.gear_ratio
-    velocity[1:-1] = _derivative(angle[1:-1], dt)
-    return episode[4:-4]
-
-
-def _infer_rotors(episode: Episode, motors: ElasticActuators, dt: float) -> Episode:
-    """Simulate ``I δ'' + b δ' + k δ = τ − r (I θ'' + b θ')``, less friction, for the deflection."""
-    motor_angle, motor_velocity, angle, velocity = quarters(episode.states)
-    carried = motors.gear_ratio * velocity
-    forcing = episode.torques - motors.damping * carried - motors.friction_torque(carried)
-    forcing[:-1] -= motors.inertia * np.diff(carried, axis=0) / dt
-    motor_angle[:], motor_velocity[:] = motors.gear_ratio * angle + motors.offset, carried
-    for joint, (inertia, stiffness) in enumerate(
-        zip(motors.inertia, motors.stiffness, strict=True)
-    ):
-        damping = motors.damping[joint] + 2 * ROTOR_DAMPING_RATIO * np.sqrt(stiffness * inertia)
-        dynamics = np.array([[0, 1], [-stiffness / inertia, -damping / inertia]])
-        rotor = dynamics, [[0], [1 / inertia]], np.eye(2), np.zeros((2, 1))
-        start = [forcing[:20, joint].mean() / stiffness, 0]
-        times = dt * np.arange(len(episode))
-        deflection = lsim(rotor, forcing[:, joint], times, start, interp=False)[1]
-        motor_angle[:, joint] += deflection[:, 0]
-        motor_velocity[:, joint] += deflection[:, 1]
-    return episode[round(ROTOR_START / dt) :]
 
 
 def measured_episodes(log: Log, dt: float, delay: float) -> list[Episode]:
@@ -110,11 +116,56 @@ def measured_episodes(log: Log, dt: float, delay: float) -> list[Episode]:
     ]
 
 
+def _infer_links(episode: Episode, motors: Actuators, dt: float) -> Episode:
+    """The rotor's equation gives the spring's torque, ``k δ = τ − I φ'' − b φ'``, and so θ."""
+    motor_angle, motor_velocity, angle, velocity = quarters(episode.states)
+    torque = (episode.torques[:-2] + episode.torques[1:-1]) / 2
+    inertial = motors.inertia * np.diff(motor_angle, 2, axis=0) / dt**2
+    friction = motors.damping * motor_velocity + motors.friction_torque(motor_velocity)
+    deflection = motors.compliance * (torque - inertial - friction[1:-1])
+    angle[1:-1] = (motor_angle[1:-1] - _rotor_offset(motors) - deflection) / motors.gear_ratio
+    velocity[1:-1] = _rate(angle[1:-1], dt)
+    return episode[4:-4]
+
+
+def _rotor_offset(motors: Actuators) -> Array:
+    """The rotor's angle at zero link angle with the spring slack, rad."""
+    return -motors.deflection(np.zeros(4 * motors.count))
+
+
+def _spring_response(
+    inertia: float, damping: float, stiffness: float, forcing: Array, dt: float
+) -> Array:
+    """``[δ, δ']`` at each step of ``I δ'' + b δ' + k δ = forcing``, from rest under its load."""
+    damping += 2 * ROTOR_DAMPING_RATIO * np.sqrt(stiffness * inertia)
+    dynamics = np.array([[0, 1], [-stiffness / inertia, -damping / inertia]])
+    rotor = (dynamics, [[0], [1 / inertia]], np.eye(2), np.zeros((2, 1)))
+    start = [forcing[:20].mean() / stiffness, 0]
+    return lsim(rotor, forcing, dt * np.arange(len(forcing)), start, interp=False)[1]
+
+
+def _infer_rotors(episode: Episode, motors: Actuators, dt: float) -> Episode:
+    """Simulate each spring under the forcing ``τ − r (I θ'' + b θ')``, less friction."""
+    motor_angle, motor_velocity, angle, velocity = quarters(episode.states)
+    motor_angle[:] = motors.gear_ratio * angle + _rotor_offset(motors)
+    motor_velocity[:] = motors.gear_ratio * velocity
+    friction = motors.damping * motor_velocity + motors.friction_torque(motor_velocity)
+    forcing = episode.torques - friction
+    forcing[:-1] -= motors.inertia * np.diff(motor_velocity, axis=0) / dt
+    for joint, compliance in enumerate(motors.compliance):
+        response = _spring_response(
+            motors.inertia[joint], motors.damping[joint], 1 / compliance, forcing[:, joint], dt
+        )
+        motor_angle[:, joint] += response[:, 0]
+        motor_velocity[:, joint] += response[:, 1]
+    return episode[round(ROTOR_START / dt) :]
+
+
 def completed(episode: Episode, actuators: Actuators, dt: float) -> Episode:
     """Fill in, in place, the side that has no encoder, from the actuators' parameters."""
     rotors, links = np.split(episode.states, 2, axis=1)
-    if not isinstance(actuators, ElasticActuators):
-        rotors[:] = links[:] = rotors if np.isnan(links[0, 0]) else links
+    if not actuators.elastic:
+        rotors[:] = links
     elif np.isnan(links[0, 0]):
         return _infer_links(episode, actuators, dt)
     elif np.isnan(rotors[0, 0]):

@@ -1,4 +1,4 @@
-"""What every log reader gives: named signals, each on its own times."""
+"""What every reader of logs gives: named signals, each on its own times."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,11 +12,13 @@ from cck_ros.core.errors import CckError
 MAX_LOG_BYTES = 4 * 2**30
 MAX_ROWS = 20_000_000
 """The most samples of one signal: over five hours at 1 kHz."""
+GAP_STEPS = 4.5
+"""A signal that is silent for so many of its usual steps has a gap."""
 
 
 @dataclass(frozen=True)
 class Signal:
-    """``values`` at ``times``. ``rows`` says where each came from, for messages."""
+    """``values`` at ``times``. ``rows`` says where in the file each came from, for messages."""
 
     times: Array
     values: Array
@@ -30,18 +32,33 @@ class Signal:
         """The usual time between samples."""
         return float(np.median(np.diff(self.times[:100_000])))
 
+    def gaps(self, least_step: float = 0.0) -> Array:
+        """The index of the sample before each gap, taking the step as at least ``least_step``."""
+        return np.flatnonzero(np.diff(self.times) > GAP_STEPS * max(self.step, least_step))
+
 
 class Source(Protocol):
-    """An opened log."""
+    """An opened log, of any format."""
 
     path: Path
+    description: str
+    """Its format, in words."""
     row_word: str
     """What its rows are called."""
     units: dict[str, str]
     """The names of its columns, each with the unit that the file states, or ``""``."""
+    aliases: dict[str, str]
+    """Further names of some columns, such as their numbers."""
+    stamp: str
+    """The column that its format sets aside for time, if there is one."""
+    notes: list[str]
+    """What reading it has left out or mended, in sentences."""
 
-    def read(self, names: list[str], time: str) -> dict[str, Signal]:
-        """The named columns, against column ``time``. NaN and infinity are left in."""
+    def read(self, names: list[str], time: str, lenient: bool = False) -> dict[str, Signal]:
+        """The named columns against column ``time``, or with ``""`` against the row's number.
+
+        A cell that is no number is refused, or if ``lenient`` left out.
+        """
 
     def found(self) -> str:
         """What it holds, in words."""
@@ -51,6 +68,11 @@ def listed(names: list[str], most: int = 40) -> str:
     """Names for a message."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more or "nothing"
+
+
+def place(source: Source, signal: Signal, index: int | np.integer) -> str:
+    """Where a sample is, as in ``run.csv, line 12``."""
+    return f"{source.path}, {source.row_word} {signal.rows[index]}"
 
 
 def check_rows(path: Path, count: int) -> None:

@@ -1,6 +1,7 @@
 """The recorder's log, which is written as it goes."""
 
 import csv
+import math
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,19 @@ from cck_ros.core.settings import Names
 from cck_ros.logs.columns import QUANTITIES
 
 
+def _as_text(name: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    return f"'{name}" if name[0] in "=+-@" else name
+
+
 class LogWriter:
     """Writes each row through at once, so that a crash keeps it. Never overwrites a file."""
 
     def __init__(self, path: Path, joints: Names) -> None:
-        self.path, self.rows, self._joints = path, 0, joints
+        self.path = path
+        self.rows = 0
+        self._names = np.array([f"{joint}/{each}" for joint in joints for each in QUANTITIES])
+        self._measured = np.zeros(len(self._names), bool)
         try:
             self._file = path.open("x", buffering=1, newline="", encoding="utf-8")
         except OSError as error:
@@ -29,11 +38,8 @@ class LogWriter:
         values = np.append(state, torque).reshape(len(QUANTITIES), -1).T.ravel()
         if not self.rows:
             self._measured = np.isfinite(values)
-            names = [f"{joint}/{each}" for joint in self._joints for each in QUANTITIES]
-            # A leading apostrophe keeps a spreadsheet from running a name as a formula.
-            names = ["'" * (name[0] in "=+-@") + name for name in names]
-            self._writer.writerow(["time", *np.array(names)[self._measured]])
-        cells = ["" if value != value else f"{value:.10g}" for value in values[self._measured]]
+            self._writer.writerow(["time", *map(_as_text, self._names[self._measured])])
+        cells = ["" if math.isnan(value) else f"{value:.10g}" for value in values[self._measured]]
         self._writer.writerow([f"{time:.6f}", *cells])
         self.rows += 1
 

@@ -4,17 +4,19 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from log_support import LINK_SIDE, NAMES, episodes, motion, table
 
 from cck_ros import CckError
 from cck_ros.control.config import Config
-from cck_ros.fitting.pipeline import from_logs
-from cck_ros.logs import csv_log, signals
+from cck_ros.logs import signals
+from cck_ros.logs.formats import csv_log
+from cck_ros.logs.loading import load_logs
 from support import ROOT, as_text, write
 
 
-@pytest.fixture(scope="module")
-def short(log):
-    return log[0], log[1][2000:2400]
+@pytest.fixture
+def short():
+    return NAMES, motion(2.0, start=10.0)
 
 
 @pytest.fixture(autouse=True)
@@ -26,8 +28,7 @@ def read(tmp_path, content, columns=None):
     path = tmp_path / "log.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     columns = columns and write(tmp_path / "columns.yaml", columns)
-    (episode,) = from_logs(Config(), [path], columns=columns).episodes
-    return np.hstack([episode.states, episode.torques])
+    return table(path, columns=columns)
 
 
 def by_line(change):
@@ -138,9 +139,19 @@ def scaled(columns, factor):
         (scaled([5, 6], 57.3), r"line \d+: ambiguous units: joint./position"),
         (scaled([7], 9.55), r"line \d+: ambiguous units: joint1/velocity is 9.5"),
         (changed(0, 9, "joint1/torque [A]"), "is a current"),
+        (
+            lambda names, rows: as_text(names, rows[::20]),
+            "it was logged at 10 Hz, and a fit needs at least 20 Hz",
+        ),
+        (
+            lambda names, rows: as_text(names, rows[::16]),
+            "was logged at 12.5 Hz, and a fit needs at least 20 Hz",
+        ),
+        (lambda names, rows: b"PK\x03\x04" + bytes(99), "is a zip archive.*Save it as CSV"),
+        (lambda names, rows: as_text(names, rows).partition("\n")[2], "no header.*1 to 11"),
         (lambda names, rows: as_text(names, rows[:3]), "has 3 samples"),
-        (lambda names, rows: as_text(names, []), "no row of column names"),
-        (lambda names, rows: bytes(range(256)) * 9, "no row of column names"),
+        (lambda names, rows: as_text(names, []), "no rows of numbers"),
+        (lambda names, rows: bytes(range(256)) * 9, "no rows of numbers"),
     ],
 )
 def test_damage_is_named(tmp_path, short, damage, message):
@@ -158,32 +169,99 @@ def test_size_limits(tmp_path, short, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(signals.MAX_LOG_BYTES + 1)
     with pytest.raises(CckError, match="over the limit"):
-        from_logs(Config(), [tmp_path / "huge.csv"])
+        load_logs([tmp_path / "huge.csv"], {})
     monkeypatch.setattr(signals, "MAX_ROWS", 200)
     with pytest.raises(CckError, match="limit of 200 rows"):
         read(tmp_path, as_text(*short))
 
 
-def test_gaps_split_episodes_and_uneven_steps_are_resampled(tmp_path, log):
-    names, rows = log[0], log[1][2000:3000]
+def test_gaps_split_episodes_and_uneven_steps_are_resampled(tmp_path):
+    names, rows = NAMES, motion(5.0)
     kept = np.delete(rows, [50, 170, 171, *range(400, 500)], axis=0)
-    first, second = from_logs(
-        Config(), [write(tmp_path / "log.csv", as_text(names, kept))]
-    ).episodes
+    first, second = episodes(write(tmp_path / "log.csv", as_text(names, kept)))
     assert (len(first), len(second)) == (400, 500)
-    np.testing.assert_allclose(first.states[:, 4:6], rows[:400, 5:7], atol=3e-4)
+    np.testing.assert_allclose(first.states[:, 4:6], rows[:400, 5:7], atol=4e-4)
 
 
 def test_missing_velocities_are_derived_without_lag(tmp_path, short):
     names, rows = (np.delete(each, [3, 4, 7, 8], axis=-1) for each in short)
     found = read(tmp_path, as_text(names, rows))
     np.testing.assert_allclose(found[3:-3, 6:8], short[1][3:-3, 7:9], atol=1e-3)
-    assert np.abs(np.diff(short[1][:, 7:9], axis=0)).max() / 2 > 1e-2  # Half a step of lag.
+    assert np.abs(np.diff(short[1][:, 7:9], axis=0)).max() / 2 > 5e-3  # Half a step of lag.
 
 
 def test_a_recording_arm_file_and_column_map_of_version_1_open():
     fixtures = ROOT / "test" / "fixtures"
     config, path = Config([fixtures / "arm_v1.yaml"]), fixtures / "recording_v1.csv"
-    (episode,) = from_logs(config, [path], columns=fixtures / "columns_v1.yaml").episodes
+    (episode,) = episodes(path, columns=fixtures / "columns_v1.yaml", **config.values)
     rows = np.loadtxt(path, delimiter=",", skiprows=1)
     np.testing.assert_allclose(episode.states, rows[:, [1, 6, 2, 7, 3, 8, 4, 9]], atol=1e-8)
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize("title", ["", "Run 3 of the arm\n"])
+def test_with_no_header_columns_go_by_number(tmp_path, short, delimiter, title):
+    names, rows = short
+    text = title + as_text(names, rows, delimiter).partition("\n")[2]
+    text = text.replace(".", ",") if delimiter == ";" else text
+    numbers = "".join(f"{name}: {number}\n" for number, name in enumerate(names, start=1))
+    np.testing.assert_allclose(read(tmp_path, text, numbers), rows[:, 1:], atol=1e-8)
+
+
+def test_a_header_of_numbers_is_not_taken_for_data(tmp_path, short):
+    names, rows = short
+    numbers = "".join(f"{name}: {number}\n" for number, name in enumerate(names))
+    found = read(tmp_path, as_text(list(map(str, range(11))), rows), numbers)
+    np.testing.assert_allclose(found, rows[:, 1:], atol=1e-8)
+
+
+def echoed(rows, version):
+    """/joint_states as `rostopic echo -p` and `ros2 topic echo --csv` write it."""
+    fields = [
+        f"field.{each}{i}" for each in ("name", "position", "velocity", "effort") for i in "01"
+    ]
+    header = "%time,field.header.seq,field.header.stamp,field.header.frame_id," + ",".join(fields)
+    lines = [header] if version == 1 else []
+    for number, row in enumerate(rows):
+        stamp = 1_700_000_000 * 10**9 + round(row[0] * 1e9)
+        start = [stamp + 10**5, number, stamp] if version == 1 else divmod(stamp, 10**9)
+        lines.append(",".join(map(str, [*start, "", "joint1", "joint2", *row[5:]])))
+    return "\n".join(lines) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("version", "columns"),
+    [
+        (1, "joint1/torque: field.effort0\njoint2/torque: field.effort1"),
+        (1, 'time: "%time"\njoint1/torque: field.effort0\njoint2/torque: 12'),
+        (1, 'time: {column: "%time", unit: ns}\njoint1/torque: 11\njoint2/torque: 12'),
+        (2, "time: 1\njoint1/position: 6\njoint1/torque: 10\njoint2/torque: 11"),
+        (2, "joint1/torque: /joint_states/joint1/effort\njoint2/torque: 11"),
+    ],
+)
+def test_an_echoed_topic(tmp_path, short, version, columns):
+    rows = short[1]
+    path = write(tmp_path / "log.csv", echoed(rows, version))
+    found = table(path, write(tmp_path / "columns.yaml", columns), rigid=True)
+    np.testing.assert_allclose(found[:, LINK_SIDE], rows[:, 5:], atol=1e-3)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_echo_whose_joints_change_places_is_refused(tmp_path, short, version):
+    before, _, after = echoed(short[1], version).rpartition("joint1,joint2")
+    path = write(tmp_path / "log.csv", f"{before}joint2,joint1{after}")
+    columns = write(
+        tmp_path / "columns.yaml", f"joint1/torque: {12 - version}\njoint2/torque: {13 - version}"
+    )
+    with pytest.raises(CckError, match=r"line 40.: joint joint2 stands where the first row has"):
+        table(path, columns, rigid=True)
+
+
+def test_a_log_that_does_not_fit_in_memory(tmp_path, short, monkeypatch, refusal):
+    def exhaust(*arguments):
+        return np.empty(2**60, np.uint8)
+
+    monkeypatch.setattr(csv_log, "parse_numbers", exhaust)
+    path = write(tmp_path / "log.csv", as_text(*short))
+    for command in (("fit", path, "-o", tmp_path / "model.npz"), ("inspect", path)):
+        assert "log.csv: does not fit in memory. Cut it" in refusal(*command)

@@ -1,0 +1,201 @@
+"""Which of a log's columns stands for which key."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+from cck_ros.core.errors import CckError
+from cck_ros.core.settings import Names
+from cck_ros.logs.columns import ColumnMap, joint_of, quantity_of
+from cck_ros.logs.conventions import Conventions
+from cck_ros.logs.signals import Source, listed
+
+TIME_NAMES = ("time", "__time", "t", "timestamp")
+_ANGLES = ("position", "motor_position")
+_EFFORT_CONTROLLER = re.compile(r".*(effort|torque)[^/]*/commands/data\[(\d+)\]")
+EFFORT_CAUTION = (
+    "A driver's effort may be a torque on either side of the gear or a current, and may include "
+    "gravity, so check it, and give its side, and its scale with its sign."
+)
+
+
+@dataclass(frozen=True)
+class Match:
+    """A key's column, and whether that holds a topic's messages as the node would see them."""
+
+    column: str
+    is_topic: bool = False
+
+
+def joints_in(source: Source, columns: ColumnMap, topics: Names) -> Names:
+    """The joints that a column map names, or else those with an angle in the first such topic."""
+    if mapped := [joint_of(key) for key in columns if key != "time"]:
+        return tuple(dict.fromkeys(mapped))
+    starts = ["(?!/)", *(rf".*/{re.escape(topic.strip('/'))}/" for topic in topics)]
+    for start in starts:
+        pattern = re.compile(rf"{start}(.+)/(?:motor[_ ])?position", re.IGNORECASE)
+        matches = filter(None, map(pattern.fullmatch, [*source.units, *source.aliases]))
+        if joints := tuple(dict.fromkeys(match[1] for match in matches)):
+            return joints
+    return ()
+
+
+def _folded(name: str) -> str:
+    return name.lstrip("%# ").casefold().replace(" ", "_")
+
+
+def _spellings(source: Source) -> Iterator[tuple[str, str]]:
+    """Each way to spell a column, with the column."""
+    for column, unit in source.units.items():
+        for spelling in (column, f"{column} ({unit})", f"{column} [{unit}]"):
+            yield _folded(spelling), column
+    for alias, column in source.aliases.items():
+        yield _folded(alias), column
+
+
+def _columns_named(source: Source, name: str) -> list[str]:
+    """The columns of a name, in any case, with spaces or ``_``; a topic in any namespace."""
+    if name in source.units:
+        return [name]
+    wanted = _folded(name)
+    columns = [
+        column
+        for spelling, column in _spellings(source)
+        if spelling == wanted or (name.startswith("/") and spelling.endswith(wanted))
+    ]
+    return list(dict.fromkeys(columns))
+
+
+def find_column(source: Source, names: list[str]) -> str:
+    """The column with the first of some names that any has; empty if none has."""
+    for name in names:
+        columns = _columns_named(source, name)
+        if len(columns) > 1:
+            raise CckError(f"{source.path}: {listed(columns)} all match. Choose with --columns.")
+        if columns:
+            return columns[0]
+    return ""
+
+
+def find_time(source: Source, columns: ColumnMap) -> str:
+    """The column of time; empty if there is none."""
+    if "time" in columns and columns["time"].column:
+        return find_column(source, [columns["time"].column])
+    return source.stamp or find_column(source, list(TIME_NAMES))
+
+
+def _effort_commands(source: Source, conventions: Conventions, key: str) -> list[str]:
+    """The column of a ros2_control controller whose own name says that it takes torque."""
+    if quantity_of(key) != "torque" or "command_topic" in conventions.stated:
+        return []
+    matches = filter(None, map(_EFFORT_CONTROLLER.fullmatch, source.units))
+    columns = [match[0] for match in matches if int(match[2]) == conventions.index(key)]
+    return columns if len(columns) == 1 else []
+
+
+def _find(source: Source, conventions: Conventions, key: str) -> Match | None:
+    topics = conventions.topic_columns(key) + _effort_commands(source, conventions, key)
+    given = conventions.column(key).column
+    column = find_column(source, [given] if given else [key, *topics])
+    if not column:
+        return None
+    return Match(column, any(column in _columns_named(source, topic) for topic in topics))
+
+
+def find_matches(source: Source, conventions: Conventions) -> dict[str, Match]:
+    """The column of each key that the log has, time aside."""
+    matches = {key: _find(source, conventions, key) for key in conventions.keys}
+    return {key: match for key, match in matches.items() if match}
+
+
+def needed_angles(conventions: Conventions, matches: dict[str, Match]) -> Names:
+    """The angles that every joint must have: those stated, or else those that any joint has."""
+    found = tuple(angle for angle in _ANGLES if angle in map(quantity_of, matches))
+    if conventions.encoders:
+        return conventions.encoders
+    if conventions.arm.settings.rigid:
+        return found[:1] or _ANGLES[:1]
+    return found if found and conventions.describes_arm else _ANGLES
+
+
+def effort_column(source: Source, conventions: Conventions, key: str) -> str:
+    """The effort that is reported beside the angle of a key's joint; empty if there is none."""
+    joint = joint_of(key)
+    angles = [conventions.topic_columns(f"{joint}/{angle}")[0] for angle in _ANGLES]
+    for name in [
+        *(angle.removesuffix("position") + "effort" for angle in angles),
+        f"{joint}/effort",
+    ]:
+        if columns := _columns_named(source, name):
+            return columns[0]
+    return ""
+
+
+def _torque_offers(source: Source, conventions: Conventions, key: str) -> str:
+    """Sentences that offer what might be a torque, none of which is taken unasked."""
+    offers = ""
+    if effort := effort_column(source, conventions, key):
+        offers += f" To use the reported effort, map `{key}: {effort}`, and so on. {EFFORT_CAUTION}"
+    arrays = [name.removesuffix("/data[0]") for name in source.units if name.endswith("/data[0]")]
+    if arrays:
+        offers += f" If {' or '.join(arrays)} holds torques, set command_topic in the arm file."
+    return offers
+
+
+def _missing_columns(source: Source, conventions: Conventions, keys: list[str]) -> CckError:
+    given = {key: conventions.column(key).column for key in keys}
+    shown = [f"{key} ({given[key]})" if given[key] else key for key in keys]
+    message = (
+        f"{source.path}: no column for {listed(shown, 4)}. Found: {source.found()}. "
+        "Name each with --columns; `cck inspect` prints a map to start from."
+    )
+    if any(key.endswith("/motor_position") for key in keys) and not conventions.encoders:
+        message += " With one encoder a joint, set `sensors` or `rigid` in the arm file."
+    if torques := [key for key in keys if quantity_of(key) == "torque"]:
+        message += _torque_offers(source, conventions, torques[0])
+    return CckError(message)
+
+
+def _check_array_order(source: Source, conventions: Conventions, used: dict[str, Match]) -> None:
+    """An array of commands has no names, and a JointState may list its joints in any order."""
+    joints = conventions.arm.joints
+    numbers = [re.findall(r"\d+", joint)[-1:] for joint in joints]
+    is_numbered = all(numbers) and all(int(a) < int(b) for (a,), (b,) in pairwise(numbers))
+    if "joints" in conventions.stated or is_numbered:
+        return
+    for key, match in used.items():
+        if match.column.endswith("]") and match.is_topic and not conventions.column(key).column:
+            raise CckError(
+                f"{source.path}: {match.column} could be any of {list(joints)}. "
+                "List the joints in the arm file, in the order of that array."
+            )
+
+
+def used_matches(
+    source: Source, conventions: Conventions, matches: dict[str, Match], time: str
+) -> dict[str, Match]:
+    """The matches that a fit uses, angles first, once it is sure that none is missing."""
+    angles = needed_angles(conventions, matches)
+    needed = [key for key in conventions.keys if quantity_of(key) in (*angles, "torque")]
+    mapped = [key for key in conventions.keys if conventions.column(key).column]
+    missing = [] if time else ["time"]
+    missing += [key for key in dict.fromkeys(needed + mapped) if key not in matches]
+    if missing:
+        raise _missing_columns(source, conventions, missing)
+
+    rates = [angle.replace("position", "velocity") for angle in angles]
+    used = {
+        key: match
+        for quantity in (*angles, *rates, "torque")
+        for key, match in matches.items()
+        if quantity_of(key) == quantity
+    }
+    columns = [time, *(match.column for match in used.values())]
+    for key, match in used.items():
+        if columns.count(match.column) > 1:
+            raise CckError(
+                f"--columns: {match.column} stands for {key} and for another key. Mend one."
+            )
+    _check_array_order(source, conventions, used)
+    return used
