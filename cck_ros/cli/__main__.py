@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from cck_ros.core.errors import CckError
 
 COMMANDS = ("demo", "simulate", "fit", "inspect", "arm", "paper", "robustness")
+"""Each is a module of this folder, with ``EXAMPLE``, ``add_arguments`` and ``run``."""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -38,15 +39,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand; bad input gives one line on standard error and status 1."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Units and ± on a terminal that lacks them.
+    # A request to terminate acts like Ctrl-C, so that scratch files and child processes go.
     terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         arguments = build_parser().parse_args(argv)
         figures, text = arguments.run(arguments)
         print(json.dumps(figures, allow_nan=False) if arguments.json else text, flush=True)
     except BrokenPipeError:
+        # The reader has had enough, as `head` does. Python would flush again at exit, and fail.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (CckError, OSError) as error:
         print(f"cck: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("cck: out of memory. Use shorter logs, or a larger --dt.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("cck: interrupted", file=sys.stderr)

@@ -1,54 +1,57 @@
-"""Show what a model file holds."""
+"""Show what a model file holds, or how a log is understood."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
+from cck_ros.cli.model_summary import present
 from cck_ros.cli.tracking import Output
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.storage import describe, load_model
+from cck_ros.control.config import Config
+from cck_ros.core.errors import CckError
+from cck_ros.core.files import MODEL
+from cck_ros.koopman.storage import SHIPPED, load_model
+from cck_ros.plots.figures import check_picture
 
-EXAMPLE = "cck inspect my_arm.npz"
-
-
-def present(model: KoopmanModel) -> Output:
-    """A model's metadata and verdict."""
-    figures = describe(model)
-    figures |= figures.pop("report") | {"lifted_size": model.observables.size}
-    report = model.report
-    lines = [
-        f"Model       {model.method}, {model.observables.kind} observables, "
-        f"{model.observables.size} lifted states, format version {figures['format_version']}",
-        f"Timing      step {1e3 * model.dt:g} ms, delay {1e3 * model.delay:g} ms",
-    ]
-    for joint, (low, high) in zip(model.joints, model.angle_range.T, strict=True):
-        lines.append(f"Range       {joint}: {low:.2f} to {high:.2f} rad")
-    for name, values in figures["actuators"].items() if "identified" not in report else ():
-        shown = ", ".join(
-            f"{each:.5g}" for each in (values if isinstance(values, list) else [values])
-        )
-        lines.append(f"Actuators   {name}: {shown}")
-    for name, estimate in report.get("identified", {}).items():
-        pairs = zip(estimate["value"], estimate["uncertainty"], strict=True)
-        lines.append(f"Identified  {name}: " + ", ".join(f"{v:.5g} ± {e:.2g}" for v, e in pairs))
-    if "verdict" in report:
-        lines += [
-            f"Data        {report['samples']} samples in {report['episodes']} episode(s)",
-            f"Prediction  {report['prediction_rmse_rad']:.3g} rad RMS after "
-            f"{report['prediction_time_s']} s on held-out data; constant velocity gives "
-            f"{report['baseline_rmse_rad']:.3g} rad",
-            f"Closed loop {'' if report['closed_loop_stable'] else 'not '}stable on the model",
-            *(f"Warning     {warning}" for warning in report["warnings"]),
-            f"Verdict     {report['verdict']}"
-            + ("; the controller will refuse this model" if report["problems"] else ""),
-            *(f"  - {problem}" for problem in report["problems"]),
-        ]
-    return figures, "\n".join(lines)
+EXAMPLE = "cck inspect my_arm.npz\n  cck inspect run.csv --arm my_arm.yaml --plot run.png"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "model", nargs="?", default="", metavar="MODEL", help="default: the shipped model"
+        "file",
+        nargs="?",
+        default="",
+        metavar="FILE",
+        help="a model, a CSV file or a bag; default: the shipped model",
     )
+    parser.add_argument("--arm", type=Path, metavar="YAML", help="the arm file of a log")
+    parser.add_argument("--columns", type=Path, metavar="YAML", help="a log's names and units")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw a log's signals")
+
+
+def _is_model(name: str) -> bool:
+    path = Path(name).expanduser()
+    return name in SHIPPED or path.suffix == ".npz" or (path.is_file() and MODEL.describes(path))
+
+
+def _inspect_log(arguments: Namespace) -> Output:
+    # These load scipy.signal, which every other subcommand would otherwise wait for.
+    from cck_ros.cli.log_summary import present_survey
+    from cck_ros.logs.survey import survey_log
+    from cck_ros.plots.log import plot_survey
+
+    check_picture(arguments.plot)
+    config = Config([arguments.arm])
+    with config.naming_files():
+        survey = survey_log(Path(arguments.file).expanduser(), config.values, arguments.columns)
+    figures, text = present_survey(survey)
+    if arguments.plot:
+        plot_survey(survey, arguments.plot)
+        text += f"\n# The plot is in {arguments.plot}"
+    return figures, text
 
 
 def run(arguments: Namespace) -> Output:
-    return present(load_model(arguments.model))
+    if not _is_model(arguments.file):
+        return _inspect_log(arguments)
+    if arguments.arm or arguments.columns or arguments.plot:
+        raise CckError("--arm, --columns and --plot work on a log. Give one, or drop them.")
+    return present(load_model(arguments.file))
