@@ -39,11 +39,23 @@ class Bodies(NamedTuple):
     """The tracked point in the last frame, m; shape (3,)."""
 
 
+@compilable
 def point_mass(mass: float, point: Array) -> Array:
     """The inertial parameters of a mass in kg at a point in m; shape (10,)."""
-    x, y, z = point
-    moments = [y * y + z * z, -x * y, x * x + z * z, -x * z, -y * z, x * x + y * y]
-    return mass * np.array([1.0, x, y, z, *moments])
+    x, y, z = point[0], point[1], point[2]
+    moments = (y * y + z * z, -x * y, x * x + z * z, -x * z, -y * z, x * x + y * y)
+    parameters = np.empty(PARAMETERS)
+    for index, per_kilogram in enumerate((1.0, x, y, z, *moments)):
+        parameters[index] = mass * per_kilogram
+    return parameters
+
+
+def pseudo_inertia(parameters: Array) -> Array:
+    """``∫ [p, 1] [p, 1]ᵀ dm`` of a body; shape (4, 4). A real body's is positive definite."""
+    tensor = parameters[np.array([[4, 5, 7], [5, 6, 8], [7, 8, 9]])]
+    second_moments = np.trace(tensor) / 2 * np.eye(3) - tensor
+    first_moments = parameters[1:4, None]
+    return np.block([[second_moments, first_moments], [first_moments.T, parameters[0]]])
 
 
 @compilable

@@ -1,8 +1,9 @@
-"""What the control loop asks of a control law."""
+"""What the controller asks of a control law."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from cck_ros.arm.bodies import Bodies
 from cck_ros.core.arrays import Array
 from cck_ros.reference.trajectory import Reference
 
@@ -12,7 +13,7 @@ class ControlError(Exception):
 
 
 class InitialConditions(NamedTuple):
-    """What a law takes over."""
+    """What a law is given when it takes over the arm."""
 
     time: float
     state: Array
@@ -23,13 +24,35 @@ class InitialConditions(NamedTuple):
     reference: Reference
 
 
+class Payload(ABC):
+    """What a law has learnt of the load that the arm carries."""
+
+    bodies: Bodies
+    """The links with the payload added. Their inertias change in place."""
+
+    @property
+    @abstractmethod
+    def mass(self) -> float:
+        """The payload's mass, kg."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Forget all that has been learnt."""
+
+    @abstractmethod
+    def pause(self) -> None:
+        """Learn nothing from the moments about this one, since a contact or a fault is suspected."""
+
+
 class Law(ABC):
-    """States have shape (4N,), and times are in seconds."""
+    """Turns states of shape (4N,) into torques. Times are in seconds."""
 
     angle: Array
     """After `prepare`: the link angles at the last step, as best the law knows them."""
     target: Array
     """After `prepare`: the link angles that it aimed to have then."""
+    payload: Payload | None = None
+    """None unless the law learns one."""
 
     @abstractmethod
     def engage(self, initial: InitialConditions) -> None:

@@ -10,7 +10,7 @@ from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.condense import forced_response, powers
 from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.qp import ParametricQp
-from cck_ros.laws.settings import MpcSettings
+from cck_ros.laws.settings import MpcSettings, check_adaptable
 
 
 class PaperProblem:
@@ -62,6 +62,7 @@ class PaperMpc(Law):
             raise CckError(
                 "model: the paper's controller needs elastic joints. Fit a default model."
             )
+        check_adaptable(model, settings)
         self._model, self._arm = model, arm
         self._times = model.dt * np.arange(settings.paper_horizon + 1)
         self.retune(settings)

@@ -17,7 +17,11 @@ MAX_PLAN = 600
 class MpcSettings(Settings):
     """Torque is weighed as the acceleration that it gives, so one set of weights suits any arm."""
 
-    solver: str = setting("auto", "QP solver. auto: daqp if it is installed.", choices=SOLVERS)
+    solver: str = setting(
+        "auto",
+        "QP solver of the paper's controller. auto: daqp if it is installed.",
+        choices=SOLVERS,
+    )
     horizon: int = setting(20, "Steps in the plan.", low=2, high=200)
     angle_weight: float = setting(
         1e4, "Cost of link angle error, 1/rad².", low=1e-3, high=1e9, live=True
@@ -39,6 +43,9 @@ class MpcSettings(Settings):
         0.03, "Cost of torque with an RBF model, 1/(N·m)².", low=1e-9, high=1e6, live=True
     )
     adapt: bool = setting(False, "Learn a payload while running. It needs a physics model.")
+    max_payload: float = setting(
+        5.0, "With adapt, hold the arm if the payload passes this, kg.", positive=True, high=1000
+    )
 
     @classmethod
     def for_model(cls, model: KoopmanModel, values: Mapping[str, Any]) -> "MpcSettings":
@@ -47,5 +54,16 @@ class MpcSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.adapt and not self.observer_rate:
+            raise CckError("observer_rate: 0 leaves adapt nothing to learn from. Use 17 or more.")
         if -1 < self.delay < 0:
             raise CckError(f"delay: {self.delay} is negative. Give seconds, or -1 for the model's.")
+
+
+def check_adaptable(model: KoopmanModel, settings: MpcSettings) -> None:
+    """Refuse ``adapt`` for a model that has no links to add a payload to."""
+    if settings.adapt and model.bodies is None:
+        raise CckError(
+            f"adapt: true needs physics observables, and this model's are {model.observables.kind}. "
+            "Fit it again with `cck fit --observables physics`, or set adapt to false."
+        )

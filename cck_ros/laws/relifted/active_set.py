@@ -159,15 +159,15 @@ def _move_multipliers(multipliers: Array, wanted: Array, sides: Array) -> bool:
 def keep_to_limits(model: LinearModel, regulator: Regulator, limits: Limits, plan: Plan) -> bool:
     """Move a plan without limits to the best one within them, in place.
 
-    Returns False if the budget ran out first. The plan then keeps to the limits that had been
-    settled, and the next period goes on from these multipliers.
+    Returns whether any is active. If the budget runs out, the plan keeps to the limits that had
+    been settled by then, and the next period goes on from these multipliers.
     """
     free = outputs(plan.states, plan.inputs)
     multipliers = limits.multipliers
     sides = np.zeros(free.shape)
     if not _activate_worst(free, limits, sides):
         multipliers.fill(0.0)
-        return True
+        return False
     if multipliers.any():
         # The last plan is a step old. Its final step stands in for the new one too.
         store(multipliers[:-1], multipliers[1:].copy())
@@ -187,5 +187,5 @@ def keep_to_limits(model: LinearModel, regulator: Regulator, limits: Limits, pla
             store(plan.states, states)
             store(plan.inputs, inputs)
             if not _activate_worst(outputs(states, inputs), limits, sides):
-                return True
-    return False
+                break
+    return True

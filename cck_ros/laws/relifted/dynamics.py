@@ -4,7 +4,7 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.laws.relifted.linear_model import PLAN, LinearModel, Plan
+from cck_ros.laws.relifted.linear_model import LAST_STEP, PLAN, LinearModel, Plan
 
 
 class Dynamics:
@@ -19,6 +19,8 @@ class Dynamics:
     def __init__(self, model: KoopmanModel, horizon: int) -> None:
         size = model.observables.state_size
         self.model = model
+        self.bodies = model.bodies and model.bodies._replace(inertias=model.bodies.inertias.copy())
+        """The law's own copy of the links, if they are known, to which a payload may be added."""
         self.planning = LinearModel(
             state_matrix=model.state_matrix[:, :size].copy(),
             input_matrix=model.input_matrix.copy(),
@@ -38,6 +40,11 @@ class Dynamics:
         on_constant = self.model.state_matrix[:, size]
         on_observables = self.model.state_matrix[:, size + 1 :]
         self.planning.forcing[:] = self.model.observables(path).dot(on_observables.T) + on_constant
+
+    def predict(self, state: Array, held_input: Array) -> Array:
+        """The state one step on, with no disturbance; shape (n,)."""
+        state_matrix, input_matrix, forcing = self.motion
+        return state_matrix @ state + input_matrix @ held_input + forcing[LAST_STEP]
 
     def restart(self, torque: Array) -> None:
         """Take the motors to have received this torque for some time, N·m."""

@@ -47,7 +47,7 @@ class Estimator:
         self._time = 0.0
         self.measured = np.ones(4 * dynamics.model.count, bool)
         """Which entries of an arm's state come from sensors."""
-        self._gains = gains
+        self.gains = gains
         self._gain = gains.for_sensors(self.measured)
         self.estimate = np.zeros(2 * size)
         self.state = self.estimate[:size]
@@ -57,7 +57,7 @@ class Estimator:
 
     def use(self, gains: EstimatorGains) -> None:
         """Take gains for other settings."""
-        self._gains = gains
+        self.gains = gains
         self._gain = gains.for_sensors(self.measured)
 
     def restart(self, initial: InitialConditions, torque: Array) -> None:
@@ -70,7 +70,7 @@ class Estimator:
         self.disturbance[:] = 0
         self._time = initial.time
         self.measured = initial.measured
-        self.use(self._gains)
+        self.use(self.gains)
 
     def explain_balance(self, torque: Array) -> None:
         """Count as a disturbance whatever keeps the links from accelerating, such as a payload.
@@ -79,8 +79,7 @@ class Estimator:
         """
         if not self._gain[len(self.state) :].any():
             return
-        state_matrix, input_matrix, forcing = self._dynamics.motion
-        following = state_matrix @ self.state + input_matrix @ torque + forcing[LAST_STEP]
+        following = self._dynamics.predict(self.state, torque)
         count = len(torque)
         withheld = (self.state - following)[link_velocities(count)]
         self.disturbance[link_velocities(count)] = withheld

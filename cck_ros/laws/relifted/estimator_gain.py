@@ -28,7 +28,7 @@ class EstimatorGains:
         """``state_matrix`` is A at a typical pose, and ``rate`` how fast w is learnt, 1/s."""
         self._model = model
         self._state_matrix = state_matrix
-        self._rate = rate
+        self.rate = rate
         self._known: dict[bytes, Array] = {}
 
     def for_sensors(self, measured: Array) -> Array:
@@ -50,7 +50,7 @@ class EstimatorGains:
     def _low_pass(self, seen: Array) -> Array:
         size = len(seen)
         is_actuator = np.arange(size) < size - 2 * self._model.count
-        rates = np.where(is_actuator, ROTOR_HASTE * self._rate, self._rate)
+        rates = np.where(is_actuator, ROTOR_HASTE * self.rate, self.rate)
         shares = -np.expm1(-rates * self._model.dt)
         return np.vstack([np.diag(1.0 * seen), np.diag(shares * seen)])
 
@@ -82,14 +82,14 @@ class EstimatorGains:
     def _kalman(self, seen: Array, pushes: Array, drifting: Array) -> Array:
         size = len(seen)
         dt = self._model.dt
-        drifts = drifting.shape[1] if self._rate else 0
+        drifts = drifting.shape[1] if self.rate else 0
         drifting = drifting[:, :drifts]
         system = np.block(
             [[self._state_matrix, drifting], [np.zeros((drifts, size)), np.eye(drifts)]]
         )
         process = np.zeros_like(system)
         process[:size, :size] = MODEL_NOISE**2 / dt * pushes @ pushes.T
-        process[size:, size:] = (MODEL_NOISE * self._rate) ** 2 * dt * np.eye(drifts)
+        process[size:, size:] = (MODEL_NOISE * self.rate) ** 2 * dt * np.eye(drifts)
 
         # Each measurement is divided by its noise, which keeps the equation well conditioned.
         noise = self._sensor_noise()[seen]

@@ -1,4 +1,7 @@
-"""The torque that is added to the plan's, to overcome Coulomb friction along the reference."""
+"""The torque that is added to the plan's, to overcome Coulomb friction.
+
+The model knows nothing of that friction, so the rest of the law takes it to be cancelled.
+"""
 
 import numpy as np
 
@@ -6,16 +9,16 @@ from cck_ros.arm.actuators import SLIP_SPEED
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, compiled
 from cck_ros.koopman.model import KoopmanModel
+from cck_ros.laws.relifted.linear_model import Plan
 
-STICTION_SPEED = 0.001
-"""Real friction reverses almost at once: within this link speed, in rad/s.
-
-Models without physics observables were fitted with the wider `SLIP_SPEED`, and keep to it.
-"""
+REFERENCE_SLIP = 0.001
+"""Real friction reverses almost at once: within this speed of the reference, rad/s."""
+PLANNED_SLIP = 0.003
+"""The same for a planned speed. It is wider, since a plan has the sensors' noise in it."""
 
 
 @compilable
-def with_friction(
+def along_reference(
     torque: Array, friction: Array, preview: Array, lead: float, slip_speed: float
 ) -> Array:
     """``τ + F tanh(r' / slip_speed)``, with r' taken ``lead`` of the way through the next step."""
@@ -26,16 +29,48 @@ def with_friction(
     return total
 
 
-class FrictionCompensation:
-    """The model knows nothing of Coulomb friction, so the law takes it to be cancelled by this."""
+@compilable
+def along_plan(torque: Array, friction: Array, states: Array, slip_travel: Array) -> Array:
+    """``τ + F tanh(Δφ / slip_travel)``, where each rotor is planned to turn by Δφ in this step."""
+    total = torque.copy()
+    for joint in range(len(torque)):
+        travel = states[1, joint] - states[0, joint]
+        total[joint] += friction[joint] * np.tanh(travel / slip_travel[joint])
+    return total
+
+
+class Friction:
+    """Follows the sign of the reference's velocity."""
+
+    def __init__(self, model: KoopmanModel, lead: float, slip_speed: float) -> None:
+        """The arguments are those of `along_reference`."""
+        self.levels = model.actuators.friction * np.sign(model.actuators.gear_ratio)
+        """The motor torque that friction takes while a link moves forwards, N·m; shape (N,)."""
+        self._lead = lead
+        self._slip_speed = slip_speed
+        self._along_reference = compiled(along_reference)
+
+    def added_to(self, torque: Array, plan: Plan, preview: Array) -> Array:
+        """The torque to send. ``preview`` is the reference along the plan; shape (H + 1, 3, N)."""
+        return self._along_reference(torque, self.levels, preview, self._lead, self._slip_speed)
+
+
+class RotorFriction(Friction):
+    """Follows the planned rotors, which must wind their springs while the links stand still."""
 
     def __init__(self, model: KoopmanModel) -> None:
-        actuators = model.actuators
-        self._friction = actuators.friction * np.sign(actuators.gear_ratio)
-        self._lead = 0.5 if actuators.elastic or model.bodies else 1.0
-        self._slip_speed = STICTION_SPEED if model.bodies else SLIP_SPEED
-        self._with_friction = compiled(with_friction)
+        super().__init__(model, 0.5, PLANNED_SLIP)
+        self._slip_travel = PLANNED_SLIP * model.dt * model.actuators.gear_ratio
+        self._along_plan = compiled(along_plan)
 
-    def added_to(self, torque: Array, preview: Array) -> Array:
-        """The torque to send, given the reference along the plan; shape (H + 1, 3, N)."""
-        return self._with_friction(torque, self._friction, preview, self._lead, self._slip_speed)
+    def added_to(self, torque: Array, plan: Plan, preview: Array) -> Array:
+        return self._along_plan(torque, self.levels, plan.states, self._slip_travel)
+
+
+def friction_of(model: KoopmanModel) -> Friction:
+    """The compensation that suits a model."""
+    elastic = model.actuators.elastic
+    if model.bodies is None:
+        # Such a model was fitted with this wider friction taken off. Its filter is a step late.
+        return Friction(model, 0.5 if elastic else 1.0, SLIP_SPEED)
+    return RotorFriction(model) if elastic else Friction(model, 0.5, REFERENCE_SLIP)

@@ -12,13 +12,14 @@ from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.relifted.dynamics import Dynamics, FilteredDynamics
 from cck_ros.laws.relifted.estimator import Estimator
 from cck_ros.laws.relifted.estimator_gain import EstimatorGains
-from cck_ros.laws.relifted.friction import FrictionCompensation
+from cck_ros.laws.relifted.friction import friction_of
+from cck_ros.laws.relifted.payload import PayloadEstimator
 from cck_ros.laws.relifted.linear_model import LinearModel, Plan
 from cck_ros.laws.relifted.physics_dynamics import PhysicsDynamics, RigidPhysicsDynamics
 from cck_ros.laws.relifted.planner import CATCH_UP_STEPS, Planner, input_limit
 from cck_ros.laws.relifted.predictor import Predictor
 from cck_ros.laws.relifted.regulator import Regulator, Weights, design_regulator, weights_of
-from cck_ros.laws.settings import MpcSettings
+from cck_ros.laws.settings import MpcSettings, check_adaptable
 from cck_ros.reference.trajectory import Reference, Trajectory
 
 
@@ -28,6 +29,15 @@ class Tuning(NamedTuple):
     weights: Weights
     regulator: Regulator
     estimator_gains: EstimatorGains
+
+
+class Answer(NamedTuple):
+    """What a step leaves for `ReliftedMpc.prepare`."""
+
+    time: float
+    sent_input: Array
+    motion: Array
+    """The reference's angle, velocity and acceleration then; shape (3, N)."""
 
 
 def dynamics_of(model: KoopmanModel, horizon: int) -> Dynamics:
@@ -63,17 +73,28 @@ class ReliftedMpc(Law):
         self, model: KoopmanModel, arm: Arm, settings: MpcSettings, trusted: Array
     ) -> None:
         """``trusted`` bounds the link angles and velocities of a plan; shape (2, 2N)."""
+        check_adaptable(model, settings)
         self.dynamics = dynamics_of(model, settings.horizon)
         tuning = tune(self.dynamics, settings)
         self.estimator = Estimator(self.dynamics, tuning.estimator_gains)
         self.predictor = Predictor(self.dynamics, settings.delay)
         self.planner = Planner(self.dynamics, arm, trusted, tuning.weights, tuning.regulator)
-        self._friction = FrictionCompensation(model)
+        self._friction = friction_of(model)
+        self.payload: PayloadEstimator | None = None
+        if settings.adapt and self.dynamics.bodies:
+            self.payload = PayloadEstimator(
+                self.dynamics.bodies,
+                self._friction.levels,
+                model.actuators.gear_ratio,
+                arm,
+                settings.max_payload,
+                model.dt,
+            )
         self._input_limit = input_limit(model, arm)
         self._preview_times = model.dt * np.append(0, np.arange(settings.horizon + 1))
         self._new_tunings: list[Tuning] = []
         self._reference: Reference = Trajectory.resting(np.zeros(model.count))
-        self._answer = (0.0, np.zeros(model.count))
+        self._answer = Answer(0.0, np.zeros(model.count), np.zeros((3, model.count)))
         self.angle = self.estimator.state[link_angles(model.count)]
         self.target = np.zeros(model.count)
 
@@ -87,6 +108,8 @@ class ReliftedMpc(Law):
         torque = np.clip(initial.torque, -self._input_limit, self._input_limit)
         self._reference = initial.reference
         self._take_new_tuning()
+        if self.payload:
+            self.payload.has_jumped = False
         self.estimator.restart(initial, torque)
         self.predictor.restart(torque)
         self.planner.restart(self.estimator.state, torque, self.angle)
@@ -96,6 +119,8 @@ class ReliftedMpc(Law):
         self.estimator.explain_balance(torque)
 
     def step(self, time: float, state: Array) -> Array:
+        if self.payload:
+            self.payload.check()
         estimator = self.estimator
         estimator.update(time, state, self.predictor.history)
         start = self.predictor.predict(time, estimator.estimate)
@@ -109,16 +134,34 @@ class ReliftedMpc(Law):
 
         self.planner.replan(start, estimator.disturbance, preview)
         torque, sent_input = self.dynamics.actuate(self.planner.plan, estimator.state)
-        self._answer = time, sent_input
-        return self._friction.added_to(torque, preview)
+        self._answer = Answer(time, sent_input, samples[0])
+        return self._friction.added_to(torque, self.planner.plan, preview)
 
     def prepare(self, latency: float) -> None:
-        time, sent_input = self._answer
+        time, sent_input, _ = self._answer
         self.predictor.record(time, latency, sent_input)
         self._take_new_tuning()
+        if self.payload:
+            self._adapt(self.payload)
         self.dynamics.relift(self.estimator.state, self.planner.plan)
         self.planner.follow_pose()
         self.planner.tighten_limits(self.target)
+
+    def _adapt(self, payload: PayloadEstimator) -> None:
+        """Learn from the last step, unless a limit held the torque back."""
+        estimator = self.estimator
+        if payload.has_jumped:
+            # The disturbance takes up what the model has lost, so that the torque does not jump.
+            payload.has_jumped = False
+            before = self.dynamics.predict(estimator.state, self._answer.sent_input)
+            self.dynamics.relift(estimator.state, self.planner.plan)
+            after = self.dynamics.predict(estimator.state, self._answer.sent_input)
+            estimator.disturbance += before - after
+        elif not self.planner.is_limited:
+            on_forcing = self.planner.regulator.on_forcing
+            payload.learn(
+                self._answer.motion, on_forcing, estimator.disturbance, estimator.gains.rate
+            )
 
     def _take_new_tuning(self) -> None:
         while self._new_tunings:

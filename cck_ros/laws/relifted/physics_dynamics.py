@@ -128,7 +128,7 @@ def _interpolation(knots: Array, horizon: int) -> Array:
 
 
 class PhysicsDynamics(Dynamics):
-    """For elastic joints. ``bodies`` are the law's own copy, to which a payload may be added."""
+    """For elastic joints."""
 
     follows_pose = True
 
@@ -138,7 +138,6 @@ class PhysicsDynamics(Dynamics):
         count = model.count
         coasting, spread, on_learnt = np.split(model.state_matrix, [size + 1, size + 1 + count], 1)
         knots = _knots(horizon, model.dt)
-        self.bodies = physics.bodies._replace(inertias=physics.bodies.inertias.copy())
         self._equations = Equations(
             coasting=coasting.copy(),
             spread=spread.copy(),
@@ -155,6 +154,7 @@ class PhysicsDynamics(Dynamics):
     def relift(self, estimate: Array, plan: Plan) -> None:
         state_matrix, _, forcing = self.planning
         equations = self._equations
+        assert self.bodies is not None
         self._relift(
             self.bodies, equations, state_matrix, forcing, estimate, plan.states, self.model.dt
         )

@@ -24,7 +24,8 @@ WORK_RATE = 20_000
 """Small iterations of the active-set method for each second of the period; each takes 5 µs."""
 CATCH_UP_STEPS = 40
 """Steps of the Riccati recursion that suit the feedback to the pose in which the arm starts."""
-SOLVED, UNFINISHED, NOT_FINITE, OUT_OF_RANGE = range(4)
+FREE, LIMITED, NOT_FINITE, OUT_OF_RANGE = range(4)
+"""How planning can end. A limited plan has a limit active."""
 
 
 def input_limit(model: KoopmanModel, arm: Arm) -> Array:
@@ -91,13 +92,13 @@ def replan(
     plan_without_limits(model, regulator, weights, plan, start, disturbance, flat_preview)
     if not abs(plan.inputs.sum()) < 1e9:
         return NOT_FINITE
-    solved = keep_to_limits(model, regulator, limits, plan)
+    is_limited = keep_to_limits(model, regulator, limits, plan)
     if not abs(plan.inputs.sum()) < 1e9:
         return NOT_FINITE
     _clip_first_input(model, limits, plan)
     if _leaves(trusted, plan.states):
         return OUT_OF_RANGE
-    return SOLVED if solved else UNFINISHED
+    return LIMITED if is_limited else FREE
 
 
 class Planner:
@@ -113,7 +114,7 @@ class Planner:
         self._arm = arm
         self._trusted = np.array(trusted, dtype=float, order="C")
         self._weights = weights
-        self._regulator = regulator
+        self.regulator = regulator
         self._limits = Limits(
             bounds=output_bounds(model, arm, weights.angle),
             multipliers=np.zeros((steps - 1, 4 * model.count)),
@@ -126,13 +127,13 @@ class Planner:
             states=np.zeros((steps, model.observables.state_size)),
             inputs=np.zeros((steps, model.count)),
         )
-        self.unfinished = 0
-        """The number of periods in which the solver ran out of time."""
+        self.is_limited = False
+        """Whether a limit is active in the plan."""
 
     def use(self, weights: Weights, regulator: Regulator) -> None:
         """Take other weights, with their regulator at some recent pose."""
         self._weights = weights
-        self._regulator = regulator
+        self.regulator = regulator
         bounds = output_bounds(self._dynamics.model, self._arm, weights.angle)
         self._limits.bounds[SOFTNESS] = bounds[SOFTNESS]
 
@@ -167,14 +168,14 @@ class Planner:
         if dynamics.follows_pose:
             for _ in range(steps):
                 self._follow_model(
-                    dynamics.planning, self._regulator, self._weights, dynamics.model.dt
+                    dynamics.planning, self.regulator, self._weights, dynamics.model.dt
                 )
 
     def replan(self, start: Array, disturbance: Array, preview: Array) -> None:
         """Renew `plan`, given the reference at each of its steps; shape (H + 1, 3, N)."""
         outcome = self._replan(
             self._dynamics.planning,
-            self._regulator,
+            self.regulator,
             self._weights,
             self._limits,
             self._trusted,
@@ -187,4 +188,4 @@ class Planner:
             raise ControlError("the plan is not finite")
         if outcome == OUT_OF_RANGE:
             raise ControlError("the prediction leaves the model's range of angles or speeds")
-        self.unfinished += outcome == UNFINISHED
+        self.is_limited = outcome == LIMITED
