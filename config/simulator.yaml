@@ -14,6 +14,3 @@
     payload: 0.0          # kg at the tip
     stiffness_scale: 1.0
     inertia_scale: 1.0
-
-    # In simulation the controller reads this file too: a busy machine is no dropout.
-    state_timeout: 0.5    # s

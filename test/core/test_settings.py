@@ -1,5 +1,5 @@
-import re
-from dataclasses import asdict
+import runpy
+from dataclasses import asdict, dataclass
 
 import pytest
 
@@ -7,7 +7,7 @@ from cck_ros import CckError
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import GROUPS, KEYS, Config
 from cck_ros.core.files import replacing, shipped_config
-from cck_ros.core.parameter_files import read_parameters
+from cck_ros.core.settings import Numbers, Settings, setting
 from support import ROOT, write
 
 TEXT = "# N·m\n/**:\n  ros__parameters:\n    torque_limit: [20, 12.5]\n    rotor_inertia: 1e-3\n"
@@ -49,32 +49,32 @@ def test_bad_settings_name_the_file_and_the_cause(tmp_path, text, message):
         Config([write(tmp_path / "bad.yaml", text)]).arm()
 
 
-def test_sections_are_matched_to_nodes(tmp_path):
-    sections = {"/**": "a: 1", "/**/controller": "b: 2", "controller": "c: 3", "/left/*": "d: 4"}
-    text = "".join(f"{node}:\n  ros__parameters:\n    {line}\n" for node, line in sections.items())
-    path = write(tmp_path / "nodes.yaml", text)
-    assert list(read_parameters(path, "/controller")) == ["a", "b", "c"]
-    assert list(read_parameters(path, "/left/controller")) == ["a", "b", "d"]
-    assert list(read_parameters(path, "/simulator")) == ["a"]
-
-
-def test_paths_start_from_their_file(tmp_path):
-    assert (
-        read_parameters(write(tmp_path / "a.yaml", "urdf: r.urdf"))["urdf"] == f"{tmp_path}/r.urdf"
-    )
-
-
 def test_shipped_files_repeat_the_defaults():
     names = ["arm", "controller", "simulator", "trajectory", "recorder"]
-    config = Config(
-        [shipped_config(f"{name}.yaml") for name in names], autostart=False, state_timeout=0.08
-    )
+    config = Config([shipped_config(f"{name}.yaml") for name in names], autostart=False)
     assert [asdict(config.get(group)) for group in GROUPS] == [asdict(group()) for group in GROUPS]
 
 
 def test_every_parameter_is_unique_and_documented():
     assert len(KEYS) == sum(len(group.rules()) for group in GROUPS)
-    assert set(re.findall(r"`(\w+)`", (ROOT / "docs" / "nodes.md").read_text())) >= KEYS
+    current = runpy.run_path(str(ROOT / "docs" / "write_parameters.py"))["page"]()
+    assert all(f"| `{key}` |" in current for key in KEYS)
+    assert (ROOT / "docs" / "parameters.md").read_text("utf-8") == current, "Run `make docs`."
+
+
+def test_values_are_spelt_as_in_ros_files():
+    @dataclass(frozen=True)
+    class Example(Settings):
+        switch: bool = setting(False, "")
+        count: int = setting(1, "")
+        limits: Numbers = setting((1.0,), "", unlimited=1e6)
+        speed: float = setting(1.0, "", positive=True, unlimited=1e3)
+
+    example = Example("Y", "0x10", ["-.inf", ".Inf", "2"], "+.INF")
+    assert asdict(example) == {"switch": True, "count": 16, "limits": (-1e6, 1e6, 2), "speed": 1e3}
+    assert not Example(switch="n").switch
+    with pytest.raises(CckError, match="speed"):
+        Example(speed="-.inf")
 
 
 def test_a_failed_write_leaves_the_older_file(tmp_path):
