@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 SOURCED := $(shell $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes)
 ROS := $(if $(SOURCED),,ros,)
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint docs benchmark
 
 demo: $(VENV)/has-fast+daqp
 	@if $(BIN)/python -c "import rclpy" 2>/dev/null; then \
@@ -16,13 +16,16 @@ demo: $(VENV)/has-fast+daqp
 		$(BIN)/cck simulate --plot demo.png; \
 	fi
 
-test: $(VENV)/has-fast+daqp+bags+urdf+mujoco+test
+test: $(VENV)/has-fast+daqp+bags+xacro+urdf+mujoco+test
 	$(BIN)/python -m pytest -n 3 --dist loadgroup
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/has-fast+daqp
+	$(BIN)/python docs/write_parameters.py
 
 benchmark: $(VENV)/has-fast+daqp+urdf+mujoco+benchmarks
 	$(BIN)/python -m benchmarks $(NAMES)
