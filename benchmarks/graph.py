@@ -13,10 +13,10 @@ from benchmarks.common import cck, table
 from cck_ros.arm.arm import Arm
 from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
+from cck_ros.core.reports import millimetres
 from cck_ros.nodes.mujoco_driver import COMMAND_TOPIC
 from cck_ros.nodes.shared.monitor import START_UP, Monitor, private_graph
 from cck_ros.nodes.shared.wiring import parameter_files
-from cck_ros.studies.reports import millimetres
 
 DRIVER = shipped_config("ros2_control.yaml")
 OTHER_ARM = "link_mass: [11, 1.8]\nstiffness: [45, 9]\nrotor_inertia: [0.022, 0.0045]\n"

@@ -1,6 +1,6 @@
 """The controller and its watchdog, for an arm whose driver runs elsewhere. It starts disabled."""
 
-from cck_ros.nodes.shared.launching import describe_launch
+from cck_ros.nodes.shared.launching import OWN_VIEW, describe_launch
 
 
 def build(launching):
@@ -11,7 +11,7 @@ def build(launching):
     ]
     if launching.wants("trajectory"):
         actions.append(launching.node("trajectory", "radius", "period", essential=False))
-    return [*actions, *launching.viewers()]
+    return [*actions, *launching.viewers(OWN_VIEW)]
 
 
 def generate_launch_description():

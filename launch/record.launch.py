@@ -6,7 +6,7 @@ from cck_ros.nodes.shared.launching import describe_launch
 def build(launching):
     return [
         launching.node("recorder", "output", "duration", autostart="false"),
-        launching.node("watchdog", autostart="false"),
+        launching.node("watchdog", autostart="false", guarded_node="recorder"),
     ]
 
 

@@ -1,21 +1,26 @@
 """Ends once the plot topics exist, since rqt_plot drops a topic that is not there at its start."""
 
 from cck_ros.nodes.shared.base import CckNode, run_node
+from cck_ros.nodes.shared.parameters import Startup
+
+TOPICS = ("tip_position", "tip_reference", "tracking_error")
+INTERRUPTED = 130
 
 
 class AwaitPlots(CckNode):
-    """Run in the controller's namespace."""
+    """Runs in the controller's namespace. Its exit status is 0 only if the topics appeared."""
 
-    def start(self) -> None:
+    def __init__(self, startup: Startup) -> None:
+        super().__init__(startup)
         self.every(0.2, self._look)
+        self.at_exit(self._fail_if_early)
 
     def _look(self) -> None:
-        topics = map(self.resolve_topic_name, ("tip_position", "tip_reference", "tracking_error"))
-        self.done = all(map(self.count_publishers, topics))
+        self.done = all(self.count_publishers(self.resolve_topic_name(each)) for each in TOPICS)
 
-    def finish(self) -> None:
+    def _fail_if_early(self) -> None:
         if not self.done:
-            raise SystemExit(130)
+            raise SystemExit(INTERRUPTED)
 
 
 def main() -> None:

@@ -5,43 +5,83 @@ from typing import Any
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.control.config import WatchdogSettings
 from cck_ros.control.safety import SafetySettings, Watchdog
 from cck_ros.nodes.shared.base import CckNode, run_node
-from cck_ros.nodes.shared.messages import (
-    COMMAND_TYPES,
-    LISTENING,
-    CommandPublisher,
-    as_stamp,
-    command_values,
-)
+from cck_ros.nodes.shared.messages import COMMAND_TYPES, LISTENING, CommandPublisher, command_values
+from cck_ros.nodes.shared.parameters import Startup
 
 TICK = 0.004
+SURVEY_PERIOD = 0.5
+"""Time in s between looks at the topics on which the guarded node publishes."""
+LAST_WATCH = 1.0
+"""Time in s, beyond its timeout, for which it goes on guarding once its launcher is gone."""
 
 
 class WatchdogNode(CckNode):
-    """Listens on the command topic itself, so it guards against any commander."""
+    """Listens on the command topic itself, so it guards against any commander there.
 
-    def start(self) -> None:
-        arm, conventions = Arm(self.settings(ArmSettings)), self.settings(DriverSettings)
+    It takes the parameters that the guarded node is given, so that both mean the same topic.
+    """
+
+    def __init__(self, startup: Startup) -> None:
+        super().__init__(startup)
+        self._guarded = self.resolve_topic_name(
+            self.settings(WatchdogSettings).guarded_node, only_expand=True
+        )
+        startup.read_parameters(self.get_fully_qualified_name(), self._guarded)
+        arm = Arm(self.settings(ArmSettings))
+        conventions = self.settings(DriverSettings)
+        safety = self.settings(SafetySettings)
+        self.outlives_launcher = safety.state_timeout + LAST_WATCH
         self._driver = Driver(conventions, arm.joints, arm.actuators)
-        self._watchdog = Watchdog(arm, self.settings(SafetySettings))
+        self._watchdog = Watchdog(arm, safety)
+        self._misses = 0
+        """How many surveys in a row have found that the guarded node commands elsewhere."""
+
         self._commands = CommandPublisher(self, self._driver)
         kind = COMMAND_TYPES[conventions.command_type]
         self.create_subscription(kind, conventions.command_topic, self._on_command, LISTENING)
         self.every(TICK, self._on_tick)
-        self.get_logger().info(f"watching {conventions.command_topic}")
+        self.every(SURVEY_PERIOD, self._survey)
+        self.get_logger().info(f"watching {self._commands.topic}")
 
     def _on_command(self, message: Any) -> None:
         values = command_values(message, self._driver.command_names)
         if values is not None:
             self._watchdog.hear(self.now(), values / self._driver.torque_scale)
+        else:
+            self.get_logger().error(
+                f"NOT guarding: commands on {self._commands.topic} do not hold a finite torque "
+                f"for each of {list(self._driver.command_names)}. Check command_names.",
+                throttle_duration_sec=5,
+            )
 
     def _on_tick(self) -> None:
         was_tripped = self._watchdog.tripped
         if self._watchdog.check(self.now()):
-            self._commands.send(self._watchdog.safe_torque, as_stamp(self.clock_ns()))
+            self._commands.send(self._watchdog.safe_torque, self.clock_ns())
             if not was_tripped:
                 self.get_logger().error("commands have stopped: sending the safe torque")
+
+    def _survey(self) -> None:
+        """Say so if the guarded node commands another topic or type, as a remapping can cause."""
+        publishers = {}
+        for topic in ("/diagnostics", self._commands.topic):
+            publishers[topic] = {
+                f"{each.node_namespace.rstrip('/')}/{each.node_name}": each.topic_type
+                for each in self.get_publishers_info_by_topic(topic)
+            }
+        types = publishers[self._commands.topic]
+        agrees = types.get(self._guarded) == types.get(self.get_fully_qualified_name())
+        running = self._guarded in publishers["/diagnostics"]
+        self._misses = self._misses + 1 if running and not agrees else 0
+        if self._misses > 2:  # Its publishers are discovered one by one.
+            self.get_logger().error(
+                f"NOT guarding {self._guarded}: it does not command {self._commands.topic} as the "
+                "watchdog does. Give both the same command_topic and command_type.",
+                throttle_duration_sec=5,
+            )
 
 
 def main() -> None:

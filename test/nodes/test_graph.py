@@ -12,6 +12,8 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+import released
+
 from cck_ros import simulate
 from cck_ros.nodes.shared.wiring import parameter_files
 from support import ROOT, write
@@ -127,6 +129,7 @@ def test_the_demo(tmp_path):
     )
     result = json.loads(output)
     assert 0 < result["mean_error_m"] < 0.01 and result["rate_hz"] > 0
+    assert set(released.interface()["json"]["demo"]) <= result.keys()
     assert (tmp_path / "a.png").exists()
 
 

@@ -1,5 +1,7 @@
 """What every node has: settings, a time line, and a clean end."""
 
+import gc
+import math
 import signal
 import sys
 import time
@@ -17,8 +19,11 @@ from rclpy.task import Future
 from cck_ros.control.clocks import Timeline
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Group
-from cck_ros.nodes.shared.parameters import Startup, declare
+from cck_ros.nodes.shared.parameters import ClockSettings, Startup, declare
+from cck_ros.nodes.shared.processes import Launcher
 
+END_CHECK_PERIOD = 0.019
+"""Time in s between looks for a reason to end. It keeps step with no usual rate of states."""
 LAST_WORDS = 0.1
 """Time in s that a last command is given to leave the process."""
 
@@ -30,14 +35,19 @@ class CckNode(Node):
     """
 
     def __init__(self, startup: Startup) -> None:
-        super().__init__(startup.name)
+        try:
+            super().__init__(startup.name)
+        except (RuntimeError, ValueError) as error:
+            raise _cannot_start(error) from None
         self.config = startup.read_parameters(self.get_fully_qualified_name())
-        simulated = str(self.config.values.get("use_sim_time", "")).lower() in ("true", "yes", "on")
+        simulated = self.config.get(ClockSettings).use_sim_time
         self.set_parameters([Parameter("use_sim_time", value=simulated)])
         self.timeline = Timeline(simulated)
         self.done = False
         """Set it to end the process."""
-        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.outlives_launcher = 0.0
+        """The time in s for which the node goes on once its launcher is gone."""
+        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._exit_callbacks: list[Callable[[], Any]] = []
 
     def settings(self, group: type[Group]) -> Group:
@@ -46,6 +56,18 @@ class CckNode(Node):
         declare(self, settings)
         return settings
 
+    def clock_ns(self) -> int:
+        """Read the ROS clock."""
+        return self.get_clock().now().nanoseconds if self.timeline.simulated else time.time_ns()
+
+    def now(self) -> float:
+        """Return the present on the time line, in s."""
+        return self.timeline.read(self.clock_ns(), time.monotonic_ns())
+
+    def every(self, period: float, callback: Callable[[], Any]) -> None:
+        """Call back at a period of the steady clock, which no step of the ROS clock stalls."""
+        self.create_timer(period, callback, clock=self._steady_clock)
+
     def at_exit(self, callback: Callable[[], Any]) -> None:
         """Call back however the running node ends, while it can still publish.
 
@@ -53,29 +75,21 @@ class CckNode(Node):
         """
         self._exit_callbacks.append(callback)
 
-    def clock_ns(self) -> int:
-        """The ROS clock."""
-        return self.get_clock().now().nanoseconds if self.timeline.simulated else time.time_ns()
-
-    def now(self) -> float:
-        """The present on the time line, s."""
-        return self.timeline.read(self.clock_ns(), time.monotonic_ns())
-
-    def every(self, period: float, callback: Callable[[], Any]) -> None:
-        """A timer on the steady clock, which no step of the ROS clock stalls."""
-        self.create_timer(period, callback, clock=self._steady)
-
     def start(self) -> None:
         """Read the settings and join the graph."""
 
     def finish(self) -> None:
-        """Called however a started node ends, while it can still publish."""
+        """Run the callbacks of `at_exit`."""
         for callback in self._exit_callbacks:
             callback()
 
 
+def _cannot_start(error: Exception) -> CckError:
+    return CckError(f"cannot start: {' '.join(str(error).split())}")
+
+
 def make_executor() -> Any:
-    """EventsExecutor where it exists: it halves the latency."""
+    """Return an EventsExecutor, which halves the latency, or on Humble the usual executor."""
     try:
         from rclpy.experimental import EventsExecutor
     except ImportError:
@@ -83,37 +97,65 @@ def make_executor() -> Any:
     return EventsExecutor()
 
 
+class _Ending:
+    """The reasons for a process to end: a signal, its node's wish, or the loss of its launcher."""
+
+    def __init__(self) -> None:
+        self._launcher = Launcher()
+        self._deadline = math.inf
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+
+    def _on_signal(self, *_: Any) -> None:
+        self._deadline = -math.inf
+
+    def is_due(self, node: CckNode) -> bool:
+        """Whether the node should end now."""
+        if self._deadline == math.inf and self._launcher.is_gone():
+            self._deadline = time.monotonic() + node.outlives_launcher
+            node.get_logger().warning("the launcher is gone: ending")
+        return node.done or time.monotonic() >= self._deadline
+
+
+def _spin(node: CckNode, ending: _Ending) -> None:
+    """Run a node until it is due to end or fails, and let it send its last commands."""
+    ended: Any = Future()
+    executor = make_executor()
+
+    def look_for_the_end() -> None:
+        if not ended.done() and ending.is_due(node):
+            ended.set_result(None)
+
+    try:
+        node.every(END_CHECK_PERIOD, look_for_the_end)
+        executor.add_node(node)
+        look_for_the_end()  # If the reason came during start-up, nothing may be commanded.
+        while not ended.done():  # With no timeout, Kilted's EventsExecutor never returns.
+            executor.spin_until_future_complete(ended, timeout_sec=10.0)
+    finally:
+        node.finish()
+        time.sleep(LAST_WORDS)
+        executor.shutdown()
+        node.destroy_node()
+
+
 def run_node(kind: type[CckNode], name: str) -> None:
-    """A node's whole life. rclpy's own handlers would shut it down before its last command."""
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _: signals.append(received))
+    """Build a node, run it and end it. Bad input ends the process with one line.
+
+    rclpy's own signal handlers are left out: they would shut it down before its last command.
+    """
+    ending = _Ending()
     startup = Startup(name, sys.argv)
     try:
         try:
             rclpy.init(args=startup.ros_arguments, signal_handler_options=SignalHandlerOptions.NO)
         except (RuntimeError, ValueError) as error:
-            raise CckError(f"cannot start: {' '.join(str(error).split())}") from None
+            raise _cannot_start(error) from None
         with startup.config.naming_files():
             node = kind(startup)
             node.start()
-        ended: Any = Future()
-        executor = make_executor()
-
-        def look_for_the_end() -> None:
-            if (signals or node.done) and not ended.done():
-                ended.set_result(None)
-
-        try:
-            node.every(0.02, look_for_the_end)
-            executor.add_node(node)
-            while not ended.done():  # With no timeout, Kilted's EventsExecutor never returns.
-                executor.spin_until_future_complete(ended, timeout_sec=10.0)
-        finally:
-            node.finish()
-            time.sleep(LAST_WORDS)
-            executor.shutdown()
-            node.destroy_node()
+        gc.freeze()  # Later collections need not look at all that start-up has made.
+        _spin(node, ending)
     except CckError as error:
         sys.exit(f"{name}: {error}")
     finally:

@@ -1,12 +1,11 @@
 """What the controller and the recorder share: the control loop between a driver's topics."""
 
 import gc
-import os
+import math
 import sys
 from collections.abc import Callable
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from std_srvs.srv import SetBool
 from threadpoolctl import threadpool_limits
 
@@ -17,153 +16,121 @@ from cck_ros.control.controller import Controller, SupervisedLaw
 from cck_ros.control.node_settings import ProcessSettings
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.states import StateAssembler
-from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array
 from cck_ros.nodes.shared.base import CckNode
-from cck_ros.nodes.shared.messages import CommandPublisher, as_stamp, nanoseconds, subscribe_states
+from cck_ros.nodes.shared.cdr import Reading
+from cck_ros.nodes.shared.claim import Claim
+from cck_ros.nodes.shared.diagnostics import Diagnostics
+from cck_ros.nodes.shared.messages import CommandPublisher, as_stamp, subscribe_readings
+from cck_ros.nodes.shared.processes import schedule
 
-TICK = 0.005
-REPORT_PERIOD = 0.5
-_LEVELS = {
-    Mode.WAITING: DiagnosticStatus.WARN,
-    Mode.READY: DiagnosticStatus.OK,
-    Mode.ACTIVE: DiagnosticStatus.OK,
-    Mode.HOLDING: DiagnosticStatus.ERROR,
-    Mode.FAULTED: DiagnosticStatus.ERROR,
-}
-
-
+TICK = 0.0047
+"""Time in s between looks for stale states. It keeps step with no usual rate of states."""
 Stepped = Callable[[float, Array, int, float], None]
 """Takes a state's time, the state, its stamp in ns, and the time that its step took in s."""
 
 
+def _become_lean(node: CckNode) -> None:
+    """Keep whatever can be kept from coming between a state and its command."""
+    threadpool_limits(1)
+    sys.setswitchinterval(2e-4)  # So that work in another thread delays no command.
+    gc.disable()  # `Diagnostics` collects instead, just after a command.
+    for denial in schedule(node.settings(ProcessSettings)):
+        node.get_logger().warning(denial)
+
+
 class CommandLoop:
-    """Runs a `Controller` between a driver's topics, and sends its last command at exit."""
+    """Runs a `Controller` between a driver's topics, and sends its last command at exit.
+
+    ``stepped`` is called once each state has been answered. While another commander drives the
+    same topic, this one sends nothing and cannot be enabled.
+    """
 
     def __init__(self, node: CckNode, loop: Controller, stepped: Stepped) -> None:
-        self._node, self.loop, self.stepped = node, loop, stepped
-        self.safety = node.settings(SafetySettings)
-        conventions, process = node.settings(DriverSettings), node.settings(ProcessSettings)
+        self._node = node
+        self._loop = loop
+        self._stepped = stepped
+        self._timeout = node.settings(SafetySettings).state_timeout
+        conventions = node.settings(DriverSettings)
         self.driver = Driver(conventions, loop.arm.joints, loop.supervised.actuators)
         self._states = StateAssembler(self.driver, loop.supervised.dt, node.timeline)
         self._measures_delay = conventions.measure_delay and not node.timeline.simulated
-        self._answer: tuple[Array, Any] | None = None
-        self._mode: Mode | None = None
-        self._reported = self._stepped = -1.0
-        self._latencies: list[float] = []
+        self._last_answer: tuple[Array, int] | None = None
+        self._last_step = -math.inf
 
         self._commands = CommandPublisher(node, self.driver)
-        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._claim = Claim(node, self._commands.topic)
+        self._diagnostics = Diagnostics(node, loop, self._obstacle)
         node.create_service(SetBool, "~/enable", self._on_enable)
-        subscribe_states(node, self.driver, self._on_state)
+        subscribe_readings(node, self.driver, self._on_state)
         node.every(TICK, self._on_tick)
-        node.at_exit(self.finish)
-        self._become_lean(process)
+        node.at_exit(self._finish)
+        _become_lean(node)
 
-    def _become_lean(self, process: ProcessSettings) -> None:
-        threadpool_limits(1)
-        sys.setswitchinterval(2e-4)  # So that retuning in another thread delays no command.
-        gc.collect()
-        gc.freeze()
-        gc.disable()  # `_report` collects instead, just after a command, and only new objects.
-        try:
-            if process.cpu_affinity:
-                os.sched_setaffinity(0, {int(cpu) for cpu in process.cpu_affinity})
-        except (OSError, AttributeError) as error:
-            self._node.get_logger().warning(f"cpu_affinity was denied ({error}); using any CPU")
-        try:
-            if process.realtime_priority:
-                os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(process.realtime_priority))
-        except (OSError, AttributeError) as error:
-            self._node.get_logger().warning(
-                f"realtime_priority was denied ({error}); raise `ulimit -r`"
-            )
-
-    def _on_state(self, topic: str, message: Any) -> None:
-        now, stamp = self._node.now(), message.header.stamp
-        frame = self._states.receive(
-            topic, message.name, message.position, message.velocity, nanoseconds(stamp)
-        )
+    def _on_state(self, topic: str, reading: Reading) -> None:
+        now = self._node.now()
+        stamp = reading[3]
+        frame = self._states.receive(topic, *reading)
         if frame is None:
-            if self._node.timeline.simulated and self._answer and self._answer[1] == stamp:
-                self._commands.send(*self._answer)  # In lockstep, a repeat means it was lost.
+            if self._node.timeline.simulated:
+                self._answer_again(stamp)
             return
         time, sensed = frame
-        torque = self.loop.answer(time, sensed, now)
-        if torque is not None:
+        torque = self._loop.answer(time, sensed, now)
+        if torque is not None and not self._claim.rival:
             self._commands.send(torque, stamp)
-            self._answer = torque, stamp
-        sent = self._node.now()
-        self.loop.prepare(max(0.0, sent - time) if self._measures_delay else 0.0)
-        self._latencies.append(sent - time)
-        self._stepped = sent
-        self.stepped(time, sensed, nanoseconds(stamp), self._node.now() - now)
-        self._report(sent)
+            self._last_answer = torque, stamp
+
+        # The command has gone out. All the rest is for the next one.
+        self._last_step = self._node.now()
+        latency = self._last_step - time
+        self._loop.prepare(max(0.0, latency) if self._measures_delay else 0.0)
+        self._stepped(time, sensed, stamp, self._node.now() - now)
+        self._diagnostics.latencies.append(latency)
+        self._diagnostics.report_if_due(self._last_step)
+
+    def _answer_again(self, stamp: int) -> None:
+        """In lockstep, a state comes again only if its answer was lost."""
+        if self._last_answer and self._last_answer[1] == stamp and not self._claim.rival:
+            self._commands.send(*self._last_answer)
 
     def _send(self, torque: Array | None) -> None:
-        if torque is not None:
-            self._commands.send(torque, as_stamp(self._node.clock_ns()))
+        """Send a torque that answers no state."""
+        if torque is not None and not self._claim.rival:
+            self._commands.send(torque, self._node.clock_ns())
 
     def _on_tick(self) -> None:
         now = self._node.now()
-        self._send(self.loop.tick(now))
-        if now - self._stepped > self.safety.state_timeout:
-            self._report(now)
+        self._send(self._loop.tick(now))
+        if self._claim.rival and self._loop.supervisor.driving:
+            self._loop.disable()
+            self._node.get_logger().error(f"disabled: {self._obstacle()}")
+        self._claim.update(self._loop.supervisor.driving)
+        if now - self._last_step > self._timeout:
+            self._diagnostics.report_if_due(now)
 
     def _on_enable(self, request: Any, response: Any) -> Any:
         if request.data:
-            refusal = self.loop.enable(self._node.now())
-            response.success, response.message = not refusal, self._explained(refusal) or "active"
+            response.success = not (self._claim.rival or self._loop.enable(self._node.now()))
+            response.message = "active" if response.success else self._obstacle()
         else:
-            self._send(self.loop.disable())
-            response.success, response.message = True, "stopped"
+            self._send(self._loop.disable())
+            response.success = True
+            response.message = "stopped"
+        self._claim.update(self._loop.supervisor.driving)
         return response
 
-    def _explained(self, objection: str) -> str:
-        silent = self._states.silent(self._node.now() - self.safety.state_timeout)
+    def _obstacle(self) -> str:
+        """The reason why the loop cannot be enabled, or nothing if it can."""
+        if self._claim.rival:
+            return f"{self._claim.rival} drives {self._commands.topic}; disable it first"
+        objection = self._loop.supervisor.objection
+        silent = self._states.silent(self._node.now() - self._timeout)
         return f"{objection}; missing {', '.join(silent)}" if objection and silent else objection
 
-    def _report(self, now: float) -> None:
-        """Publish diagnostics, on a change of mode and twice a second."""
-        supervisor, mode = self.loop.supervisor, self.loop.supervisor.mode
-        if mode is self._mode and now < self._reported + REPORT_PERIOD:
-            return
-        failed = _LEVELS[mode] == DiagnosticStatus.ERROR
-        reason = supervisor.last_fault if failed else ""
-        reason = self._explained(supervisor.objection) if mode is Mode.WAITING else reason
-        summary = f"{mode.value}: {reason}" if reason else mode.value
-        if mode is not self._mode:
-            if failed:
-                self._node.get_logger().error(summary)
-            else:
-                self._node.get_logger().info(summary)
-        if supervisor.driving and self._mode is mode and not self._node.clock_ns():
-            self._node.get_logger().warning(
-                "use_sim_time with no /clock hides a dropout", once=True
-            )
-        latencies = sorted(self._latencies) or [0.0]
-        values = {
-            "mode": mode.value,
-            "state_rate_hz": f"{len(self._latencies) / max(now - self._reported, 1e-3):.1f}",
-            "model_rate_hz": f"{1 / self.loop.supervised.dt:.1f}",
-            "latency_median_s": f"{latencies[len(latencies) // 2]:.6f}",
-            "latency_max_s": f"{latencies[-1]:.6f}",
-            "missed_periods": str(self.loop.missed_periods),
-            "last_fault": supervisor.last_fault,
-        }
-        name = self._node.get_fully_qualified_name()
-        status = DiagnosticStatus(
-            level=_LEVELS[mode], name=name, message=summary, hardware_id="arm"
-        )
-        status.values = [KeyValue(key=key, value=value) for key, value in values.items()]
-        report = DiagnosticArray(status=[status])
-        report.header.stamp = as_stamp(self._node.clock_ns())
-        self._diagnostics.publish(report)
-        self._mode, self._reported, self._latencies = mode, now, []
-        gc.collect()
-
-    def finish(self) -> None:
-        self._send(self.loop.disable())
+    def _finish(self) -> None:
+        self._send(self._loop.disable())
+        self._claim.update(driving=False)
 
 
 class Commander(CckNode):

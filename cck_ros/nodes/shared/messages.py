@@ -16,6 +16,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from cck_ros.arm.driver import Driver
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.nodes.shared.cdr import Reading, StateReader, ValueWriter
 from cck_ros.reference.trajectory import checked_points
 
 LISTENING = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -57,23 +58,54 @@ def subscribe_states(node: Node, driver: Driver, callback: Callable[[str, Any], 
     ]
 
 
+def subscribe_readings(
+    node: Node, driver: Driver, callback: Callable[[str, Reading], None]
+) -> list[Any]:
+    """Call back with the topic and the fields of each of a driver's states.
+
+    A malformed message is dropped. Returns the subscriptions.
+    """
+
+    def subscribe(topic: str) -> Any:
+        reader = StateReader()
+
+        def on_bytes(data: bytes) -> None:
+            if reading := reader.read(data):
+                callback(topic, reading)
+            else:
+                node.get_logger().warning(f"a malformed state on {topic} was dropped", once=True)
+
+        create = partial(node.create_subscription, raw=True)
+        return on_topic(create, JointState, topic, on_bytes, LISTENING)
+
+    return [subscribe(topic) for topic in driver.topics]
+
+
+def effort_writer(names: Sequence[str]) -> ValueWriter:
+    """Serialises JointState messages that hold an effort for each name."""
+    return ValueWriter(JointState(name=list(names), effort=[1.0] * len(names)), "effort")
+
+
 class CommandPublisher:
     """Sends torques in a driver's units and message type: reliable, and only the latest."""
 
     def __init__(self, node: Node, driver: Driver) -> None:
         kind = COMMAND_TYPES[driver.settings.command_type]
         self._publisher = on_topic(node.create_publisher, kind, driver.settings.command_topic, 1)
-        self._scale, self._named = driver.torque_scale, kind is JointState
-        self._message = JointState(name=list(driver.command_names)) if self._named else kind()
-
-    def send(self, torque: Array, stamp: Any) -> None:
-        """Publish a torque in N·m at the motors."""
-        message, values = self._message, doubles(torque * self._scale)
-        if self._named:
-            message.effort, message.header.stamp = values, stamp
+        self._scale = driver.torque_scale
+        if kind is JointState:
+            self._writer = effort_writer(driver.command_names)
         else:
-            message.data = values
-        self._publisher.publish(message)
+            self._writer = ValueWriter(kind(data=[1.0] * len(self._scale)), "data")
+
+    @property
+    def topic(self) -> str:
+        """The topic's full name, after any remapping."""
+        return self._publisher.topic_name
+
+    def send(self, torque: Array, stamp: int) -> None:
+        """Publish a torque in N·m at the motors, with a stamp in ns."""
+        self._publisher.publish(self._writer.write(torque * self._scale, stamp))
 
 
 def command_values(message: Any, names: Sequence[str]) -> Array | None:

@@ -24,8 +24,8 @@ from cck_ros.nodes.shared.processes import NodeProcess, isolate
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import Run
 
-START_UP = 60.0
-"""Time in s that nodes are given to find each other."""
+START_UP = 180.0
+"""Time in s that nodes are given to compile their control step and to find each other."""
 _PATIENT = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 

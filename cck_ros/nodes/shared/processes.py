@@ -1,4 +1,4 @@
-"""Nodes as child processes that stay on this machine, and end with their parent."""
+"""Nodes as processes: who started them, how they are scheduled, and starting them as children."""
 
 import ctypes
 import json
@@ -12,15 +12,72 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from cck_ros.control.node_settings import ProcessSettings
+
+LAUNCHER_VARIABLE = "CCK_LAUNCHER_PID"
+"""Our launch files name their process here, since it may be gone before a node can look."""
 _SET_PARENT_DEATH_SIGNAL = 1
+
+
+def _is_ros2(process: int) -> bool:
+    """Whether a process is ``ros2 launch`` or ``ros2 run``."""
+    try:
+        words = Path(f"/proc/{process}/cmdline").read_bytes().split(b"\0")
+    except OSError:
+        return False
+    return any(word.rpartition(b"/")[2] == b"ros2" for word in words[:2])
+
+
+class Launcher:
+    """The ``ros2`` command that started this process, if one did.
+
+    On SIGTERM, as from a service manager, it ends at once and leaves its nodes running.
+    """
+
+    def __init__(self) -> None:
+        parent = os.getppid()
+        named = os.environ.get(LAUNCHER_VARIABLE, "")
+        self._process = int(named) if named.isdecimal() else parent if _is_ros2(parent) else None
+        self._is_parent = self._process == parent
+
+    def is_gone(self) -> bool:
+        """Whether there was a launcher, and it has ended."""
+        if self._process is None:
+            return False
+        if self._is_parent:
+            return os.getppid() != self._process
+        try:
+            status = Path(f"/proc/{self._process}/stat").read_text()
+        except OSError:
+            return Path("/proc/self").exists()
+        return status.rpartition(")")[2].split()[0] == "Z"  # Ended, and not yet waited for.
+
+
+def schedule(settings: ProcessSettings) -> list[str]:
+    """Give every thread of this process its CPUs and priority, and return what was denied.
+
+    The middleware's threads receive the states, so they are as urgent as the one that answers.
+    """
+    denied = []
+    threads = [int(each.name) for each in Path("/proc/self/task").glob("*")] or [0]
+    try:
+        for thread in threads if settings.cpu_affinity else []:
+            os.sched_setaffinity(thread, {int(cpu) for cpu in settings.cpu_affinity})
+    except (OSError, AttributeError) as error:
+        denied.append(f"cpu_affinity was denied ({error}); using any CPU")
+    try:
+        for thread in threads if settings.realtime_priority else []:
+            os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(settings.realtime_priority))
+    except (OSError, AttributeError) as error:
+        denied.append(f"realtime_priority was denied ({error}); raise `ulimit -r`")
+    return denied
 
 
 def isolate() -> None:
     """Keep this process and its children on loopback, in a domain that is not the user's."""
     others = [str(each) for each in range(1, 101) if str(each) != os.environ.get("ROS_DOMAIN_ID")]
-    os.environ.update(
-        ROS_DOMAIN_ID=secrets.choice(others), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST"
-    )
+    os.environ["ROS_DOMAIN_ID"] = secrets.choice(others)
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
@@ -28,7 +85,7 @@ def isolate() -> None:
 
 
 class NodeProcess:
-    """``python -m module`` with parameter files and overrides; its output is kept."""
+    """``python -m module`` with parameter files and overrides. It ends with its parent."""
 
     def __init__(
         self, module: str, namespace: str, files: Iterable[Path] = (), **parameters: Any
