@@ -7,6 +7,8 @@ NODES = ["simulator", "controller", "trajectory", "watchdog", "recorder", "mujoc
 NODES += ["await_plots"]
 ROS = ["rclpy", "rmw-fastrtps-cpp", "rosgraph-msgs", "sensor-msgs", "std-msgs", "std-srvs"]
 ROS += ["trajectory-msgs", "geometry-msgs", "diagnostic-msgs"]
+GENERATORS = ["rosidl-default-generators", "rosidl-core-generators", "ament-cmake", "ament-package"]
+GENERATORS += ["ament-cmake-include-directories", "ament-cmake-ros-core"]
 HAS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
 
 setup(
@@ -41,6 +43,12 @@ setup(
         "ros": [f"ros-{name}; {HAS_WHEELS}" for name in ROS],
         "jazzy": [f"ros-jazzy-{name}; {HAS_WHEELS}" for name in ROS],
         "fast": ["numba>=0.58"],
+        # The tests generate control_msgs, which has no wheel.
+        "interfaces": [
+            *(f"ros-{name}; {HAS_WHEELS}" for name in GENERATORS),
+            "catkin_pkg",
+            "empy<4",
+        ],
         "daqp": ["daqp>=0.11"],
         "bags": ["rosbags>=0.11"],
         "xacro": ["xacro>=2.1"],

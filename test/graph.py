@@ -9,7 +9,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.nodes.shared.messages import as_stamp, trajectory_message
+from cck_ros.nodes.motion.messages import trajectory_message
+from cck_ros.nodes.shared.messages import as_stamp
 from cck_ros.nodes.shared.monitor import Monitor
 from cck_ros.nodes.shared.wiring import parameter_files
 from cck_ros.simulation.simulated_arm import SimulatedArm
@@ -38,7 +39,11 @@ class Graph(Monitor):
         return self.launch("controller", *parameter_files("controller"), **parameters)
 
     def until(self, condition):
-        self.wait(condition, PATIENCE)
+        def crashed():
+            return any("Traceback" in each.output for each in self.processes if each.process.poll())
+
+        self.wait(lambda: condition() or crashed(), PATIENCE)
+        assert not crashed()
 
     def publish_state(self):
         for index, (topic, names, angles, velocities) in enumerate(self.speak(self.rig.state)):

@@ -106,10 +106,10 @@ except ZeroDivisionError:
         graph.publish_state()
         return node.process.poll() is not None
 
+    graph.processes.clear()  # Some executors print the exception themselves.
     graph.until(ended)
     graph.until(lambda: graph.commands[-1][1].tolist() == [0.5, 0.25])
     assert node.process.returncode == 7
-    graph.processes.clear()  # Some executors print the exception themselves.
 
 
 def test_the_demo(tmp_path):

@@ -4,9 +4,10 @@ import gc
 import math
 import sys
 from collections.abc import Callable
+from time import sleep
 from typing import Any
 
-from std_srvs.srv import SetBool
+from std_srvs.srv import SetBool, Trigger
 from threadpoolctl import threadpool_limits
 
 from cck_ros.arm.arm import Arm
@@ -21,7 +22,12 @@ from cck_ros.nodes.shared.base import CckNode
 from cck_ros.nodes.shared.cdr import Reading
 from cck_ros.nodes.shared.claim import Claim
 from cck_ros.nodes.shared.diagnostics import Diagnostics
-from cck_ros.nodes.shared.messages import CommandPublisher, as_stamp, subscribe_readings
+from cck_ros.nodes.shared.messages import (
+    CommandPublisher,
+    ExternalTorquePublisher,
+    as_stamp,
+    subscribe_readings,
+)
 from cck_ros.nodes.shared.processes import schedule
 
 TICK = 0.0047
@@ -53,19 +59,29 @@ class CommandLoop:
         self._timeout = node.settings(SafetySettings).state_timeout
         conventions = node.settings(DriverSettings)
         self.driver = Driver(conventions, loop.arm.joints, loop.supervised.actuators)
-        self._states = StateAssembler(self.driver, loop.supervised.dt, node.timeline)
+        self._states = StateAssembler(self.driver, loop.supervised.dt, node.timeline, loop.arm)
         self._measures_delay = conventions.measure_delay and not node.timeline.simulated
         self._last_answer: tuple[Array, int] | None = None
         self._last_step = -math.inf
 
         self._commands = CommandPublisher(node, self.driver)
         self._claim = Claim(node, self._commands.topic)
-        self._diagnostics = Diagnostics(node, loop, self._obstacle)
+        self.reporters: dict[str, Callable[[], str]] = {}
+        """Further entries of the diagnostics, each with the function that gives its value."""
+        self._diagnostics = Diagnostics(node, loop, self._obstacle, self.reporters)
+        self._external_torque: ExternalTorquePublisher | None = None
         node.create_service(SetBool, "~/enable", self._on_enable)
         subscribe_readings(node, self.driver, self._on_state)
         node.every(TICK, self._on_tick)
         node.at_exit(self._finish)
         _become_lean(node)
+        for note in loop.notes:
+            node.get_logger().warning(note)
+
+    def serve_stop_and_external_torque(self) -> None:
+        """Offer ``~/stop``, and publish ``external_torque`` after each step that drives."""
+        self._node.create_service(Trigger, "~/stop", self._on_stop)
+        self._external_torque = ExternalTorquePublisher(self._node, self.driver, self._loop.arm)
 
     def _on_state(self, topic: str, reading: Reading) -> None:
         now = self._node.now()
@@ -86,6 +102,8 @@ class CommandLoop:
         latency = self._last_step - time
         self._loop.prepare(max(0.0, latency) if self._measures_delay else 0.0)
         self._stepped(time, sensed, stamp, self._node.now() - now)
+        if self._external_torque and self._loop.supervisor.driving:
+            self._external_torque.send(self._loop.external_torque, stamp)
         self._diagnostics.latencies.append(latency)
         self._diagnostics.report_if_due(self._last_step)
 
@@ -114,10 +132,16 @@ class CommandLoop:
             response.success = not (self._claim.rival or self._loop.enable(self._node.now()))
             response.message = "active" if response.success else self._obstacle()
         else:
-            self._send(self._loop.disable())
+            self._send(self._loop.disable(self._node.now()))
             response.success = True
             response.message = "stopped"
         self._claim.update(self._loop.supervisor.driving)
+        return response
+
+    def _on_stop(self, request: Any, response: Any) -> Any:
+        self._loop.stop(self._node.now())
+        response.success = True
+        response.message = self._loop.mode
         return response
 
     def _obstacle(self) -> str:
@@ -129,7 +153,11 @@ class CommandLoop:
         return f"{objection}; missing {', '.join(silent)}" if objection and silent else objection
 
     def _finish(self) -> None:
-        self._send(self._loop.disable())
+        """Go to the safe torque: at once, or period by period if its rate is limited."""
+        self._send(torque := self._loop.disable())
+        while torque is not None and not self._loop.at_rest:
+            sleep(self._loop.supervised.dt)
+            self._send(torque := self._loop.disable())
         self._claim.update(driving=False)
 
 
@@ -146,4 +174,5 @@ class Commander(CckNode):
     def start(self) -> None:
         self.arm, self.safety = Arm(self.settings(ArmSettings)), self.settings(SafetySettings)
         self.loop = Controller.from_law(self.supervised(), self.arm, self.safety)
-        CommandLoop(self, self.loop, lambda t, x, ns, took: self.stepped(t, x, as_stamp(ns), took))
+        loop = CommandLoop(self, self.loop, lambda t, x, n, s: self.stepped(t, x, as_stamp(n), s))
+        loop.serve_stop_and_external_torque()

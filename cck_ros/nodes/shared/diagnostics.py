@@ -23,15 +23,23 @@ _LEVELS = {
 class Diagnostics:
     """Reports on each change of mode, and twice a second.
 
-    ``obstacle`` gives the reason why the loop cannot be enabled, if there is one.
+    ``obstacle`` gives the reason why the loop cannot be enabled, if there is one. Each of the
+    ``reporters`` gives a further entry.
     """
 
-    def __init__(self, node: CckNode, loop: Controller, obstacle: Callable[[], str]) -> None:
+    def __init__(
+        self,
+        node: CckNode,
+        loop: Controller,
+        obstacle: Callable[[], str],
+        reporters: dict[str, Callable[[], str]],
+    ) -> None:
         self.latencies: list[float] = []
         """The time in s from each state to its command, since the last report."""
         self._node = node
         self._loop = loop
         self._obstacle = obstacle
+        self._reporters = reporters
         self._mode: Mode | None = None
         self._reported = -1.0
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -85,4 +93,5 @@ class Diagnostics:
             "latency_max_s": f"{latencies[-1]:.6f}",
             "missed_periods": str(self._loop.missed_periods),
             "last_fault": self._loop.supervisor.last_fault,
+            **{key: report() for key, report in self._reporters.items()},
         }

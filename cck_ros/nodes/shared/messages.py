@@ -13,6 +13,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
@@ -106,6 +107,19 @@ class CommandPublisher:
     def send(self, torque: Array, stamp: int) -> None:
         """Publish a torque in N·m at the motors, with a stamp in ns."""
         self._publisher.publish(self._writer.write(torque * self._scale, stamp))
+
+
+class ExternalTorquePublisher:
+    """Sends the torque that the world puts on each link, with the signs of the driver's joints."""
+
+    def __init__(self, node: Node, driver: Driver, arm: Arm) -> None:
+        self._publisher = node.create_publisher(JointState, "external_torque", 10)
+        self._signs = driver.settings.per_joint("joint_sign", arm.count)
+        self._writer = effort_writer(arm.joints)
+
+    def send(self, torque: Array, stamp: int) -> None:
+        """Publish a torque in N·m in the model's coordinates, with a stamp in ns."""
+        self._publisher.publish(self._writer.write(torque * self._signs, stamp))
 
 
 def command_values(message: Any, names: Sequence[str]) -> Array | None:

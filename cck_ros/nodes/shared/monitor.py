@@ -18,8 +18,9 @@ from trajectory_msgs.msg import JointTrajectory
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.nodes.motion.messages import trajectory_points
 from cck_ros.nodes.shared.base import make_executor
-from cck_ros.nodes.shared.messages import STREAMING, command_values, nanoseconds, trajectory_points
+from cck_ros.nodes.shared.messages import STREAMING, command_values, nanoseconds
 from cck_ros.nodes.shared.processes import NodeProcess, isolate
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import Run
