@@ -15,7 +15,7 @@ from cck_ros.nodes.shared.monitor import Monitor
 from cck_ros.nodes.shared.wiring import parameter_files
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
-PATIENCE = 40
+PATIENCE = 120
 """Time in s for any one wait, in which a node may have to compile its control step."""
 JOINTS = ["joint1", "joint2"]
 

@@ -103,11 +103,16 @@ class _Ending:
     def __init__(self) -> None:
         self._launcher = Launcher()
         self._deadline = math.inf
+        self.starting = True
+        """While it is set, a signal ends the process at once, since compiling can take long."""
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._on_signal)
 
     def _on_signal(self, *_: Any) -> None:
         self._deadline = -math.inf
+        if self.starting:
+            self.starting = False
+            sys.exit()
 
     def is_due(self, node: CckNode) -> bool:
         """Whether the node should end now."""
@@ -154,6 +159,7 @@ def run_node(kind: type[CckNode], name: str) -> None:
         with startup.config.naming_files():
             node = kind(startup)
             node.start()
+        ending.starting = False
         gc.freeze()  # Later collections need not look at all that start-up has made.
         _spin(node, ending)
     except CckError as error:
