@@ -1,6 +1,4 @@
-"""The planar arm in MuJoCo, behaving like ros2_control with a forward_command_controller."""
-
-from typing import Any
+"""Any arm in MuJoCo, behaving like ros2_control with a forward_command_controller."""
 
 import numpy as np
 from sensor_msgs.msg import JointState
@@ -10,49 +8,49 @@ from cck_ros.arm.imperfections import Imperfections, MujocoSettings
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.arrays import Array
 from cck_ros.nodes.shared.base import CckNode, run_node
-from cck_ros.nodes.shared.messages import LISTENING, as_stamp, command_values, doubles
+from cck_ros.nodes.shared.messages import as_stamp, doubles
+from cck_ros.nodes.shared.parameters import Startup
+from cck_ros.nodes.shared.simulated_driver import SimulatedDriver
 from cck_ros.simulation.mujoco_plant import mujoco_arm
 
-MOTORS = ("motor1", "motor2")
 COMMAND_TOPIC = "forward_effort_controller/commands"
 
 
-class MujocoDriver(CckNode):
-    """Each cycle reads, publishes one JointState, and writes the last command, held for ever."""
+def motor_names(count: int) -> list[str]:
+    """What the node calls its motors."""
+    return [f"motor{number}" for number in range(1, count + 1)]
 
-    def start(self) -> None:
-        self._own, settings = self.settings(MujocoSettings), self.settings(ArmSettings)
-        flaws = self.settings(Imperfections)
-        self._rig = mujoco_arm(settings, flaws)
-        self._shown = {"both": [2, 3, 0, 1], "link": [2, 3], "motor": [0, 1]}[self._own.encoders]
-        names = [*MOTORS, *settings.joints]
+
+class MujocoDriver(CckNode):
+    """Publishes links and motors in one JointState, and holds the last array of torques for ever.
+
+    A rigid joint has one encoder, so its motor is published only with ``encoders: motor``.
+    """
+
+    def __init__(self, startup: Startup) -> None:
+        super().__init__(startup)
+        settings = self.settings(MujocoSettings)
+        rig = mujoco_arm(self.settings(ArmSettings), self.settings(Imperfections))
+        count = rig.arm.count
+        motors, links = np.arange(2 * count).reshape(2, count)
+        both = np.append(links, motors) if rig.arm.actuators.elastic else links
+        self._shown = {"both": both, "link": links, "motor": motors}[settings.encoders]
+        self._has_velocities = settings.publish_velocities
+
+        names = [*motor_names(count), *rig.arm.joints]
         self._message = JointState(name=[names[index] for index in self._shown])
         self._message.effort = doubles(np.full(len(self._shown), np.nan))
-        self._command: Array | None = None
-        self._publisher = self.create_publisher(JointState, "joint_states", 10)
-        self.create_subscription(Float64MultiArray, COMMAND_TOPIC, self._on_command, LISTENING)
-        self._origin = self.now()
-        self.every(1 / self._own.update_rate, self._cycle)
+        self._output = self.create_publisher(JointState, "joint_states", 10)
+        driver = SimulatedDriver(self, rig, settings.update_rate, self._publish)
+        driver.listen(Float64MultiArray, COMMAND_TOPIC)
 
-    def _on_command(self, message: Any) -> None:
-        torque = command_values(message, MOTORS)
-        if torque is None:
-            self.get_logger().warning("command ignored: it needs two finite torques", once=True)
-        else:
-            self._command = torque
-
-    def _cycle(self) -> None:
-        now, rig, message = self.now(), self._rig, self._message
-        rig.advance_to(now - self._origin)
-        angles, velocities = rig.measure().reshape(2, 2, 2).transpose(1, 0, 2).reshape(2, 4)
-        message.header.stamp = as_stamp(self.timeline.stamp(now))
-        message.position = doubles(angles[self._shown])
-        if self._own.publish_velocities:
-            message.velocity = doubles(velocities[self._shown])
-        self._publisher.publish(message)
-        if self._command is not None:
-            rig.command(rig.time, self._command)
-            self._command = None
+    def _publish(self, state: Array, stamp: int) -> None:
+        sides = state.reshape(2, 2, -1)
+        self._message.header.stamp = as_stamp(stamp)
+        self._message.position = doubles(sides[:, 0].ravel()[self._shown])
+        if self._has_velocities:
+            self._message.velocity = doubles(sides[:, 1].ravel()[self._shown])
+        self._output.publish(self._message)
 
 
 def main() -> None:

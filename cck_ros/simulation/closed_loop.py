@@ -1,5 +1,6 @@
 """The control loop against a simulated arm, without ROS."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,6 +82,47 @@ class Run:
         return float((np.sqrt(np.mean(changes**2, axis=0)) / torque_limit).max())
 
 
+def measured_entries(driver: DriverSettings, count: int) -> Array:
+    """Which entries of a state a driver reports; booleans of shape (4N,)."""
+    sides = [driver.sensors != "link", driver.sensors != "motor"]
+    return np.outer(sides, [True, driver.use_velocities]).repeat(count)
+
+
+def drive(
+    loop: Controller,
+    rig: SimulatedArm,
+    duration: float,
+    measured: Array | None = None,
+    stepped: Callable[[float, Array], None] | None = None,
+) -> tuple[Array, Array, Array, str]:
+    """Step a controller against an arm for ``duration`` seconds, or until it gives up.
+
+    ``measured`` masks the state, and ``stepped`` is given each time and state once answered.
+    Returns the times, the true link angles, the commands, and why it gave up, if it did.
+    """
+    unmeasured = 0.0 if measured is None else np.where(measured, 0.0, np.nan)
+    dt = loop.supervised.dt
+    times = dt * np.arange(round(duration / dt) + 1)
+    angles = []
+    torques = []
+    fault = ""
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        for time in times.tolist():
+            rig.advance_to(time)
+            sensed = rig.measure() + unmeasured
+            torque = loop.answer(time, sensed, time)
+            loop.prepare()
+            if stepped:
+                stepped(time, sensed)
+            angles.append(quarters(rig.state)[2])
+            torques.append(np.zeros(rig.arm.count) if torque is None else torque.copy())
+            if loop.supervisor.mode is not Mode.ACTIVE:
+                fault = loop.supervisor.last_fault or loop.supervisor.objection
+                break
+            rig.command(time, torques[-1])
+    return times[: len(angles)], np.array(angles), np.array(torques), fault
+
+
 def run_closed_loop(
     supervised: SupervisedLaw,
     arm: Arm,
@@ -97,42 +139,37 @@ def run_closed_loop(
     """
     rig = rig or SimulatedArm(arm.settings, imperfections or Imperfections())
     loop = Controller.from_law(supervised, arm, safety)
-    blind = 0.0 if measured is None else np.where(measured, 0.0, np.nan)
     loop.follow_reference(reference)
-    times = supervised.dt * np.arange(round(duration / supervised.dt) + 1)
-    angles, torques, fault = [], [], ""
-    with threadpool_limits(1), np.errstate(all="ignore"):
-        for time in times.tolist():
-            rig.advance_to(time)
-            torque = loop.answer(time, rig.measure() + blind, time)
-            loop.prepare()
-            angles.append(quarters(rig.state)[2])
-            torques.append(np.zeros(arm.count) if torque is None else torque)
-            if loop.supervisor.mode is not Mode.ACTIVE:
-                fault = loop.supervisor.last_fault or loop.supervisor.objection
-                break
-            rig.command(time, torques[-1])
-    times = times[: len(angles)]
-    targets = reference.sample(times)[:, 0]
-    return Run.of(arm, times, np.array(angles), targets, np.array(torques), fault)
+    times, angles, torques, fault = drive(loop, rig, duration, measured)
+    return Run.of(arm, times, angles, reference.sample(times)[:, 0], torques, fault)
 
 
 def run_lap(
     supervised: SupervisedLaw, arm: Arm, lap: Trajectory, imperfections: Imperfections | None = None
 ) -> Run:
     """One lap after the settling time, for a comparison: only divergence stops it."""
-    reference, duration = Laps(lap, arm.home), SETTLING_TIME + lap.times[-1]
-    return run_closed_loop(supervised, arm, reference, duration, imperfections, UNGUARDED)
+    duration = SETTLING_TIME + lap.times[-1]
+    return run_closed_loop(supervised, arm, Laps(lap, arm.home), duration, imperfections, UNGUARDED)
 
 
-def simulate_circle(config: Config, model: KoopmanModel | None = None) -> Run:
+def simulate_circle(
+    config: Config, model: KoopmanModel | None = None, rig: SimulatedArm | None = None
+) -> Run:
     """What the three nodes would do with these settings, for one lap after the settling time."""
     with config.naming_files():
-        arm, safety = config.arm(), replace(config.get(SafetySettings), autostart=True)
-        supervised = supervised_mpc(model or config.model(), arm, config.get(MpcSettings), safety)
-        lap, driver = solve_lap(arm, config.get(CircleSettings)), config.get(DriverSettings)
-        sides = [driver.sensors != "link", driver.sensors != "motor"]
-        measured = np.outer(sides, [True, driver.use_velocities]).repeat(arm.count)
-        reference, duration = Laps(lap, arm.home), SETTLING_TIME + lap.times[-1]
-        flaws = config.get(Imperfections)
-        return run_closed_loop(supervised, arm, reference, duration, flaws, safety, measured)
+        arm = config.arm()
+        safety = replace(config.get(SafetySettings), autostart=True)
+        model = model or config.model()
+        weights = MpcSettings.for_model(model, config.values)
+        supervised = supervised_mpc(model, arm, weights, safety)
+        lap = solve_lap(arm, config.get(CircleSettings))
+        return run_closed_loop(
+            supervised,
+            arm,
+            Laps(lap, arm.home),
+            SETTLING_TIME + lap.times[-1],
+            config.get(Imperfections),
+            safety,
+            measured_entries(config.get(DriverSettings), arm.count),
+            rig,
+        )

@@ -1,19 +1,15 @@
 """A recording made on a simulated arm, as the recorder node would make it."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
-from itertools import count
-
-import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cck_ros.arm.arm import Arm
 from cck_ros.control.recording import Recording, recording_loop
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervisor import Mode
-from cck_ros.core.arrays import Array, quarters
+from cck_ros.core.arrays import Array
 from cck_ros.reference.excitation import RecorderSettings
-from cck_ros.simulation.closed_loop import SIMULATED, Run
+from cck_ros.simulation.closed_loop import SIMULATED, Run, drive
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 
@@ -23,36 +19,16 @@ def rehearse_recording(
     settings: RecorderSettings,
     safety: SafetySettings = SIMULATED,
     measured: Array | None = None,
-    announce: Callable[[str], object] = len,
+    announce: Callable[[str], object] = lambda text: None,
 ) -> Run:
     """Record ``rig``, which the recorder takes for ``arm``, into ``settings.output``.
 
-    ``measured`` masks the state. By default an elastic arm has both encoders, and a rigid arm one.
+    ``measured`` masks the state, and ``announce`` is given what the node would print.
     """
-    if measured is None:
-        measured = np.repeat([arm.actuators.elastic, True], 2 * arm.count)
     loop = recording_loop(arm, settings, replace(safety, autostart=True))
-    recording = Recording(loop, settings, announce)
-    times, angles, torques, fault = [], [], [], ""
-    try:
-        with threadpool_limits(1):
-            for step in count():
-                time = step * loop.supervised.dt
-                rig.advance_to(time)
-                sensed = np.where(measured, rig.measure(), np.nan)
-                loop.answer(time, sensed, time)
-                loop.prepare()
-                recording.stepped(time, sensed)
-                times.append(time)
-                angles.append(quarters(rig.state)[2])
-                torques.append(loop.command)
-                if loop.supervisor.mode is not Mode.ACTIVE:
-                    fault = loop.supervisor.last_fault or loop.supervisor.objection
-                if fault or recording.done:
-                    break
-                rig.command(time, loop.command)
-    finally:
-        recording.close()
-    sampled = np.array(times)
-    targets = recording.motion.sample(sampled)[:, 0] if recording.motion else np.array(angles)
-    return Run.of(arm, sampled, np.array(angles), targets, np.array(torques), fault)
+    with closing(Recording(loop, settings, announce)) as recording:
+        times, angles, torques, fault = drive(
+            loop, rig, settings.duration, measured, recording.stepped
+        )
+    targets = recording.motion.sample(times)[:, 0] if recording.motion else angles
+    return Run.of(arm, times, angles, targets, torques, fault)

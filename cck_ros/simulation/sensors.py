@@ -22,37 +22,42 @@ def sensed(state: Array, imperfections: Imperfections, random: np.random.Generat
     return state
 
 
-class DifferencedVelocities:
-    """A driver's velocities: ``v ← v + share · (Δangle / Δt − v)``, once a cycle.
+class Sensors:
+    """An arm's encoders, read through its driver.
 
-    The work is put off until someone asks, so that it is done for several cycles at once.
+    With a ``velocity_filter`` s, the driver makes its own velocities, once a cycle:
+    ``v ← v + s (Δangle / Δt − v)``. That is put off until they are read, and done all at once.
     """
 
-    def __init__(self, imperfections: Imperfections, random: np.random.Generator) -> None:
+    def __init__(
+        self, imperfections: Imperfections, random: np.random.Generator, state: Array
+    ) -> None:
         self._imperfections = imperfections
         self._random = random
-        self._states: list[Array] = []
-        self._reading: Array | None = None
-        self._rates: Array | float = 0.0
+        self._cycles: list[Array] = []
+        self._last_reading = state
+        self._rates = np.zeros_like(state)
+        if imperfections.velocity_filter:
+            self._last_reading = sensed(state, imperfections, random)
 
-    def sample(self, state: Array) -> None:
+    def end_cycle(self, state: Array) -> None:
         """Take the true state at the end of a cycle."""
-        self._states.append(state)
+        if self._imperfections.velocity_filter:
+            self._cycles.append(state)
 
-    def read(self) -> Array:
-        """The last cycle's reading; shape (4N,)."""
-        if self._states:
-            share = self._imperfections.velocity_filter
-            readings = sensed(np.array(self._states), self._imperfections, self._random)
-            before = readings[0] if self._reading is None else self._reading
-            changes = readings - np.vstack([before, readings[:-1]])
+    def read(self, state: Array) -> Array:
+        """What is reported of the present state; shape (4N,)."""
+        share = self._imperfections.velocity_filter
+        if not share:
+            return sensed(state, self._imperfections, self._random)
+        readings = sensed(np.array([*self._cycles, state]), self._imperfections, self._random)
+        if self._cycles:
+            changes = readings[:-1] - np.vstack([self._last_reading, readings[:-2]])
             weights = (1 - share) ** np.arange(len(changes), -1, -1)
             self._rates = weights[0] * self._rates + share / CYCLE * weights[1:].dot(changes)
-            self._reading = readings[-1]
-            self._states.clear()
-        assert self._reading is not None
-        state = self._reading.reshape(2, 2, -1).copy()
-        state[:, 1] = np.reshape(self._rates, state.shape)[:, 0]
-        if noise := self._imperfections.velocity_noise:
-            state[:, 1] += noise * self._random.standard_normal(state[:, 1].shape)
-        return state.ravel()
+            self._last_reading = readings[-2]
+            self._cycles.clear()
+        # Axis 1 parts angles from velocities. A velocity's reading less its truth is its noise.
+        report, rates, truth = np.reshape([readings[-1], self._rates, state], (3, 2, 2, -1))
+        report[:, 1] += rates[:, 0] - truth[:, 1]
+        return report.ravel()

@@ -11,7 +11,7 @@ from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.arrays import Array, link_angles, quarters
 from cck_ros.simulation.plant import Integrator, Plant, refuse_mujoco_imperfections
-from cck_ros.simulation.sensors import CYCLE, DifferencedVelocities, sensed
+from cck_ros.simulation.sensors import CYCLE, Sensors
 
 ExternalTorque = Callable[[float, Array, Array], Array]
 """Takes the time, the link angles and their velocities; gives a torque on the links, N·m."""
@@ -54,8 +54,7 @@ class SimulatedArm:
         self.external_torque: ExternalTorque | None = None
         """Set this to a wall or a push. It is evaluated once a cycle."""
 
-        self._velocities = DifferencedVelocities(imperfections, self._random)
-        self._velocities.sample(self.state)
+        self._sensors = Sensors(imperfections, self._random, self.state)
 
     def set_payload(self, mass: float) -> None:
         """Pick up a point mass at the tip, in kg; zero puts it down."""
@@ -78,19 +77,15 @@ class SimulatedArm:
 
     def measure(self) -> Array:
         """The state as the sensors report it; shape (4N,)."""
-        if self._imperfections.velocity_filter:
-            return self._velocities.read()
-        return sensed(self.state, self._imperfections, self._random)
+        return self._sensors.read(self.state)
 
     def _run_until(self, time: float) -> None:
         """Run under one command; cycle by cycle if anything happens once a cycle."""
-        differences = self._imperfections.velocity_filter > 0
-        if differences or self.external_torque:
+        if self._imperfections.velocity_filter or self.external_torque:
             first = math.floor((self.time + INSTANT) / CYCLE) + 1
             for cycle in range(first, math.floor((time + INSTANT) / CYCLE) + 1):
                 self._move_until(cycle * CYCLE)
-                if differences:
-                    self._velocities.sample(self.state)
+                self._sensors.end_cycle(self.state)
         self._move_until(time)
 
     def _move_until(self, time: float) -> None:

@@ -27,6 +27,7 @@ from cck_ros.simulation.closed_loop import SIMULATED, Run, run_closed_loop
 from cck_ros.simulation.mujoco_plant import mujoco_arm
 from cck_ros.simulation.rehearsal import rehearse_recording
 from cck_ros.simulation.simulated_arm import SimulatedArm
+from cck_ros.studies.computed_torque import POLE, supervised_computed_torque
 
 TOURS = {"near": (0.45, 1.3), "wide": (1.0, 1.9)}
 """How far a tour's poses lie from the start, in rad, and how long a move takes, in s."""
@@ -93,6 +94,10 @@ class Twin:
         """`imperfections`, with a motor encoder's step taken to the rotor."""
         step = GEAR_RATIO * self.imperfections.quantisation if self.springs else 0.0
         return replace(self.imperfections, motor_quantisation=step)
+
+    def baseline(self, pole: float = POLE) -> SupervisedLaw:
+        """Computed torque with PID, told every true value."""
+        return supervised_computed_torque(self.true_settings, self.true_imperfections, pole=pole)
 
     def rig(self) -> SimulatedArm:
         """A new simulation of the twin, at its start with the brakes on."""
@@ -189,3 +194,25 @@ THREE_LINK = Twin(
 THREE_LINK_ELASTIC = replace(
     THREE_LINK, rotor_inertia=(0.6, 0.6, 0.3), springs=(900, 1200, 400)
 ).flawed(spring_damping=0.3, backlash=3e-4)
+
+HELD_OUT = {
+    "panda with a tool": replace(
+        PANDA, start=(0.6, 0.2, -0.4, -1.7, 0.5, 2.2, -0.5), stiction=(2, 2, 2, 2, 1.2, 0.8, 0.5)
+    ).flawed(tool_mass=1.2, tool_offset=(0.02, -0.01, 0.03), command_delay=0.003),
+    "slow panda": replace(
+        PANDA, start=(-0.8, -0.6, 0.5, -2.2, -0.4, 1.6, 1.2), gravity_compensated=False
+    ).flawed(command_delay=0.005, quantisation=2e-5, mass_scale=1.1),
+    "worn ur5": replace(
+        UR5,
+        start=(-1.0, -1.6, 1.6, -0.9, 1.2, 1.0),
+        viscous=(16, 16, 16, 3, 3, 3),
+        stiction=(13, 13, 13, 3, 3, 3),
+    ).flawed(tool_mass=2.0, tool_offset=(0.0, 0.02, 0.08), command_delay=0.004),
+    "coarse ur5": replace(UR5, start=(1.5, -1.9, -1.1, -1.2, 1.0, -0.6)).flawed(
+        quantisation=5e-5, command_delay=0.003, mass_scale=0.9
+    ),
+    "soft elastic": replace(
+        ELASTIC, start=(-0.7, -1.5, 1.0), stiction=(6,), springs=(1100, 2000, 900)
+    ).flawed(tool_mass=1.0, tool_offset=(0.0, 0.0, 0.45), command_delay=0.005, quantisation=2e-5),
+}
+"""Further twins, to judge by. Nothing may be tuned on them."""
