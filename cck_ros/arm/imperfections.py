@@ -49,8 +49,12 @@ class Imperfections(Settings):
 class SimulatorSettings(Settings):
     """The simulator node's own."""
 
-    rate: float = setting(200.0, "Rate of the states, Hz; in lockstep, for the MuJoCo node too.", low=1, high=5000)
-    lockstep: bool = setting(False, "Publish /clock and wait for each command; the MuJoCo node does too.")
+    rate: float = setting(
+        200.0, "Rate of the states, Hz; in lockstep, for the MuJoCo node too.", low=1, high=5000
+    )
+    lockstep: bool = setting(
+        False, "Publish /clock and wait for each command; the MuJoCo node does too."
+    )
 
 
 @dataclass(frozen=True)

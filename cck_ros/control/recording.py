@@ -10,7 +10,7 @@ from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
 from cck_ros.control.controller import Controller
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import supervised_pd
+from cck_ros.control.supervised import supervised_by_arm_file
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
@@ -32,7 +32,7 @@ def recording_loop(
         settings.per_joint(name, arm.count)
     dt = 1 / settings.record_rate
     servo = RecordingServo(arm, dt, settings.dither, delay)
-    supervised = replace(supervised_pd(arm, dt, safety), law=servo, actuators=_doubted(arm))
+    supervised = replace(supervised_by_arm_file(servo, arm, dt, safety), actuators=_doubted(arm))
     return Controller.from_law(supervised, arm, safety)
 
 

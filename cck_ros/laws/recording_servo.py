@@ -28,8 +28,10 @@ FRICTION_RATE = 2.0
 """How fast the feed-forward takes over what the PD supplies, 1/s."""
 MOVING = 0.05
 """A joint slower than this, in rad/s, may be stuck, and then shows nothing of its inertia."""
+STUCK = 0.02
+"""If it is also this far from its reference, in rad, it needs more gain."""
 BEHIND = 0.06
-"""A joint this far from its reference, in rad, needs more gain."""
+"""So does any joint that is this far from its reference, and the more the farther."""
 RINGING = 0.4
 """Shaking beyond this, in rad/s, always lowers the gains."""
 LIGHTEST_ROTOR = 1e-4
@@ -70,8 +72,10 @@ class RotorLearner:
         shaking = np.abs(history[-1] - 2 * history[self._window] + history[0])
         # Half of a normal variable's values lie within 0.67 standard deviations.
         median = 0.67 * jolt * self._dt * math.sqrt(2 * self._window)
-        direction = np.sign(median - shaking) * (np.abs(velocity) > MOVING * self._ratio)
-        direction[np.abs(error) > BEHIND * self._ratio] = 1.0
+        moving = np.abs(velocity) > MOVING * self._ratio
+        behind = np.abs(error) / self._ratio
+        direction = np.where(moving, np.sign(median - shaking), behind > STUCK)
+        direction = np.where(behind > BEHIND, np.minimum(behind / BEHIND, 3.0), direction)
         direction[shaking > RINGING * self._ratio] = -3.0
         inertia = self.inertia * np.exp(LEARNING_RATE * self._dt * direction)
         self.inertia = np.minimum(np.maximum(inertia, self._lowest), self._highest)

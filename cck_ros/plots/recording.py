@@ -17,7 +17,7 @@ VIEWS = {"above": (0, 1), "front": (0, 2), "side": (1, 2)}
 
 def plot_motion(motion: RecordingMotion, arm: Arm, settings: RecorderSettings, path: Path) -> None:
     """Draw the space that the links sweep, from three sides, and each angle against time."""
-    times = np.arange(0, min(settings.duration, 1.1 * PERIOD), 0.05)
+    times = np.arange(0, min(settings.duration, PERIOD), 0.05)
     angles = motion.sample(motion.time + times)[:, 0]
     skeletons = [arm.linkage.skeleton(pose) for pose in angles[:: 1 + len(angles) // POSES]]
     upright = not any(arm.settings.gravity[:2]) and arm.settings.vector("gravity")[2] <= 0

@@ -24,7 +24,7 @@ NARROWEST = 0.1
 """A motion is refused if it would leave a joint less than this share of its range."""
 CHECK_STEP = 0.1
 """The motion is checked at this interval, s."""
-PERIOD = 120.0
+PERIOD = 600.0
 """A longer recording repeats its motion after this time, s."""
 WARM_UP = 5.0
 WARM_UP_LEVEL = 0.25

@@ -10,9 +10,9 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.config import Config
-from cck_ros.control.controller import Controller, SupervisedLaw
+from cck_ros.control.controller import Controller
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import supervised_mpc
+from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.koopman.model import KoopmanModel
@@ -24,7 +24,9 @@ from cck_ros.simulation.simulated_arm import SimulatedArm
 SETTLING_TIME = 1.5
 """Errors count from this many seconds after the start."""
 SIMULATED = SafetySettings(autostart=True)
-UNGUARDED = SafetySettings(autostart=True, max_tracking_error=0.5, overspeed=5, range_margin=100)
+UNGUARDED = SafetySettings(
+    autostart=True, max_tracking_error=0.5, overspeed=5, range_margin=100, detect_faults=False
+)
 """For comparisons: a run goes on until it has plainly diverged."""
 
 

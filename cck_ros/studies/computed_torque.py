@@ -7,16 +7,16 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.controller import SupervisedLaw
-from cck_ros.control.supervised import supervised_pd
+from cck_ros.control.supervised import SupervisedLaw, supervised_by_arm_file
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.reference.trajectory import Reference, Trajectory
 from cck_ros.simulation.closed_loop import SIMULATED
 from cck_ros.simulation.sensors import CYCLE
 
-POLE = 30.0
-"""Where all three poles of each joint's error lie, rad/s."""
+RIGID_POLE = 30.0
+ELASTIC_POLE = 15.0
+"""Where all three poles of each joint's error lie, rad/s. A stiffer motor lets its link ring."""
 FRICTION_SPEED = 0.003
 """Friction is fed forward as a tanh of the reference's speed over this, rad/s."""
 BACKLASH_TORQUE = 0.5
@@ -81,7 +81,7 @@ class ComputedTorque(Law):
         return scale * inertia, scale * torque / self._arm.actuators.gear_ratio
 
     def _motor_motion(self, sample: Array, loads: Array) -> Array:
-        """The motors' angle, velocity and acceleration, given the load at three successive steps."""
+        """The motors' angle, velocity and acceleration, given their load at three steps."""
         ratio = self._arm.actuators.gear_ratio
         before, twist, after = self._arm.actuators.compliance * loads
         play = self._flaws.backlash * ratio * np.tanh(ratio * loads[1] / BACKLASH_TORQUE)
@@ -91,8 +91,8 @@ class ComputedTorque(Law):
 
 
 def supervised_computed_torque(
-    truth: ArmSettings, flaws: Imperfections, dt: float = 0.005, pole: float = POLE
+    truth: ArmSettings, flaws: Imperfections, dt: float = 0.005, pole: float | None = None
 ) -> SupervisedLaw:
     """The baseline for the arm that ``truth`` and ``flaws`` describe, ready for the loop."""
-    law = ComputedTorque(truth, flaws, dt, pole)
-    return replace(supervised_pd(Arm(truth, flaws), dt, SIMULATED), law=law)
+    law = ComputedTorque(truth, flaws, dt, pole or (RIGID_POLE if truth.rigid else ELASTIC_POLE))
+    return supervised_by_arm_file(law, Arm(truth, flaws), dt, SIMULATED)

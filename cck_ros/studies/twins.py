@@ -14,9 +14,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.arm.urdf.draft import draft_arm
-from cck_ros.control.controller import SupervisedLaw
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import supervised_mpc
+from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.core.arrays import Array
 from cck_ros.core.settings import Numbers
 from cck_ros.koopman.model import KoopmanModel
@@ -27,7 +26,7 @@ from cck_ros.simulation.closed_loop import SIMULATED, Run, run_closed_loop
 from cck_ros.simulation.mujoco_plant import mujoco_arm
 from cck_ros.simulation.rehearsal import rehearse_recording
 from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.computed_torque import POLE, supervised_computed_torque
+from cck_ros.studies.computed_torque import supervised_computed_torque
 
 TOURS = {"near": (0.45, 1.3), "wide": (1.0, 1.9)}
 """How far a tour's poses lie from the start, in rad, and how long a move takes, in s."""
@@ -95,7 +94,7 @@ class Twin:
         step = GEAR_RATIO * self.imperfections.quantisation if self.springs else 0.0
         return replace(self.imperfections, motor_quantisation=step)
 
-    def baseline(self, pole: float = POLE) -> SupervisedLaw:
+    def baseline(self, pole: float | None = None) -> SupervisedLaw:
         """Computed torque with PID, told every true value."""
         return supervised_computed_torque(self.true_settings, self.true_imperfections, pole=pole)
 
