@@ -11,7 +11,7 @@ from cck_ros.control.supervised import supervised_mpc
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.errors import CckError
-from cck_ros.fitting.trial_conditions import Conditions
+from cck_ros.fitting.trials.conditions import Conditions
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.trajectory import Trajectory

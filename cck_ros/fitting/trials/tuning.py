@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from cck_ros.arm.arm import Arm
 from cck_ros.core.progress import progress
 from cck_ros.fitting.findings import Findings
-from cck_ros.fitting.trial import Outcome, Trial
-from cck_ros.fitting.trial_conditions import as_logged, harsher
+from cck_ros.fitting.trials.trial import Outcome, Trial
+from cck_ros.fitting.trials.conditions import as_logged, harsher
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 
