@@ -9,15 +9,15 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
-import released
 
 import cck_ros
+import released
 from cck_ros.cli.__main__ import main
 from cck_ros.control.config import GROUPS, Config
 from cck_ros.control.controller import Controller
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.supervised import supervised_mpc
-from cck_ros.fitting.fitter import FitSettings
+from cck_ros.fitting.settings import FitSettings
 from cck_ros.laws.settings import MpcSettings
 from support import ROOT, as_text, write
 

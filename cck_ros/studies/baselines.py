@@ -8,8 +8,7 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.controller import SupervisedLaw
-from cck_ros.control.supervised import supervised_pd
+from cck_ros.control.supervised import SupervisedLaw, supervised_by_arm_file
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import Observables
 from cck_ros.koopman.storage import load_model
@@ -66,9 +65,8 @@ def pd_candidates(dt: float, quick: bool) -> list[SupervisedLaw]:
     """Return PD with inverse dynamics for the default arm, with each pair of gains of a grid."""
     arm = Arm()
     inertia = arm.actuators.inertia
-    guarded = supervised_pd(arm, dt, UNGUARDED)
     laws = [
         InverseDynamicsPd(arm, dt, stiffness * inertia / dt**2, damping * inertia / dt)
         for stiffness, damping in (QUICK_PD_GRID if quick else PD_GRID)
     ]
-    return [replace(guarded, law=law) for law in laws]
+    return [supervised_by_arm_file(law, arm, dt, UNGUARDED) for law in laws]

@@ -10,15 +10,16 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.controller import SupervisedLaw
-from cck_ros.control.supervised import supervised_mpc
+from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import run_jobs
-from cck_ros.fitting.fitter import DEFAULT_STEP, FitSettings, Fitter
+from cck_ros.fitting.families.paper import PaperFitter
+from cck_ros.fitting.settings import FitSettings
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.paper import PaperMpc
 from cck_ros.laws.settings import MpcSettings
+from cck_ros.logs.loading import DEFAULT_STEP
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, Run, run_lap
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
@@ -113,7 +114,7 @@ def run_trial(
     """Simulate one data set, fit each method to it, and track each circle with each model."""
     arm = Arm()
     episodes = simulate_episodes(arm, DEFAULT_STEP, excitation, NOISE[noise])
-    fitter = Fitter(arm, episodes, FitSettings(observables="rbf", seed=excitation.seed))
+    fitter = PaperFitter(arm, episodes, FitSettings(observables="rbf", seed=excitation.seed))
     trial = Trial()
     for method in methods:
         model = fitter.fit(**FITS[method])

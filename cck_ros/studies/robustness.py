@@ -7,8 +7,7 @@ from pathlib import Path
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.controller import SupervisedLaw
-from cck_ros.control.supervised import supervised_mpc
+from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.core.progress import run_jobs
 from cck_ros.core.reports import markdown, millimetres, write_csv
 from cck_ros.koopman.storage import load_model

@@ -1,12 +1,11 @@
 import csv
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
-import released
 
-from cck_ros.control.supervised import supervised_pd
+import released
+from cck_ros.control.supervised import supervised_by_arm_file
 from cck_ros.core.progress import run_jobs
 from cck_ros.core.reports import millimetres, results_folder
 from cck_ros.reference.circle import CircleSettings, solve_lap
@@ -33,6 +32,7 @@ def test_the_reduced_paper(tmp_path, cck):
     assert len(list(tmp_path.glob("*.png"))) == 6 and "377.4" in (tmp_path / "table.md").read_text()
 
 
+@pytest.mark.study
 def test_an_experiment_repeats_exactly():
     job = partial(paper.run_trial, Excitation(5000), "noisy", ("cck",), (0.05,))
     first, second = run_jobs([job, job], "twice")
@@ -80,5 +80,5 @@ def test_the_released_cases_and_methods_remain():
 def test_the_feed_forward_alone_nearly_carries_the_arm_round_a_fast_lap(arm):
     """With gains this weak, PD without inverse dynamics would be centimetres off."""
     weak = InverseDynamicsPd(arm, 0.005, np.full(2, 2.0), np.full(2, 0.2))
-    supervised = replace(supervised_pd(arm, 0.005, UNGUARDED), law=weak)
+    supervised = supervised_by_arm_file(weak, arm, 0.005, UNGUARDED)
     assert run_lap(supervised, arm, solve_lap(arm, CircleSettings(period=2))).mean_error < 1e-4
