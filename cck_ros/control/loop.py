@@ -17,7 +17,7 @@ from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.compiled import slowdown
 from cck_ros.core.errors import CckError
 from cck_ros.laws.law import ControlError, InitialConditions, Law
-from cck_ros.laws.servo import Hold
+from cck_ros.laws.servo import Hold, ServoGains
 from cck_ros.laws.yielding import Yielding
 from cck_ros.reference.follower import Follower
 from cck_ros.reference.limits import MotionLimits
@@ -46,8 +46,9 @@ class ControlLoop:
         self._output = Output(arm, settings, dt)
         self._filler = StateFiller(supervised.actuators, dt, self._output.motors)
         self.guards = Guards(supervised, arm, settings, self._output.motors)
-        self._hold = Hold(arm, dt)
-        self._yielding = Yielding(arm, dt, supervised.support, self.guards.grip)
+        gains = supervised.hold_gains or ServoGains(arm, dt)
+        self._hold = Hold(arm, dt, gains)
+        self._yielding = Yielding(arm, gains, supervised.support, self.guards.grip)
         self._wanted: Law = supervised.law
         """The law that is to drive."""
         self._engaged: Law | None = None

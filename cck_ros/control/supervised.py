@@ -20,7 +20,7 @@ from cck_ros.laws.external_torque import KnownLinks, LearntLinks, LinkDynamics
 from cck_ros.laws.law import ControlError, Law
 from cck_ros.laws.paper import PaperMpc
 from cck_ros.laws.relifted import ReliftedMpc
-from cck_ros.laws.servo import MotorPd
+from cck_ros.laws.servo import MotorPd, ServoGains, pd_gains
 from cck_ros.laws.settings import MAX_PLAN, MpcSettings
 from cck_ros.laws.solvers import fallback
 
@@ -59,6 +59,8 @@ class SupervisedLaw:
     support: Callable[[Array], Array]
     """The motor torque that holds a pose, N·m."""
     knowledge: Knowledge = field(default_factory=Knowledge)
+    hold_gains: ServoGains | None = None
+    """The gains with which to hold or yield; None for those of the arm file."""
     note: str = ""
     """What the user should be told of the law at start-up."""
 
@@ -82,10 +84,17 @@ def supervised_mpc(
             law = PaperMpc(model, arm, settings)
     payload = getattr(law, "payload", None)
     bodies = payload.bodies if payload else model.bodies
-    knowledge = _knowledge(model, arm, bodies, max(model.delay, settings.delay))
-    support = _support(model, bodies)
-    note = "" if model.relifts else fallback(settings.solver)
-    return SupervisedLaw(law, model.dt, model.actuators, trusted, support, knowledge, note)
+    delay = max(model.delay, settings.delay)
+    return SupervisedLaw(
+        law,
+        model.dt,
+        model.actuators,
+        trusted,
+        support=_support(model, bodies),
+        knowledge=_knowledge(model, arm, bodies, delay),
+        hold_gains=ServoGains(arm, model.dt, delay, model.actuators.inertia),
+        note="" if model.relifts else fallback(settings.solver),
+    )
 
 
 def supervised_pd(
@@ -96,7 +105,7 @@ def supervised_pd(
     dither: float = 0.0,
 ) -> SupervisedLaw:
     """Motor PD, trusted within the arm's joint limits."""
-    return supervised_by_arm_file(MotorPd(arm, gains or arm.pd_gains(dt), dither), arm, dt, safety)
+    return supervised_by_arm_file(MotorPd(arm, gains or pd_gains(arm, dt), dither), arm, dt, safety)
 
 
 def supervised_by_arm_file(law: Law, arm: Arm, dt: float, safety: SafetySettings) -> SupervisedLaw:

@@ -13,8 +13,7 @@ from cck_ros.control.controller import Controller
 from cck_ros.control.safety import SafetySettings, Watchdog
 from cck_ros.control.supervised import supervised_pd
 from cck_ros.control.supervisor import Mode
-from cck_ros.laws.law import Law
-from cck_ros.laws.law import ControlError
+from cck_ros.laws.law import ControlError, Law
 from cck_ros.reference.trajectory import Trajectory
 from support import Bench, write
 
