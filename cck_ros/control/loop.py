@@ -43,7 +43,7 @@ class ControlLoop:
         self.supervisor = Supervisor(settings.autostart)
         self.follower = _follower(supervised, arm, settings)
         self._settings = settings
-        self._output = Output(arm, settings, dt)
+        self._output = Output(arm, supervised.actuators, settings, dt)
         self._filler = StateFiller(supervised.actuators, dt, self._output.motors)
         self.guards = Guards(supervised, arm, settings, self._output.motors)
         gains = supervised.hold_gains or ServoGains(arm, dt)
@@ -186,7 +186,6 @@ class ControlLoop:
         except ControlError as error:
             self._distrust_law(str(error))
             return
-        self._output.observe(self._time)
         if objection := self.guards.rate.objection_to_going_on(self._time):
             self.supervisor.distrust_states(objection)
         elif law is self.supervised.law and (objection := self._tracking_error(law)):

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import Bodies, joint_torques
-from cck_ros.control.safety import SafeTorque, SafetySettings
+from cck_ros.control.safety import FREEZE_TIME, SafeTorque, SafetySettings
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable
 from cck_ros.core.tables import rehearsed, table
+from cck_ros.laws.external_torque import drag
 from cck_ros.laws.law import ControlError
 
 PROBATION_BAND = 0.3
 """How far a command may stray from its mean until its sign is proven, in torque limits."""
-MEAN_TIME = 0.2
-"""The time constant in s of that mean."""
 
 
 @compilable
@@ -29,14 +29,18 @@ def _limited(motor: Any, torque: float, added: float, dt: float) -> float:
     """The command that is nearest to giving a torque, where the driver has ``added`` its own."""
     command = _within(torque, 0.0, motor["limit"]) - added
     if motor["on_probation"]:
-        command = _within(command, motor["mean"], PROBATION_BAND * motor["limit"])
+        band = PROBATION_BAND * motor["limit"] + motor["friction"]
+        command = _within(command, motor["mean"], band)
     command = _within(command, motor["command"], motor["rate_limit"] * dt)
     return _within(command, 0.0, motor["limit"])
 
 
 @compilable
-def issue(motors: Array, torque: Array, added: Array, dt: float) -> bool:
-    """Turn a law's torque into the next commands, in place. False if it is not finite."""
+def issue(motors: Array, torque: Array, added: Array, state: Array, dt: float) -> bool:
+    """Turn a law's torque into the next commands, in place. False if it is not finite.
+
+    The mean leaves out the motor's drag, so that friction stops an arm whose command is frozen.
+    """
     for index in range(len(motors)):
         if not math.isfinite(torque[index] - added[index]):
             return False
@@ -45,7 +49,8 @@ def issue(motors: Array, torque: Array, added: Array, dt: float) -> bool:
         command = _limited(motor, torque[index], added[index], dt)
         motor["command"] = command
         motor["applied"] = command + added[index]
-        motor["mean"] += dt / (MEAN_TIME + dt) * (command - motor["mean"])
+        carrying = command - drag(motor, state[len(motors) + index])
+        motor["mean"] += dt / (FREEZE_TIME + dt) * (carrying - motor["mean"])
         torque[index] = command
     return True
 
@@ -75,10 +80,13 @@ class Gravity:
 class Output:
     """Keeps commands finite, within the torque limit, and within the rate limit on every path."""
 
-    def __init__(self, arm: Arm, settings: SafetySettings, dt: float) -> None:
+    def __init__(self, arm: Arm, actuators: Actuators, settings: SafetySettings, dt: float) -> None:
         self._safe = SafeTorque(arm, settings)
         self.motors = table(
             arm.count,
+            ratio=actuators.gear_ratio,
+            damping=actuators.damping,
+            friction=actuators.friction,
             limit=arm.torque_limit,
             rate_limit=np.where(arm.torque_rate_limit > 0, arm.torque_rate_limit, np.inf),
             command=self._safe.value,
@@ -95,7 +103,8 @@ class Output:
         self._driver_gravity = None
         if arm.settings.gravity_compensated and arm.has_geometry:
             self._driver_gravity = Gravity(arm.linkage.bodies(), arm.actuators.gear_ratio)
-        self._issue = rehearsed(issue, self.motors, self._nothing, self._nothing, dt)
+        state = np.zeros(4 * arm.count)
+        self._issue = rehearsed(issue, self.motors, self._nothing, self._nothing, state, dt)
 
     @property
     def at_rest(self) -> bool:
@@ -114,15 +123,10 @@ class Output:
     def drive(self, torque: Array, state: Array, now: float) -> Array:
         """The command for a law's torque. Raises `ControlError` if that is not finite."""
         command = np.array(torque, dtype=float)
-        if not self._issue(self.motors, command, self._added(state), self._dt):
+        if not self._issue(self.motors, command, self._added(state), state, self._dt):
             raise ControlError("the torque is not finite")
         self._sent = now
         return command
-
-    def observe(self, time: float) -> None:
-        """Let the safe torque take note of the command that feedback gave for this time."""
-        if self._safe.freezes:
-            self._safe.observe(time, self.motors["command"])
 
     def rest(self, now: float | None) -> Array | None:
         """The next command on the way to the safe torque; None if feedback never gave one.
@@ -149,4 +153,6 @@ class Output:
 
     def _safe_torque(self) -> Array:
         """A motor of the wrong sign would pull the arm down with any torque meant to hold it."""
-        return np.where(self.motors["reversed"], 0.0, self._safe.value)
+        motors = self.motors
+        torque = motors["mean"] if self._safe.freezes else self._safe.value
+        return np.where(motors["reversed"], 0.0, np.clip(torque, -motors["limit"], motors["limit"]))

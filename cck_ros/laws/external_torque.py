@@ -94,11 +94,16 @@ class LearntLinks:
 
 
 @compilable
+def drag(motor: Any, velocity: float) -> float:
+    """``b φ' + friction(φ')`` in N·m at the motor, for a velocity in rad/s."""
+    friction = motor["friction"] * math.tanh(velocity / (SLIP_SPEED * abs(motor["ratio"])))
+    return motor["damping"] * velocity + friction
+
+
+@compilable
 def _rotor_torque(joint: Any, before: float, after: float, interval: float) -> float:
     """``I φ'' + b φ' + friction(φ')`` in N·m at the motor, between two velocities in rad/s."""
-    velocity = (before + after) / 2
-    friction = joint["friction"] * math.tanh(velocity / (SLIP_SPEED * abs(joint["ratio"])))
-    return joint["inertia"] * (after - before) / interval + joint["damping"] * velocity + friction
+    return joint["inertia"] * (after - before) / interval + drag(joint, (before + after) / 2)
 
 
 @compilable
@@ -123,6 +128,7 @@ def update_estimate(
         share = 1 - math.exp(-interval / joint["smoothing"])
         joint["quick_external"] += share * (unexplained - joint["quick_external"])
         joint["external"] += share * (joint["quick_external"] - joint["external"])
+        joint["link_torque"] += share * (links[index] - joint["link_torque"])
         joint["quick_command"] += share * (joint["ratio"] * command - joint["quick_command"])
         joint["command"] += share * (joint["quick_command"] - joint["command"])
 
@@ -152,6 +158,7 @@ class ExternalTorque:
             last_command=0.0,
             quick_external=0.0,
             external=0.0,
+            link_torque=0.0,
             quick_command=0.0,
             command=0.0,
         )
@@ -168,6 +175,7 @@ class ExternalTorque:
         joints["smoothing"] = np.where(link_unseen, SMOOTHING_WITHOUT_LINKS, SMOOTHING)
         joints["last_applied"] = self._sent["applied"]
         joints["last_command"] = self._sent["command"]
+        joints["link_torque"] = joints["ratio"] * self._sent["applied"]
         for column in ("quick_external", "external", "quick_command", "command"):
             joints[column] = 0.0
 

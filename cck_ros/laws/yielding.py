@@ -51,5 +51,5 @@ class Yielding(Law):
 
     def _check_braking(self, time: float, motor_velocity: Array) -> None:
         grace = 1.5 * self._entry_speed * max(0.0, 1 - (time - self._start) / BRAKING_TIME)
-        if (np.abs(self._at_link(motor_velocity)) > 0.5 * self._arm.velocity_limit + grace).any():
+        if (np.abs(self._at_link(motor_velocity)) > self._arm.velocity_limit + grace).any():
             raise ControlError("the arm does not stop; check the sign of torque_scale")

@@ -8,7 +8,7 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable
 from cck_ros.core.tables import rehearsed
 
-LIGHT_LOAD = 35.0
+LIGHT_LOAD = 30.0
 """A force in N at the tip that is no contact: 2 kg that the model lacks, moved briskly."""
 LEAST_SHARE = 0.2
 """The share of a joint's torque limit that is never taken for a contact."""
@@ -23,9 +23,10 @@ SUSPICIOUS = 0.8
 
 
 def levers(bodies: Bodies, count: int) -> Array:
-    """The farthest that the tip can be from each joint, in m; shape (N,)."""
-    lengths = np.linalg.norm(np.vstack([bodies.origins[1:], bodies.tip]), axis=1)
-    beyond = np.cumsum(lengths[::-1])[::-1]
+    """The farthest that the tip can be from each joint's axis, in m; shape (N,)."""
+    offsets = np.vstack([bodies.origins[1:], bodies.tip])
+    lengths = np.linalg.norm(offsets, axis=1)
+    beyond = np.cumsum(lengths[::-1])[::-1] - lengths + np.linalg.norm(offsets[:, :2], axis=1)
     return np.array([beyond[bodies.joints == joint].max() for joint in range(count)])
 
 

@@ -22,6 +22,8 @@ VELOCITY_LAG = 0.04
 """In motion it may stray by this many seconds of travel more, for filters and late stamps."""
 UNSEEN_TRAVEL = 0.003
 """How far in rad a joint may be predicted to move while its reading stays the same."""
+BACKLASH = 0.005
+"""How far in rad one side of a joint may turn freely while the other stands still."""
 SHORTEST_FREEZE = 0.0125
 """A reading may repeat for this many seconds, as when a driver outruns its hardware."""
 STALL = 2.5
@@ -44,8 +46,8 @@ def _strays(encoder: Any, change: float, velocity: float, interval: float) -> bo
 
 
 @compilable
-def _is_frozen(encoder: Any, velocity: float, external: float, interval: float) -> bool:
-    """Whether a reading that has not changed hides a joint that moves.
+def _hides_motion(encoder: Any, velocity: float, external: float, interval: float) -> bool:
+    """Whether the torques say that a joint moves, although its reading has not changed.
 
     If it does, then the torque that seems to hold the joint is in truth accelerating it. Stiction
     can take up to ``stiction`` of that torque, and a steady load as much as it took before.
@@ -54,11 +56,27 @@ def _is_frozen(encoder: Any, velocity: float, external: float, interval: float) 
     hidden = encoder["hidden_velocity"] - external * speed_per_torque
     braking = (encoder["stiction"] + encoder["load"]) * speed_per_torque
     encoder["hidden_velocity"] = math.copysign(max(abs(hidden) - braking, 0.0), hidden)
-    kept = math.exp(-interval / MEMORY)
     travel = (velocity + encoder["hidden_velocity"]) * interval
-    encoder["travel"] = kept * encoder["travel"] + travel
-    encoder["still"] += interval
-    return encoder["still"] > SHORTEST_FREEZE and abs(encoder["travel"]) > UNSEEN_TRAVEL
+    encoder["travel"] = math.exp(-interval / MEMORY) * encoder["travel"] + travel
+    return abs(encoder["travel"]) > UNSEEN_TRAVEL
+
+
+@compilable
+def _is_left_behind(encoder: Any, other_angle: float, link_torque: float) -> bool:
+    """Whether the joint's other side has moved on by more than a spring half as stiff allows."""
+    torque = encoder["stiction"] + 2 * abs(link_torque - encoder["link_torque"])
+    return abs(other_angle - encoder["other_angle"]) > BACKLASH + encoder["compliance"] * torque
+
+
+@compilable
+def _note_motion(encoder: Any, joint: Any, other_angle: float, interval: float) -> None:
+    """Keep what a freeze will be measured from, should it begin now."""
+    encoder["still"] = 0.0
+    encoder["travel"] = 0.0
+    encoder["hidden_velocity"] = 0.0
+    encoder["load"] += interval / MEMORY * (abs(joint["external"]) - encoder["load"])
+    encoder["link_torque"] = joint["link_torque"]
+    encoder["other_angle"] = other_angle
 
 
 @compilable
@@ -75,19 +93,22 @@ def find_faults(
         encoder = encoders[index]
         if not encoder["watched"]:
             continue
-        slot = index if index < count else index + count
+        joint = estimate[index % count]
+        other = encoders[(index + count) % (2 * count)]
+        slot = int(encoder["slot"])
         change = (after[slot] - before[slot]) / encoder["ratio"]
         velocity = before[slot + count] / encoder["ratio"]
-        joint = estimate[index % count]
+        other_angle = after[int(other["slot"])] / other["ratio"] if other["watched"] else np.nan
+        if change != 0 or math.isnan(encoder["still"]):
+            _note_motion(encoder, joint, other_angle, interval)
+        else:
+            encoder["still"] += interval
+            hidden = _hides_motion(encoder, velocity, joint["quick_external"], interval)
+            left_behind = _is_left_behind(encoder, other_angle, joint["link_torque"])
+            if encoder["still"] > SHORTEST_FREEZE and (hidden or left_behind):
+                encoder["fault"] = FROZEN
         if _strays(encoder, change, velocity, interval):
             encoder["fault"] = ASTRAY
-        if change != 0:
-            encoder["still"] = 0.0
-            encoder["travel"] = 0.0
-            encoder["hidden_velocity"] = 0.0
-            encoder["load"] += interval / MEMORY * (abs(joint["external"]) - encoder["load"])
-        elif _is_frozen(encoder, velocity, joint["quick_external"], interval):
-            encoder["fault"] = FROZEN
         found = found or encoder["fault"] != GOOD
     return found
 
@@ -121,6 +142,8 @@ class EncoderGuard:
         self._estimate = estimate
         self._encoders = table(
             2 * count,
+            slot=np.append(np.arange(count), np.arange(2 * count, 3 * count)),
+            compliance=np.tile(actuators.compliance / actuators.gear_ratio**2, 2),
             ratio=np.append(actuators.gear_ratio, np.ones(count)),
             inertia=np.concatenate(inertias),
             stiction=np.tile(stiction, 2),
@@ -128,10 +151,12 @@ class EncoderGuard:
             fault=GOOD,
             stray=0.0,
             speed=0.0,
-            still=0.0,
+            still=np.nan,
             travel=0.0,
             hidden_velocity=0.0,
             load=0.0,
+            link_torque=0.0,
+            other_angle=np.nan,
         )
         self._fresh = self._encoders.copy()
         self._find_faults = rehearsed(find_faults, self._encoders, estimate, state, state, dt)

@@ -14,6 +14,8 @@ from cck_ros.control.supervised import SupervisedLaw
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.laws.external_torque import ExternalTorque, LinkDynamics
 
+GRIP = 0.4
+"""The share of a contact's torque with which a yielding arm resists."""
 LEAST_STICTION = 0.02
 """The share of its torque limit that any joint's stiction is allowed, beyond what is known."""
 
@@ -47,7 +49,7 @@ class Guards:
         links = knowledge.links if settings.detect_faults else None
         inertia = _link_inertia(links, supervised.usual_pose(arm))
 
-        self.grip = 0.5 * np.minimum(threshold, default) / ratio
+        self.grip = GRIP * np.minimum(threshold, default) / ratio
         """The most that the arm may lean on an obstacle after a contact, N·m at the motor."""
         self.estimate = ExternalTorque(links, actuators, sent, knowledge.delay / supervised.dt)
         estimate = self.estimate.joints

@@ -20,6 +20,10 @@ PROOF_TIME = 0.05
 """How long in s a joint must have moved before its sign counts as right."""
 FAR_BETTER = 0.15
 """One sign fits far better if its mean squared misfit is below this share of the other's."""
+GROWTH = 1.3
+"""The estimate is running away if it is this many times as large before its last filter."""
+EARLY = 0.15
+"""The share of the threshold from which an estimate that runs away proves a wrong sign."""
 
 
 @compilable
@@ -38,7 +42,9 @@ def weigh_signs(joints: Array, estimate: Array, sent: Array, state: Array, inter
         joint["misfit_if_wrong"] += share * (if_wrong**2 - joint["misfit_if_wrong"])
         joint["moved"] += interval
         if joint["misfit_if_wrong"] < FAR_BETTER * joint["misfit_if_right"]:
-            if abs(external) > joint["threshold"]:
+            # A sudden load fits for a moment too, but by then it has stopped growing.
+            growing = abs(estimate[index]["quick_external"]) > GROWTH * abs(external)
+            if abs(external) > (EARLY if growing else 1.0) * joint["threshold"]:
                 return index
         elif joint["misfit_if_right"] < FAR_BETTER * joint["misfit_if_wrong"]:
             sent[index]["on_probation"] = joint["moved"] < PROOF_TIME
@@ -48,7 +54,7 @@ def weigh_signs(joints: Array, estimate: Array, sent: Array, state: Array, inter
 class SignGuard:
     """``estimate`` and ``sent`` are the tables of `ExternalTorque` and `Output`.
 
-    A wrong sign is declared only above ``threshold``, an external torque in N·m of shape (N,).
+    ``threshold`` is the external torque of a contact, in N·m; shape (N,).
     """
 
     def __init__(
