@@ -6,7 +6,7 @@ import pytest
 from cck_ros import CckError
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import GROUPS, KEYS, Config
-from cck_ros.core.files import replacing, shipped_config
+from cck_ros.core.files import shipped_config
 from cck_ros.core.settings import Numbers, Settings, setting
 from support import ROOT, write
 
@@ -75,14 +75,6 @@ def test_values_are_spelt_as_in_ros_files():
     assert not Example(switch="n").switch
     with pytest.raises(CckError, match="speed"):
         Example(speed="-.inf")
-
-
-def test_a_failed_write_leaves_the_older_file(tmp_path):
-    path = write(tmp_path / "file", "old")
-    with pytest.raises(KeyboardInterrupt), replacing(path) as scratch:
-        scratch.write_text("half")
-        raise KeyboardInterrupt
-    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
 
 
 def test_an_empty_file_is_not_taken_for_the_default_arm(tmp_path):

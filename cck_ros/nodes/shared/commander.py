@@ -59,7 +59,7 @@ class CommandLoop:
         self._timeout = node.settings(SafetySettings).state_timeout
         conventions = node.settings(DriverSettings)
         self.driver = Driver(conventions, loop.arm.joints, loop.supervised.actuators)
-        self._states = StateAssembler(self.driver, loop.supervised.dt, node.timeline, loop.arm)
+        self.states = StateAssembler(self.driver, loop.supervised.dt, node.timeline, loop.arm)
         self._measures_delay = conventions.measure_delay and not node.timeline.simulated
         self._last_answer: tuple[Array, int] | None = None
         self._last_step = -math.inf
@@ -86,7 +86,7 @@ class CommandLoop:
     def _on_state(self, topic: str, reading: Reading) -> None:
         now = self._node.now()
         stamp = reading[3]
-        frame = self._states.receive(topic, *reading)
+        frame = self.states.receive(topic, *reading)
         if frame is None:
             if self._node.timeline.simulated:
                 self._answer_again(stamp)
@@ -149,7 +149,7 @@ class CommandLoop:
         if self._claim.rival:
             return f"{self._claim.rival} drives {self._commands.topic}; disable it first"
         objection = self._loop.supervisor.objection
-        silent = self._states.silent(self._node.now() - self._timeout)
+        silent = self.states.silent(self._node.now() - self._timeout)
         return f"{objection}; missing {', '.join(silent)}" if objection and silent else objection
 
     def _finish(self) -> None:
