@@ -1,4 +1,4 @@
-"""A bare rclpy node: answers each whole state, in one message or two, with a constant."""
+"""A bare rclpy node: answers each whole state with a constant, and computes nothing."""
 
 import rclpy
 from rclpy.signals import SignalHandlerOptions
@@ -10,21 +10,23 @@ from cck_ros.nodes.shared.messages import LISTENING
 
 def main():
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    node, command = (
-        rclpy.create_node("echo"),
-        JointState(name=["joint1", "joint2"], effort=[0.0] * 2),
-    )
-    publisher, seen = node.create_publisher(JointState, "motor_commands", 1), {}
+    node = rclpy.create_node("echo", automatically_declare_parameters_from_overrides=True)
+    joints = node.get_parameter("joints").value
+    topics = node.get_parameter("topics").value
+    command = JointState(name=joints, effort=[0.0] * len(joints))
+    publisher = node.create_publisher(JointState, "motor_commands", 1)
+    halves = set()
 
     def answer(message):
         stamp = message.header.stamp
-        if len(message.name) == 4 or seen.pop(stamp.nanosec, False):
+        if len(topics) == 1 or stamp.nanosec in halves:
             command.header.stamp = stamp
             publisher.publish(command)
+            halves.clear()
         else:
-            seen[stamp.nanosec] = True
+            halves.add(stamp.nanosec)
 
-    for topic in ("motor_states", "joint_states"):
+    for topic in topics:
         node.create_subscription(JointState, topic, answer, LISTENING)
     executor = make_executor()
     executor.add_node(node)

@@ -22,6 +22,11 @@ DRIVER = shipped_config("ros2_control.yaml")
 OTHER_ARM = "link_mass: [11, 1.8]\nstiffness: [45, 9]\nrotor_inertia: [0.022, 0.0045]\n"
 
 
+def with_udp_only(command):
+    """A command, run as from a shell that has sourced the shipped Fast DDS settings."""
+    return ["bash", "-c", 'source "$0" && exec "$@"', shipped_config("fastdds_udp.sh"), *command]
+
+
 def circles():
     rows = []
     for radius in (0.05, 0.25, 0.4):
@@ -32,7 +37,7 @@ def circles():
     table(["Radius, m", "Mean error, mm: median of ten", "Worst of ten", "Lowest rate, Hz"], rows)
 
 
-def _start_circle(monitor, *files, **parameters):
+def start_circle(monitor, *files, **parameters):
     """As with a real driver: enable the controller only once every process has joined."""
     ours = parameter_files("controller", files)
     controller = monitor.launch("controller", *ours, autostart=False, **parameters)
@@ -46,7 +51,7 @@ def _mujoco_lap(name, plant, controller, arm=None, truth=()):
     with closing(Monitor(f"/{name}", arm or Arm())) as monitor:
         monitor.listen_to_commands(COMMAND_TOPIC, Float64MultiArray)
         monitor.launch("mujoco_driver", *truth, **plant)
-        _start_circle(monitor, DRIVER, **controller)
+        start_circle(monitor, DRIVER, **controller)
         monitor.wait(lambda: monitor.elapsed > 6.6, START_UP, monitor.processes)
         return monitor.run(6.5)[0]
 
@@ -69,7 +74,7 @@ def _reaction(name, victim, number):
         nodes = {
             "watchdog": monitor.launch("watchdog", DRIVER),
             "driver": monitor.launch("mujoco_driver"),
-            "controller": _start_circle(monitor, DRIVER),
+            "controller": start_circle(monitor, DRIVER),
         }
         monitor.wait(lambda: monitor.elapsed > 1, START_UP, monitor.processes)
         if monitor.fault:
@@ -93,27 +98,6 @@ def reaction():
             seconds = [_reaction(f"{name}_{repeat}", *event) for repeat in range(5)]
             rows.append([name, f"{1e3 * np.median(seconds):.0f}", f"{1e3 * max(seconds):.0f}"])
     table(["Event", "Safe torque after, ms: median of five", "Worst"], rows)
-
-
-def _resident(process):
-    lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("VmRSS")) / 1024
-
-
-def soak():
-    with private_graph(), closing(Monitor("/soak", Arm())) as monitor:
-        monitor.listen_to_commands("motor_commands")
-        watchdog = monitor.launch("watchdog")
-        monitor.launch("simulator")
-        controller = _start_circle(monitor)
-        memory = []
-        for end in (10, 120, 300, 600):
-            monitor.wait(lambda end=end: monitor.elapsed > end + 0.1, 400, monitor.processes)
-            memory.append(f"{_resident(controller.process):.1f}")
-        run, rate = monitor.run(600)
-        print(f"Controller's memory after 10, 120, 300 and 600 s: {', '.join(memory)} MB")
-        print(f"Mean error {millimetres(run.mean_error)} mm at {rate:.1f} Hz; {monitor.status}")
-        print(f"Fault: {run.fault or 'none'}. Watchdog trips: {watchdog.output.count('ERROR')}")
 
 
 def own_arm():
