@@ -61,11 +61,11 @@ def planar():
         URDF.replace('xyz="0.4 0 0"', 'xyz="0.4,0,0"').replace('xyz="0 0 1"', 'xyz="0\t0 2"'),
         "\n<!-- ---- R&D ---- -->\n" + added('<gazebo><sensor:camera name="a&b"/></gazebo>'),
         URDF.replace("<robot ", '<robot xmlns="http://drake.mit.edu" '),
-        added("<!-- <xacro:gripper length='${length}'/> -->"),
+        added("<!-- <xacro:gripper/> -->", '<ros2_control><a min="${-pi}"/></ros2_control>'),
     ],
     ids=[
         *("revolute", "continuous", "missing mesh", "spaces and commas", "commas and tabs"),
-        *("lenient XML", "namespace", "xacro in a comment"),
+        *("lenient XML", "namespace", "xacro where it does no harm"),
     ],
 )
 def test_pinocchio_agrees_with_the_closed_forms(tmp_path, planar, text):

@@ -18,17 +18,14 @@ from cck_ros.core.files import decode
 
 _COMMENT_OR_DECLARATION = re.compile(r"<!--.*?(?:-->|\Z)|<\?xml\b[^>]*>", re.DOTALL)
 _BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[0-9a-fA-F]+);)")
-_MACRO = re.compile(r"<xacro:[\w.]+|\$\{[^}\n]*\}|\$\(arg [^)\n]*\)")
+_MACRO_CALL = re.compile(r"(?<=<)xacro:[\w.]+")
+_EXPRESSION = re.compile(r"\$\{.*?\}|\$\(arg .*?\)")
 
 
 def parse_robot(content: bytes) -> Element:
     """The ``<robot>`` element of a URDF. A prefix, as in ``drake:gear_ratio``, stays in its tag."""
     text = _COMMENT_OR_DECLARATION.sub(_line_ends, decode(content))
-    if macro := _MACRO.search(text):
-        raise CckError(
-            f"an unexpanded xacro ({macro[0].lstrip('<')}). Expanding it runs its expressions, "
-            "so if you trust it, ask for that with `cck arm --xacro`."
-        )
+    _refuse_xacro(_MACRO_CALL.search(text))
     builder = TreeBuilder()
     parser = expat.ParserCreate()
     parser.StartElementHandler = builder.start
@@ -42,7 +39,19 @@ def parse_robot(content: bytes) -> Element:
     robot = builder.close()
     if robot.tag != "robot":
         raise CckError(f"its root is <{robot.tag}>, not <robot>. Give a URDF.")
+    # Published URDFs have stray expressions among their meshes and plugins, which do no harm.
+    for path in ("link", "link/inertial/*", "joint", "joint/*"):
+        for element in robot.findall(path):
+            _refuse_xacro(_EXPRESSION.search(" ".join(element.attrib.values())))
     return robot
+
+
+def _refuse_xacro(evidence: re.Match[str] | None) -> None:
+    if evidence:
+        raise CckError(
+            f"an unexpanded xacro ({evidence[0]}). Expanding it runs its expressions, "
+            "so if you trust it, ask for that with `cck arm --xacro`."
+        )
 
 
 def _line_ends(match: re.Match[str]) -> str:
