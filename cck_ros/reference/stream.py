@@ -21,6 +21,8 @@ SMOOTHING = 0.15
 """The shortest time, in s, in which the reference takes up a change in the estimate."""
 GRACE = 0.04
 """The next point is overdue this long, in s, after one and a half periods."""
+JUMP = 0.015
+"""A point this far off the path, in rad, beyond what its speed and timing explain, is a jump."""
 
 
 class Setpoint(NamedTuple):
@@ -54,20 +56,22 @@ class Stream:
     def __init__(self, limits: MotionLimits) -> None:
         self._limits = limits
         self._points: deque[Setpoint] = deque(maxlen=256)
+        self._estimate: Estimate | None = None
 
     def clear(self) -> None:
         """Forget the stream, so that the next point is a goal of its own."""
         self._points.clear()
 
     def add(self, point: Setpoint) -> Estimate | None:
-        """Take a point. Returns the path, or None if the point continues no stream."""
+        """Take a point. Returns the path, or None until three points in a row agree on one."""
         points = self._points
         if points and not self._continues(points[-1], point):
             points.clear()
         points.append(point)
         while len(points) > 3 and points[0].due < point.due - WINDOW:
             points.popleft()
-        return self._fit() if len(points) > 1 else None
+        self._estimate = self._fit() if len(points) > 1 else None
+        return self._estimate if len(points) > 2 else None  # Any two goals lie on a line.
 
     def expiry(self) -> float:
         """The time at which the next point will be overdue, s."""
@@ -77,12 +81,20 @@ class Stream:
         return last + 1.5 * period + GRACE
 
     def _continues(self, last: Setpoint, point: Setpoint) -> bool:
-        """Whether a point follows soon after the last, and no farther off than the arm can go."""
+        """Whether a point follows soon after the last, and lies where the path could have led.
+
+        A jump is no sign of speed. It starts a new stream, and so is approached like any goal.
+        """
         interval = point.due - last.due
         if point.arrival - last.arrival > LONGEST_GAP or point.values.shape != last.values.shape:
             return False
-        reach = self._limits.velocity * (max(interval, 0.0) + GRACE)
-        return interval > -GRACE and bool((np.abs(point.values[0] - last.values[0]) <= reach).all())
+        if self._estimate is None:
+            expected = last.values[0]
+            doubt = self._limits.velocity * (interval + GRACE)
+        else:
+            expected, velocity, _ = self._estimate.sample(np.array([point.due]))[0]
+            doubt = JUMP + np.abs(velocity) * (abs(interval) + GRACE)
+        return interval > -GRACE and bool((np.abs(point.values[0] - expected) <= doubt).all())
 
     def _fit(self) -> Estimate:
         """Least squares over the points, which averages out the jitter in their times.

@@ -310,3 +310,16 @@ def test_random_goals_stamps_stops_and_enables_stay_smooth_and_within_the_limits
         tape.run(random.choice([0.005, 0.1, 0.5, 1.5]))
     assert np.ptp(tape.samples[:, 0], axis=0).min() > 0.5
     tape.check()
+
+
+@pytest.mark.parametrize("rate", [10, 50, 200])
+@pytest.mark.parametrize("step", [0.02, 0.1, 0.3])
+def test_a_step_in_a_steady_stream_is_not_taken_for_speed(rate, step):
+    tape = Tape()
+    for index in range(round(1.6 * rate)):
+        point = np.array([[[step * (index > 0.3 * rate), 1e-6 * index]]])
+        tape.follower.follow_points(tape.now, np.array([tape.now]), point)
+        tape.run(1 / rate)
+    assert tape.samples[:, 0, 0].max() < step + 0.01
+    assert tape.samples[-1, 0, 0] == pytest.approx(step)
+    tape.check()
