@@ -2,103 +2,177 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from geometry_msgs.msg import PointStamped
 from rcl_interfaces.msg import SetParametersResult
-from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
-from cck_ros.control.controller import SupervisedLaw
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.settings import ArmSettings
+from cck_ros.control.controller import Controller
+from cck_ros.control.goals import Tolerances
 from cck_ros.control.node_settings import ControllerSettings
-from cck_ros.control.supervised import retune, supervised_mpc
+from cck_ros.control.safety import SafetySettings
+from cck_ros.control.supervised import check_retune, retune, supervised_mpc
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.laws.solvers import choose_solver
-from cck_ros.nodes.shared.base import run_node
-from cck_ros.nodes.shared.commander import Commander
-from cck_ros.nodes.shared.messages import nanoseconds, trajectory_points
+from cck_ros.nodes.motion.messages import read_bytes
+from cck_ros.nodes.motion.reports import PlotTopics, StateTopic
+from cck_ros.nodes.shared.base import CckNode, run_node
+from cck_ros.nodes.shared.commander import CommandLoop
+from cck_ros.nodes.shared.parameters import Startup, declare
+from cck_ros.reference.request import Coordinates
+
+if TYPE_CHECKING:
+    from cck_ros.nodes.motion.action import GoalRunner
+
+WARNING_PERIOD = 2.0
+"""A warning that a stream may cause with every message is repeated only this often, s."""
 
 
-class ControllerNode(Commander):
-    """Follows ``joint_trajectory``, and holds its pose until one comes."""
+class ControllerNode(CckNode):
+    """Follows trajectories from the topic or the action, and holds its pose until one comes."""
 
-    def supervised(self) -> SupervisedLaw:
-        own, self._mpc = self.settings(ControllerSettings), self.settings(MpcSettings)
-        self._plot_period = 1 / own.plot_rate if own.plot_rate else np.inf
+    def __init__(self, startup: Startup) -> None:
+        super().__init__(startup)
+        own = self.settings(ControllerSettings)
         model = self.config.model()
-        supervised = supervised_mpc(model, self.arm, self._mpc, self.safety)
+        weights = MpcSettings.for_model(model, self.config.values)
+        declare(self, weights)
+        self.loop = self._build_loop(model, weights)
+        arm = self.loop.arm
+        commander = CommandLoop(self, self.loop, self._stepped)
+        commander.serve_stop_and_external_torque()
+
+        to_model = commander._states.conventions.link_points
+        drivers = Coordinates.of_driver(commander.driver, arm.joints, to_model)
+        self._goals = self._serve_goals(drivers, Tolerances.of(own, arm.count))
+        self._plots = PlotTopics(self, self.loop)
+        self._state_topic: StateTopic | None = None
+        if self._goals:
+            self._state_topic = StateTopic(self, self.loop, drivers, commander.driver.torque_scale)
+            self.at_exit(self._goals.close)
+        self._report_period = 1 / own.plot_rate if own.plot_rate else np.inf
+        self._reported = -1.0
+
+        from_driver = own.trajectory_coordinates == "driver"
+        TrajectoryTopic(self, drivers if from_driver else Coordinates.of_model(arm.joints))
+        self.create_service(Trigger, "~/reset_payload", self._on_reset_payload)
+        if payload := self.loop.supervised.law.payload:
+            commander.reporters["payload_kg"] = lambda: f"{payload.mass:.3f}"
+        LiveWeights(self, weights)
+
+    def _build_loop(self, model: KoopmanModel, weights: MpcSettings) -> Controller:
+        arm = Arm(self.settings(ArmSettings))
+        safety = self.settings(SafetySettings)
+        loop = Controller.from_law(supervised_mpc(model, arm, weights, safety), arm, safety)
+        solver = "its own active set" if model.relifts else choose_solver(weights.solver)
         self.get_logger().info(
             f"{model.method} model with {model.observables.kind} observables, "
-            f"{1 / model.dt:g} Hz, solver {choose_solver(self._mpc.solver)}"
+            f"{1 / model.dt:g} Hz, solver {solver}"
         )
-        return supervised
+        return loop
 
-    def start(self) -> None:
-        super().start()
-        self._linkage = self.arm.linkage if self.arm.has_geometry else None
-        self._plotted, self._builder = -1.0, ThreadPoolExecutor(max_workers=1)
-        self._tips = [
-            self.create_publisher(PointStamped, topic, 10)
-            for topic in ("tip_position", "tip_reference")
-        ]
-        self._point, self._number = PointStamped(), Float64()
-        self._point.header.frame_id = self.arm.settings.base or "base_link"
-        self._error = self.create_publisher(Float64, "tracking_error", 10)
-        self._solve_time = self.create_publisher(Float64, "solve_time", 10)
-        self.create_subscription(JointTrajectory, "joint_trajectory", self._on_trajectory, 10)
-        self.add_on_set_parameters_callback(self._on_parameters)
-
-    def _on_trajectory(self, message: Any) -> None:
-        now = self.now()
+    def _serve_goals(self, coordinates: Coordinates, defaults: Tolerances) -> "GoalRunner | None":
         try:
-            times, points = trajectory_points(message, self.arm.joints)
-            start = self.timeline.of_local(nanoseconds(message.header.stamp))
-            self.loop.follow_points(now, start + times, points)
+            from cck_ros.nodes.motion.action import GoalRunner
+        except ImportError as error:
+            self.get_logger().warning(
+                f"there is no follow_joint_trajectory action and no controller_state ({error}). "
+                "The joint_trajectory topic works. For both, install ros-$ROS_DISTRO-control-msgs."
+            )
+            return None
+        return GoalRunner(self, self.loop, coordinates, defaults)
+
+    def _stepped(self, time: float, sensed: Array, stamp: int, solve_time: float) -> None:
+        if self._goals:
+            self._goals.step(time)
+        if abs(time - self._reported) < self._report_period - self.loop.supervised.dt / 2:
+            return
+        self._reported = time
+        self._plots.publish(stamp, solve_time)
+        if self._state_topic:
+            self._state_topic.publish(stamp, time)
+
+    def _on_reset_payload(self, request: Any, response: Any) -> Any:
+        payload = self.loop.supervised.law.payload
+        if payload is None:
+            response.message = "no payload is being learnt. That needs adapt and a physics model."
+            return response
+        response.success = True
+        response.message = f"forgot a payload of {payload.mass:.3f} kg"
+        payload.reset()
+        return response
+
+
+class TrajectoryTopic:
+    """Passes each message on ``joint_trajectory`` to the controller, or warns why not."""
+
+    def __init__(self, node: ControllerNode, coordinates: Coordinates) -> None:
+        self._node = node
+        self._coordinates = coordinates
+        self._warned: dict[str, float] = {}
+        node.create_subscription(JointTrajectory, "joint_trajectory", self._follow, 10, raw=True)
+
+    def _follow(self, data: Any) -> None:
+        now = self._node.now()
+        try:
+            request = read_bytes(data)
+            points = request.points(self._coordinates)
+            start = self._node.timeline.of_local(request.stamp)
+            if warning := self._node.loop.follow_points(now, start + request.times, points, start):
+                self._warn(now, f"trajectory: {warning}")
         except CckError as error:
-            self.get_logger().warning(f"trajectory rejected: {error}")
+            self._warn(now, f"trajectory rejected: {error}")
+
+    def _warn(self, now: float, text: str) -> None:
+        """Log a warning, unless one with the same words and other numbers has just been."""
+        kind = "".join(filter(str.isalpha, text))
+        self._warned = {key: at for key, at in self._warned.items() if now - at < WARNING_PERIOD}
+        if kind not in self._warned:
+            self._warned[kind] = now
+            self._node.get_logger().warning(text)
+
+
+class LiveWeights:
+    """Checks new weights at once, and builds their gains aside, so that commands go on."""
+
+    def __init__(self, node: ControllerNode, weights: MpcSettings) -> None:
+        self._supervised = node.loop.supervised
+        self._logger = node.get_logger()
+        self._weights = weights
+        self._builder = ThreadPoolExecutor(max_workers=1)
+        node.add_on_set_parameters_callback(self._on_parameters)
 
     def _on_parameters(self, parameters: list[Any]) -> Any:
-        """Check new weights at once, and build their QP aside, so that commands go on."""
-        changes = {each.name: each.value for each in parameters if each.name in self._mpc.rules()}
+        values = {each.name: each.value for each in parameters}
+        changes = {name: values[name] for name in values if name in self._weights.rules()}
         try:
-            if any(each.name == "use_sim_time" for each in parameters):
+            if "use_sim_time" in values:
                 raise CckError("use_sim_time: is read at start-up. Restart the node.")
-            self._mpc = replace(self._mpc, **changes)
+            check_retune(self._supervised, changes)
+            self._weights = replace(self._weights, **changes)
         except CckError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        building = self._builder.submit(retune, self.loop.supervised, self._mpc)
-        building.add_done_callback(self._on_retuned)
+        if changes:
+            building = self._builder.submit(retune, self._supervised, self._weights)
+            building.add_done_callback(self._on_retuned)
         return SetParametersResult(successful=True)
 
     def _on_retuned(self, building: Future[None]) -> None:
         if error := building.exception():
-            self.get_logger().error(f"the old weights go on: {error}")
+            self._logger.error(f"the old weights go on: {error}")
         else:
-            self.get_logger().info("the new weights are in use")
-
-    def stepped(self, time: float, sensed: Array, stamp: Any, solve_time: float) -> None:
-        law = self.loop.law
-        if (
-            law is None
-            or abs(time - self._plotted) < self._plot_period - self.loop.supervised.dt / 2
-        ):
-            return
-        self._plotted, self._number.data = time, solve_time
-        self._solve_time.publish(self._number)
-        if self._linkage is not None:
-            tips = self._linkage.tip(np.array([law.angle, law.target]))
-            self._number.data = float(np.linalg.norm(tips[0] - tips[1]))
-            self._error.publish(self._number)
-            self._point.header.stamp, point = stamp, self._point.point
-            for publisher, tip in zip(self._tips, tips.tolist(), strict=True):
-                point.x, point.y, point.z = tip
-                publisher.publish(self._point)
+            self._logger.info("the new weights are in use")
 
 
 def main() -> None:
+    """Run the node until it is interrupted."""
     run_node(ControllerNode, "controller")
 
 

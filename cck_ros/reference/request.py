@@ -1,11 +1,11 @@
 """A trajectory as a message carries it, and the way from there to the model's coordinates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cck_ros.arm.driver import DriverSettings
+from cck_ros.arm.driver import Driver
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.reference.trajectory import checked_arrays
@@ -21,23 +21,21 @@ class Coordinates(NamedTuple):
     joints: tuple[str, ...]
     sign: Array
     offset: Array
+    to_model: Callable[[Array], Array]
+    """Converts points of shape (K, d, N) from the sender's coordinates."""
 
     @classmethod
     def of_model(cls, joints: Sequence[str]) -> "Coordinates":
         """The model's own coordinates."""
-        return cls(tuple(joints), np.ones(len(joints)), np.zeros(len(joints)))
+        return cls(tuple(joints), np.ones(len(joints)), np.zeros(len(joints)), np.asarray)
 
     @classmethod
-    def of_driver(cls, settings: DriverSettings, joints: Sequence[str]) -> "Coordinates":
-        """The coordinates of the driver's ``joint_states``."""
-        sign = settings.per_joint("joint_sign", len(joints))
-        return cls(tuple(joints), sign, settings.per_joint("joint_offset", len(joints)))
-
-    def to_model(self, values: Array) -> Array:
-        """Convert angles and their derivatives, of shape (..., d, N), from the sender's."""
-        converted = self.sign * values
-        converted[..., 0, :] -= self.sign * self.offset
-        return converted
+    def of_driver(
+        cls, driver: Driver, joints: Sequence[str], to_model: Callable[[Array], Array]
+    ) -> "Coordinates":
+        """Those of ``joint_states``. Only the reader of states, ``to_model``, knows their turns."""
+        links = slice(len(joints), None)
+        return cls(tuple(joints), driver.scale[links], driver.offset[links], to_model)
 
     def from_model(self, values: Array) -> Array:
         """Convert angles and their derivatives, of shape (..., d, N), to the sender's."""

@@ -2,9 +2,14 @@ import numpy as np
 import pytest
 
 from cck_ros import CckError
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.driver import Driver, DriverSettings
+from cck_ros.control.conventions import Conventions
 from cck_ros.reference.request import Coordinates, Request
 
-DRIVER = Coordinates(("a", "b"), np.array([-1.0, 1.0]), np.array([10.0, 20.0]))
+SETTINGS = DriverSettings(joint_sign=(-1, 1), joint_offset=(10, 20))
+CONNECTED = Driver(SETTINGS, ("a", "b"), Arm().actuators)
+DRIVER = Coordinates.of_driver(CONNECTED, "ab", lambda p: Conventions(CONNECTED).link_points(p))
 
 
 def request(names, times, *fields):

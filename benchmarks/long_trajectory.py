@@ -1,0 +1,148 @@
+"""How long a trajectory of 10,000 points holds up the controller's answers.
+
+This process plays the arm at 200 Hz, with the default model as the plant. Another sends the
+trajectory every second and a half, on the topic or as a goal. state_timeout is raised to 2 s, so
+that a long hold-up is measured and is not a fault. Goals need control_msgs.
+"""
+
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from rclpy.action import ActionClient
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
+
+from benchmarks.common import table
+from cck_ros import load_model
+from cck_ros.arm.arm import Arm
+from cck_ros.core.arrays import quarters
+from cck_ros.nodes.motion.messages import trajectory_message
+from cck_ros.nodes.shared.messages import LISTENING, as_stamp, doubles, nanoseconds
+from cck_ros.nodes.shared.monitor import Monitor, private_graph
+from cck_ros.nodes.shared.wiring import parameter_files
+
+POINTS = 10_000
+MESSAGES = 12
+PAUSE = 1.5
+
+
+def long_message(arm):
+    """A hundred seconds of slow swinging that starts and ends at rest at home."""
+    times = np.linspace(0, 100, POINTS)
+    rate = 2 * np.pi / 10
+    phase = np.outer(rate * times, np.ones(arm.count))
+    wave = [1 - np.cos(phase), rate * np.sin(phase), rate**2 * np.cos(phase)]
+    samples = 0.2 * np.stack(wave, axis=1)
+    samples[:, 0] += arm.home
+    return trajectory_message(arm.joints, 0, times, samples)
+
+
+def send():
+    """The sender's process. It says when it begins and when it is done."""
+    rclpy.init()
+    node = rclpy.create_node("sender", automatically_declare_parameters_from_overrides=True)
+    route, message = node.get_parameter("route").value, long_message(Arm())
+    publisher, data = node.create_publisher(JointTrajectory, "joint_trajectory", 10), b""
+    if route == "action":
+        from control_msgs.action import FollowJointTrajectory
+
+        client = ActionClient(node, FollowJointTrajectory, "controller/follow_joint_trajectory")
+        client.wait_for_server()
+    elif route == "topic":
+        data = serialize_message(message)
+    time.sleep(PAUSE)
+    print("begun", flush=True)
+    for _ in range(MESSAGES):
+        if route == "action":
+            sending = client.send_goal_async(FollowJointTrajectory.Goal(trajectory=message))
+            rclpy.spin_until_future_complete(node, sending)
+            assert sending.result().accepted
+        elif route == "topic":
+            publisher.publish(data)
+        time.sleep(PAUSE)
+    print("done", flush=True)
+
+
+class Player(Monitor):
+    """Publishes a state every period, and notes how long each waits for a command."""
+
+    def __init__(self, namespace):
+        super().__init__(namespace, Arm())
+        self.model = load_model()
+        self.state, self.torque = self.model.resting(self.arm.home)
+        self.outputs = [
+            self.create_publisher(JointState, topic, 10)
+            for topic in ("motor_states", "joint_states")
+        ]
+        self.create_subscription(JointState, "motor_commands", self.on_command, LISTENING)
+        self.unanswered, self.waits, self.due = [], [], 0
+
+    def on_command(self, message):
+        """A state that the controller skipped has waited until a later one is answered."""
+        self.torque = np.array(message.effort)
+        while self.unanswered and self.unanswered[0] <= nanoseconds(message.header.stamp):
+            self.waits.append(1e-9 * (time.time_ns() - self.unanswered.pop(0)))
+
+    def play(self, condition):
+        """Run in real time until the condition, which is looked at ten times a second, holds."""
+        while not condition():
+            for each in self.processes:
+                if each.process.poll():
+                    raise RuntimeError(each.output)
+            for _ in range(20):
+                self.period()
+
+    def period(self):
+        now = time.time_ns()
+        self.due = max(self.due + round(1e9 * self.model.dt), now + 10**6)
+        sides = np.reshape(quarters(self.state), (2, 2, -1))
+        for output, (angle, velocity) in zip(self.outputs, sides, strict=True):
+            message = JointState(name=list(self.arm.joints))
+            message.header.stamp = as_stamp(now)
+            message.position, message.velocity = doubles(angle), doubles(velocity)
+            output.publish(message)
+        self.unanswered.append(now)
+        while (left := self.due - time.time_ns()) > 0:
+            self._spinner.spin_once(timeout_sec=1e-9 * left)
+        self.state = self.model.step(self.state[None], self.torque[None])[0]
+
+
+def measure(route):
+    with closing(Player(f"/{route}")) as player:
+        controller = player.launch("controller", *parameter_files("controller"), state_timeout=2)
+        player.play(lambda: player.waits)
+        sender = player.launch("benchmarks.long_trajectory", route=route)
+        player.play(lambda: "begun" in sender.output)
+        player.waits.clear()
+        player.play(lambda: "done" in sender.output)
+        moved = np.ptp([angles for _, angles in player.states], axis=0).min() > 0.05
+        if "rejected" in controller.output or moved == (route == "nothing"):
+            raise RuntimeError(controller.output)
+        waits = 1e3 * np.array(player.waits)
+        figures = [f"{wait:.1f}" for wait in np.quantile(waits, [0.5, 0.999, 1])]
+        return [route, len(waits), *figures, np.count_nonzero(waits > 5), player.fault or "none"]
+
+
+def main():
+    sys.path.append(str(Path(__file__).parents[1] / "test"))
+    import control_interfaces
+
+    routes = ["nothing", "topic", "action"]
+    try:
+        control_interfaces.provide()
+    except control_interfaces.Unavailable as reason:
+        print(f"No goals are sent: {reason}.")
+        routes.remove("action")
+    with private_graph():
+        rows = [measure(route) for route in routes]
+    header = [f"{MESSAGES} messages of {POINTS} points by", "States", "Median wait, ms"]
+    table([*header, "p99.9, ms", "Longest, ms", "Over one period", "Fault"], rows)
+
+
+if __name__ == "__main__":
+    send() if "--ros-args" in sys.argv else main()
