@@ -49,7 +49,7 @@ class ControllerNode(CckNode):
         commander = CommandLoop(self, self.loop, self._stepped)
         commander.serve_stop_and_external_torque()
 
-        to_model = commander._states.conventions.link_points
+        to_model = commander.states.conventions.link_points
         drivers = Coordinates.of_driver(commander.driver, arm.joints, to_model)
         self._goals = self._serve_goals(drivers, Tolerances.of(own, arm.count))
         self._plots = PlotTopics(self, self.loop)

@@ -6,6 +6,7 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compiled
 from cck_ros.reference.joining import (
     NEAR,
+    SHORTEST,
     Destination,
     at,
     bridge,
@@ -36,13 +37,7 @@ class Follower:
     is the speed of each joint past which a trajectory is refused, both in rad/s.
     """
 
-    def __init__(
-        self, approach_speed: float, speed_limit: Array, limits: MotionLimits | None = None
-    ) -> None:
-        if limits is None:
-            far = np.full(len(speed_limit), 400.0)
-            names = tuple(map(str, range(len(far))))
-            limits = MotionLimits(names, -far, far, speed_limit, far / 30, far / 4.5)
+    def __init__(self, approach_speed: float, speed_limit: Array, limits: MotionLimits) -> None:
         self.limits = limits
         self.target: Target | None = None
         """The trajectory that is being followed, or will be once the arm is engaged."""
@@ -156,12 +151,8 @@ class Follower:
         present = self._path.since(now - MEMORY)
         asked = QUINTIC_PEAK * target.lead_speed(time, at(present, time)[0])
         pace = self._pace(asked, target.extent.speed)
-        way = join(
-            present,
-            time,
-            Destination(target.spline, target.first, target.extent, pace),
-            self.limits,
-        )
+        destination = Destination(target.spline, target.first, target.extent, pace)
+        way = join(present, time, destination, self.limits)
         self.target = target
         self._onward = None
         self._path = way.then(way.end, target.spline)
@@ -175,7 +166,10 @@ class Follower:
 
     def _follow_setpoint(self, point: Setpoint) -> str:
         """Follow one point of a stream. One beyond a joint limit is moved onto the limit."""
-        now, limits = point.arrival, self.limits
+        now = point.arrival
+        limits = self.limits
+        if len(point.values) > 1:
+            check_speed(np.abs(point.values[1]), self._speed_limit)
         self._leave_reference(now)
         present = self.at(now)[0]
         values = point.values.copy()
@@ -189,6 +183,7 @@ class Follower:
         if estimate is None:
             self._join_target(now, pose)
         elif not self._glide(now, estimate, pose):
+            # Chase the point itself, as much faster than `approach_speed` as it is moving.
             hasty = pose.extent._replace(speed=np.minimum(abs(estimate.state[1]), limits.velocity))
             self._join_target(now, pose._replace(extent=hasty))
         if beyond.any():
@@ -204,9 +199,9 @@ class Follower:
         expiry = max(self.stream.expiry(), estimate.time)
         reach = Extent(limits.lower, limits.upper, pose.extent.speed)
         pace = self._pace(estimate.coming_speed(), pose.extent.speed)
-        onto = Destination(estimate, max(now + SMOOTHING, expiry), reach, pace)
+        onto = Destination(estimate, max(now + SMOOTHING, expiry + SHORTEST), reach, pace)
         way, fits = bridge(now, self.at(now), onto, reach, limits, patience=0.0)
-        braking = gentle_stop(expiry, at(way, expiry - 1e-9), limits)
+        braking = gentle_stop(expiry, at(way, expiry), limits)
         rest = braking.coefficients[0, -1]
         if not fits or (rest < limits.lower).any() or (rest > limits.upper).any():
             return False

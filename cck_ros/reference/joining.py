@@ -172,7 +172,7 @@ def bridge(
 
     shortest = max(_closing_time(time, state, destination, limits), destination.begins - time)
     spans = shortest * _RUNGS
-    nearest_miss = (np.inf, spans[0], state)
+    nearest_miss = (np.inf, time + spans[0], state)
     while spans[0] <= shortest + patience * longest:
         arrivals = np.maximum(time + spans, destination.begins)
         ends = destination.motion.sample(arrivals)

@@ -10,6 +10,8 @@ from cck_ros.core.errors import CckError
 from cck_ros.reference.spline import Spline, scan
 
 MAX_POINTS = 100_000
+MAX_VALUE = 1e6
+"""No angle, velocity or acceleration is larger than this, in rad and s."""
 QUINTIC_PEAK = 15 / 8
 """The peak speed of a quintic from rest to rest, over its mean speed."""
 FIELDS = ("positions", "velocities", "accelerations")
@@ -110,6 +112,8 @@ def checked_arrays(
                 f"its {name} have shape {field.shape}. Give a row for each time and a column "
                 f"for each joint: {(len(times), count)}."
             )
+        if np.abs(field).max() > MAX_VALUE:
+            raise CckError(f"its {name} reach {np.abs(field).max():.3g}. Give them in rad and s.")
     if (np.diff(times) < 1e-10).any():
         raise CckError("its times must increase from each point to the next.")
     return times, np.stack(fields, axis=1)

@@ -131,6 +131,12 @@ def test_success_feedback_rejections_and_the_topic_in_driver_coordinates(client)
     graph.drive(1.0)
     np.testing.assert_allclose(client.angles, start, atol=2e-3)
 
+    handle = client.send(client.goal(end, 2))
+    ending = handle.get_result_async()
+    graph.drive(0.1)
+    assert client.process.stop() == 0
+    assert "shutting down" in client.answer(ending).result.error_string
+
 
 def test_tolerances_pre_emption_cancel_stop_and_disable(client):
     graph, home = client.graph, client.angles

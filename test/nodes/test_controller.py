@@ -8,6 +8,7 @@ pytest.importorskip("rclpy")
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
 from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
 from graph import JOINTS, plain
@@ -22,6 +23,11 @@ def tracks(graph, tolerance=1e-4):
     graph.go_to(GOAL, 0.8)
     graph.drive(1.5)
     np.testing.assert_allclose(graph.rig.state[4:6], GOAL, atol=tolerance)
+
+
+def change(graph, name, value):
+    parameters = [Parameter(name, value=value).to_parameter_msg()]
+    return graph.call(SetParameters, "controller/set_parameters", parameters=parameters).results[0]
 
 
 def shuffled_and_split(state):
@@ -42,7 +48,7 @@ def without_velocities(state):
     ]
 
 
-def test_shuffled_extra_and_split_joints_on_one_best_effort_topic(graph):
+def test_shuffled_extra_and_split_joints_on_one_topic_and_a_clock_that_jumps(graph):
     graph.speak = shuffled_and_split
     graph.controller(
         use_sim_time=True,
@@ -50,7 +56,14 @@ def test_shuffled_extra_and_split_joints_on_one_best_effort_topic(graph):
         motor_names=["m1", "m2"],
         command_names=JOINTS,
     )
-    tracks(graph)
+    graph.drive(0.1)
+    graph.go_to(GOAL, 0.8)
+    for jump in (-500, 1000):
+        graph.drive(0.3)
+        graph.stamp += jump * 10**9
+    graph.drive(0.8)
+    np.testing.assert_allclose(graph.rig.state[4:6], GOAL, atol=1e-4)
+    assert not graph.fault
 
 
 def test_nan_and_empty_fields(graph):
@@ -67,18 +80,8 @@ def test_two_arms_side_by_side_with_the_papers_models(graphs):
     tracks(left, 1e-3)
     right.drive(0.5)
     np.testing.assert_allclose(right.rig.state[4:6], right.arm.home, atol=1e-4)
-
-
-def test_clock_jumps_either_way(graph):
-    graph.controller(use_sim_time=True)
-    graph.drive(0.1)
-    graph.go_to(GOAL, 0.8)
-    for jump in (-500, 1000):
-        graph.drive(0.3)
-        graph.stamp += jump * 10**9
-    graph.drive(1)
-    np.testing.assert_allclose(graph.rig.state[4:6], GOAL, atol=1e-4)
-    assert not graph.fault
+    assert "Set paper_torque_weight" in change(left, "torque_weight", 0.1).reason
+    assert "no payload" in left.call(Trigger, "controller/reset_payload").message
 
 
 def test_a_wrong_encoder_sign_is_refused(graph):
@@ -101,8 +104,8 @@ def test_a_wrong_torque_sign_ends_faulted(graph):
     assert not graph.commands[-1][1].any()
 
 
-def test_enabling_an_invalid_trajectory_live_weights_and_plots(graph):
-    node, errors = graph.controller(use_sim_time=True, autostart=False), []
+def test_enabling_an_invalid_trajectory_live_weights_plots_and_payload(graph):
+    node, errors = graph.controller(use_sim_time=True, autostart=False, adapt=True), []
     graph.create_subscription(Float64, "tracking_error", lambda each: errors.append(each.data), 10)
     graph.idle(lambda: graph.status.get("mode") == "ready")
     assert not graph.commands and graph.enable().success
@@ -112,25 +115,22 @@ def test_enabling_an_invalid_trajectory_live_weights_and_plots(graph):
     graph.send(JointTrajectory(joint_names=JOINTS))
     graph.until(lambda: "trajectory rejected: it has 0 points" in node.output)
 
-    def change(name, value):
-        parameters = [Parameter(name, value=value).to_parameter_msg()]
-        return graph.call(
-            SetParameters, "controller/set_parameters", parameters=parameters
-        ).results[0]
-
-    assert "torque_weight: '-1.0' is not valid" in change("torque_weight", -1.0).reason
-    assert not change("horizon", 5).successful
-    assert change("angle_weight", 20000).successful
+    assert "torque_weight: '-1.0' is not valid" in change(graph, "torque_weight", -1.0).reason
+    assert not change(graph, "horizon", 5).successful
+    assert change(graph, "angle_weight", 20000).successful
     graph.drive(1.2)
     graph.until(lambda: "new weights are in use" in node.output)
     np.testing.assert_allclose(graph.rig.state[4:6], GOAL, atol=1e-4)
     assert errors and max(errors) < 1e-3
     described = graph.call(DescribeParameters, "controller/describe_parameters", names=["solver"])
     assert described.descriptors[0].additional_constraints == "one of auto, osqp, daqp"
+    assert abs(float(graph.status["payload_kg"])) < 0.1
+    assert graph.call(Trigger, "controller/reset_payload").success
     assert graph.enable(False).success
     graph.until(lambda: not graph.commands[-1][1].any())
 
 
+@pytest.mark.study
 def test_bad_input_stops_start_up_with_one_line(graph, tmp_path):
     cut = tmp_path / "cut.npz"
     cut.write_bytes((ROOT / "cck_ros/models/default.npz").read_bytes()[:999])

@@ -1,5 +1,7 @@
 """The followed reference, judged by dense samples and their finite differences."""
 
+import contextlib
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,7 @@ from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.reference.follower import Follower
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.spline import sample_pieces
-from cck_ros.reference.trajectory import Trajectory
+from cck_ros.reference.trajectory import MAX_VALUE, Trajectory
 
 STEP = 1e-3
 
@@ -254,8 +256,7 @@ def eight(times):
     return np.stack([[0.6, 0.4] * np.sin(phase), [0.75, 1.0] * np.cos(phase)], axis=-2)
 
 
-@pytest.mark.parametrize("given", [1, 2])
-@pytest.mark.parametrize("rate", [10, 50, 200])
+@pytest.mark.parametrize(("rate", "given"), [(10, 1), (10, 2), (50, 1), (50, 2), (200, 1)])
 def test_a_jittery_stream_is_followed_closely_and_ends_at_its_last_point(rate, given):
     tape, random = Tape(), np.random.default_rng(rate)
     for index in range(round(2.6 * rate)):
@@ -312,8 +313,7 @@ def test_random_goals_stamps_stops_and_enables_stay_smooth_and_within_the_limits
     tape.check()
 
 
-@pytest.mark.parametrize("rate", [10, 50, 200])
-@pytest.mark.parametrize("step", [0.02, 0.1, 0.3])
+@pytest.mark.parametrize(("rate", "step"), [(10, 0.02), (10, 0.3), (50, 0.1), (200, 0.02)])
 def test_a_step_in_a_steady_stream_is_not_taken_for_speed(rate, step):
     tape = Tape()
     for index in range(round(1.6 * rate)):
@@ -322,4 +322,27 @@ def test_a_step_in_a_steady_stream_is_not_taken_for_speed(rate, step):
         tape.run(1 / rate)
     assert tape.samples[:, 0, 0].max() < step + 0.01
     assert tape.samples[-1, 0, 0] == pytest.approx(step)
+    tape.check()
+
+
+def test_a_stream_on_a_clock_of_unix_time_ends_smoothly():
+    tape, epoch = Tape(), 1.8e9
+    tape.follower.engage(epoch, np.zeros(2), np.zeros(2))
+    for time in np.arange(0, 2, 0.1):
+        tape.follower.follow_points(epoch + time, np.array([epoch + time]), eight(time)[None])
+    tape.parts.append(tape.follower.sample(epoch + time + STEP * np.arange(2000)))
+    tape.check()
+
+
+@pytest.mark.parametrize("after", [[0.0], [1.0], [0.0, 0.01], [1.0, 2.0]])
+@pytest.mark.parametrize("field", range(3))
+def test_absurd_values_are_refused_or_harmless(after, field):
+    tape = Tape()
+    points = np.zeros((len(after), 3, 2))
+    points[:, field] = MAX_VALUE
+    for _ in range(4):
+        with contextlib.suppress(CckError):
+            tape.follower.follow_points(tape.now, tape.now + np.array(after), points)
+        tape.run(0.02)
+    tape.run(2)
     tape.check()

@@ -11,6 +11,7 @@ from cck_ros.control.controller import Controller
 from cck_ros.core.arrays import Array
 from cck_ros.nodes.motion.messages import point_message
 from cck_ros.nodes.shared.messages import as_stamp, doubles
+from cck_ros.nodes.shared.wiring import base_frame
 from cck_ros.reference.request import Coordinates
 
 
@@ -20,6 +21,7 @@ class PlotTopics:
     def __init__(self, node: Node, loop: Controller) -> None:
         self._loop = loop
         self._linkage = loop.arm.linkage if loop.arm.has_geometry else None
+        self._frame = base_frame(loop.arm.settings)
         self._tip = node.create_publisher(PointStamped, "tip_position", 10)
         self._reference = node.create_publisher(PointStamped, "tip_reference", 10)
         self._error = node.create_publisher(Float64, "tracking_error", 10)
@@ -43,7 +45,7 @@ class PlotTopics:
     def _point(self, stamp: int, position: Array) -> Any:
         message = PointStamped()
         message.header.stamp = as_stamp(stamp)
-        message.header.frame_id = self._loop.arm.settings.base or "base_link"
+        message.header.frame_id = self._frame
         message.point.x, message.point.y, message.point.z = position.tolist()
         return message
 
