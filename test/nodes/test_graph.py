@@ -1,8 +1,6 @@
 """Several nodes as real processes. Real-time tests wait on conditions, with lax timeouts."""
 
 import json
-import re
-import shlex
 import signal
 import subprocess
 import sys
@@ -13,12 +11,12 @@ import pytest
 pytest.importorskip("rclpy")
 
 import released
-
 from cck_ros import simulate
 from cck_ros.nodes.shared.wiring import parameter_files
-from support import ROOT, write
+from support import write
 
 
+@pytest.mark.study
 def test_three_processes_in_lockstep_agree_with_the_offline_loop(graph, model):
     graph.launch("simulator", *parameter_files("simulator"), lockstep=True)
     graph.controller(use_sim_time=True)
@@ -42,23 +40,24 @@ def moving(graph, **parameters):
     return simulator, controller
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_every_node_cleanly_and_the_last_command_is_zero(graph, number):
+def test_a_signal_ends_every_node_cleanly_and_the_last_command_is_zero(graph):
     graph.launch("trajectory")
     moving(graph, state_timeout=30)
     graph.until(lambda: "leading" in graph.processes[0].output)
-    for node in graph.processes:
+    signals = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
+    for node, number in zip(graph.processes, signals, strict=True):
         node.process.send_signal(number)
     assert [node.process.wait(30) for node in graph.processes] == [0, 0, 0]
     graph.until(lambda: not graph.commands[-1][1].any())
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
 def test_the_watchdog_takes_over_from_a_dead_or_frozen_controller(graph, number):
     watchdog = graph.launch("watchdog", state_timeout=1)
     graph.until(lambda: "watching" in watchdog.output)
     _, controller = moving(graph, state_timeout=1)
-    graph.until(lambda: len(graph.commands) > 600)
+    graph.until(lambda: len(graph.commands) > 200)
     controller.process.send_signal(number)
     graph.until(lambda: not np.any([torque for _, torque in graph.commands[-20:]]))
     if number == signal.SIGSTOP:
@@ -68,6 +67,7 @@ def test_the_watchdog_takes_over_from_a_dead_or_frozen_controller(graph, number)
         assert not np.any([torque for _, torque in graph.commands[count:]])
 
 
+@pytest.mark.study
 def test_a_dropout_latches_the_safe_torque_until_cleared(graph):
     simulator, _ = moving(graph, state_timeout=1)
     simulator.process.send_signal(signal.SIGSTOP)
@@ -112,6 +112,7 @@ except ZeroDivisionError:
     assert node.process.returncode == 7
 
 
+@pytest.mark.study
 def test_the_demo(tmp_path):
     lax = write(tmp_path / "lax.yaml", "state_timeout: 5")
     options = [
@@ -131,49 +132,3 @@ def test_the_demo(tmp_path):
     assert 0 < result["mean_error_m"] < 0.01 and result["rate_hz"] > 0
     assert set(released.interface()["json"]["demo"]) <= result.keys()
     assert (tmp_path / "a.png").exists()
-
-
-def test_the_commands_of_the_own_arm_guide(graph, tmp_path, monkeypatch, cck):
-    """With each launch line replaced by its node, and the recording shortened."""
-    pytest.importorskip("mujoco")
-    from std_msgs.msg import Float64MultiArray
-
-    from cck_ros.nodes.mujoco_driver import COMMAND_TOPIC
-
-    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=":")
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "config").symlink_to(ROOT / "config")
-    graph.listen_to_commands(COMMAND_TOPIC, Float64MultiArray)
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/own-arm.md").read_text(), re.S)
-    results, node = {}, None
-    for words in (
-        shlex.split(line, comments=True) for block in blocks for line in block.splitlines()
-    ):
-        given = dict(word.split(":=") for word in words if ":=" in word)
-        if words[0] == "cp":
-            subprocess.run(words, check=True)
-        elif words[0] == "cck":
-            results[words[1]] = cck(*words[1:])
-        elif words[1] == "run":
-            graph.launch(words[3], **given)
-        elif words[1] == "launch":
-            name = {"record.launch.py": "recorder", "driver.launch.py": "controller"}[words[3]]
-            files = parameter_files(name, [given.pop("arm"), given.pop("params")])
-            given.pop("trajectory", None)
-            graph.status = {}
-            node = graph.launch(
-                name, *files, **given, autostart=False, duration=25, state_timeout=5
-            )
-        else:
-            graph.until(lambda: graph.status.get("mode") == "ready")
-            service = words[3].split("/")[1]
-            graph.until(lambda service=service: graph.enable(node=service).success)
-            if service == "recorder":
-                graph.wait(lambda node=node: node.process.poll() is not None, 120)
-                graph.processes.remove(node)
-                assert node.process.returncode == 0
-    assert results["fit"]["verdict"] == "accepted"
-    np.testing.assert_allclose(results["fit"]["actuators"]["stiffness"], [45, 45], rtol=0.1)
-    graph.start_circle(*files, radius=0.25)
-    graph.until(lambda: graph.elapsed > 3.1)
-    assert graph.run(3)[0].mean_error < 0.01

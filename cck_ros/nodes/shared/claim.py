@@ -2,7 +2,7 @@
 
 import json
 import secrets
-import time
+from time import monotonic
 from typing import Any
 
 from rclpy.node import Node
@@ -15,7 +15,8 @@ LEASE = 2.0
 """Time in s after which the claim of a commander that has died or frozen lapses."""
 SENIORITY = 0.1
 """A commander keeps the topic only if it has driven this much longer than another, in s."""
-_LATCHED = QoSProfile(depth=8, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_LATEST_OF_EACH = QoSProfile(depth=8, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Claim:
@@ -34,13 +35,12 @@ class Claim:
         self._since: float | None = None
         self._announced = 0.0
         topic = f"{command_topic}/_claim"
-        latest = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._publisher = node.create_publisher(String, topic, latest)
-        node.create_subscription(String, topic, self._on_claim, _LATCHED)
+        self._publisher = node.create_publisher(String, topic, LATEST)
+        node.create_subscription(String, topic, self._on_claim, _LATEST_OF_EACH)
 
     def update(self, driving: bool) -> None:
         """Announce a start or a stop, renew a claim, and let a silent rival's lapse."""
-        now = time.monotonic()
+        now = monotonic()
         if self.rival and now > self._rival_heard + LEASE:
             self.rival = ""
         if driving != (self._since is not None):
@@ -60,7 +60,7 @@ class Claim:
             return
         if identity == self._identity["id"]:
             return
-        now = time.monotonic()
+        now = monotonic()
         if driven is None:
             if identity == self._rival_id:
                 self.rival = ""
