@@ -5,10 +5,13 @@ BIN := $(VENV)/bin
 # A sourced ROS 2 is used as it is. The PyPI wheels of rclpy are for machines without one.
 SOURCED := $(shell $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes)
 ROS := $(if $(SOURCED),,ros,)
+# ROS's compiled messages need the system's numpy, so pip must find extras that suit it.
+KEEP := $(if $(SOURCED),numpy==$(shell $(PYTHON) -c "import numpy; print(numpy.__version__)"))
+TESTING := fast+daqp+bags+xacro+mujoco+test$(if $(SOURCED),,+urdf+interfaces)
 
-.PHONY: demo test lint docs benchmark
+.PHONY: demo install test warm lint docs benchmark
 
-demo: $(VENV)/has-fast+daqp
+demo: $(VENV)/has-fast
 	@if $(BIN)/python -c "import rclpy" 2>/dev/null; then \
 		$(BIN)/cck demo --plot demo.png; \
 	else \
@@ -16,15 +19,21 @@ demo: $(VENV)/has-fast+daqp
 		$(BIN)/cck simulate --plot demo.png; \
 	fi
 
-test: $(VENV)/has-fast+daqp+bags+xacro+urdf+mujoco+test
+install: $(VENV)/has-$(TESTING) $(VENV)/has-lint
+
+test: warm
 	$(BIN)/python -m pytest -n 3 --dist loadgroup
+
+# Compile the control step once, so that each worker and each node finds it in the cache.
+warm: $(VENV)/has-$(TESTING)
+	$(BIN)/python -c "import cck_ros; cck_ros.simulate(adapt=True, rotor_friction=0.01)"
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: $(VENV)/has-fast+daqp
+docs: $(VENV)/has-fast
 	$(BIN)/python docs/write_parameters.py
 
 benchmark: $(VENV)/has-fast+daqp+urdf+mujoco+benchmarks
@@ -35,5 +44,6 @@ $(BIN)/python:
 
 # The file's name lists the extras that it stands for.
 $(VENV)/has-%: setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$(ROS)$$(echo $* | tr + ,)]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(KEEP) \
+		-e ".[$(ROS)$$(echo $* | tr + ,)]"
 	@touch $@

@@ -53,7 +53,7 @@ setup(
         "bags": ["rosbags>=0.11"],
         "xacro": ["xacro>=2.1"],
         "urdf": ["pin>=3"],
-        "mujoco": ["mujoco>=3"],
+        "mujoco": ["mujoco>=3.3"],
         "test": ["pytest", "pytest-xdist", "sympy"],
         "lint": ["ruff", "mypy", "types-PyYAML"],
         "benchmarks": ["comma-deps-acados; sys_platform == 'linux'", "cython", "pykoop"],
