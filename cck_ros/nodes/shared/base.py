@@ -75,9 +75,6 @@ class CckNode(Node):
         """
         self._exit_callbacks.append(callback)
 
-    def start(self) -> None:
-        """Read the settings and join the graph."""
-
     def finish(self) -> None:
         """Run the callbacks of `at_exit`."""
         for callback in self._exit_callbacks:
@@ -158,7 +155,6 @@ def run_node(kind: type[CckNode], name: str) -> None:
             raise _cannot_start(error) from None
         with startup.config.naming_files():
             node = kind(startup)
-            node.start()
         ending.starting = False
         gc.freeze()  # Later collections need not look at all that start-up has made.
         _spin(node, ending)

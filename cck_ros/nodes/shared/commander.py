@@ -10,10 +10,8 @@ from typing import Any
 from std_srvs.srv import SetBool, Trigger
 from threadpoolctl import threadpool_limits
 
-from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
-from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.controller import Controller, SupervisedLaw
+from cck_ros.control.controller import Controller
 from cck_ros.control.node_settings import ProcessSettings
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.states import StateAssembler
@@ -25,7 +23,6 @@ from cck_ros.nodes.shared.diagnostics import Diagnostics
 from cck_ros.nodes.shared.messages import (
     CommandPublisher,
     ExternalTorquePublisher,
-    as_stamp,
     subscribe_readings,
 )
 from cck_ros.nodes.shared.processes import schedule
@@ -159,20 +156,3 @@ class CommandLoop:
             sleep(self._loop.supervised.dt)
             self._send(torque := self._loop.disable())
         self._claim.update(driving=False)
-
-
-class Commander(CckNode):
-    """Subclasses give the `supervised`, and may act after each step in `stepped`."""
-
-    def supervised(self) -> SupervisedLaw:
-        """The law to run."""
-        raise NotImplementedError
-
-    def stepped(self, time: float, sensed: Array, stamp: Any, solve_time: float) -> None:
-        """Called once a state has been answered."""
-
-    def start(self) -> None:
-        self.arm, self.safety = Arm(self.settings(ArmSettings)), self.settings(SafetySettings)
-        self.loop = Controller.from_law(self.supervised(), self.arm, self.safety)
-        loop = CommandLoop(self, self.loop, lambda t, x, n, s: self.stepped(t, x, as_stamp(n), s))
-        loop.serve_stop_and_external_torque()

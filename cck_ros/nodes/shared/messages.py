@@ -6,19 +6,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from builtin_interfaces.msg import Duration, Time
+from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.nodes.shared.cdr import Reading, StateReader, ValueWriter
-from cck_ros.reference.trajectory import checked_points
+from cck_ros.nodes.shared.cdr import BILLION, Reading, StateReader, ValueWriter
 
 LISTENING = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Matches either kind of publisher; deep enough for several of them on one topic."""
@@ -28,17 +26,17 @@ COMMAND_TYPES = {"joint_state": JointState, "array": Float64MultiArray}
 
 
 def nanoseconds(stamp: Any) -> int:
-    """Of a Time or a Duration."""
-    return stamp.sec * 1_000_000_000 + stamp.nanosec
+    """Return the length of a Time or a Duration in ns."""
+    return stamp.sec * BILLION + stamp.nanosec
 
 
 def as_stamp(count: int, kind: Any = Time) -> Any:
-    """A Time, or a Duration, from nanoseconds."""
-    return kind(sec=count // 1_000_000_000, nanosec=count % 1_000_000_000)
+    """Make a Time, or a Duration, of so many ns."""
+    return kind(sec=count // BILLION, nanosec=count % BILLION)
 
 
 def doubles(values: Array) -> "array[float]":
-    """The form that a message's field takes without checking each element."""
+    """Give an array the form that a message's field takes without checking each element."""
     return array("d", values.tobytes())
 
 
@@ -49,14 +47,6 @@ def on_topic(create: Callable[..., Any], kind: Any, topic: str, *rest: Any) -> A
     except Exception as error:  # rclpy has no common class for its errors about names.
         reason = str(error).splitlines()[0]
         raise CckError(f"topic {topic!r} cannot be used: {reason} Mend its setting.") from None
-
-
-def subscribe_states(node: Node, driver: Driver, callback: Callable[[str, Any], None]) -> list[Any]:
-    """Call back with the topic and message of each of a driver's states."""
-    return [
-        on_topic(node.create_subscription, JointState, topic, partial(callback, topic), LISTENING)
-        for topic in driver.topics
-    ]
 
 
 def subscribe_readings(
@@ -123,7 +113,7 @@ class ExternalTorquePublisher:
 
 
 def command_values(message: Any, names: Sequence[str]) -> Array | None:
-    """A command's values in the order of ``names``; None unless all are there and finite."""
+    """Return a command's values in the order of ``names``, if all are there and finite."""
     if isinstance(message, Float64MultiArray):
         values = list(message.data)
     else:
@@ -131,22 +121,3 @@ def command_values(message: Any, names: Sequence[str]) -> Array | None:
         values = [efforts[name] for name in names if name in efforts]
     torque = np.array(values, dtype=float)
     return torque if len(values) == len(names) and np.isfinite(torque).all() else None
-
-
-def trajectory_message(joints: Sequence[str], stamp: int, times: Array, samples: Array) -> Any:
-    """Samples of shape (len(times), 3, N), at ``times`` in seconds after the stamp."""
-    message = JointTrajectory(joint_names=list(joints))
-    message.header.stamp = as_stamp(stamp)
-    for time, (angle, velocity, acceleration) in zip(times.tolist(), samples, strict=True):
-        point = JointTrajectoryPoint(time_from_start=as_stamp(round(time * 1e9), Duration))
-        point.positions, point.velocities = doubles(angle), doubles(velocity)
-        point.accelerations = doubles(acceleration)
-        message.points.append(point)
-    return message
-
-
-def trajectory_points(message: Any, joints: Sequence[str]) -> tuple[Array, Array]:
-    """Seconds after the stamp, and the points. Raises `CckError` for an invalid message."""
-    times = [nanoseconds(point.time_from_start) * 1e-9 for point in message.points]
-    fields = [(each.positions, each.velocities, each.accelerations) for each in message.points]
-    return np.array(times), checked_points(joints, message.joint_names, times, fields)
