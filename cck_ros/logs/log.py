@@ -12,7 +12,7 @@ from cck_ros.logs.columns import joint_of, quantity_of
 from cck_ros.logs.conventions import Conventions
 from cck_ros.logs.formats import open_log
 from cck_ros.logs.matching import Match, find_matches, find_time, used_matches
-from cck_ros.logs.signals import Signal, Source, listed
+from cck_ros.logs.signals import Signal, Source, listed, spoken
 from cck_ros.logs.turns import TURN, unwrapped, with_turns_of_link
 
 __all__ = ["Conversion", "Log", "open_log", "read_log"]
@@ -117,7 +117,7 @@ class _LogReader:
         except CckError as error:
             raise CckError(f"{self._source.path}: {error}") from None
 
-    def _conversion(self, key: str, match: Match) -> Conversion:
+    def _conversion(self, key: str, match: Match, logged: Signal) -> Conversion:
         crossing = self._gear_factor(key)
         offset = self._conventions.column(key).offset
         if self._by_driver(key):
@@ -126,7 +126,11 @@ class _LogReader:
         factor = self._factor(key, match.column)
         if self._by_driver(key):
             offset /= factor  # The driver's offset is in rad, whatever unit a header states.
-        return Conversion(match.column, factor * crossing, offset, TURN * abs(crossing))
+        # A scale on an angle is a gear, which scales a turn too. On encoder counts it is a unit.
+        scale = self._conventions.column(key).scale or 1.0
+        is_angle = (np.abs(logged.values * factor / scale) < 1.001 * TURN).all()
+        turn = TURN * abs(crossing * scale if is_angle else crossing)
+        return Conversion(match.column, factor * crossing, offset, turn)
 
     def _is_unmeasured(self, key: str, signal: Signal) -> bool:
         """Whether a velocity is to be derived: drivers say so with NaN, users with a setting."""
@@ -139,15 +143,15 @@ class _LogReader:
 
     def _converted(self, key: str, signal: Signal, conversion: Conversion) -> Signal:
         source = self._source
-        signal = checks.checked(source, conversion.column, signal)
+        signal = checks.checked(source, spoken(conversion.column), signal)
         clock = self._conventions.column("time")
         if not (clock.unit or clock.scale or source.units[self._time]):
-            checks.check_seconds(source, self._time, signal)
+            checks.check_seconds(source, spoken(self._time), signal)
         column = self._conventions.column(key)
         has_unit = column.unit or column.scale or source.units[conversion.column]
+        has_unit = has_unit or self._by_driver(key)  # ROS has angles in radians.
         if quantity_of(key) == "position" and self._logged_side(key) == "link" and not has_unit:
-            shifted = replace(signal, values=signal.values - conversion.offset)
-            checks.check_radians(source, key, conversion.column, shifted)
+            checks.check_radians(source, key, spoken(conversion.column), signal)
 
         # An array that needs no change is not copied, since signals may share their times.
         if conversion.scale != 1 or conversion.offset:
@@ -204,7 +208,7 @@ class _LogReader:
         for key, match in self._used.items():
             signal = raw.pop(match.column)
             if not self._is_unmeasured(key, signal):
-                conversions[key] = self._conversion(key, match)
+                conversions[key] = self._conversion(key, match, signal)
                 signals[key] = self._converted(key, signal, conversions[key])
         self._restore_turns(signals, conversions)
         for key in signals:

@@ -70,6 +70,11 @@ def listed(names: list[str], most: int = 40) -> str:
     return ", ".join(names[:most]) + more or "nothing"
 
 
+def spoken(column: str) -> str:
+    """A column's name for a message, where a bare number would be taken for a value."""
+    return f"column {column}" if column.isdecimal() else column
+
+
 def place(source: Source, signal: Signal, index: int | np.integer) -> str:
     """Where a sample is, as in ``run.csv, line 12``."""
     return f"{source.path}, {source.row_word} {signal.rows[index]}"

@@ -51,3 +51,12 @@ def test_an_empty_file_is_replaced(tmp_path):
     with replacing(path, MODEL) as scratch:
         scratch.write_bytes(b"new")
     assert path.read_bytes() == b"new"
+
+
+def test_a_failed_write_leaves_the_older_file(tmp_path):
+    path = tmp_path / "model.npz"
+    path.write_bytes(EXAMPLES["model"][1])
+    with pytest.raises(KeyboardInterrupt), replacing(path, MODEL) as scratch:
+        scratch.write_text("half")
+        raise KeyboardInterrupt
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [EXAMPLES["model"][1]]

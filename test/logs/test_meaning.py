@@ -100,3 +100,17 @@ def test_stalls_leave_short_stretches_and_are_described(tmp_path):
         f"{path} has 9 gap(s) of about 55 ms, the first 0.40 s in, "
         "and its longest stretch is 0.40 s."
     )
+
+
+@pytest.mark.parametrize(
+    ("entry", "per_radian", "turn"),
+    [("scale: 0.1", 10, 2 * np.pi), (f"scale: {2 * np.pi / 4096}", 4096 / (2 * np.pi), 4096)],
+    ids=["behind a gear", "counts"],
+)
+def test_a_scaled_angle_is_unwrapped(tmp_path, entry, per_radian, turn):
+    rows = motion(2.0, speed=5.0)
+    logged = rows.copy()
+    logged[:, 5] = (per_radian * rows[:, 5]) % turn
+    columns = write(tmp_path / "columns.yaml", f"joint1/position: {{{entry}}}\njoint2/position: 7")
+    found = table(saved(tmp_path, logged), columns)
+    np.testing.assert_allclose(found[:, 4], rows[:, 5], atol=1e-8)

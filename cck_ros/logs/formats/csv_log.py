@@ -14,7 +14,7 @@ from cck_ros.core.errors import CckError
 from cck_ros.logs.formats.csv_cells import ClockParser, as_text, has_clock_times, parse_numbers
 from cck_ros.logs.formats.csv_layout import DELIMITERS, Layout, find_layout
 from cck_ros.logs.formats.topic_echo import find_echo, has_nanoseconds
-from cck_ros.logs.signals import Signal, check_rows, listed
+from cck_ros.logs.signals import Signal, check_rows, listed, spoken
 
 CHUNK_CELLS = 1_000_000
 _MEND = "Mend or delete that line."
@@ -120,7 +120,7 @@ class CsvLog:
             index = cells.index[wrong.argmax()]
             raise self._error(
                 index,
-                f"{self._names[column]} is {cells[index]!r}, not a number with "
+                f"{spoken(self._names[column])} is {cells[index]!r}, not a number with "
                 f"{self._layout.decimal!r} as its decimal mark. {_MEND}",
             )
         return values, given & ~wrong
@@ -138,7 +138,7 @@ class CsvLog:
                 index = cells.index[wrong.argmax()]
                 raise self._error(
                     index,
-                    f"{name} is {cells[index]!r}, which is ambiguous or not a time. "
+                    f"{spoken(name)} is {cells[index]!r}, which is ambiguous or not a time. "
                     "Use seconds, or the form 2025-01-31T12:00:00.005.",
                 )
             return seconds
@@ -163,7 +163,7 @@ class CsvLog:
                 numbers, given = self._numbers(frame, self._names.index(name), lenient)
                 if (given & ~timed).any() and not lenient:
                     index = frame.index[(given & ~timed).argmax()]
-                    raise self._error(index, f"{time} is empty or NaN. {_MEND}")
+                    raise self._error(index, f"{spoken(time)} is empty or NaN. {_MEND}")
                 values[name].append(numbers[given & timed])
                 present[name].append(given & timed)
 
