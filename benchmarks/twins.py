@@ -1,0 +1,136 @@
+"""Each twin from its URDF to the near and the wide tour, over real topics.
+
+The steps are a user's: `cck arm`, the recorder node, `cck fit --identify`, the controller node.
+The MuJoCo node keeps lockstep, so the machine's load changes nothing, unless --real-time is given.
+"""
+
+import argparse
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from std_msgs.msg import Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory
+
+from benchmarks import twins_common as common
+from benchmarks.common import table
+from cck_ros.nodes.motion.messages import trajectory_message
+from cck_ros.nodes.mujoco_driver import COMMAND_TOPIC, motor_names
+from cck_ros.nodes.shared.monitor import START_UP, Monitor, private_graph
+from cck_ros.nodes.shared.wiring import parameter_files
+from cck_ros.simulation.closed_loop import SETTLING_TIME, Run
+from cck_ros.studies.twins import TOURS, TWINS
+
+PATIENCE = 3600
+"""Time in s for a recording or a tour, however busy the machine."""
+NOTICE = 1.0
+"""A tour is sent this long before it starts, s."""
+
+
+class Cell:
+    """A twin behind the MuJoCo node, and the files of the user who commissions it."""
+
+    def __init__(self, name, twin, folder, lockstep):
+        self.name = name
+        self.twin = twin
+        self.folder = folder
+        self.lockstep = lockstep
+        self.arm_file = common.write_arm_file(twin, folder)
+        self.truth = common.write_truth(twin, folder)
+        driver = {"command_topic": COMMAND_TOPIC, "command_type": "array", "safe_action": "freeze"}
+        if twin.springs:
+            driver |= {"motor_topic": "joint_states", "motor_names": motor_names(twin.arm.count)}
+        self.driver_file = common.write_parameters(folder / "driver.yaml", driver)
+
+    def start(self, monitor, node, **parameters):
+        """Start the driver and a commanding node, and enable that. Time in lockstep cannot wait."""
+        monitor.launch("mujoco_driver", self.truth, lockstep=self.lockstep)
+        files = parameter_files(node, [self.arm_file, self.driver_file])
+        timing = {"use_sim_time": self.lockstep, "autostart": self.lockstep}
+        process = monitor.launch(node, *files, **timing, **parameters)
+        monitor.wait(
+            lambda: monitor.status.get("mode", "waiting") != "waiting", START_UP, monitor.processes
+        )
+        if not self.lockstep:
+            monitor.wait(lambda: monitor.enable(node=node).success, START_UP, monitor.processes)
+        return process
+
+    def record(self, seconds):
+        """Returns the log, and the recorder's fault if it had one."""
+        log = self.folder / "recording.csv"
+        with closing(Monitor(f"/{self.name}_recording", self.twin.arm)) as monitor:
+            recorder = self.start(monitor, "recorder", output=log, duration=seconds)
+            monitor.wait(lambda: recorder.process.poll() is not None or monitor.fault, PATIENCE)
+            return log, monitor.fault
+
+    def follow(self, model, kind):
+        """Run a tour. Errors are as the encoders have them."""
+        tour = self.twin.tour(kind)
+        with closing(Monitor(f"/{self.name}_{kind}", self.twin.arm)) as monitor:
+            monitor.listen_to_commands(COMMAND_TOPIC, Float64MultiArray)
+            output = monitor.create_publisher(JointTrajectory, "joint_trajectory", 10)
+            self.start(monitor, "controller", model=model)
+            monitor.wait(lambda: output.get_subscription_count() and monitor.states, START_UP)
+            start = monitor.states[-1][0] + round(1e9 * NOTICE)
+            output.publish(trajectory_message(self.twin.arm.joints, start, tour.times, tour.points))
+
+            def wait_until(time):
+                def has_come():
+                    return monitor.states[-1][0] >= start + 1e9 * time or monitor.fault
+
+                monitor.wait(has_come, PATIENCE, monitor.processes)
+                return len(monitor.commands)
+
+            first = wait_until(SETTLING_TIME)
+            wait_until(tour.times[-1])
+            return _as_run(monitor, tour, start, monitor.commands[first:])
+
+
+def _as_run(monitor, tour, start, commands):
+    """A run with a row for each command. In lockstep, repeats of a message are left out."""
+    states = dict(monitor.states)
+    stamps = (np.array(sorted(states)) - start) * 1e-9
+    angles = np.array([states[stamp] for stamp in sorted(states)])
+    torques = np.array([torque for _, torque in commands]).reshape(-1, monitor.arm.count)
+    if monitor.fault:
+        return Run.of(monitor.arm, stamps[-1:], angles[-1:], angles[-1:], torques, monitor.fault)
+    torques = torques[np.append(True, np.diff(torques, axis=0).any(axis=1))]
+    wanted = np.linspace(SETTLING_TIME, tour.times[-1], len(torques))
+    rows = np.minimum(stamps.searchsorted(wanted), len(stamps) - 1)
+    times = stamps[rows]
+    return Run.of(monitor.arm, times, angles[rows], tour.sample(times)[:, 0], torques)
+
+
+def _row(name, folder, lockstep, seconds):
+    twin = common.located(TWINS[name])
+    cell = Cell(name, twin, folder, lockstep)
+    log, fault = cell.record(seconds)
+    verdict = f"recorder: {fault}"
+    ours = ["" for _ in TOURS]
+    if not fault:
+        model, verdict = common.fit(log, cell.arm_file, folder)
+        if not verdict.startswith("rejected"):
+            ours = [common.cell(twin, cell.follow(model, kind)) for kind in TOURS]
+    return [name, verdict, *ours, *common.baseline_cells(twin)]
+
+
+def main(names=tuple(TWINS), lockstep=True, seconds=120):
+    timing = "lockstep, with autostart and use_sim_time" if lockstep else "real time"
+    print(f"{common.LEGEND} The recording lasts {seconds:g} s, and all runs in {timing}.")
+    print("Set by hand: safe_action, gravity_compensated, and the driver's topics and names.\n")
+    rows = []
+    with private_graph():
+        for name in names:
+            with TemporaryDirectory() as folder:
+                rows.append(_row(name, Path(folder), lockstep, seconds))
+    table(common.HEADER, rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(TWINS)}; default: all")
+    parser.add_argument("--real-time", action="store_true")
+    parser.add_argument("--seconds", type=float, default=120, help="length of the recording")
+    arguments = parser.parse_args()
+    main(arguments.names or TWINS, not arguments.real_time, arguments.seconds)
