@@ -32,7 +32,8 @@ def recording_loop(
         settings.per_joint(name, arm.count)
     dt = 1 / settings.record_rate
     servo = RecordingServo(arm, dt, settings.dither, delay)
-    supervised = replace(supervised_by_arm_file(servo, arm, dt, safety), actuators=_doubted(arm))
+    supervised = supervised_by_arm_file(servo, arm, dt, safety)
+    supervised = replace(supervised, actuators=_doubted(arm), hold_gains=servo.gains)
     return Controller.from_law(supervised, arm, safety)
 
 
