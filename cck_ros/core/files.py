@@ -125,7 +125,7 @@ ARM_FILE = FileKind("an arm file", rb"(?=.*\b(joints|urdf):)(?=.*\b(torque_limit
 PICTURE = FileKind("a picture", rb"\x89PNG|%PDF|\xff\xd8\xff|GIF8|(<\?xml.*)?<svg")
 
 
-def check_writable(path: Path, kind: FileKind | None = None) -> None:
+def check_writable(path: Path, kind: FileKind) -> None:
     """Refuse an output path before the work that would fill it.
 
     A file that is already there must be empty or of ``kind``, so that a slip in a command line
@@ -135,7 +135,7 @@ def check_writable(path: Path, kind: FileKind | None = None) -> None:
         raise CckError(f"{path}: is a folder. Give a file name.")
     if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
         raise CckError(f"{path}: cannot write in {path.parent}. Create it, or choose another.")
-    if kind is None or not path.exists():
+    if not path.exists():
         return
     readable = path.is_file() and os.access(path, os.R_OK)
     if not readable or (path.stat().st_size > 0 and not kind.describes(path)):
@@ -146,7 +146,7 @@ def check_writable(path: Path, kind: FileKind | None = None) -> None:
 
 
 @contextmanager
-def replacing(path: Path, kind: FileKind | None = None) -> Iterator[Path]:
+def replacing(path: Path, kind: FileKind) -> Iterator[Path]:
     """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
     check_writable(path, kind)
     scratch = path.with_name(f".{os.getpid()}.{path.name}")
