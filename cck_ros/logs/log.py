@@ -192,6 +192,12 @@ class _LogReader:
                 f"{listed(names)}: not applied, as the columns are not the driver's own topics, "
                 "or the column map converts them. A recorder's log is converted already."
             )
+        efforts = [key for key in raw if self._used[key].column.endswith("/effort")]
+        unscaled = [key for key in efforts if not conventions.column(key).scale]
+        if unscaled and -1 in conventions.driver.settings.joint_sign:
+            self._notes.append(
+                f"joint_sign: not applied to {listed(unscaled, 4)}. Give each its sign as scale."
+            )
         geared = [key for key in self._used if conventions.gear_ratio(key) != 1]
         if conventions.arm.settings.rigid and geared:
             moved = [key for key in geared if self._logged_side(key) == "rotor"]

@@ -98,6 +98,8 @@ def _guessed_columns(source: Source, conventions: Conventions) -> dict[str, str]
         for quantity in (*_STEMS, "effort")
         if f"{start}/{quantity}" in source.units
     }
+    if times := [name for name in source.units if re.search("time|stamp", name, re.IGNORECASE)]:
+        guesses["time"] = times[0]
     for quantity in _STEMS:
         columns = _numbered_columns(source, quantity)
         if len(columns) == conventions.arm.count:
