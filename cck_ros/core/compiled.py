@@ -16,8 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy"}
 """A division by zero gives infinity, which the guards catch, and not an exception."""
-_LOOP_OPTIONS = {**_OPTIONS, "fastmath": {"reassoc", "contract"}}
-"""The sums of linear algebra may be taken in any order, as numpy's are."""
+_LOOP_OPTIONS = {**_OPTIONS, "fastmath": {"reassoc", "contract"}, "_nrt": False}
+"""Such loops may sum in any order, as numpy does. They make no arrays, so count no references."""
 _compilable: dict[Callable[..., Any], Callable[..., Any]] = {}
 """Each marked function, and what is compiled in its place; most often that is itself."""
 _compiled: list[Any] = []
@@ -30,7 +30,7 @@ def compilable(function: Function) -> Function:
 
 
 def compiles_to(loops: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Mark a numpy operation as compilable, by way of ``loops`` that do the same."""
+    """Mark a numpy operation as compilable, by way of ``loops`` that do the same in place."""
 
     def mark(function: Function) -> Function:
         _compilable[function] = loops
@@ -71,13 +71,17 @@ def _fingerprint(function: Callable[..., Any]) -> str:
     numba watches only the function's own file. After an upgrade that changed a function that it
     calls, it would go on running the old arithmetic.
     """
-    sources = [Path(inspect.getfile(function)).read_text(encoding="utf-8")]
-    for name in function.__code__.co_names:
-        value = function.__globals__.get(name)
-        if isinstance(value, int | float | tuple):
-            sources.append(repr(value))
-        elif inspect.isfunction(value) and value in _compilable and value is not function:
-            sources.append(_fingerprint(value))
+    reached = [function]
+    constants = []
+    for caller in reached:  # The list grows as callees are found.
+        for name in caller.__code__.co_names:
+            value = caller.__globals__.get(name)
+            if isinstance(value, int | float | tuple):
+                constants.append(repr(value))
+            elif inspect.isfunction(value) and value in _compilable and value not in reached:
+                reached.append(value)
+    files = sorted({inspect.getfile(each) for each in reached})
+    sources = [*constants, *(Path(file).read_text(encoding="utf-8") for file in files)]
     return hashlib.sha256("".join(sources).encode()).hexdigest()[:16]
 
 

@@ -7,23 +7,31 @@ several times faster than a call to BLAS, and compile in a tenth of the time.
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compiles_to
+from cck_ros.core.compiled import compilable, compiles_to
 
 
 def _store_loops(target: Array, source: Array) -> None:
-    for index in np.ndindex(target.shape):
-        target[index] = source[index]
+    for row in range(len(target)):
+        if target.ndim == 1:
+            target[row] = source[row]
+        else:
+            for column in range(target.shape[1]):
+                target[row, column] = source[row, column]
 
 
 @compiles_to(_store_loops)
 def store(target: Array, source: Array) -> None:
-    """Copy an array into another of the same shape."""
+    """Copy a vector or a matrix into another of the same shape."""
     target[...] = source
 
 
 def _add_scaled_loops(target: Array, factor: float, source: Array) -> None:
-    for index in np.ndindex(target.shape):
-        target[index] += factor * source[index]
+    for row in range(len(target)):
+        if target.ndim == 1:
+            target[row] += factor * source[row]
+        else:
+            for column in range(target.shape[1]):
+                target[row, column] += factor * source[row, column]
 
 
 @compiles_to(_add_scaled_loops)
@@ -61,55 +69,94 @@ def add_products(targets: Array, matrix: Array, vectors: Array) -> None:
     targets += vectors[: len(targets)].dot(matrix.T)
 
 
-def _multiply_loops(left: Array, right: Array) -> Array:
-    product = np.zeros((len(left), right.shape[1]))
+def _accumulate_loops(rows: Array, matrix: Array) -> None:
+    for index in range(1, len(rows)):
+        for row in range(len(matrix)):
+            total = 0.0
+            for column in range(len(matrix)):
+                total += matrix[row, column] * rows[index - 1, column]
+            rows[index, row] += total
+
+
+@compiles_to(_accumulate_loops)
+def accumulate(rows: Array, matrix: Array) -> None:
+    """``rows[k] += matrix @ rows[k − 1]``, in turn from the second row to the last."""
+    for index in range(1, len(rows)):
+        rows[index] += matrix.dot(rows[index - 1])
+
+
+def _add_matrix_product_loops(target: Array, left: Array, right: Array) -> None:
     for row in range(len(left)):
         for inner in range(len(right)):
             factor = left[row, inner]
             if factor != 0:
                 for column in range(right.shape[1]):
-                    product[row, column] += factor * right[inner, column]
+                    target[row, column] += factor * right[inner, column]
+
+
+@compiles_to(_add_matrix_product_loops)
+def _add_matrix_product(target: Array, left: Array, right: Array) -> None:
+    target += left.dot(right)
+
+
+@compilable
+def multiply(left: Array, right: Array) -> Array:
+    """The product of two matrices."""
+    product = np.zeros((len(left), right.shape[1]))
+    _add_matrix_product(product, left, right)
     return product
 
 
-@compiles_to(_multiply_loops)
-def multiply(left: Array, right: Array) -> Array:
-    """The product of two matrices."""
-    return left.dot(right)
-
-
-def _solve_loops(matrix: Array, right: Array) -> Array:
-    """Gaussian elimination with partial pivoting, on the table ``[matrix, right]``."""
+def _eliminate_loops(matrix: Array, right: Array) -> None:
+    """Gaussian elimination with partial pivoting."""
     size = len(matrix)
-    table = np.empty((size, size + right.shape[1]))
-    store(table[:, :size], matrix)
-    store(table[:, size:], right)
     for pivot in range(size):
         largest = pivot
         for row in range(pivot + 1, size):
-            if abs(table[row, pivot]) > abs(table[largest, pivot]):
+            if abs(matrix[row, pivot]) > abs(matrix[largest, pivot]):
                 largest = row
-        for column in range(table.shape[1]):
-            swapped = table[pivot, column]
-            table[pivot, column] = table[largest, column]
-            table[largest, column] = swapped
+        for table in (matrix, right):
+            for column in range(table.shape[1]):
+                swapped = table[pivot, column]
+                table[pivot, column] = table[largest, column]
+                table[largest, column] = swapped
         for row in range(pivot + 1, size):
-            if table[row, pivot] != 0:
-                factor = table[row, pivot] / table[pivot, pivot]
-                add_scaled(table[row, pivot:], -factor, table[pivot, pivot:])
-    solution = np.zeros(right.shape)
+            if matrix[row, pivot] != 0:
+                factor = matrix[row, pivot] / matrix[pivot, pivot]
+                for table in (matrix, right):
+                    for column in range(table.shape[1]):
+                        table[row, column] -= factor * table[pivot, column]
     for pivot in range(size - 1, -1, -1):
-        add_scaled(solution[pivot], 1 / table[pivot, pivot], table[pivot, size:])
+        for column in range(right.shape[1]):
+            right[pivot, column] /= matrix[pivot, pivot]
         for row in range(pivot):
-            if table[row, pivot] != 0:
-                add_scaled(table[row, size:], -table[row, pivot], solution[pivot])
+            factor = matrix[row, pivot]
+            if factor != 0:
+                for column in range(right.shape[1]):
+                    right[row, column] -= factor * right[pivot, column]
+
+
+@compiles_to(_eliminate_loops)
+def _eliminate(matrix: Array, right: Array) -> None:
+    """Replace ``right`` by the solution. ``matrix`` may be spoilt."""
+    try:
+        right[...] = np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        right[...] = np.nan
+
+
+@compilable
+def solve(matrix: Array, right: Array) -> Array:
+    """The matrix X of ``matrix @ X = right``; not finite if ``matrix`` is singular."""
+    solution = right.copy()
+    _eliminate(matrix.copy(), solution)
     return solution
 
 
-@compiles_to(_solve_loops)
-def solve(matrix: Array, right: Array) -> Array:
-    """The matrix X of ``matrix @ X = right``; not finite if ``matrix`` is singular."""
-    try:
-        return np.linalg.solve(matrix, right)
-    except np.linalg.LinAlgError:
-        return np.full(right.shape, np.nan)
+@compilable
+def inverse(matrix: Array) -> Array:
+    """The inverse of a matrix; not finite if it has none."""
+    identity = np.zeros(matrix.shape)
+    for index in range(len(matrix)):
+        identity[index, index] = 1.0
+    return solve(matrix, identity)

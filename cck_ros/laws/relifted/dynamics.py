@@ -32,6 +32,9 @@ class Dynamics:
         self.curvature = np.zeros((size, size))
         """Takes a step's change to the part of it that grows with the square of time."""
 
+    def follow_pose(self, estimate: Array) -> None:
+        """Renew the matrices for the estimated state. The forcing must be renewed after them."""
+
     def relift(self, estimate: Array, plan: Plan) -> None:
         """Renew the forcing from the estimated state and from the plan, which is a step old."""
         size = len(estimate)
@@ -51,7 +54,7 @@ class Dynamics:
 
     def actuate(self, plan: Plan, estimate: Array) -> tuple[Array, Array]:
         """The torque to send for a new plan, and the input of `motion` that this amounts to."""
-        first_input = plan.inputs[1].copy()
+        first_input = plan.inputs[1]
         return first_input, first_input
 
 

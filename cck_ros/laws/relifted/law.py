@@ -14,13 +14,20 @@ from cck_ros.laws.relifted.estimator import Estimator
 from cck_ros.laws.relifted.estimator_gain import EstimatorGains
 from cck_ros.laws.relifted.friction import friction_of
 from cck_ros.laws.relifted.payload import PayloadEstimator
-from cck_ros.laws.relifted.linear_model import LinearModel, Plan
+from cck_ros.laws.relifted.linear_model import LinearModel
 from cck_ros.laws.relifted.physics_dynamics import PhysicsDynamics, RigidPhysicsDynamics
-from cck_ros.laws.relifted.planner import CATCH_UP_STEPS, Planner, input_limit
+from cck_ros.laws.relifted.planner import Planner, input_limit
 from cck_ros.laws.relifted.predictor import Predictor
 from cck_ros.laws.relifted.regulator import Regulator, Weights, design_regulator, weights_of
 from cck_ros.laws.settings import MpcSettings, check_adaptable
 from cck_ros.reference.trajectory import Reference, Trajectory
+
+RENEWAL_PERIODS = 4
+"""The matrices are renewed for the pose once in so many periods; the forcing in every one."""
+RICCATI_STEPS = 2
+"""Steps of the Riccati recursion at each renewal."""
+STARTING_RICCATI_STEPS = 40
+"""The same at the start, when the arm may be far from the pose that the feedback was made for."""
 
 
 class Tuning(NamedTuple):
@@ -51,7 +58,7 @@ def dynamics_of(model: KoopmanModel, horizon: int) -> Dynamics:
         dynamics = (Dynamics if model.actuators.elastic else FilteredDynamics)(model, horizon)
     still = np.zeros(model.count)
     state = model.actuators.state(model.angle_range.mean(axis=0), still, still)
-    dynamics.relift(state, Plan(np.tile(state, (horizon + 1, 1)), np.tile(still, (horizon + 1, 1))))
+    dynamics.follow_pose(state)
     return dynamics
 
 
@@ -92,6 +99,7 @@ class ReliftedMpc(Law):
             )
         self._input_limit = input_limit(model, arm)
         self._preview_times = model.dt * np.append(0, np.arange(settings.horizon + 1))
+        self._periods_to_renewal = 0
         self._new_tunings: list[Tuning] = []
         self._reference: Reference = Trajectory.resting(np.zeros(model.count))
         self._answer = Answer(0.0, np.zeros(model.count), np.zeros((3, model.count)))
@@ -114,8 +122,8 @@ class ReliftedMpc(Law):
         self.predictor.restart(torque)
         self.planner.restart(self.estimator.state, torque, self.angle)
         self.dynamics.restart(torque)
+        self._follow_pose(STARTING_RICCATI_STEPS)
         self.dynamics.relift(self.estimator.state, self.planner.plan)
-        self.planner.follow_pose(CATCH_UP_STEPS)
         self.estimator.explain_balance(torque)
 
     def step(self, time: float, state: Array) -> Array:
@@ -143,9 +151,16 @@ class ReliftedMpc(Law):
         self._take_new_tuning()
         if self.payload:
             self._adapt(self.payload)
+        self._periods_to_renewal -= 1
+        if self._periods_to_renewal <= 0:
+            self._follow_pose(RICCATI_STEPS)
         self.dynamics.relift(self.estimator.state, self.planner.plan)
-        self.planner.follow_pose()
         self.planner.tighten_limits(self.target)
+
+    def _follow_pose(self, riccati_steps: int) -> None:
+        self.dynamics.follow_pose(self.estimator.state)
+        self.planner.follow_pose(riccati_steps)
+        self._periods_to_renewal = RENEWAL_PERIODS
 
     def _adapt(self, payload: PayloadEstimator) -> None:
         """Learn from the last step, unless a limit held the torque back."""
@@ -154,6 +169,7 @@ class ReliftedMpc(Law):
             # The disturbance takes up what the model has lost, so that the torque does not jump.
             payload.has_jumped = False
             before = self.dynamics.predict(estimator.state, self._answer.sent_input)
+            self._follow_pose(RICCATI_STEPS)
             self.dynamics.relift(estimator.state, self.planner.plan)
             after = self.dynamics.predict(estimator.state, self._answer.sent_input)
             estimator.disturbance += before - after
@@ -168,3 +184,4 @@ class ReliftedMpc(Law):
             tuning = self._new_tunings.pop(0)
             self.planner.use(tuning.weights, tuning.regulator)
             self.estimator.use(tuning.estimator_gains)
+            self._periods_to_renewal = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable
-from cck_ros.core.linear_algebra import add_product, add_products, add_scaled, multiply, store
+from cck_ros.core.linear_algebra import accumulate, add_products, add_scaled, multiply, store
 from cck_ros.laws.relifted.linear_model import PLAN, LinearModel, Plan
 from cck_ros.laws.relifted.regulator import Regulator, Weights
 
@@ -44,9 +44,7 @@ def backward_pass(model: LinearModel, regulator: Regulator, slopes: Array) -> Ar
     step. In place, each gains that of all later steps: ``s_k += (A − B K)ᵀ s_{k+1}``. Then
     ``f_k = −S⁻¹ Bᵀ s_k``.
     """
-    backwards = regulator.closed_loop.T.copy()
-    for step in range(len(slopes) - 2, -1, -1):
-        add_product(slopes[step], backwards, slopes[step + 1])
+    accumulate(slopes[::-1], regulator.closed_loop.T)
     feed_forward = np.zeros((len(slopes), len(regulator.compliance)))
     downhill = multiply(multiply(slopes, model.input_matrix), regulator.compliance)
     add_scaled(feed_forward, -1.0, downhill)
@@ -63,8 +61,7 @@ def forward_pass(
     ``e_{k+1} = (A − B K) e_k + B f_k + c_k``.
     """
     add_products(deviations[1:], model.input_matrix, feed_forward)
-    for step in range(len(feed_forward)):
-        add_product(deviations[step + 1], regulator.closed_loop, deviations[step])
+    accumulate(deviations, regulator.closed_loop)
     inputs = feed_forward.copy()
     add_products(inputs, regulator.feedback, deviations)
     return inputs

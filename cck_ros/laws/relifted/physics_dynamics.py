@@ -1,8 +1,8 @@
 """The linear model of each period for physics observables. Its matrices follow the pose.
 
 The model is ``x⁺ = A_xx x + A_x1 + A_xa θ''(x) + B u``, where ``θ'' = H⁻¹ (L x + ℓ − h)``: L x + ℓ
-is the actuators' torque on the links, and h is that of gravity and velocity. With W = H⁻¹ at the
-present pose, the term ``A_xa W L x`` joins the linear block, and the rest is the forcing.
+is the actuators' torque on the links, and h is that of gravity and velocity. With W = H⁻¹ at a
+recent pose, the term ``A_xa W L x`` joins the linear block, and the rest is the forcing.
 """
 
 import math
@@ -14,7 +14,7 @@ from numpy.polynomial.chebyshev import chebvander
 from cck_ros.arm.bodies import Bodies, inertia_matrix, joint_torques
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.compiled import compilable, compiled
-from cck_ros.core.linear_algebra import add_products, add_scaled, multiply, solve, store
+from cck_ros.core.linear_algebra import add_products, add_scaled, inverse, multiply, store
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import Physics
 from cck_ros.laws.relifted.dynamics import Dynamics
@@ -26,7 +26,7 @@ MOST_KNOTS = 12
 
 
 class Equations(NamedTuple):
-    """The constant arrays of the model above."""
+    """The arrays of the model above."""
 
     coasting: Array
     """``[A_xx, A_x1]``; shape (n, n + 1)."""
@@ -40,71 +40,67 @@ class Equations(NamedTuple):
     """The steps of a plan at which the observables are evaluated; shape (K,)."""
     interpolation: Array
     """Takes values at the estimate and at the knots to each row of the forcing."""
+    mobility: Array
+    """W at a recent pose, renewed in place; shape (N, N)."""
 
 
 @compilable
-def _moving_torque(
-    bodies: Bodies, equations: Equations, angle: Array, velocity: Array, acceleration: Array
-) -> Array:
-    """``H θ'' + h``, the torque that moves the links so, N·m; shape (N,)."""
-    torque = joint_torques(bodies, angle, velocity, acceleration, 1.0)
-    for joint in range(len(torque)):
-        torque[joint] += equations.link_inertia[joint] * acceleration[joint]
-    return torque
+def renew_linear_block(
+    bodies: Bodies, equations: Equations, state_matrix: Array, estimate: Array
+) -> None:
+    """Renew W and ``A = A_xx + A_xa W L`` in place, for the estimated pose."""
+    size, count = equations.spread.shape
+    inertia = inertia_matrix(bodies, estimate[size - 2 * count : size - count])
+    for joint in range(count):
+        inertia[joint, joint] += equations.link_inertia[joint]
+    store(equations.mobility, inverse(inertia))
+    through_links = multiply(multiply(equations.spread, equations.mobility), equations.link_torque)
+    store(state_matrix, equations.coasting[:, :size])
+    add_scaled(state_matrix, 1.0, through_links[:, :size])
 
 
 @compilable
-def _mid_step(state: Array, acceleration: Array, dt: float) -> tuple[Array, Array]:
-    """The links' angles and velocities half a step after a state."""
-    count = len(acceleration)
-    angle = state[-2 * count : -count].copy()
-    velocity = state[-count:].copy()
-    add_scaled(angle, dt / 2, velocity)
-    add_scaled(velocity, dt / 2, acceleration)
-    return angle, velocity
+def _mid_step(state: Array, path: Array, step: int, dt: float) -> Array:
+    """``[θ, θ', θ'']`` half a step after a state, if the links accelerate as in a step of a plan."""
+    count = len(state) // 2
+    motion = np.empty((3, count))
+    for joint in range(count):
+        velocity = state[count + joint]
+        acceleration = (path[step + 1, joint - count] - path[step, joint - count]) / dt
+        motion[0, joint] = state[joint] + dt / 2 * velocity
+        motion[1, joint] = velocity + dt / 2 * acceleration
+        motion[2, joint] = acceleration
+    return motion
 
 
 @compilable
 def relift(
-    bodies: Bodies,
-    equations: Equations,
-    state_matrix: Array,
-    forcing: Array,
-    estimate: Array,
-    path: Array,
-    dt: float,
+    bodies: Bodies, equations: Equations, forcing: Array, estimate: Array, path: Array, dt: float
 ) -> None:
-    """Renew A and the forcing in place, from the estimate and the last plan's states.
+    """Renew the forcing in place, from the estimate and the last plan's states.
 
     At a knot where the plan accelerates by ā, the links' acceleration is taken as
-    ``ā + W (L x + ℓ − H ā − h)``. That is exact at the present pose and, once successive plans
-    agree, at every other; and it needs no inverse but W.
+    ``ā + W (L x + ℓ − H ā − h)``. That is exact once successive plans agree, whatever pose W is
+    from, and it needs no other inverse. ``W L x`` is left to the linear block.
     """
     size, count = equations.spread.shape
     points = 1 + len(equations.knots)
-    accelerations = np.zeros((points, count))
-    torques = np.zeros((points, count))
-    inertia = np.zeros((count, count))
+    accelerations = np.empty((points, count))
+    torques = np.empty((points, count))
     for point in range(points):
         step = 1 + equations.knots[point - 1] if point else 0
-        add_scaled(accelerations[point], 1 / dt, path[step + 1, -count:])
-        add_scaled(accelerations[point], -1 / dt, path[step, -count:])
-        angle, velocity = _mid_step(path[step] if point else estimate, accelerations[point], dt)
-        needed = _moving_torque(bodies, equations, angle, velocity, accelerations[point])
+        state = path[step] if point else estimate
+        motion = _mid_step(state[size - 2 * count :], path, step, dt)
+        needed = joint_torques(bodies, motion[0], motion[1], motion[2], 1.0)
         for joint in range(count):
+            needed[joint] += equations.link_inertia[joint] * motion[2, joint]
             torques[point, joint] = equations.link_torque[joint, size] - needed[joint]
-        if point == 0:
-            inertia = inertia_matrix(bodies, angle)
-    for joint in range(count):
-        inertia[joint, joint] += equations.link_inertia[joint]
-    mobility = solve(inertia, np.eye(count))
-    add_products(accelerations, mobility, torques)
+            accelerations[point, joint] = motion[2, joint]
+    add_products(accelerations, equations.mobility, torques)
 
-    store(state_matrix, equations.coasting[:, :size])
-    through_links = multiply(multiply(equations.spread, mobility), equations.link_torque)
-    add_scaled(state_matrix, 1.0, through_links[:, :size])
     for row in range(len(forcing)):
-        store(forcing[row], equations.coasting[:, size])
+        for entry in range(size):
+            forcing[row, entry] = equations.coasting[entry, size]
     add_products(forcing, equations.spread, multiply(equations.interpolation, accelerations))
 
 
@@ -145,18 +141,24 @@ class PhysicsDynamics(Dynamics):
             link_inertia=physics.link_inertia.copy(),
             knots=knots,
             interpolation=_interpolation(knots, horizon),
+            mobility=np.zeros((count, count)),
         )
         self._learnt = physics.learnt
         self._on_learnt = on_learnt.T.copy()
+        self._renew_linear_block = compiled(renew_linear_block)
         self._relift = compiled(relift)
         self.curvature[link_angles(count), link_velocities(count)] = model.dt / 2 * np.eye(count)
 
+    def follow_pose(self, estimate: Array) -> None:
+        assert self.bodies is not None
+        self._renew_linear_block(self.bodies, self._equations, self.planning.state_matrix, estimate)
+
     def relift(self, estimate: Array, plan: Plan) -> None:
-        state_matrix, _, forcing = self.planning
+        forcing = self.planning.forcing
         equations = self._equations
         assert self.bodies is not None
         self._relift(
-            self.bodies, equations, state_matrix, forcing, estimate, plan.states, self.model.dt
+            self.bodies, equations, forcing, estimate, plan.states, self.model.dt
         )
         if len(self._on_learnt):
             points = np.concatenate([estimate[None], plan.states[1 + equations.knots]])
@@ -194,11 +196,11 @@ class RigidPhysicsDynamics(PhysicsDynamics):
         self._pole = float(model.state_matrix[0, 0])
         self._advance_filter = compiled(_advance_filter)
 
-    def relift(self, estimate: Array, plan: Plan) -> None:
-        super().relift(estimate, plan)
+    def follow_pose(self, estimate: Array) -> None:
+        super().follow_pose(estimate)
         self._advance_filter(self.planning, self.motion, self._pole)
 
     def actuate(self, plan: Plan, estimate: Array) -> tuple[Array, Array]:
-        torque = plan.states[1, : self.model.count].copy()
+        torque = plan.states[1, : self.model.count]
         estimate[: len(torque)] = torque
         return torque, torque

@@ -22,8 +22,6 @@ LIMIT_ROOM = 1e-3
 """An arm that starts past a joint limit has that limit moved to this far beyond it, in rad."""
 WORK_RATE = 20_000
 """Small iterations of the active-set method for each second of the period; each takes 5 µs."""
-CATCH_UP_STEPS = 40
-"""Steps of the Riccati recursion that suit the feedback to the pose in which the arm starts."""
 FREE, LIMITED, NOT_FINITE, OUT_OF_RANGE = range(4)
 """How planning can end. A limited plan has a limit active."""
 
@@ -162,14 +160,12 @@ class Planner:
         upper[:] = np.maximum(highest, np.minimum(upper, angle + LIMIT_ROOM))
         self._is_past_limits = bool((lower < lowest).any() or (upper > highest).any())
 
-    def follow_pose(self, steps: int = 1) -> None:
+    def follow_pose(self, steps: int) -> None:
         """Bring the feedback up to date with the linear model, by so many Riccati steps."""
         dynamics = self._dynamics
         if dynamics.follows_pose:
-            for _ in range(steps):
-                self._follow_model(
-                    dynamics.planning, self.regulator, self._weights, dynamics.model.dt
-                )
+            dt = dynamics.model.dt
+            self._follow_model(dynamics.planning, self.regulator, self._weights, dt, steps)
 
     def replan(self, start: Array, disturbance: Array, preview: Array) -> None:
         """Renew `plan`, given the reference at each of its steps; shape (H + 1, 3, N)."""

@@ -99,6 +99,9 @@ class Predictor:
         self.history = History(np.zeros((REMEMBERED, 1 + dynamics.model.count)), 0)
         self.delay = self._delay_with(0.0)
         """The expected time from a state to the effect of its answer, s."""
+        # A delay may first appear while the arm moves, and nothing must be compiled then.
+        estimate = np.zeros(2 * len(dynamics.curvature))
+        self._carry(dynamics.motion, dynamics.curvature, self.history, estimate, DELAY, 0.0, 0.0, 1.0)
 
     def restart(self, held_input: Array) -> None:
         """Forget the past: this input has acted for ever."""
@@ -110,10 +113,18 @@ class Predictor:
     def predict(self, time: float, estimate: Array) -> Array:
         """The state one delay after the estimate ``[x, w]`` at ``time``; shape (n,)."""
         dynamics = self._dynamics
-        span = self.delay if self.delay > SHORTEST_DELAY else 0.0
-        model = dynamics.motion
-        dt = dynamics.model.dt
-        return self._carry(model, dynamics.curvature, self.history, estimate, DELAY, time, span, dt)
+        if self.delay < SHORTEST_DELAY:
+            return estimate[: len(dynamics.curvature)]
+        return self._carry(
+            dynamics.motion,
+            dynamics.curvature,
+            self.history,
+            estimate,
+            DELAY,
+            time,
+            self.delay,
+            dynamics.model.dt,
+        )
 
     def record(self, time: float, latency: float, sent_input: Array) -> None:
         """Note the answer to the state at ``time``, which went out ``latency`` seconds later."""

@@ -11,7 +11,7 @@ from scipy.linalg import solve_discrete_are
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable
-from cck_ros.core.linear_algebra import add_scaled, multiply, solve, store
+from cck_ros.core.linear_algebra import add_scaled, inverse, multiply, store
 from cck_ros.laws.relifted.linear_model import LinearModel
 from cck_ros.laws.settings import MpcSettings
 
@@ -56,9 +56,9 @@ def renew_steady_motion(model: LinearModel, regulator: Regulator, dt: float) -> 
         system[row, row] -= 1
     for joint in range(count):
         system[size + joint, size - 2 * count + joint] = 1
-    inverse = solve(system, np.eye(size + count))
-    by_change = inverse[:, :size].copy()  # What a given x̄⁺ − x̄ takes.
-    by_angle = inverse[:, size:].copy()
+    solution = inverse(system)
+    by_change = solution[:, :size].copy()  # What a given x̄⁺ − x̄ takes.
+    by_angle = solution[:, size:].copy()
 
     change = np.zeros((size, count))
     add_scaled(change, dt, by_angle[:size])
@@ -87,7 +87,7 @@ def state_cost(size: int, count: int, weights: Weights) -> Array:
 def input_cost(regulator: Regulator, weights: Weights) -> Array:
     """``R = ρ M⁻ᵀ M⁻¹``: torque is weighed as the acceleration that it gives; shape (N, N)."""
     count = len(regulator.feedback)
-    mobility = solve(regulator.on_reference[-count:, -count:].copy(), np.eye(count))
+    mobility = inverse(regulator.on_reference[-count:, -count:].copy())
     cost = np.zeros((count, count))
     add_scaled(cost, weights.torque, multiply(mobility.T, mobility))
     return cost
@@ -99,7 +99,7 @@ def renew_feedback(model: LinearModel, regulator: Regulator, effort: Array) -> N
     input_on_cost = multiply(model.input_matrix.T, regulator.cost_to_go)
     curvature = multiply(input_on_cost, model.input_matrix)
     add_scaled(curvature, 1.0, effort)
-    store(regulator.compliance, solve(curvature, np.eye(len(effort))))
+    store(regulator.compliance, inverse(curvature))
     gain = multiply(regulator.compliance, multiply(input_on_cost, model.state_matrix))
     regulator.feedback.fill(0.0)
     add_scaled(regulator.feedback, -1.0, gain)
@@ -108,8 +108,8 @@ def renew_feedback(model: LinearModel, regulator: Regulator, effort: Array) -> N
 
 
 @compilable
-def follow_model(model: LinearModel, regulator: Regulator, weights: Weights, dt: float) -> None:
-    """Catch up with a model that has changed, by one step of the Riccati recursion.
+def follow_model(model: LinearModel, regulator: Regulator, weights: Weights, dt: float, steps: int) -> None:
+    """Catch up with a model that has changed, by a few ``steps`` of the Riccati recursion.
 
     ``P = Q + Kᵀ R K + (A − B K)ᵀ P (A − B K)`` converges as fast as the closed loop settles, which
     is much faster than the pose changes. So no period has to solve the Riccati equation.
@@ -118,11 +118,12 @@ def follow_model(model: LinearModel, regulator: Regulator, weights: Weights, dt:
     renew_steady_motion(model, regulator, dt)
     effort = input_cost(regulator, weights)
     closed_loop = regulator.closed_loop
-    cost = state_cost(size, count, weights)
-    add_scaled(cost, 1.0, multiply(regulator.feedback.T, multiply(effort, regulator.feedback)))
-    add_scaled(cost, 1.0, multiply(closed_loop.T, multiply(regulator.cost_to_go, closed_loop)))
-    store(regulator.cost_to_go, cost)
-    renew_feedback(model, regulator, effort)
+    for _ in range(steps):
+        cost = state_cost(size, count, weights)
+        add_scaled(cost, 1.0, multiply(regulator.feedback.T, multiply(effort, regulator.feedback)))
+        add_scaled(cost, 1.0, multiply(closed_loop.T, multiply(regulator.cost_to_go, closed_loop)))
+        store(regulator.cost_to_go, cost)
+        renew_feedback(model, regulator, effort)
 
 
 def weights_of(settings: MpcSettings) -> Weights:
