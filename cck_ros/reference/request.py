@@ -10,6 +10,9 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.reference.trajectory import checked_arrays
 
+MAX_ANGLES = 200_000
+"""The most points times joints in one message. More could outlast the default `state_timeout`."""
+
 
 class JointsError(CckError):
     """A message names joints other than the arm's."""
@@ -64,6 +67,11 @@ class Request(NamedTuple):
         if len(self.times) and sorted(self.names) != sorted(joints):
             raise JointsError(
                 f"it names joints {list(self.names)[:32]}; name each of {list(joints)} once."
+            )
+        if len(self.times) * len(joints) > MAX_ANGLES:
+            raise CckError(
+                f"it has {len(self.times)} points, and taking in so many would hold up the "
+                f"control loop. Send at most {MAX_ANGLES // len(joints)} at a time."
             )
         positions, *derivatives = self.fields
         given = [field if field.size else None for field in derivatives]

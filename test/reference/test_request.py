@@ -34,6 +34,7 @@ def test_points_are_matched_by_name_and_converted():
         (("ab", [0], [[1, 2]], [[0]]), "velocities have shape"),
         (("ab", [0], [[1, 2]], [[]], [[0, 0]]), "accelerations but no velocities"),
         (("ab", [0], [[1, np.nan]]), "not finite"),
+        (("ab", range(100_001), []), "at most 100000"),
         (("ab", [0], [[1, 1e300]]), "positions reach 1e"),
         (("ab", [1, 1], [[1, 2]] * 2), "must increase"),
         (("ab", [-1], [[1, 2]]), "negative"),
