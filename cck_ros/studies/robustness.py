@@ -1,9 +1,11 @@
 """Every controller under every disturbance, on the default arm's 40 cm circle."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
@@ -16,6 +18,7 @@ from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, run_lap
 from cck_ros.studies.baselines import best_of, linearised_model, pd_candidates
 from cck_ros.studies.labels import LABELS
+from cck_ros.studies.pick_and_place import END_TIME, LOAD, PLACE_TIME, Carry, carry
 
 Errors = dict[str, dict[str, float]]
 """The mean tip error in m, by case and then by controller. It is infinite if a run diverged."""
@@ -45,6 +48,8 @@ RANGES = {
 VELOCITY_WEIGHTS = (2, 6, 32)
 LINEAR_TORQUE_WEIGHTS = (0.003, 0.01, 0.022, 0.05, 0.1)
 PAPER_TORQUE_WEIGHTS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
+PICK = f"pick={LOAD:g}"
+"""The row in which the arm picks up a load as it runs."""
 BEHIND = 1.2
 """The default counts as behind a baseline once its error is this many times as large."""
 
@@ -86,7 +91,7 @@ def candidates(controller: str, quick: bool) -> list[SupervisedLaw]:
     model = load_model()
     if controller == "pd":
         return pd_candidates(model.dt, quick)
-    grid = [MpcSettings()]  # The default is tuned already.
+    grid = [MpcSettings.for_model(model, {})]  # The default comes tuned.
     if controller == "paper":
         model = load_model("paper")
         pairs = product(PAPER_TORQUE_WEIGHTS, VELOCITY_WEIGHTS)
@@ -96,7 +101,7 @@ def candidates(controller: str, quick: bool) -> list[SupervisedLaw]:
         pairs = product(LINEAR_TORQUE_WEIGHTS, VELOCITY_WEIGHTS)
         grid = [MpcSettings(torque_weight=t, velocity_weight=v) for t, v in pairs]
     if quick:
-        grid = [MpcSettings()]
+        grid = [MpcSettings.for_model(model, {})]
     return [supervised_mpc(model, Arm(), settings, UNGUARDED) for settings in grid]
 
 
@@ -105,20 +110,32 @@ def run_controller(controller: str, quick: bool) -> dict[str, float]:
     arm = Arm()
     tuned = best_of(candidates(controller, quick), COMBINED)
     laps = {period: solve_lap(arm, CircleSettings(period=period)) for period in (5.0, 2.0)}
-    return {
+    errors = {
         case.name: run_lap(tuned, arm, laps[case.period], case.imperfections).mean_error
         for case in cases(quick)
     }
+    errors[PICK] = carry(tuned, PLACE_TIME).loaded_error
+    return errors
 
 
-def run_robustness(quick: bool) -> Errors:
-    """Run every controller in every case."""
-    jobs = [partial(run_controller, controller, quick) for controller in CONTROLLERS]
-    columns = dict(zip(CONTROLLERS, run_jobs(jobs, "controllers"), strict=True))
-    return {
-        case: {controller: column[case] for controller, column in columns.items()}
-        for case in columns["default"]
+def default_carry(adapt: bool) -> Carry:
+    """Run the default controller through the whole pick and place."""
+    model = load_model()
+    settings = MpcSettings.for_model(model, {"adapt": adapt})
+    return carry(supervised_mpc(model, Arm(), settings, UNGUARDED), END_TIME)
+
+
+def run_robustness(quick: bool) -> tuple[Errors, dict[bool, Carry]]:
+    """Run every controller in every case. Returns also the default's carry, by ``adapt``."""
+    jobs: list[Callable[[], Any]] = [partial(run_controller, each, quick) for each in CONTROLLERS]
+    jobs += [partial(default_carry, False), partial(default_carry, True)]
+    *columns, unaware, adapting = run_jobs(jobs, "controllers")
+    errors = {
+        case: {name: column[case] for name, column in zip(CONTROLLERS, columns, strict=True)}
+        for case in columns[0]
     }
+    errors[f"{PICK}, adapt"] = errors[PICK] | {"default": adapting.loaded_error}
+    return errors, {False: unaware, True: adapting}
 
 
 def behind(errors: Errors) -> list[str]:
@@ -132,6 +149,8 @@ def write_robustness(errors: Errors, folder: Path) -> str:
     rows = [[case, *map(millimetres, row.values())] for case, row in errors.items()]
     text = (
         f"Mean tip error in mm on the 40 cm circle.\n\n{markdown(header, rows)}\n"
+        f"In the `pick` rows the arm picks up {LOAD:g} kg during laps of 2.5 s, and the error is "
+        "that from 6 to 10 s later. Only the default can adapt.\n\n"
         f"Default over 20% behind the best baseline: {'; '.join(behind(errors)) or 'nowhere'}.\n"
     )
     (folder / "robustness.md").write_text(text, encoding="utf-8")

@@ -58,7 +58,9 @@ def test_reduced_robustness(tmp_path, cck):
     assert errors["combined"]["default"] < 5e-4
     assert errors["combined"]["default"] < errors["combined"]["pd"] / 5
     assert set(released.interface()["robustness_cases"]["quick"]) <= errors.keys()
-    assert {each.suffix for each in tmp_path.iterdir()} == {".md", ".csv", ".png"}
+    assert errors["pick=2, adapt"]["default"] < min(3e-4, errors["pick=2"]["default"] / 3)
+    written = {each.name for each in tmp_path.iterdir()}
+    assert written == {"robustness.md", "robustness.csv", "robustness.png", "pick_and_place.png"}
 
 
 def test_interrupted_and_repeated_runs_damage_nothing(tmp_path):
