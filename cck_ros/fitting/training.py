@@ -7,6 +7,7 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.fitting.identification.filtering import cut_up
 from cck_ros.koopman.model import model_episode
 from cck_ros.koopman.observables import Observables
 from cck_ros.logs.episodes import Episode, hold_out
@@ -41,11 +42,7 @@ def finely_cut(episodes: list[Episode], dt: float) -> list[Episode]:
     since it would be flattered by held-out data that lies close to its training data.
     """
     length = max(sum(map(len, episodes)) // 20, round(SHORTEST_EPISODE / dt) + 1, FEWEST_STEPS + 1)
-    return [
-        episode[rows[0] : rows[-1] + 1]
-        for episode in episodes
-        for rows in np.array_split(np.arange(len(episode)), max(1, len(episode) // length))
-    ]
+    return cut_up(episodes, length)
 
 
 class TrainingData:

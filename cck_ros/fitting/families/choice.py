@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 from cck_ros.fitting.families.learnt import fit_learnt
 from cck_ros.fitting.families.paper import PaperFitter
-from cck_ros.fitting.families.physics import fit_physics, torque_errors
+from cck_ros.fitting.families.physics import COMPLETE, fit_physics, torque_errors
 from cck_ros.fitting.findings import TorqueErrors
-from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.identify import Identification
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.fitting.training import TrainingData, finely_cut
@@ -14,8 +13,6 @@ from cck_ros.fitting.validation import prediction_error
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.logs.episodes import Episode
 
-COMPLETE = 0.03
-"""Equations that leave less than this share of the torque unexplained need no help."""
 POOR = 0.25
 """Equations that leave more than this share may be of another kind of arm."""
 FEW_JOINTS = 3
@@ -58,11 +55,10 @@ def fit_family(
         return _learnt(coarse, validation, settings)
 
     fine = TrainingData(known.arm, finely_cut(episodes, settings.dt), settings.dt)
-    torque = torque_errors(fine, known.links, fine.held_out)
-    share = rms(torque.unexplained) / (rms(torque.total) + 1e-30)
-    if validation:
-        torque = torque_errors(fine, known.links, validation)
-    physics = Fit(*fit_physics(fine, known.links), validation or fine.held_out, torque)
+    judged_on = validation or fine.held_out
+    model, halves = fit_physics(fine, known.links)
+    physics = Fit(model, halves, judged_on, torque_errors(fine, known.links, model, judged_on))
+    share = known.links.unexplained_share
 
     if settings.observables in ("mechanical", "linear"):
         learnt = _learnt(coarse, validation, settings)

@@ -1,36 +1,64 @@
 """Models from the identified arm's own equations, and the torque that they leave unexplained."""
 
+from cck_ros.arm.actuators import Actuators
+from cck_ros.arm.bodies import Bodies, inertia_matrix
+from cck_ros.core.arrays import Array, link_angles, link_velocities
+from cck_ros.fitting.families.residual import with_residual
 from cck_ros.fitting.findings import TorqueErrors
+from cck_ros.fitting.identification import filtering
 from cck_ros.fitting.identification.equations import equations_of
 from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.identify import IdentifiedLinks
 from cck_ros.fitting.training import TrainingData
-from cck_ros.koopman.model import KoopmanModel
+from cck_ros.koopman.model import KoopmanModel, model_episode
 from cck_ros.koopman.physics import physics_model
 from cck_ros.logs.episodes import Episode
+
+COMPLETE = 0.03
+"""Equations that leave less than this share of the torque unexplained need no help."""
+
+
+def _bare_model(data: TrainingData, actuators: Actuators, bodies: Bodies) -> KoopmanModel:
+    return physics_model(data.arm.joints, data.dt, actuators, bodies, data.data_range)
 
 
 def fit_physics(
     data: TrainingData, links: IdentifiedLinks
 ) -> tuple[KoopmanModel, list[KoopmanModel]]:
     """The model of the identified arm, and those of the arms that either half of the data shows."""
-    arms = [(data.arm.actuators, links.estimate.bodies), *links.halves]
-    model, *halves = (
-        physics_model(data.arm.joints, data.dt, actuators, bodies, data.data_range)
-        for actuators, bodies in arms
-    )
-    return model, halves
+    bodies = links.estimate.bodies
+    model = _bare_model(data, data.arm.actuators, bodies)
+    if links.unexplained_share > COMPLETE:
+        model = with_residual(data, model, bodies, links.reach)
+    return model, [_bare_model(data, *half) for half in links.halves]
+
+
+def _learnt_torque(model: KoopmanModel, bare: KoopmanModel, bodies: Bodies, episode: Episode) -> Array:
+    """The motor torque that would do to the bare model what the learnt residual does, N·m."""
+    actuators = model.actuators
+    modelled = model_episode(episode, actuators, model.dt)
+    added = model.step(modelled.states, modelled.torques) - bare.step(modelled.states, modelled.torques)
+    acceleration = added[:, link_velocities(model.count)] / model.dt
+    inertia = inertia_matrix(bodies, episode.states[:, link_angles(model.count)].T).T
+    by_links = (inertia @ acceleration[..., None])[..., 0]
+    return (by_links + actuators.link_inertia(model.dt) * acceleration) / actuators.gear_ratio
 
 
 def torque_errors(
-    data: TrainingData, links: IdentifiedLinks, episodes: list[Episode]
+    data: TrainingData, links: IdentifiedLinks, model: KoopmanModel, episodes: list[Episode]
 ) -> TorqueErrors:
-    """How much of the episodes' torque the identified arm explains, and the stated links do."""
+    """How much of the episodes' torque a physics model explains, and the stated links do."""
     stated = data.arm.linkage.bodies()
+    bodies = links.estimate.bodies
     reach = min(links.reach, (min(map(len, episodes)) - 3) // 2)
-    equations = equations_of(episodes, stated, data.arm.actuators, data.dt, reach)
+    episodes = filtering.pieces(episodes)
+    bare = _bare_model(data, model.actuators, bodies)
+    helped = [Episode(e.states, e.torques + _learnt_torque(model, bare, bodies, e)) for e in episodes]
+    as_logged, as_helped = (
+        equations_of(each, stated, model.actuators, data.dt, reach) for each in (episodes, helped)
+    )
     return TorqueErrors(
-        total=rms(equations.torque),
-        unexplained=rms(equations.unexplained(links.estimate.bodies, data.arm.actuators)),
-        unexplained_by_urdf=rms(equations.torque - equations.links @ stated.inertias.ravel()),
+        total=rms(as_logged.torque),
+        unexplained=rms(as_helped.unexplained(bodies, model.actuators)),
+        unexplained_by_urdf=rms(as_logged.torque - as_logged.links @ stated.inertias.ravel()),
     )

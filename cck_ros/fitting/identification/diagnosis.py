@@ -18,8 +18,8 @@ MOST_DIVERGENCE = 2.0
 """A link further than this from the URDF's is another link: 2.4 times its mass, or 0.3 times."""
 HEAVIEST_TOOL = 0.6
 """The largest share of the arm's own mass that can pass for a tool."""
-USUAL_SCALES = (0.6, 1.7)
-"""How much more or less torque than the URDF's a joint may take without arousing suspicion."""
+USUAL_SCALE = 1.9
+"""A joint may take this many times more or less torque than the URDF's without suspicion."""
 ROUGH = 0.25
 """An inertia whose standard error is over this share of it earns a warning."""
 UNKNOWN = 2.0
@@ -137,20 +137,30 @@ def _gravity_cause(arm: Arm, joint: int, torque: Array, terms: Array) -> str:
     return ""
 
 
-def _cause(arm: Arm, equations: Equations, suspects: Array) -> str:
+def _torque_scales(arm: Arm, equations: Equations) -> Array:
+    """How many times the URDF's torque each joint's command is; NaN where that cannot be told."""
+    scales = []
+    for joint in range(arm.count):
+        torque, terms = _stated_terms(arm, equations, joint)
+        by_driver = terms[:, 0] * arm.settings.gravity_compensated
+        by_links = terms[:, 0] + terms[:, 1]
+        scales.append(_scale(torque - by_driver, by_links - by_driver, terms[:, 2:]))
+    return np.array(scales)
+
+
+def _cause(arm: Arm, equations: Equations, suspects: Array, scales: Array) -> str:
     """Why the links that the logs show are not the URDF's."""
-    regressions = [_stated_terms(arm, equations, joint) for joint in range(arm.count)]
     loaded = int(rms(equations.gravity).argmax())
-    if cause := _gravity_cause(arm, loaded, *regressions[loaded]):
+    if cause := _gravity_cause(arm, loaded, *_stated_terms(arm, equations, loaded)):
         return cause
-    scales = np.array([_scale(y, x[:, 0] + x[:, 1], x[:, 2:]) for y, x in regressions])
-    unusual = (scales > 0) & ((scales < USUAL_SCALES[0]) | (scales > USUAL_SCALES[1]))
+    unusual = _beyond(scales, USUAL_SCALE)
     if unusual.any():
-        factors = ", ".join(f"{scale:.3g}" for scale in scales[unusual])
+        factors = ", ".join(f"{float(f'{scale:.2g}'):g}" for scale in scales[unusual])
         return (
             f"The torque of {_named(arm, unusual)} is {factors} times what the URDF's links take. "
             "It is probably in another unit, or from the other side of the gear: give its scale in "
-            "--columns, and set torque_scale. If it is right, the URDF is another arm's."
+            "--columns, and set torque_scale. If it is right, the URDF is another arm's, or lacks "
+            "a heavy tool."
         )
     return (
         f"No links like the URDF's explain the torque of {_named(arm, suspects)}. The URDF is "
@@ -159,11 +169,27 @@ def _cause(arm: Arm, equations: Equations, suspects: Array) -> str:
     )
 
 
-def _unlike_the_urdf(arm: Arm, equations: Equations, estimate: ArmEstimate) -> Array:
+def _beyond(scales: Array, factor: float) -> Array:
+    """For each joint, whether its scale is positive and further than a factor from 1."""
+    return (scales > factor) | ((scales > 0) & (scales < 1 / factor))
+
+
+def _scaled_alike(scales: Array) -> bool:
+    """Whether several joints share one unusual scale, as a unit gives them and no tool would."""
+    known = scales[np.isfinite(scales)]
+    if len(known) < 2:
+        return False
+    alike = np.abs(known / np.median(known) - 1) < 0.1
+    return bool(np.mean(alike & _beyond(known, USUAL_SCALE)) > 0.7)
+
+
+def _unlike_the_urdf(arm: Arm, equations: Equations, estimate: ArmEstimate, scales: Array) -> Array:
     """For each joint, whether it calls for links that cannot be the stated ones."""
     stated = arm.linkage.bodies()
     # The joints share their links, so one that fits well only by itself contradicts the others.
-    suspects = estimate.scatter > np.maximum(2 * estimate.least_scatter, 0.1 * rms(equations.load))
+    at_odds = estimate.scatter > 2 * estimate.least_scatter
+    share = np.where(_beyond(scales, USUAL_SCALE**2), 0.03, 0.1)
+    suspects = at_odds & (estimate.scatter > share * rms(equations.load))
     suspects[stated.joints[estimate.divergence > MOST_DIVERGENCE]] = True
     suspects[-1] |= estimate.masses.value[-1] > HEAVIEST_TOOL * stated.inertias[:, 0].sum()
     return suspects
@@ -187,9 +213,10 @@ def link_problems(arm: Arm, equations: Equations, estimate: ArmEstimate) -> list
         return [_sign_problem(arm, backwards)]
     if not arm.settings.urdf:
         return []
-    suspects = _unlike_the_urdf(arm, equations, estimate)
-    if suspects.any():
-        return [_cause(arm, equations, suspects)]
+    scales = _torque_scales(arm, equations)
+    suspects = _unlike_the_urdf(arm, equations, estimate, scales)
+    if suspects.any() or _scaled_alike(scales):
+        return [_cause(arm, equations, suspects, scales)]
     excessive = _beyond_limits(arm, equations, estimate)
     if excessive.any():
         return [

@@ -20,8 +20,8 @@ STICKING_SPEED = 2.5 * SLIP_SPEED
 """Below this link speed in rad/s a joint may stick, and its friction then has any value."""
 MOST_SAMPLES = 40_000
 """More samples than this would make no estimate better, so a long log is thinned."""
-PIECE = 2000
-"""Episodes are worked on in pieces of at most this many samples, to bound the memory."""
+PIECE = 1200
+"""Episodes are worked on in pieces of about this many samples, to bound the memory."""
 
 
 def rate(angle: Array, dt: float) -> Array:
@@ -64,13 +64,18 @@ def slipping(motor_angle: Array, gear_ratio: Array, dt: float, reach: int) -> Ar
     return low_pass(slow.astype(float), reach) < 0.02
 
 
-def pieces(episodes: list[Episode]) -> list[Episode]:
-    """Pieces from all over the episodes, with about `MOST_SAMPLES` samples at most."""
-    cut = [
+def cut_up(episodes: list[Episode], length: int) -> list[Episode]:
+    """The episodes in pieces of one to two times ``length`` samples; shorter ones stay whole."""
+    return [
         episode[rows[0] : rows[-1] + 1]
         for episode in episodes
-        for rows in np.array_split(np.arange(len(episode)), len(episode) // PIECE + 1)
+        for rows in np.array_split(np.arange(len(episode)), max(1, len(episode) // length))
     ]
+
+
+def pieces(episodes: list[Episode]) -> list[Episode]:
+    """Pieces from all over the episodes, with about `MOST_SAMPLES` samples at most."""
+    cut = cut_up(episodes, PIECE)
     count = np.ceil(len(cut) * min(1.0, MOST_SAMPLES / sum(map(len, cut))))
     return [cut[index] for index in np.linspace(0, len(cut) - 1, int(count)).round().astype(int)]
 

@@ -11,6 +11,7 @@ from cck_ros.core.arrays import Array, link_angles
 from cck_ros.fitting.findings import Estimate
 from cck_ros.fitting.identification import diagnosis, rotors
 from cck_ros.fitting.identification.equations import equations_of, filter_reach
+from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
 from cck_ros.logs.episodes import Episode
 
@@ -27,6 +28,8 @@ class IdentifiedLinks:
     """The whole arm as either half of the data shows it."""
     reach: int
     """The half-width of the filter that the equations passed through, in samples."""
+    unexplained_share: float
+    """The share of the torque that the estimate leaves unexplained while the joints slip."""
 
 
 @dataclass(frozen=True)
@@ -100,10 +103,11 @@ def identify_links(
         half = estimate_arm(equations[parity == side], bodies, with_rotors)
         half_arm = _with_rotors(_half_springs(known, episodes[side::2], dt), half)
         halves.append((half_arm.actuators, half.bodies))
+    share = float(rms(estimate.scatter) / (rms(rms(equations.torque)) + 1e-30))
     return Identification(
         arm=_with_rotors(arm, estimate),
         estimates=known.estimates | estimate.rotors,
-        links=IdentifiedLinks(estimate, halves, reach),
+        links=IdentifiedLinks(estimate, halves, reach, share),
         problems=problems,
         warnings=warnings,
     )

@@ -25,6 +25,11 @@ LAG_GAIN = 0.99
 HISTORY = 0.15
 """How far back a command may still matter, s."""
 SAMPLES = 6000
+"""The timing is estimated from this many samples at most."""
+SEARCH = 0.0031
+"""How far the sum of the delay and the lag may fall short of a rough estimate, s."""
+WINDOW = 200
+"""The lag is sought in windows of so many samples, over which the inertia changes little."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ def _stretch(log: Log, grid: Array, arm: Arm, dt: float) -> _Stretch:
     return _Stretch(log, grid, _fast(terms[..., 0]), _fast(np.hstack(others)))
 
 
-def _stretches(logs: list[Log], arm: Arm, dt: float) -> list[_Stretch]:
+def _longest_stretches(logs: list[Log], arm: Arm, dt: float) -> list[_Stretch]:
     """The longest stretches, with up to `SAMPLES` samples in all."""
     found = [(log, grid) for log in logs for grid in grids(log, dt)]
     stretches = []
@@ -120,24 +125,32 @@ def _acting_torques(stretch: _Stretch, lag: float, delays: Array, dt: float) -> 
     return [_fast(weighted[start::parts][: len(stretch.grid) - 2]) for start in starts]
 
 
-def _with_lag(stretches: list[_Stretch], rough: float, dt: float) -> Timing:
-    """The delay and the lag, near a rough total, at which torque explains acceleration best.
+def _log_variances(stretch: _Stretch, timings: dict[float, Array], dt: float) -> Array:
+    """For each lag and each of its delays, the mean log of each motor's unexplained acceleration.
 
     Acceleration is the target here because it is the noisy side. The other way round, a long lag
     would win merely by smoothing the torque.
     """
-    basis = np.linalg.qr(np.vstack([each.others for each in stretches]))[0]
-    acceleration = _outside(np.vstack([each.acceleration for each in stretches]), basis)
-    variances = {}
-    for lag in LAGS:
-        delays = DELAYS[(rough - lag - 0.0031 < DELAYS) & (rough + 0.0031 > DELAYS)]
-        candidates = [_acting_torques(each, lag, delays, dt) for each in stretches]
-        for delay, torques in zip(delays, zip(*candidates, strict=True), strict=True):
-            explained = np.linalg.qr(_outside(np.vstack(torques), basis))[0]
-            left = np.sum(_outside(acceleration, explained) ** 2, axis=0)
-            timing = Timing(round(float(delay), 4), round(float(lag), 4))
-            variances[timing] = np.exp(np.mean(np.log(left + 1e-300)))
-    return min(variances, key=lambda each: variances[each] / (LAG_GAIN if each.lag else 1))
+    basis = np.linalg.qr(stretch.others)[0]
+    acceleration = _outside(stretch.acceleration, basis)
+    scores = []
+    for lag, delays in timings.items():
+        for torque in _acting_torques(stretch, lag, delays, dt):
+            left = _outside(acceleration, np.linalg.qr(_outside(torque, basis))[0])
+            scores.append(np.mean(np.log(np.sum(left**2, axis=0) + 1e-300)))
+    return np.array(scores)
+
+
+def _with_lag(stretches: list[_Stretch], rough: float, dt: float) -> Timing:
+    """The delay and the lag near a rough total that fit best, if a lag clearly helps."""
+    timings = {
+        lag: DELAYS[(rough - lag - SEARCH < DELAYS) & (rough + SEARCH > DELAYS)] for lag in LAGS
+    }
+    pairs = np.array([(delay, lag) for lag, delays in timings.items() for delay in delays])
+    variances = np.exp(np.mean([_log_variances(each, timings, dt) for each in stretches], axis=0))
+    if not variances.min() < LAG_GAIN * variances[pairs[:, 1] == 0].min():
+        return Timing(rough)
+    return Timing(*pairs[variances.argmin()].round(4).tolist())
 
 
 def estimate_timing(logs: list[Log], arm: Arm, dt: float, with_lag: bool = True) -> Timing:
@@ -148,6 +161,13 @@ def estimate_timing(logs: list[Log], arm: Arm, dt: float, with_lag: bool = True)
     """
     if arm.actuators.elastic and not all(log.has("motor_position") for log in logs):
         return Timing()
-    stretches = _stretches(logs, arm, dt)
+    stretches = _longest_stretches(logs, arm, dt)
     rough = _pure_delay(stretches, dt) if stretches else 0.0
-    return _with_lag(stretches, rough, dt) if rough and with_lag else Timing(rough)
+    if not (rough and with_lag):
+        return Timing(rough)
+    windows = [
+        _stretch(each.log, grid, arm, dt)
+        for each in stretches
+        for grid in np.array_split(each.grid, max(1, len(each.grid) // WINDOW))
+    ]
+    return _with_lag(windows, rough, dt)

@@ -1,0 +1,98 @@
+"""Learnt observables for what an arm's equations leave out, such as a cable's pull.
+
+The equations hold everywhere and a regression only near its data, so a residual must pass three
+tests: it helps at poses further out than those it was fitted to, it stays small all over the
+workspace, and it improves predictions on held-out episodes.
+"""
+
+import numpy as np
+
+from cck_ros.arm.bodies import Bodies
+from cck_ros.core.arrays import Array, link_angles, link_velocities
+from cck_ros.fitting.families.harmonics import choose_mechanical
+from cck_ros.fitting.identification import filtering
+from cck_ros.fitting.identification.filtering import rms
+from cck_ros.fitting.training import TrainingData
+from cck_ros.fitting.validation import prediction_error
+from cck_ros.koopman import regression
+from cck_ros.koopman.model import KoopmanModel
+from cck_ros.koopman.observables import Mechanical
+from cck_ros.koopman.physics import physics_model
+
+RIDGES = (1e-3, 1e-2, 1e-1, 1.0)
+OUTER_SHARE = 0.25
+"""The share of the samples, furthest from the mean pose, on which extrapolation is tested."""
+HELPS = 0.7
+"""A residual helps if it cuts an RMS error to this share."""
+LARGEST_ELSEWHERE = 2.0
+"""Over the workspace, it may be this multiple of the RMS error that it was fitted to."""
+
+
+def _missed_gains(data: TrainingData, model: KoopmanModel, reach: int) -> tuple[Array, Array]:
+    """Filtered states, and the link velocity that the model misses over the step from each."""
+    states = []
+    misses = []
+    for episode in filtering.pieces(data.training):
+        miss = episode.states[1:] - model.step(episode.states[:-1], episode.torques[:-1])
+        states.append(filtering.low_pass(episode.states[:-1], reach))
+        misses.append(filtering.low_pass(miss[:, link_velocities(model.count)], reach))
+    return np.vstack(states), np.vstack(misses)
+
+
+def _elsewhere(data: TrainingData, states: Array) -> Array:
+    """The same loads and velocities at random poses within the joint limits."""
+    arm = data.arm
+    angles = states[:, link_angles(arm.count)]
+    poses = np.random.default_rng(0).uniform(arm.lower_limit, arm.upper_limit, angles.shape)
+    still = np.zeros_like(angles)
+    return states + arm.actuators.state(poses, still, still) - arm.actuators.state(angles, still, still)
+
+
+def _bounded_terms(learnt: Mechanical) -> Array:
+    """The matrix that takes z to ``[load, θ', 1, g]``. θ itself would grow without bound."""
+    load, _, velocity = np.split(learnt.coordinates, 3)
+    on_state = np.pad(np.vstack([load, velocity]), ((0, 0), (0, learnt.size - load.shape[1])))
+    return np.vstack([on_state, np.eye(learnt.size)[learnt.state_size :]])
+
+
+def _regress(terms: Array, misses: Array, ridge: float) -> Array:
+    return regression.solve(misses.T @ terms, terms.T @ terms, ridge)
+
+
+def _safe_coefficients(terms: Array, far_terms: Array, outer: Array, misses: Array) -> Array:
+    """For each joint, those of the ridge that extrapolates best; zeros if none is safe."""
+    coefficients = np.zeros((misses.shape[1], terms.shape[1]))
+    least_error = HELPS * rms(misses[outer])
+    for ridge in RIDGES:
+        inner_fit = _regress(terms[~outer], misses[~outer], ridge)
+        error = rms(misses[outer] - terms[outer] @ inner_fit.T)
+        whole_fit = _regress(terms, misses, ridge)
+        bounded = rms(far_terms @ whole_fit.T) < LARGEST_ELSEWHERE * rms(misses)
+        better = bounded & (error < least_error)
+        coefficients[better] = whole_fit[better]
+        least_error[better] = error[better]
+    return coefficients
+
+
+def with_residual(
+    data: TrainingData, model: KoopmanModel, bodies: Bodies, reach: int
+) -> KoopmanModel:
+    """A physics model with a learnt residual, or as it is if none passes the tests."""
+    actuators = model.actuators
+    states, misses = _missed_gains(data, model, reach)
+    learnt = choose_mechanical(states, misses, actuators, model.dt)
+    selection = _bounded_terms(learnt)
+    angles = states[:, link_angles(model.count)]
+    distance = np.linalg.norm(angles - angles.mean(axis=0), axis=1)
+    coefficients = _safe_coefficients(
+        terms=learnt.lift(states) @ selection.T,
+        far_terms=learnt.lift(_elsewhere(data, states)) @ selection.T,
+        outer=distance > np.quantile(distance, 1 - OUTER_SHARE),
+        misses=misses,
+    )
+    if not coefficients.any():
+        return model
+    residual = learnt, coefficients @ selection
+    helped = physics_model(model.joints, model.dt, actuators, bodies, model.data_range, residual)
+    errors = [prediction_error(each, data.held_out).rmse for each in (helped, model)]
+    return helped if errors[0] < HELPS * errors[1] else model
