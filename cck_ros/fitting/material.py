@@ -18,7 +18,7 @@ from cck_ros.fitting.settings import FitSettings
 from cck_ros.logs.episodes import Episode
 from cck_ros.logs.loading import load_logs
 from cck_ros.logs.log import Log
-from cck_ros.logs.resampling import completed, measured_episodes
+from cck_ros.logs.resampling import completed, describe_gaps, measured_episodes
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
 
 QUANTITIES = ("motor_position", "motor_velocity", "position", "velocity")
@@ -45,8 +45,10 @@ class Material:
     """The quarters of the state that were measured, and not derived."""
     encoder_steps: dict[str, Array] = field(default_factory=dict)
     """For either kind of position, each joint's encoder step in rad, where it is known."""
-    source: str = ""
-    """What the episodes came from, for a message that they are too few."""
+    gaps: str = ""
+    """How the logs are broken up, for a message that too little of them is of use."""
+    notes: list[str] = field(default_factory=list)
+    """What the user should know of how the logs were read."""
 
     @property
     def two_encoders(self) -> bool:
@@ -126,10 +128,11 @@ def from_logs(
         timing=timing,
         measured=tuple(each for each in QUANTITIES if all(log.has(each) for log in fitted)),
         encoder_steps=_encoder_steps(fitted[0]),
-        source=f"{paths[0]}:",
+        gaps=describe_gaps(fitted, loaded.dt),
+        notes=list(loaded.notes),
     )
     if not material.episodes:
-        raise CckError(f"{paths[0]}: its signals share no stretch of time. Check their clocks.")
+        raise CckError(f"{material.gaps} That leaves nothing to fit. Record without gaps.")
     if identify:
         _check_identifiable(material, paths[0])
     if arm.settings.gravity_compensated:

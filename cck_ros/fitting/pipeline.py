@@ -93,13 +93,15 @@ def fit_material(
     settings = replace(settings, dt=material.dt)
     material = replace(
         material,
-        episodes=long_enough(material.episodes, material.dt, material.source),
+        episodes=long_enough(material.episodes, material.dt, material.gaps),
         validation=material.validation
         and long_enough(material.validation, material.dt, "--validate:"),
     )
     links = sensing.sensor_quality(material, sensing.LINKS)
     motors = sensing.sensor_quality(material, sensing.MOTORS)
-    warnings = [ONE_ENCODER] if material.arm.actuators.elastic and not material.two_encoders else []
+    warnings = list(material.notes)
+    if material.arm.actuators.elastic and not material.two_encoders:
+        warnings.append(ONE_ENCODER)
     if settings.observables != "rbf":  # The paper's methods take the data as it is.
         episodes, validation, poor = sensing.with_best_velocities(material, links, motors)
         material = replace(material, episodes=episodes, validation=validation)

@@ -45,6 +45,21 @@ def _differenced(episode: Episode, columns: list[int], count: int, dt: float) ->
     return Episode(states, episode.torques)
 
 
+def _warning(material: Material, quality: SensorQuality, joints: list[int], side: str) -> list[str]:
+    """A warning if a poor velocity would trouble the controller too, as a slight lag does not."""
+    noise = quality.velocity_noise[joints]
+    lag = quality.velocity_lag[joints]
+    noisy = noise > sensors.WORSE * quality.angle_noise[joints] / material.dt
+    if not (noisy.any() or lag.max() > material.dt):
+        return []
+    names = ", ".join(material.arm.joints[joint] for joint in joints)
+    return [
+        f"The {side} velocity of {names} has up to {noise.max():.2g} rad/s of noise and "
+        f"{1e3 * lag.max():.1f} ms of lag, so the fit differenced the angles instead. "
+        "With use_velocities: false, the controller does without it too."
+    ]
+
+
 def with_best_velocities(
     material: Material, links: SensorQuality | None, motors: SensorQuality | None
 ) -> tuple[list[Episode], list[Episode], list[str]]:
@@ -58,12 +73,7 @@ def with_best_velocities(
             continue
         sides = [side] if material.arm.actuators.elastic else [MOTORS, LINKS]
         columns += [each * count + joint for each in sides for joint in joints]
-        warnings.append(
-            f"The {word} velocity of {', '.join(material.arm.joints[j] for j in joints)} has up to "
-            f"{quality.velocity_noise[joints].max():.2g} rad/s of noise and "
-            f"{1e3 * quality.velocity_lag[joints].max():.2g} ms of lag, so the fit differenced the "
-            "angles instead. With use_velocities: false, the controller does without it too."
-        )
+        warnings += _warning(material, quality, joints, word)
 
     def mended(episodes: list[Episode]) -> list[Episode]:
         return [_differenced(e, columns, count, material.dt) if columns else e for e in episodes]

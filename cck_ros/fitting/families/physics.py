@@ -33,11 +33,15 @@ def fit_physics(
     return model, [_bare_model(data, *half) for half in links.halves]
 
 
-def _learnt_torque(model: KoopmanModel, bare: KoopmanModel, bodies: Bodies, episode: Episode) -> Array:
+def _learnt_torque(
+    model: KoopmanModel, bare: KoopmanModel, bodies: Bodies, episode: Episode
+) -> Array:
     """The motor torque that would do to the bare model what the learnt residual does, N·m."""
     actuators = model.actuators
     modelled = model_episode(episode, actuators, model.dt)
-    added = model.step(modelled.states, modelled.torques) - bare.step(modelled.states, modelled.torques)
+    added = model.step(modelled.states, modelled.torques) - bare.step(
+        modelled.states, modelled.torques
+    )
     acceleration = added[:, link_velocities(model.count)] / model.dt
     inertia = inertia_matrix(bodies, episode.states[:, link_angles(model.count)].T).T
     by_links = (inertia @ acceleration[..., None])[..., 0]
@@ -53,7 +57,9 @@ def torque_errors(
     reach = min(links.reach, (min(map(len, episodes)) - 3) // 2)
     episodes = filtering.pieces(episodes)
     bare = _bare_model(data, model.actuators, bodies)
-    helped = [Episode(e.states, e.torques + _learnt_torque(model, bare, bodies, e)) for e in episodes]
+    helped = [
+        Episode(e.states, e.torques + _learnt_torque(model, bare, bodies, e)) for e in episodes
+    ]
     as_logged, as_helped = (
         equations_of(each, stated, model.actuators, data.dt, reach) for each in (episodes, helped)
     )

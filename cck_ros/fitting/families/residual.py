@@ -45,7 +45,11 @@ def _elsewhere(data: TrainingData, states: Array) -> Array:
     angles = states[:, link_angles(arm.count)]
     poses = np.random.default_rng(0).uniform(arm.lower_limit, arm.upper_limit, angles.shape)
     still = np.zeros_like(angles)
-    return states + arm.actuators.state(poses, still, still) - arm.actuators.state(angles, still, still)
+    return (
+        states
+        + arm.actuators.state(poses, still, still)
+        - arm.actuators.state(angles, still, still)
+    )
 
 
 def _bounded_terms(learnt: Mechanical) -> Array:

@@ -160,7 +160,7 @@ def _cause(arm: Arm, equations: Equations, suspects: Array, scales: Array) -> st
             f"The torque of {_named(arm, unusual)} is {factors} times what the URDF's links take. "
             "It is probably in another unit, or from the other side of the gear: give its scale in "
             "--columns, and set torque_scale. If it is right, the URDF is another arm's, or lacks "
-            "a heavy tool."
+            "a heavy tool: add that to it."
         )
     return (
         f"No links like the URDF's explain the torque of {_named(arm, suspects)}. The URDF is "
