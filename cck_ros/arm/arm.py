@@ -15,7 +15,10 @@ from cck_ros.core.errors import CckError
 
 
 class Arm:
-    """The arm of an arm file; with ``imperfections``, the one that a simulator runs instead."""
+    """The arm that an arm file describes. Limits have shape (N,), in SI, with torques at the motor.
+
+    Given ``imperfections``, it is the slightly different arm that a simulator runs in its place.
+    """
 
     def __init__(
         self, settings: ArmSettings | None = None, imperfections: Imperfections | None = None
@@ -27,7 +30,8 @@ class Arm:
         self.torque_limit = self._each("torque_limit")
         self.torque_rate_limit = self._each("torque_rate_limit")
         self.velocity_limit = self._each("velocity_limit")
-        self.lower_limit, self.upper_limit = self._each("lower_limit"), self._each("upper_limit")
+        self.lower_limit = self._each("lower_limit")
+        self.upper_limit = self._each("upper_limit")
         if (self.lower_limit >= self.upper_limit).any():
             raise CckError(
                 f"lower_limit: {self.lower_limit.tolist()} must be below "
@@ -36,6 +40,7 @@ class Arm:
         self.actuators = self._actuators()
 
     def _each(self, name: str) -> Array:
+        """A setting with one value for each joint."""
         return self.settings.per_joint(name, self.count)
 
     def _actuators(self) -> Actuators:
@@ -75,7 +80,8 @@ class Arm:
     @cached_property
     def linkage(self) -> Linkage:
         """The links' kinematics and dynamics."""
-        settings, payload = self.settings, self._imperfections.payload
+        settings = self.settings
+        payload = self._imperfections.payload
         if not self.has_geometry:
             raise CckError(
                 f"urdf: none is given, and the planar arm has 2 joints, not {self.count}. "
@@ -83,8 +89,9 @@ class Arm:
             )
         gravity = settings.vector("gravity")
         if not settings.urdf:
-            length, mass = self._each("link_length"), self._each("link_mass")
-            return PlanarLinkage(length, mass, gravity, payload)
+            return PlanarLinkage(
+                self._each("link_length"), self._each("link_mass"), gravity, payload
+            )
         from cck_ros.arm.urdf import read_chain
         from cck_ros.arm.urdf_linkage import UrdfLinkage
 
@@ -118,18 +125,3 @@ class Arm:
             return self.actuators.inertia
         inertia = self.linkage.inertia(self.home) + np.diag(self.actuators.inertia)
         return 1 / np.diag(np.linalg.inv(inertia))
-
-    def pd_gains(self, dt: float) -> tuple[Array, Array]:
-        """Stiffness and damping of a motor PD that is sampled every ``dt`` seconds.
-
-        Feedback at the motor is passive, so only sampling limits it. The derived gains leave
-        room for a period of delay with a motor of half the stated inertia.
-        """
-        stiffness, damping = self._each("pd_stiffness"), self._each("pd_damping")
-        if stiffness.all() and damping.all():
-            return stiffness, damping
-        rate, inertia = min(60.0, 0.3 / dt), self.motor_inertia()
-        return (
-            np.where(stiffness > 0, stiffness, 0.3 * rate**2 * inertia),
-            np.where(damping > 0, damping, 0.6 * rate * inertia),
-        )

@@ -52,7 +52,8 @@ class Linkage(ABC):
         """
         angle = start
         for _ in range(500):
-            jacobian, miss = self.jacobian(angle), point - self.tip(angle)
+            jacobian = self.jacobian(angle)
+            miss = point - self.tip(angle)
             inverse = np.linalg.pinv(jacobian, rcond=1e-6)
             pull = 0.5 * (posture - angle)
             step = inverse @ (miss - jacobian @ pull) + pull

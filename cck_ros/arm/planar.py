@@ -33,10 +33,12 @@ class PlanarLinkage(Linkage):
     def __init__(self, length: Array, mass: Array, gravity: Array, payload: float = 0.0) -> None:
         self._length = length
         self._bodies = _rods(length, mass, gravity, payload)
-        upper, lower = (float(each) for each in length)
-        self._outer = float(mass[1] / 3 + payload) * lower**2
-        self._inner = float(mass[0] / 3 + mass[1] + payload) * upper**2
-        self._coupling = float(mass[1] / 2 + payload) * upper * lower
+        upper_arm = float(length[0])
+        forearm = float(length[1])
+        # H₂₂ = outer, H₁₂ = outer + coupling cos θ₂, and H₁₁ = inner + outer + 2 coupling cos θ₂.
+        self._outer = float(mass[1] / 3 + payload) * forearm**2
+        self._inner = float(mass[0] / 3 + mass[1] + payload) * upper_arm**2
+        self._coupling = float(mass[1] / 2 + payload) * upper_arm * forearm
         self._moments = length * [mass[0] / 2 + mass[1] + payload, mass[1] / 2 + payload]
         self._gravity = gravity[:2] if gravity[:2].any() else None
 
@@ -45,7 +47,8 @@ class PlanarLinkage(Linkage):
 
     def tip(self, angle: Array) -> Array:
         heading = np.cumsum(angle, axis=-1)
-        x, y = np.cos(heading) @ self._length, np.sin(heading) @ self._length
+        x = np.cos(heading) @ self._length
+        y = np.sin(heading) @ self._length
         return np.stack([x, y, np.zeros_like(x)], axis=-1)
 
     def skeleton(self, angle: Array) -> Array:
@@ -58,26 +61,36 @@ class PlanarLinkage(Linkage):
         return by_heading @ np.tri(2)
 
     def _terms(self, angle: Array, velocity: Array) -> tuple[Array, Array, Array, Array]:
-        """H₁₁, H₁₂ and both entries of ``C θ' + G``, transposed; for one state, fast scalars."""
-        elbow, first, second = angle.T[1], velocity.T[0], velocity.T[1]
-        cosine, sine = self._coupling * np.cos(elbow), self._coupling * np.sin(elbow)
-        upper, lower = -sine * second * (2 * first + second), sine * first**2
+        """H₁₁, H₁₂, and ``C θ' + G`` at the shoulder and at the elbow.
+
+        They are transposed, so that for a single state they are scalars, which are fast.
+        """
+        shoulder_rate = velocity.T[0]
+        elbow_rate = velocity.T[1]
+        cosine = self._coupling * np.cos(angle.T[1])
+        sine = self._coupling * np.sin(angle.T[1])
+        at_shoulder = -sine * elbow_rate * (2 * shoulder_rate + elbow_rate)
+        at_elbow = sine * shoulder_rate**2
         if self._gravity is not None:
             heading = np.cumsum(angle, axis=-1)
             lever = self._gravity[0] * np.sin(heading) - self._gravity[1] * np.cos(heading)
-            inner, outer = (self._moments * lever).T
-            upper, lower = upper + inner + outer, lower + outer
-        return self._inner + self._outer + 2 * cosine, self._outer + cosine, upper, lower
+            of_upper_arm, of_forearm = (self._moments * lever).T
+            at_shoulder = at_shoulder + of_upper_arm + of_forearm
+            at_elbow = at_elbow + of_forearm
+        corner = self._inner + self._outer + 2 * cosine
+        return corner, self._outer + cosine, at_shoulder, at_elbow
 
     def dynamics(self, angle: Array, velocity: Array) -> tuple[Array, Array]:
-        corner, mixed, upper, lower = self._terms(angle, velocity)
+        corner, mixed, at_shoulder, at_elbow = self._terms(angle, velocity)
         inertia = np.array([[corner, mixed], [mixed, np.full_like(mixed, self._outer)]])
-        return inertia.T, np.array([upper, lower]).T
+        return inertia.T, np.array([at_shoulder, at_elbow]).T
 
     def acceleration(self, angle: Array, velocity: Array, torque: Array) -> Array:
         """By Cramer's rule: a general solver's overhead would be most of a simulation's time."""
-        corner, mixed, upper, lower = self._terms(angle, velocity)
-        upper, lower = torque.T[0] - upper, torque.T[1] - lower
+        corner, mixed, at_shoulder, at_elbow = self._terms(angle, velocity)
+        shoulder_torque = torque.T[0] - at_shoulder
+        elbow_torque = torque.T[1] - at_elbow
         determinant = corner * self._outer - mixed * mixed
-        shoulder, elbow = self._outer * upper - mixed * lower, corner * lower - mixed * upper
-        return np.array([shoulder / determinant, elbow / determinant]).T
+        shoulder = (self._outer * shoulder_torque - mixed * elbow_torque) / determinant
+        elbow = (corner * elbow_torque - mixed * shoulder_torque) / determinant
+        return np.array([shoulder, elbow]).T

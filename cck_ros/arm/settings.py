@@ -1,4 +1,4 @@
-"""What an arm file says about the arm, and what a simulator may add to it."""
+"""What an arm file says about the arm."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,8 @@ from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Names, Numbers, Settings, setting
 
 MAX_JOINTS = 16
+UNLIMITED = 1000.0
+"""Stands for no limit on an angle in rad, or on a speed in rad/s."""
 _ELASTIC_DEFAULTS = {"gear_ratio": 10.0, "rotor_inertia": 0.01}
 _RIGID_DEFAULTS = {"gear_ratio": 1.0, "rotor_inertia": 0.0}
 
@@ -43,10 +45,14 @@ class ArmSettings(Settings):
     rotor_friction: Numbers = setting((0.0,), "Coulomb friction at the motor, N·m.", low=0)
     rotor_offset: Numbers = setting((0.0,), "Rotor angle at zero link angle, spring slack, rad.")
     torque_limit: Numbers = setting((20.0,), "Largest motor torque, N·m.", positive=True)
-    torque_rate_limit: Numbers = setting((0.0,), "Fastest torque change, N·m/s. 0: none.", low=0)
-    lower_limit: Numbers = setting((-3.1,), "Smallest link angle, rad.")
-    upper_limit: Numbers = setting((3.1,), "Largest link angle, rad.")
-    velocity_limit: Numbers = setting((6.0,), "Largest link speed, rad/s.", positive=True)
+    torque_rate_limit: Numbers = setting(
+        (0.0,), "Fastest torque change, N·m/s. 0: none.", low=0, unlimited=0.0
+    )
+    lower_limit: Numbers = setting((-3.1,), "Smallest link angle, rad.", unlimited=UNLIMITED)
+    upper_limit: Numbers = setting((3.1,), "Largest link angle, rad.", unlimited=UNLIMITED)
+    velocity_limit: Numbers = setting(
+        (6.0,), "Largest link speed, rad/s.", positive=True, unlimited=UNLIMITED
+    )
     home: Numbers = setting((-0.49, 1.78), "Starting pose and centre of simulated data, rad.")
     motion_range: Numbers = setting(
         (1.1,), "Simulated training data stays this near to home, rad.", positive=True

@@ -1,5 +1,7 @@
 """Kinematics and dynamics of a URDF chain, through Pinocchio."""
 
+from functools import partial
+
 import numpy as np
 
 from cck_ros.arm.bodies import Bodies
@@ -34,7 +36,8 @@ class UrdfLinkage(Linkage):
         except ValueError:
             raise CckError("urdf: the parser refused it, as printed above. Mend that.") from None
         self._coupling = np.zeros((model.nv, len(chain.joints)))
-        self._zero, self._has_mimics = np.zeros(model.nv), bool(chain.mimics)
+        self._zero = np.zeros(model.nv)
+        self._has_mimics = bool(chain.mimics)
         for row, name in enumerate(model.names[1:]):
             leader, multiplier, self._zero[row] = chain.mimics.get(name, (name, 1.0, 0.0))
             self._coupling[row, chain.joints.index(leader)] = multiplier
@@ -43,7 +46,8 @@ class UrdfLinkage(Linkage):
         self._to_base = base.inverse()
         model.gravity.linear = base.rotation @ gravity
         link = model.frames[model.getFrameId(chain.tip, pin.BODY)]
-        point, joint = link.placement * pin.SE3(np.eye(3), tip_offset), link.parentJoint
+        point = link.placement * pin.SE3(np.eye(3), tip_offset)
+        joint = link.parentJoint
         self._tip = model.addFrame(pin.Frame("tracked point", joint, 0, point, pin.OP_FRAME))
         self.centre_of_last_link = link.placement.actInv(model.inertias[joint].lever)
         """Centre of mass of the last moving body in the tip link's frame, m."""
@@ -61,7 +65,9 @@ class UrdfLinkage(Linkage):
                 self._model.inertias[joint] += self._pin.Inertia(0.0, body.lever, ball)
 
     def bodies(self) -> Bodies:
-        pin, model, data = self._pin, self._model, self._model.createData()
+        pin = self._pin
+        model = self._model
+        data = model.createData()
         pin.computeJointJacobians(model, data, self._zero)
         placements = []
         inertias = []
@@ -86,6 +92,7 @@ class UrdfLinkage(Linkage):
         )
 
     def _configurations(self, angle: Array) -> Array:
+        """Pinocchio's q, with a row for each pose."""
         return np.atleast_2d(angle) @ self._coupling.T + self._zero
 
     def tip(self, angle: Array) -> Array:
@@ -102,28 +109,32 @@ class UrdfLinkage(Linkage):
         return np.array([np.zeros(3), *joints, tip])
 
     def jacobian(self, angle: Array) -> Array:
-        pin, configuration = self._pin, self._configurations(angle)[0]
+        pin = self._pin
+        configuration = self._configurations(angle)[0]
         twist = pin.computeFrameJacobian(
             self._model, self._data, configuration, self._tip, pin.LOCAL_WORLD_ALIGNED
         )
         return self._to_base.rotation @ twist.reshape(6, -1)[:3] @ self._coupling
 
     def dynamics(self, angle: Array, velocity: Array) -> tuple[Array, Array]:
-        pin, model, data, coupling = self._pin, self._model, self._data, self._coupling
-        configurations, rates = self._configurations(angle), np.atleast_2d(velocity) @ coupling.T
-        inertia, bias = np.empty((*rates.shape, model.nv)), np.empty(rates.shape)
-        for row, configuration in enumerate(configurations):
-            inertia[row] = pin.crba(model, data, configuration)
-            bias[row] = pin.nonLinearEffects(model, data, configuration, rates[row])
-        inertia, bias = coupling.T @ inertia @ coupling, bias @ coupling
+        model = self._model
+        coupling = self._coupling
+        rates = np.atleast_2d(velocity) @ coupling.T
+        inertia = np.empty((*rates.shape, model.nv))
+        bias = np.empty(rates.shape)
+        for row, configuration in enumerate(self._configurations(angle)):
+            inertia[row] = self._pin.crba(model, self._data, configuration)
+            bias[row] = self._pin.nonLinearEffects(model, self._data, configuration, rates[row])
+        inertia = coupling.T @ inertia @ coupling
+        bias = bias @ coupling
         return inertia.reshape(*angle.shape, -1), bias.reshape(angle.shape)
 
     def acceleration(self, angle: Array, velocity: Array, torque: Array) -> Array:
         """Without mimic joints, by the articulated-body algorithm, which is far faster."""
         if self._has_mimics:
             return super().acceleration(angle, velocity, torque)
-        forward, model, data = self._pin.aba, self._model, self._data
+        forward = partial(self._pin.aba, self._model, self._data)
         if angle.ndim == 1:
-            return forward(model, data, angle, velocity, torque).copy()
+            return forward(angle, velocity, torque).copy()
         rows = zip(angle, velocity, torque, strict=True)
-        return np.array([forward(model, data, *row).copy() for row in rows])
+        return np.array([forward(*row).copy() for row in rows])

@@ -23,6 +23,14 @@ def link_velocities(count: int) -> slice:
 
 
 def quarters(state: Array) -> tuple[Array, Array, Array, Array]:
-    """Views of φ, φ', θ and θ' in states of shape (..., 4N)."""
-    n = state.shape[-1] // 4
-    return state[..., :n], state[..., n : 2 * n], state[..., 2 * n : 3 * n], state[..., 3 * n :]
+    """Views of the motor angles and velocities, φ and φ', and of the links', θ and θ'.
+
+    The states have shape (..., 4N), and each view (..., N).
+    """
+    count = state.shape[-1] // 4
+    return (
+        state[..., :count],
+        state[..., count : 2 * count],
+        state[..., 2 * count : 3 * count],
+        state[..., 3 * count :],
+    )
