@@ -30,11 +30,17 @@ def model_episode(episode: Episode, actuators: Actuators, dt: float) -> Episode:
 
 @dataclass(frozen=True)
 class KoopmanModel:
-    """All that the controller knows of an arm's dynamics. n is the length of x, m that of z."""
+    """All that the controller knows of an arm's dynamics.
+
+    The state x, of length n, is lifted to ``z = [x, 1, g(x)]``, of length m, in which one step is
+    linear. The input u is the motor torque, or for a rigid arm the torque filter's input.
+    """
 
     joints: tuple[str, ...]
     dt: float
+    """The length of a step, s."""
     method: str
+    """How A and B were found: cck, dmdc, hybrid or bilinear."""
     actuators: Actuators
     observables: Observables
     state_matrix: Array
@@ -68,6 +74,7 @@ class KoopmanModel:
         return len(self.state_matrix) == self.observables.state_size
 
     def _advance(self, lifted: Array, inputs: Array) -> Array:
+        """``A z + B u``, for a row of each; with the bilinear term, if there is one."""
         following = lifted @ self.state_matrix.T + inputs @ self.input_matrix.T
         if self.bilinear is not None:
             products = (inputs[:, :, None] * lifted[:, None, :]).reshape(len(lifted), -1)
@@ -80,22 +87,25 @@ class KoopmanModel:
 
     def rollout(self, states: Array, torques: Array) -> Array:
         """An arm's states (T, 4N) after motor torques (steps, T, N), predicted as MPC does."""
-        count, n = self.count, self.observables.state_size
-        rigid = isinstance(self.actuators, TorqueFilter)
-        lifted = states[:, -n:].copy()
+        count = self.count
+        size = self.observables.state_size
+        rigid = not self.actuators.elastic
+        motor_velocities = slice(size - count, size) if rigid else slice(count, 2 * count)
+        lifted = states[:, -size:].copy()
         for step, torque in enumerate(torques):
-            if self.actuators.friction.any():
-                motor_velocity = lifted[:, n - count : n] if rigid else lifted[:, count : 2 * count]
-                torque = torque - self.actuators.friction_torque(motor_velocity)
+            torque = torque - self.actuators.friction_torque(lifted[:, motor_velocities])
             if rigid:
                 lifted[:, :count] = torque
             if self.relifts or step == 0:
                 lifted = self.observables.lift(lifted)
             lifted = self._advance(lifted, torque)
-        return np.tile(lifted[:, count:n], 2) if rigid else lifted[:, :n]
+        return np.tile(lifted[:, count:size], 2) if rigid else lifted[:, :size]
 
     def resting(self, angle: Array) -> tuple[Array, Array]:
-        """The state and the torque that hold a pose, from the links' response to each torque."""
+        """The state and the motor torque that hold a pose.
+
+        A link's acceleration is affine in the torques, so N + 1 trial torques determine them.
+        """
         count = self.count
         torques = np.vstack([np.zeros(count), np.eye(count)])
         poses = np.tile(angle, (count + 1, 1))

@@ -11,6 +11,7 @@ from cck_ros.koopman.observables import Observables
 from cck_ros.logs.episodes import Episode
 
 CHUNK = 2048
+"""So many samples are lifted at a time, which bounds the memory that a fit needs."""
 CONDITIONING = 1e-10
 """The ridge, as a share of the Gram diagonal, that only keeps the equations solvable."""
 
@@ -29,11 +30,13 @@ def sum_moments(
     """The moments of every step within an episode, for the first ``rows`` entries of z⁺."""
     count = episodes[0].torques.shape[1]
     size = observables.size + count + bilinear * count * observables.size
-    gram, cross = np.zeros((size, size)), np.zeros((rows, size))
+    gram = np.zeros((size, size))
+    cross = np.zeros((rows, size))
     for episode in episodes:
         for start in range(0, len(episode) - 1, CHUNK):
             chunk = episode[start : start + CHUNK + 1]
-            lifted, inputs = observables.lift(chunk.states), chunk.torques[:-1]
+            lifted = observables.lift(chunk.states)
+            inputs = chunk.torques[:-1]
             parts = [lifted[:-1], inputs]
             if bilinear:
                 parts += [lifted[:-1] * torque[:, None] for torque in inputs.T]
@@ -44,7 +47,10 @@ def sum_moments(
 
 
 def solve(cross: Array, gram: Array, ridge: float | Array = CONDITIONING) -> Array:
-    """M in ``M (gram + ridge · diag gram) = cross``."""
+    """The least-squares matrix M of ``M (gram + ridge · diag gram) = cross``.
+
+    Each regressor is scaled to unit length first, so that the ridge does not depend on units.
+    """
     scale = np.sqrt(np.abs(np.diag(gram)))  # Rounding can leave a zero just negative.
     scale = np.where(scale > 0, scale, 1.0)
     normal = gram / np.outer(scale, scale) + np.eye(len(gram)) * ridge
@@ -65,8 +71,9 @@ def fit_cck(moments: Moments, input_matrix: Array) -> Array:
 
 
 def fit_dmdc(moments: Moments) -> tuple[Array, Array]:
-    """A and B, both by least squares."""
-    both, size = solve(moments.cross, moments.gram), len(moments.cross)
+    """A and B of ``z⁺ = A z + B u``, both by least squares."""
+    both = solve(moments.cross, moments.gram)
+    size = len(moments.cross)
     return both[:, :size], both[:, size:]
 
 
@@ -89,7 +96,8 @@ def direct_encoding(
 
     points = box[0] + (box[1] - box[0]) * qmc.Sobol(box.shape[1], seed=seed).random_base2(15)
     size = lift(points[:1]).shape[1]
-    composed, plain = np.zeros((size, size)), np.zeros((size, size))
+    composed = np.zeros((size, size))
+    plain = np.zeros((size, size))
     for chunk in np.split(points, len(points) // CHUNK):
         lifted = lift(chunk)
         composed += lift(self_map(chunk)).T @ lifted

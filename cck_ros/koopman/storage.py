@@ -77,38 +77,50 @@ def _actuators(metadata: dict[str, Any]) -> Actuators:
 
 
 def _model(metadata: dict[str, Any], arrays: dict[str, Array]) -> KoopmanModel:
+    """The model of a file's content. Raises ValueError or LookupError if that is damaged."""
     for name, array in arrays.items():
         if not np.isfinite(array).all():
             raise ValueError(f"{name} is not finite")
-    kind = KINDS[metadata["observables"]]
+    unprefixed = {name.removeprefix("observables_"): array for name, array in arrays.items()}
     model = KoopmanModel(
-        tuple(map(str, metadata["joints"])),
-        float(metadata["dt"]),
-        str(metadata["method"]),
-        _actuators(metadata),
-        kind.from_arrays({name.removeprefix("observables_"): arrays[name] for name in arrays}),
-        arrays["A"],
-        arrays["B"],
-        arrays["data_range"],
-        arrays.get("bilinear"),
-        float(metadata["delay"]),
-        dict(metadata["report"]),
-        {str(name): float(value) for name, value in metadata.get("weights", {}).items()},
+        joints=tuple(map(str, metadata["joints"])),
+        dt=float(metadata["dt"]),
+        method=str(metadata["method"]),
+        actuators=_actuators(metadata),
+        observables=KINDS[metadata["observables"]].from_arrays(unprefixed),
+        state_matrix=arrays["A"],
+        input_matrix=arrays["B"],
+        data_range=arrays["data_range"],
+        bilinear=arrays.get("bilinear"),
+        delay=float(metadata["delay"]),
+        report=dict(metadata["report"]),
+        weights={str(name): float(value) for name, value in metadata.get("weights", {}).items()},
     )
-    n, size = len(model.actuators.coordinates()), model.observables.size
-    rows = size if kind.kind == "rbf" else n
+    _check(model, arrays)
+    return model
+
+
+def _check(model: KoopmanModel, arrays: dict[str, Array]) -> None:
+    """Raise ValueError unless the parts of a model fit together."""
+    state_size = len(model.actuators.coordinates())
+    lifted_size = model.observables.size
+    if model.observables.state_size != state_size:
+        raise ValueError(f"its observables are of {model.observables.state_size} states")
+    rows = lifted_size if model.observables.kind == "rbf" else state_size
     shapes = {
-        "A": (rows, size),
+        "A": (rows, lifted_size),
         "B": (rows, model.count),
-        "data_range": (2, n),
-        "bilinear": (rows, model.count, size),
+        "data_range": (2, state_size),
+        "bilinear": (rows, model.count, lifted_size),
+        "observables_link_inertia": (model.count,),
     }
     for name, shape in shapes.items():
         if name in arrays and arrays[name].shape != shape:
             raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
     if not (0 < model.dt <= 1 and 0 <= model.delay <= 1):
         raise ValueError(f"dt is {model.dt} and delay {model.delay}")
-    return model
+    if not all(0 <= value < np.inf for value in model.weights.values()):
+        raise ValueError(f"its weights are {model.weights}")
 
 
 def load_model(path: str | Path = "") -> KoopmanModel:

@@ -4,12 +4,14 @@ import pytest
 from cck_ros import CckError, fit, load_model, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.fitting.fitter import FitSettings, Fitter
+from cck_ros.fitting.families.paper import PaperFitter
+from cck_ros.fitting.settings import FitSettings
 from cck_ros.koopman import regression
 from cck_ros.koopman.model import model_episode
 from cck_ros.koopman.observables import Observables
 from cck_ros.logs.episodes import Episode, hold_out
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
+from support import ROOT
 
 RANDOM = np.random.default_rng(0)
 A, B, N = (
@@ -77,7 +79,7 @@ def test_rbfs_are_gaussians(paper_model):
 
 def test_the_methods_differ_as_they_should(arm):
     data = simulate_episodes(arm, 0.005, Excitation(10_000))
-    fitter = Fitter(arm, data, FitSettings(observables="rbf", rbf_count=30))
+    fitter = PaperFitter(arm, data, FitSettings(observables="rbf", rbf_count=30))
     cck, dmdc, hybrid = (fitter.fit(method=each) for each in ("cck", "dmdc", "hybrid"))
     assert not cck.input_matrix[4:].any() and dmdc.input_matrix[4:8].all()
     assert np.array_equal(hybrid.state_matrix, dmdc.state_matrix)
@@ -97,7 +99,12 @@ def test_a_rigid_arms_inputs_reproduce_its_torques():
     np.testing.assert_allclose(filtered, episode.states[1:, :2])
 
 
-@pytest.mark.parametrize(("shipped", "observables"), [("", "mechanical"), ("paper", "rbf")])
+@pytest.mark.study
+@pytest.mark.parametrize(
+    ("shipped", "observables"),
+    [("", "auto"), ("paper", "rbf"), (ROOT / "test/fixtures/released/default.npz", "mechanical")],
+    ids=["physics", "rbf", "mechanical"],
+)
 def test_a_fresh_fit_does_as_well_as_the_shipped_model(shipped, observables):
     fresh = fit(observables=observables)
     assert fresh.report["verdict"] == "accepted"
