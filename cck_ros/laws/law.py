@@ -41,7 +41,7 @@ class Payload(ABC):
 
     @abstractmethod
     def pause(self) -> None:
-        """Learn nothing from the moments about this one, since a contact or a fault is suspected."""
+        """Learn nothing from the moments about this one: a contact or a fault is suspected."""
 
 
 class Law(ABC):
@@ -64,6 +64,3 @@ class Law(ABC):
 
     def prepare(self, latency: float) -> None:  # noqa: B027
         """Do ahead, once a torque has gone out ``latency`` late, what the next step needs."""
-
-    def invalidate(self) -> None:  # noqa: B027
-        """The reference has changed, so what was prepared is void."""

@@ -2,15 +2,33 @@
 
 import numpy as np
 
-from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
-from cck_ros.core.arrays import Array
+from cck_ros.core.arrays import Array, link_angles
 from cck_ros.core.errors import CckError
 from cck_ros.koopman.model import KoopmanModel
-from cck_ros.laws.condense import forced_response, powers
 from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.qp import ParametricQp
 from cck_ros.laws.settings import MpcSettings, check_adaptable
+from cck_ros.reference.trajectory import Reference, Trajectory
+
+
+def free_response(state_matrix: Array, rows: Array, horizon: int) -> Array:
+    """``rows @ Aᵏ`` for k from 0 to ``horizon``, stacked along a first axis."""
+    stack = [rows]
+    for _ in range(horizon):
+        stack.append(stack[-1] @ state_matrix)
+    return np.array(stack)
+
+
+def forced_response(impulses: Array) -> Array:
+    """The block Toeplitz map from inputs 0…H−1 to outputs 1…H; shape (H · outputs, H · inputs).
+
+    ``impulses[k]`` is the output k + 1 steps after a unit input.
+    """
+    horizon, outputs, _ = impulses.shape
+    lag = np.subtract.outer(np.arange(horizon), np.arange(horizon))
+    blocks = impulses[lag] * (lag >= 0)[:, :, None, None]
+    return blocks.transpose(0, 2, 1, 3).reshape(horizon * outputs, -1)
 
 
 class PaperProblem:
@@ -21,28 +39,33 @@ class PaperProblem:
     """
 
     def __init__(self, model: KoopmanModel, torque_limit: Array, settings: MpcSettings) -> None:
-        self._model, self._settings = model, settings
-        horizon, count, n = settings.paper_horizon, model.count, model.observables.state_size
-        size = model.observables.size
-        state_matrix = np.vstack([model.state_matrix, np.eye(size)[len(model.state_matrix) :]])
-        roots = np.sqrt(np.repeat([settings.angle_weight, settings.velocity_weight], count))
-        link = roots[:, None] * np.eye(size)[n - 2 * count : n]
-        self._powers = powers(state_matrix, link, horizon)
-        self._roots, self._limit = np.tile(roots, horizon), np.tile(torque_limit, horizon)
-        self._unforced = self._powers[1:].reshape(-1, size)
+        horizon = settings.paper_horizon
+        identity = np.eye(model.observables.size)
+        state_size = model.observables.state_size
+        roots = np.sqrt(np.repeat([settings.angle_weight, settings.velocity_weight], model.count))
+        weighted_links = roots[:, None] * identity[state_size - 2 * model.count : state_size]
+        # A model that has rows for x alone holds its observables still over the horizon.
+        state_matrix = np.vstack([model.state_matrix, identity[len(model.state_matrix) :]])
+
+        self._model = model
+        self._settings = settings
+        self._roots = np.tile(roots, horizon)
+        self._limit = np.tile(torque_limit, horizon)
+        self._responses = free_response(state_matrix, weighted_links, horizon)
+        self._unforced = self._responses[1:].reshape(-1, len(identity))
         self._qp = self._build(model.input_matrix)
         self._qp.start_solver()
         self._gain = np.hstack([self._qp.gain @ self._unforced, -self._qp.gain * self._roots])
+        """Takes ``[z, preview]`` to the plan without bounds."""
 
     def _build(self, input_matrix: Array) -> ParametricQp:
         """The QP whose parameter is the weighted error that zero torque would leave."""
-        size, errors = len(self._limit), len(self._roots)
-        impulses = self._powers[:-1, :, : len(input_matrix)] @ input_matrix
-        plan = np.eye(size, size + errors)
-        tracking = np.hstack([forced_response(impulses).reshape(errors, size), np.eye(errors)])
-        cost = np.vstack([tracking, np.sqrt(self._settings.paper_torque_weight) * plan])
-        limits = -self._limit, self._limit
-        return ParametricQp(size, cost, plan, limits, np.zeros(size), self._settings.solver)
+        torques = len(self._limit)
+        errors = len(self._roots)
+        impulses = self._responses[:-1, :, : len(input_matrix)] @ input_matrix
+        tracking = np.hstack([forced_response(impulses), np.eye(errors)])
+        effort = np.sqrt(self._settings.paper_torque_weight) * np.eye(torques, torques + errors)
+        return ParametricQp(np.vstack([tracking, effort]), self._limit, self._settings.solver)
 
     def plan(self, state: Array, preview: Array) -> Array:
         """The optimal torques, flattened, given ``[r, r']`` at each step ahead, flattened."""
@@ -55,26 +78,32 @@ class PaperProblem:
 
 
 class PaperMpc(Law):
-    """No observer, no terminal cost and no knowledge of delay."""
+    """It has no observer, no terminal cost and no knowledge of delay."""
 
     def __init__(self, model: KoopmanModel, arm: Arm, settings: MpcSettings) -> None:
-        if isinstance(model.actuators, TorqueFilter):
+        if not model.actuators.elastic:
             raise CckError(
                 "model: the paper's controller needs elastic joints. Fit a default model."
             )
         check_adaptable(model, settings)
-        self._model, self._arm = model, arm
-        self._times = model.dt * np.arange(settings.paper_horizon + 1)
-        self.retune(settings)
+        self._model = model
+        self._torque_limit = arm.torque_limit
+        self._preview_times = model.dt * np.arange(settings.paper_horizon + 1)
+        self._problem = PaperProblem(model, arm.torque_limit, settings)
+        self._reference: Reference = Trajectory.resting(np.zeros(model.count))
+        self.angle = np.zeros(model.count)
+        self.target = np.zeros(model.count)
 
     def retune(self, settings: MpcSettings) -> None:
-        """Take new weights. Safe from another thread."""
-        self._problem = PaperProblem(self._model, self._arm.torque_limit, settings)
+        """Take new weights. This is safe from another thread."""
+        self._problem = PaperProblem(self._model, self._torque_limit, settings)
 
     def engage(self, initial: InitialConditions) -> None:
         self._reference = initial.reference
 
     def step(self, time: float, state: Array) -> Array:
-        count, preview = self._model.count, self._reference.sample(time + self._times)
-        self.target, self.angle = preview[0, 0], state[2 * count : 3 * count]
+        count = self._model.count
+        preview = self._reference.sample(time + self._preview_times)
+        self.target = preview[0, 0]
+        self.angle = state[link_angles(count)]
         return self._problem.plan(state, preview[1:, :2].ravel())[:count]

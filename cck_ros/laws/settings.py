@@ -64,6 +64,6 @@ def check_adaptable(model: KoopmanModel, settings: MpcSettings) -> None:
     """Refuse ``adapt`` for a model that has no links to add a payload to."""
     if settings.adapt and model.bodies is None:
         raise CckError(
-            f"adapt: true needs physics observables, and this model's are {model.observables.kind}. "
+            f"adapt: true needs physics observables, but this model has {model.observables.kind}. "
             "Fit it again with `cck fit --observables physics`, or set adapt to false."
         )

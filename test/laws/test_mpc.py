@@ -1,110 +1,18 @@
-"""The QPs against solvers and costs that share no code with them."""
+"""The default law in closed loop."""
 
 from dataclasses import replace
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from scipy.optimize import lsq_linear
 
 from cck_ros import CckError, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.supervised import retune
-from cck_ros.laws.condense import steady_motion
-from cck_ros.laws.paper import PaperProblem
-from cck_ros.laws.qp import ControlError, ParametricQp
-from cck_ros.laws.relifted_qp import build_qp
 from cck_ros.laws.settings import MpcSettings
-from cck_ros.simulation.plant import Plant
+from cck_ros.reference.trajectory import Trajectory
 from support import Bench
-
-SOLVERS = [
-    "osqp",
-    pytest.param("daqp", marks=pytest.mark.skipif(not find_spec("daqp"), reason="no daqp")),
-]
-
-
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("bilinear", [False, True])
-def test_the_papers_plan_is_the_bounded_least_squares_solution(arm, paper_model, solver, bilinear):
-    random, settings = np.random.default_rng(0), MpcSettings(solver=solver)
-    products = 1e-6 * random.normal(size=(209, 2, 209)) if bilinear else None
-    model = replace(paper_model, bilinear=products)
-    problem, saturated = PaperProblem(model, arm.torque_limit, settings), []
-    roots = np.sqrt(np.repeat([settings.angle_weight, settings.velocity_weight], 2))
-    for distance in (0.001, 0.5, 0.3, 0.002, 1.0):
-        state = Plant(arm).resting(arm.home + random.normal(0, 0.1, 2))
-        target = np.append(state[4:6] + distance * random.choice([-1, 1], 2), [0, 0])
-        start = model.observables.lift(state[None])[0]
-        inputs = model.input_matrix + (products @ start if bilinear else 0)
-        plans, lifted, errors = np.eye(101, 100, -1), np.tile(start, (101, 1)), []
-        for step in range(50):
-            lifted = lifted @ model.state_matrix.T + plans[:, 2 * step : 2 * step + 2] @ inputs.T
-            errors.append(roots * (lifted[:, 4:8] - target))
-        residuals = np.hstack([*errors, np.sqrt(settings.paper_torque_weight) * plans])
-        slopes = (residuals[1:] - residuals[0]).T
-        expected = lsq_linear(slopes, -residuals[0], (-20, 20), "bvls", tol=1e-14).x
-        np.testing.assert_allclose(problem.plan(state, np.tile(target, 50)), expected, atol=1e-4)
-        saturated.append(np.abs(expected).max() > 19.999)
-    assert any(saturated) and not all(saturated)
-
-
-def parameters(arm, random, horizon, distance):
-    start = Plant(arm).resting(arm.home)
-    preview = np.concatenate([arm.home + distance * random.uniform(-1, 1, 2), np.zeros(4)])
-    return np.concatenate([start, np.zeros(2 + 8 * horizon), np.tile(preview, horizon + 1)])
-
-
-def test_both_solvers_and_the_gain_agree_under_every_kind_of_limit(model):
-    pytest.importorskip("daqp")
-    tight = {"torque_limit": (3,), "torque_rate_limit": (400,), "velocity_limit": (0.3,)}
-    arm, random = Arm(ArmSettings(upper_limit=(-0.48, 1.8), **tight)), np.random.default_rng(0)
-    problems = [build_qp(model, arm, MpcSettings(solver=name)) for name in ("daqp", "osqp")]
-    limited = 0
-    for distance in 10 ** random.uniform(-4, -0.5, 60):
-        free = problems[0].gain @ parameters(arm, random, 20, distance)
-        first, second = (problem.constrain(free) for problem in problems)
-        np.testing.assert_allclose(first[:40], second[:40], atol=1e-5)
-        assert np.abs(first[:40]).max() <= 3 + 1e-6 and np.abs(first[-40:]).max() <= 2 + 1e-6
-        limited += first is not free
-        if first is free:  # Asked all the same, the solvers leave the gain's plan as it is.
-            for problem in problems:
-                assert np.abs(problem.solve(free) - free).max() < 1e-7
-    assert 10 < limited < 50
-
-
-@pytest.mark.parametrize("solver", SOLVERS)
-def test_a_failed_solve_poisons_no_other(solver):
-    outputs = np.array([[1.0, 0, 1, 0], [0, 1, 0, 0], [1, 0, 0, 1]])
-    qp = ParametricQp(2, np.eye(2, 4), outputs, (-np.ones(3), np.ones(3)), np.zeros(3), solver)
-    for free in ([5, 0, -5], [np.nan, 0, 0], [np.inf, 0, 0]):
-        with pytest.raises(ControlError):
-            qp.constrain(np.array(free, dtype=float))
-        np.testing.assert_allclose(qp.constrain(np.array([1.5, 0, 0])), [1, 0, -0.5], atol=1e-7)
-
-
-def test_the_terminal_cost_makes_the_horizon_immaterial(arm, model):
-    firsts = []
-    for horizon in (2, 60):
-        qp = build_qp(model, arm, MpcSettings(horizon=horizon))
-        firsts.append(qp.gain[:2] @ parameters(arm, np.random.default_rng(0), horizon, 0.01))
-    np.testing.assert_allclose(*firsts, rtol=1e-5)
-    assert simulate(horizon=3).mean_error < 1e-4
-
-
-def test_steady_motion_obeys_the_model(model):
-    state_matrix, dt = model.state_matrix[:, :8], model.dt
-    steady = steady_motion(state_matrix, model.input_matrix, dt)
-    angle, velocity, acceleration, *drive = np.random.default_rng(0).normal(size=(7, 2))
-    now = steady @ np.concatenate([angle, velocity, acceleration, *drive])
-    later = [angle + dt * velocity + dt**2 / 2 * acceleration, velocity + dt * acceleration]
-    following = state_matrix @ now[:8] + model.input_matrix @ now[8:] + np.ravel(drive)
-    np.testing.assert_allclose(
-        following, steady[:8] @ np.concatenate([*later, acceleration, *drive]), atol=1e-6
-    )
-    np.testing.assert_allclose(now[4:6], angle, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +21,7 @@ def test_steady_motion_obeys_the_model(model):
         ({}, 1e-5),
         ({"period": 2}, 1e-4),
         ({"center": (1.2, 0.1), "period": 2}, 1e-4),
-        ({"solver": "osqp", "torque_limit": 0.63}, 1e-4),
+        ({"torque_limit": 0.63}, 1e-4),
         (
             {"payload": 2, "friction": 0.3, "stiffness_scale": 0.7, "command_delay": 0.005}
             | {"position_noise": 2e-5, "velocity_noise": 2e-3},
@@ -146,11 +54,13 @@ def test_measured_latency_is_compensated(model):
     np.testing.assert_allclose(bench.angle, [0, 1.5], atol=1e-5)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-def test_limits_hold_when_the_reference_passes_them(model, solver):
+def test_limits_hold_when_the_reference_passes_them(model):
     limits = {"upper_limit": (-0.3, 3), "velocity_limit": (0.3,), "torque_rate_limit": (100,)}
-    bench = Bench(model, Arm(ArmSettings(**limits)), mpc=MpcSettings(solver=solver), overspeed=9)
-    bench.run(0.1).go_to([-0.25, 1.6], 0.8).run(2)
+    bench = Bench(model, Arm(ArmSettings(**limits)), overspeed=9)
+    points = np.zeros((2, 3, 2))
+    points[:, 0] = bench.arm.home, [-0.25, 1.6]
+    bench.loop.follow_reference(Trajectory(np.array([0.1, 0.9]), points))
+    bench.run(2.1)
     assert bench.mode == "active"
     assert -0.305 < np.max(bench.states, axis=0)[4] < -0.297
     assert 0.29 < np.abs(bench.states)[:, 6:].max() < 0.32
@@ -173,3 +83,17 @@ def test_senseless_settings_are_refused():
             simulate(**settings)
     with pytest.raises(CckError, match="it is for joints"):
         simulate(joints=["a", "b"])
+
+
+def test_a_weight_that_the_user_sets_wins_over_the_models(model):
+    tuned = replace(model, weights={"torque_weight": 0.003, "observer_rate": 40.0})
+    settings = MpcSettings.for_model(tuned, {"observer_rate": 10, "radius": 0.1})
+    assert (settings.torque_weight, settings.observer_rate) == (0.003, 10)
+
+
+@pytest.mark.parametrize("sensors", [[1, 1, 1, 1], [1, 0, 0, 0], [0, 0, 1, 0]], ids=str)
+def test_the_law_follows_the_pose_far_outside_its_data(model, sensors):
+    blind = np.repeat(np.where(sensors, 0, np.nan), 2)
+    bench = Bench(model).run(0.1, blind.__add__).go_to([2.0, -0.3], 2.5).run(3.2, blind.__add__)
+    assert bench.mode == "active"
+    np.testing.assert_allclose(bench.angle, [2.0, -0.3], atol=2e-5)

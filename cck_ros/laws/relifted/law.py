@@ -13,8 +13,8 @@ from cck_ros.laws.relifted.dynamics import Dynamics, FilteredDynamics
 from cck_ros.laws.relifted.estimator import Estimator
 from cck_ros.laws.relifted.estimator_gain import EstimatorGains
 from cck_ros.laws.relifted.friction import friction_of
-from cck_ros.laws.relifted.payload import PayloadEstimator
 from cck_ros.laws.relifted.linear_model import LinearModel
+from cck_ros.laws.relifted.payload import PayloadEstimator
 from cck_ros.laws.relifted.physics_dynamics import PhysicsDynamics, RigidPhysicsDynamics
 from cck_ros.laws.relifted.planner import Planner, input_limit
 from cck_ros.laws.relifted.predictor import Predictor
@@ -86,12 +86,12 @@ class ReliftedMpc(Law):
         self.estimator = Estimator(self.dynamics, tuning.estimator_gains)
         self.predictor = Predictor(self.dynamics, settings.delay)
         self.planner = Planner(self.dynamics, arm, trusted, tuning.weights, tuning.regulator)
-        self._friction = friction_of(model)
+        self.friction = friction_of(model)
         self.payload: PayloadEstimator | None = None
         if settings.adapt and self.dynamics.bodies:
             self.payload = PayloadEstimator(
                 self.dynamics.bodies,
-                self._friction.levels,
+                self.friction.levels,
                 model.actuators.gear_ratio,
                 arm,
                 settings.max_payload,
@@ -143,7 +143,7 @@ class ReliftedMpc(Law):
         self.planner.replan(start, estimator.disturbance, preview)
         torque, sent_input = self.dynamics.actuate(self.planner.plan, estimator.state)
         self._answer = Answer(time, sent_input, samples[0])
-        return self._friction.added_to(torque, self.planner.plan, preview)
+        return self.friction.added_to(torque, self.planner.plan, preview)
 
     def prepare(self, latency: float) -> None:
         time, sent_input, _ = self._answer

@@ -28,7 +28,7 @@ QUICKEST = 0.25
 """Nothing is learnt faster than with this time constant in s, since the disturbance lags."""
 TORQUE_NOISE = 0.01
 """What the model leaves unexplained anyway, as a share of the torque limit. It sets W."""
-FRICTION_SCALE = 0.003
+FRICTION_SCALE = 0.005
 """A likely change of friction, as a share of the torque limit."""
 LEVER_SCALE = 0.02
 """A likely distance of the payload's centre from the tip, m."""
@@ -61,7 +61,7 @@ class Regression(NamedTuple):
     joints: Array
     """Each joint's gear ratio, W, fitted and greatest friction at the link, and time in motion."""
     units: Array
-    """The inertias of a unit of m and of each entry of h, then the fitted ones; shape (5, K, 10)."""
+    """The inertias of a unit of m and of each of h, then the fitted ones; shape (5, K, 10)."""
 
 
 @compilable
@@ -161,7 +161,7 @@ def learn(
 
 
 def _unit_inertias(bodies: Bodies) -> Array:
-    """`Regression.units`. A first moment is a pair of opposite masses, on either side of the tip."""
+    """`Regression.units`. A first moment is a pair of opposite masses about the tip."""
     units = np.zeros((LOAD + 1, *bodies.inertias.shape))
     units[0, -1] = point_mass(1.0, bodies.tip)
     for axis, offset in enumerate(np.eye(3)):

@@ -61,7 +61,7 @@ def renew_linear_block(
 
 @compilable
 def _mid_step(state: Array, path: Array, step: int, dt: float) -> Array:
-    """``[θ, θ', θ'']`` half a step after a state, if the links accelerate as in a step of a plan."""
+    """``[θ, θ', θ'']`` half a step after a state, with the acceleration of a step of a plan."""
     count = len(state) // 2
     motion = np.empty((3, count))
     for joint in range(count):
@@ -157,9 +157,7 @@ class PhysicsDynamics(Dynamics):
         forcing = self.planning.forcing
         equations = self._equations
         assert self.bodies is not None
-        self._relift(
-            self.bodies, equations, forcing, estimate, plan.states, self.model.dt
-        )
+        self._relift(self.bodies, equations, forcing, estimate, plan.states, self.model.dt)
         if len(self._on_learnt):
             points = np.concatenate([estimate[None], plan.states[1 + equations.knots]])
             forcing += equations.interpolation.dot(self._learnt(points).dot(self._on_learnt))

@@ -101,7 +101,9 @@ class Predictor:
         """The expected time from a state to the effect of its answer, s."""
         # A delay may first appear while the arm moves, and nothing must be compiled then.
         estimate = np.zeros(2 * len(dynamics.curvature))
-        self._carry(dynamics.motion, dynamics.curvature, self.history, estimate, DELAY, 0.0, 0.0, 1.0)
+        self._carry(
+            dynamics.motion, dynamics.curvature, self.history, estimate, DELAY, 0.0, 0.0, 1.0
+        )
 
     def restart(self, held_input: Array) -> None:
         """Forget the past: this input has acted for ever."""

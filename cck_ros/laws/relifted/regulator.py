@@ -108,7 +108,9 @@ def renew_feedback(model: LinearModel, regulator: Regulator, effort: Array) -> N
 
 
 @compilable
-def follow_model(model: LinearModel, regulator: Regulator, weights: Weights, dt: float, steps: int) -> None:
+def follow_model(
+    model: LinearModel, regulator: Regulator, weights: Weights, dt: float, steps: int
+) -> None:
     """Catch up with a model that has changed, by a few ``steps`` of the Riccati recursion.
 
     ``P = Q + Kᵀ R K + (A − B K)ᵀ P (A − B K)`` converges as fast as the closed loop settles, which
