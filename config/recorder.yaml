@@ -6,3 +6,4 @@
     amplitude: [0.8]      # rad either side of the starting pose
     speed: [1.5]          # rad/s
     dither: 0.03          # random torque, as a share of torque_limit; --identify needs it
+    floor: 0.0            # m over the base; the links stay above it

@@ -28,8 +28,9 @@ def run(arguments: Namespace) -> Output:
 
     files, flags = given(arguments)
     config = Config(files, **flags)
-    arm, circle = config.arm(), config.get(CircleSettings)
-    solve_lap(arm, circle)
+    arm = config.arm()
+    circle = config.get(CircleSettings)
+    solve_lap(arm, circle)  # Refuses a circle that is out of reach before any process starts.
     duration = SETTLING_TIME + circle.period if arguments.duration is None else arguments.duration
     if not SETTLING_TIME < duration <= LONGEST:
         raise CckError(

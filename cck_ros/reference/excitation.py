@@ -1,11 +1,11 @@
 """Motion that makes an arm show its dynamics, for the recorder and for simulated data."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.bodies import Bodies
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Numbers, Settings, setting
@@ -16,8 +16,10 @@ LIMIT_CLEARANCE = 0.1
 """The motion keeps this far, in rad, from a joint limit, since PD follows it only roughly."""
 FLOOR_CLEARANCE = 0.1
 """It keeps the joints and the tip this far above the floor, in m, since links are thick."""
-HANGING = 0.05
-"""An arm that starts with a point this far below its base, in m, has no floor there."""
+NEAR_THE_FLOOR = 0.05
+"""A point must start this far above the floor, in m. One as far below the base hangs."""
+LEVEL = 0.01
+"""A point whose height changes by less than this, in m, stays level and is not checked."""
 NARROWING = 0.85
 """What is left of one side of a joint's range, each time that the floor narrows it."""
 NARROWEST = 0.1
@@ -118,7 +120,7 @@ class RecordingMotion:
         self.lowest: float | None = None
         """The least height of a point that rises and falls, m; None if the floor is unchecked."""
         if arm.has_geometry:
-            self._clear_the_floor(arm, settings)
+            self._clear_the_floor(arm.linkage.bodies(), settings.floor)
 
     def sample(self, times: Array) -> Array:
         """Angle, velocity and acceleration at each time; shape (len(times), 3, N)."""
@@ -135,44 +137,46 @@ class RecordingMotion:
         ]
         return np.stack(parts, axis=1)
 
-    def _clear_the_floor(self, arm: Arm, settings: RecorderSettings) -> None:
-        """Narrow the ranges of the joints that most lower the worst pose, until none is too low."""
-        bodies = arm.linkage.bodies()
-        standing = heights(bodies, self.start[None])[0] - settings.floor
-        if standing.min() < -HANGING and not settings.floor:
-            return
-        # A point that starts near the floor, such as a low shoulder, may use half of its room.
-        allowed = settings.floor + np.minimum(FLOOR_CLEARANCE, np.minimum(standing, standing / 2))
-        times = _times_to_check(
-            settings.duration, self._envelope.times[-1] - self._envelope.times[-2]
-        )
+    def _clear_the_floor(self, bodies: Bodies, floor: float) -> None:
+        """Narrow the ranges until no joint, and not the tip, ever comes too near to the floor."""
+        times = _times_to_check(self._envelope)
         level = self._envelope.sample(times)[:, 0]
-        upper_share = (1 + sum(part.sample(times)[:, 0] for part in self._shape)) / 2
+        shape = sum(part.sample(times)[:, 0] for part in self._shape)
+        # Each pose is the start, plus these shares of the lower and of the upper range.
+        shares = level[:, None] * (1 + np.stack([-shape, shape], axis=1)) / 2
+        height = heights(bodies, self.start + (shares * self.range).sum(axis=1))
+        points = np.flatnonzero(np.ptp(height, axis=0) > LEVEL)
+        hangs = not floor and height[0].min() < -NEAR_THE_FLOOR
+        if hangs or not points.size:
+            return
 
-        def poses(limits: Array, rows: Any) -> Array:
-            low, high = limits
-            return self.start + level[rows] * (low + upper_share[rows] * (high - low))
-
-        full_range = np.ptp(self.range, axis=0)
-        while (np.ptp(self.range, axis=0) >= NARROWEST * full_range).all():
-            height = heights(bodies, poses(self.range, slice(None)))
-            worst = (height - allowed).min(axis=1).argmin()
-            if (height[worst] >= allowed - 1e-4).all():
-                moves = np.ptp(height, axis=0) > 1e-4
-                self.lowest = float(height[:, moves].min()) if moves.any() else None
+        # A point that starts low may use half of its room.
+        room = height[0, points] - floor
+        allowed = floor + np.minimum(FLOOR_CLEARANCE, room / 2)
+        narrowest = NARROWEST * np.ptp(self.range, axis=0)
+        while room.min() >= NEAR_THE_FLOOR and (np.ptp(self.range, axis=0) >= narrowest).all():
+            spare = height[:, points] - allowed
+            if spare.min() >= 0:
+                self.lowest = float(height[:, points].min())
                 return
-            # Row j of the trial poses has joint j alone narrowed, on the side that it is on.
-            pose = poses(self.range, worst)
-            side = np.array([pose < self.start, pose >= self.start])
-            narrowed = np.where(side, NARROWING * self.range, self.range)
-            trials = pose + np.diag(poses(narrowed, worst) - pose)
-            point = (height[worst] - allowed).argmin()
-            lift = heights(bodies, trials)[:, point] - height[worst, point]
-            self.range = np.where(lift >= min(0.5 * lift.max(), lift.max()), narrowed, self.range)
+            worst, point = np.unravel_index(spare.argmin(), spare.shape)
+            self._narrow(bodies, shares[worst], points[point])
+            height = heights(bodies, self.start + (shares * self.range).sum(axis=1))
         raise CckError(
-            f"floor: from this pose the links cannot move and stay above {settings.floor:g} m. "
+            f"floor: from this pose the links cannot move and stay clear above {floor:g} m. "
             "Start with the arm raised, or set floor lower if there is room below the base."
         )
+
+    def _narrow(self, bodies: Bodies, shares: Array, point: int) -> None:
+        """Narrow the joints that do most to lift a point, each on the side that it is on."""
+        away = (shares * self.range).sum(axis=0)
+        narrowed = np.where([away < 0, away >= 0], NARROWING * self.range, self.range)
+        change = (shares * narrowed).sum(axis=0) - away
+        poses = self.start + away + np.vstack([0 * change, np.diag(change)])
+        before, *after = heights(bodies, poses)[:, point]
+        lift = np.array(after) - before
+        helps = lift >= 0.5 * lift.max() if lift.max() > 0 else True
+        self.range = np.where(helps, narrowed, self.range)
 
 
 def _shape(half_range: Array, speed: Array) -> tuple[Sinusoids, Sinusoids]:
@@ -204,9 +208,8 @@ def _envelope(duration: float, crossing_time: float) -> Trajectory:
     return Trajectory(np.array(times), levels)
 
 
-def _times_to_check(duration: float, fade: float) -> Array:
+def _times_to_check(envelope: Trajectory) -> Array:
     """The fades, and at most one period of what lies between them."""
-    beginning = np.arange(0, min(duration, WARM_UP + fade + PERIOD), CHECK_STEP)
-    return np.append(
-        beginning, np.arange(max(beginning[-1], duration - fade), duration, CHECK_STEP)
-    )
+    faded_in, fading_out, end = envelope.times[-3:]
+    beginning = np.arange(0, min(fading_out, faded_in + PERIOD), CHECK_STEP)
+    return np.append(beginning, np.arange(fading_out, end, CHECK_STEP))

@@ -24,7 +24,10 @@ MUJOCO_ONLY = ("backlash", "spring_damping", "mass_scale", "tool_mass")
 
 
 class Integrator(Protocol):
-    """Anything that moves an arm's state, of shape (4N,), on under a held torque."""
+    """Anything that moves an arm's state, of shape (4N,), on under a held torque.
+
+    To feel external torques and payloads it also needs ``load`` and ``set_payload``, as in `Plant`.
+    """
 
     def resting(self, angle: Array) -> Array:
         """The static equilibrium at a pose."""
@@ -46,7 +49,7 @@ def refuse_mujoco_imperfections(imperfections: Imperfections) -> None:
 
 def fastest_mode(arm: Arm) -> float:
     """The highest frequency at which the springs ring at home, rad/s; zero for a rigid arm."""
-    if arm.settings.rigid:
+    if not arm.actuators.elastic:
         return 0.0
     motors: Any = arm.actuators
     mobility = np.linalg.inv(arm.linkage.inertia(arm.home))

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class SimulatedArm:
             refuse_mujoco_imperfections(imperfections)
         self.arm = Arm(settings, imperfections)
         self._imperfections = imperfections
-        self._integrator = integrator or Plant(self.arm)
+        self._integrator: Any = integrator or Plant(self.arm)
         self._gravity = gravity or Arm(settings).holding_torque
         self._random = np.random.default_rng(imperfections.noise_seed)
         self._pending: deque[tuple[float, Array]] = deque()

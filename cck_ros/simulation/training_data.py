@@ -6,7 +6,7 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.core.arrays import quarters
+from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
 from cck_ros.laws.servo import pd_gains
 from cck_ros.logs.episodes import Episode
@@ -36,29 +36,22 @@ def simulate_episodes(
     """Episodes from all over the arm's motion range, integrated side by side."""
     random = np.random.default_rng(excitation.seed)
     steps = round(EPISODE_TIME / dt)
-    shape = (max(5, excitation.samples // steps), arm.count)
-    span = arm.settings.per_joint("motion_range", arm.count)
-    low = np.maximum(arm.home - span, arm.lower_limit)
-    high = np.minimum(arm.home + span, arm.upper_limit)
-    reach = (high - low) / 2 * random.uniform(0.1, 0.8, shape)
-    centre = random.uniform(low + reach, high - reach)
-    motion = Sinusoids(random, centre, reach, 0.6 * arm.velocity_limit).sample(
-        dt * np.arange(steps)
-    )
-    coast_start = random.integers(steps, size=(shape[0], 1)) if excitation.coasting else steps
+    episodes = max(5, excitation.samples // steps)
+    motion = _random_motions(arm, episodes, random).sample(dt * np.arange(steps))
+    coast_start = random.integers(steps, size=(episodes, 1)) if excitation.coasting else steps
 
-    plant, ratio = Plant(arm), arm.actuators.gear_ratio
+    plant = Plant(arm)
+    ratio = arm.actuators.gear_ratio
     stiffness, damping = pd_gains(arm, dt)
-    state = plant.resting(motion[0, 0])
-    _, motor_velocity, _, velocity = quarters(state)
-    motor_velocity[:], velocity[:] = ratio * motion[0, 1], motion[0, 1]
-    states, torques = [], []
+    state = _moving_state(plant, motion[0, 0], motion[0, 1])
+    states = []
+    torques = []
     for step, (angle, velocity, _) in enumerate(motion):
         motor_angle, motor_velocity, _, _ = quarters(state)
         torque = arm.holding_torque(angle)
-        torque += stiffness * (plant.resting(angle)[:, : arm.count] - motor_angle)
+        torque += stiffness * (quarters(plant.resting(angle))[0] - motor_angle)
         torque += damping * (ratio * velocity - motor_velocity)
-        torque += excitation.dither * arm.torque_limit * random.standard_normal(shape)
+        torque += excitation.dither * arm.torque_limit * random.standard_normal(angle.shape)
         torque *= (step < coast_start) | (step >= coast_start + steps // 10)
         torque = np.clip(torque, -arm.torque_limit, arm.torque_limit)
         states.append(state)
@@ -68,3 +61,20 @@ def simulate_episodes(
         raise CckError("the simulated arm ran away. Lower pd_stiffness and pd_damping, or --dt.")
     measured = sensed(np.stack(states, axis=1), sensors or Imperfections(), random)
     return [Episode(*pair) for pair in zip(measured, np.stack(torques, axis=1), strict=True)]
+
+
+def _random_motions(arm: Arm, episodes: int, random: np.random.Generator) -> Sinusoids:
+    """A motion for each episode, with a size and a centre of its own within the motion range."""
+    span = arm.settings.per_joint("motion_range", arm.count)
+    low = np.maximum(arm.home - span, arm.lower_limit)
+    high = np.minimum(arm.home + span, arm.upper_limit)
+    reach = (high - low) / 2 * random.uniform(0.1, 0.8, (episodes, arm.count))
+    centre = random.uniform(low + reach, high - reach)
+    return Sinusoids(random, centre, reach, 0.6 * arm.velocity_limit)
+
+
+def _moving_state(plant: Plant, angle: Array, velocity: Array) -> Array:
+    """The state in which the springs carry gravity, and the rotors keep pace with the links."""
+    motor_angle = quarters(plant.resting(angle))[0]
+    motor_velocity = plant.arm.actuators.gear_ratio * velocity
+    return np.concatenate([motor_angle, motor_velocity, angle, velocity], axis=-1)

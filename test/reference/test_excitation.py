@@ -8,6 +8,8 @@ from cck_ros.logs.log import open_log
 from cck_ros.logs.writer import LogWriter
 from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
 
+UPRIGHT = Arm(ArmSettings(gravity=(0, -9.81)))
+
 
 @pytest.mark.parametrize("duration", [2, 120])
 def test_the_motion_keeps_its_limits_and_returns(duration):
@@ -45,3 +47,30 @@ def test_rows_are_on_disk_at_once_and_names_stay_text(tmp_path):
 def test_recording_nothing_leaves_no_file(tmp_path):
     LogWriter(tmp_path / "log.csv", ("a",)).close()
     assert not list(tmp_path.iterdir())
+
+
+def lowest_point(arm, motion, duration=120):
+    """Of the elbow and the tip, by the linkage's own kinematics and finer than the check."""
+    angles = motion.sample(np.arange(0, duration, 0.03))[:, 0]
+    return min(np.sin(angles[:, 0]).min(), arm.linkage.tip(angles)[:, 1].min())
+
+
+@pytest.mark.parametrize(("floor", "duration"), [(0, 120), (-0.4, 120), (0.2, 10), (0, 2000)])
+def test_the_motion_stays_above_the_floor_and_gives_up_little_for_it(floor, duration):
+    settings = RecorderSettings(floor=floor, duration=duration)
+    motion = RecordingMotion(UPRIGHT, settings, 0.0, np.array([0.7, -0.8]))
+    lowest = lowest_point(UPRIGHT, motion, duration)
+    assert floor + 0.08 < lowest < floor + 0.3
+    assert motion.lowest == pytest.approx(lowest, abs=0.02)
+    assert (motion.range[1] == 0.8).all()
+
+
+def test_an_arm_that_hangs_keeps_its_whole_range():
+    motion = RecordingMotion(UPRIGHT, RecorderSettings(), 0.0, np.array([-1.5, 0.2]))
+    assert motion.lowest is None and (np.abs(motion.range) == 0.8).all()
+
+
+@pytest.mark.parametrize(("start", "floor"), [([0.0, 0.0], 0.0), ([0.7, -0.8], 1.0)])
+def test_an_arm_that_lies_on_its_floor_or_below_a_stated_one_is_refused(start, floor):
+    with pytest.raises(CckError, match=r"floor: .* Start with the arm raised"):
+        RecordingMotion(UPRIGHT, RecorderSettings(floor=floor), 0.0, np.array(start))

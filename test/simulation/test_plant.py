@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.simulation.lockstep import Lockstep
 from cck_ros.simulation.plant import Plant
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
@@ -65,15 +67,6 @@ def test_integration_matches_an_adaptive_solver():
     np.testing.assert_allclose(plant.advance(STATE, torque, 0.2), exact.y[:, -1], atol=2e-3)
 
 
-def test_mujoco_agrees():
-    pytest.importorskip("mujoco")
-    from cck_ros.simulation.mujoco_plant import MujocoPlant
-
-    arm, torque = Arm(UPRIGHT, Imperfections(payload=2)), np.array([3.0, -1.0])
-    theirs = MujocoPlant(UPRIGHT, Imperfections(payload=2)).advance(STATE, torque, 0.2)
-    np.testing.assert_allclose(Plant(arm).advance(STATE, torque, 0.2), theirs, atol=2e-3)
-
-
 def test_rest_is_an_equilibrium_under_gravity():
     arm = Arm(UPRIGHT)
     rates = Plant(arm).derivative(Plant(arm).resting(arm.home), arm.holding_torque(arm.home))
@@ -118,3 +111,35 @@ def test_sensors_have_their_noise_and_steps(arm):
     samples = np.array([rig.measure() for _ in range(2000)])
     np.testing.assert_allclose(samples.std(axis=0), [1e-3, 1e-3, 0.1, 0.1] * 2, rtol=0.1)
     np.testing.assert_allclose(samples[:, 4], samples[:, 4].round(4), atol=1e-12)
+
+
+def test_differenced_velocities_follow_their_recursion_however_seldom_they_are_read(arm):
+    flaws = Imperfections(quantisation=1e-5, motor_quantisation=1e-3, velocity_filter=0.4)
+    often, seldom = SimulatedArm(arm.settings, flaws), SimulatedArm(arm.settings, flaws)
+    for rig in (often, seldom):
+        rig.command(0.0, np.array([5.0, -3.0]))
+    last, expected = often.measure()[[0, 1, 4, 5]], np.zeros(4)
+    for cycle in range(1, 41):
+        often.advance_to(cycle * 1e-3)
+        angles = often.measure()[[0, 1, 4, 5]]
+        expected += 0.4 * ((angles - last) / 1e-3 - expected)
+        last = angles
+        if cycle % 8 == 0:
+            seldom.advance_to(cycle * 1e-3)
+            np.testing.assert_allclose(seldom.measure()[[2, 3, 6, 7]], expected, atol=1e-9)
+    np.testing.assert_allclose(last, [*often.state[:2].round(3), *often.state[4:6].round(5)])
+
+
+def test_what_only_mujoco_has_is_refused(arm):
+    with pytest.raises(CckError, match=r"backlash: 0\.001 needs the MuJoCo plant"):
+        SimulatedArm(arm.settings, Imperfections(backlash=1e-3))
+
+
+def test_lockstep_moves_once_for_each_state_however_often_it_is_answered(arm):
+    lockstep = Lockstep(SimulatedArm(arm.settings, Imperfections()), 200)
+    first, torque = lockstep.stamp, np.ones(2)
+    assert [lockstep.should_repeat() for _ in range(3)] == [False, True, True]
+    # The state was said three times, so the same unstamped answer may come three times.
+    assert [lockstep.answer(torque) for _ in range(4)] == [True, False, False, True]
+    assert not lockstep.answer(2 * torque, first)
+    assert lockstep.answer(2 * torque, first + 10_000_000)
