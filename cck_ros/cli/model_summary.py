@@ -23,7 +23,7 @@ def present(model: KoopmanModel) -> Output:
     figures = describe(model)
     report = figures.pop("report")
     figures |= report | {"lifted_size": model.observables.size}
-    rows = [*_kind(model, figures), *_parameters(figures)]
+    rows = [*_kind(model, figures), *_parameters(figures), *_masses(report)]
     if "verdict" in report:
         rows += [*_held_out(model, report), *_trials(model, report), *_verdict(report)]
     lines = [label.ljust(LABEL_WIDTH) + text for label, text in rows]
@@ -33,6 +33,13 @@ def present(model: KoopmanModel) -> Output:
 
 def _listed(values: Iterable[float], digits: int) -> str:
     return ", ".join(f"{value:.{digits}g}" for value in values)
+
+
+def _with_errors(estimate: dict[str, Any], digits: int) -> str:
+    values = np.atleast_1d(estimate["value"])
+    errors = np.atleast_1d(estimate["uncertainty"])
+    pairs = zip(values, errors, strict=True)
+    return ", ".join(f"{value:.{digits}g} ± {error:.2g}" for value, error in pairs)
 
 
 def _kind(model: KoopmanModel, figures: dict[str, Any]) -> Rows:
@@ -56,9 +63,13 @@ def _parameters(figures: dict[str, Any]) -> Rows:
             yield "Actuators", f"{name}: {_listed(np.atleast_1d(values), 5)}"
         return
     for name, estimate in figures["identified"].items():
-        pairs = zip(estimate["value"], estimate["uncertainty"], strict=True)
-        shown = ", ".join(f"{value:.5g} ± {error:.2g}" for value, error in pairs)
-        yield "Identified", f"{name}: {shown}"
+        yield "Identified", f"{name}: {_with_errors(estimate, 5)}"
+
+
+def _masses(report: dict[str, Any]) -> Rows:
+    for key, name in (("link_mass_kg", "links"), ("tool_mass_kg", "tool beyond the URDF")):
+        if key in report:
+            yield "Masses", f"{name}: {_with_errors(report[key], 3)} kg"
 
 
 def _held_out(model: KoopmanModel, report: dict[str, Any]) -> Rows:
@@ -78,6 +89,9 @@ def _held_out(model: KoopmanModel, report: dict[str, Any]) -> Rows:
 
 
 def _trials(model: KoopmanModel, report: dict[str, Any]) -> Rows:
+    if report.get("trials") == []:
+        yield "Closed loop", "not tried"
+        return
     text = "stable" if report["closed_loop_stable"] else "not stable"
     for trial in report.get("trials", ()):
         if trial["chosen"]:

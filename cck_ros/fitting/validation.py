@@ -1,4 +1,4 @@
-"""Multi-step error on episodes that a model was not fitted to."""
+"""How well a model predicts episodes that it was not fitted to."""
 
 from dataclasses import dataclass
 
@@ -10,17 +10,21 @@ from cck_ros.logs.episodes import Episode, thinned
 
 PREDICTION_TIME = 0.2
 """How far ahead a model is judged, s."""
-STARTS = 1500
+PREDICTIONS = 1500
+"""About how many predictions are made."""
+MOST_SAMPLES = 50_000
+"""They start from episodes of about this many samples in all."""
 RUNAWAY = 1e3
 """The error in rad that stands for a prediction that overflowed."""
 
 
 @dataclass(frozen=True)
 class PredictionError:
-    """RMS error of each link's angle, rad: the model's, and that of constant velocity."""
+    """The RMS error of each link's angle, in rad; shapes are (N,)."""
 
     model: Array
     baseline: Array
+    """The error of supposing that each link keeps its velocity."""
 
     @property
     def rmse(self) -> float:
@@ -34,28 +38,43 @@ class PredictionError:
 
 
 def prediction_error(
-    model: KoopmanModel, episodes: list[Episode], time: float = PREDICTION_TIME, count: int = STARTS
+    model: KoopmanModel,
+    episodes: list[Episode],
+    time: float = PREDICTION_TIME,
+    count: int = PREDICTIONS,
 ) -> PredictionError:
-    """The error ``time`` seconds ahead, from about ``count`` starts spread over the episodes."""
+    """Return the error ``time`` seconds ahead, from about ``count`` evenly spread starts."""
     steps = max(1, round(time / model.dt))
-    episodes = thinned([episode for episode in episodes if len(episode) > steps], 50_000)
+    starts, torques, ends = _stretches(episodes, steps, count)
+    angles = link_angles(model.count)
+    with np.errstate(all="ignore"):
+        predicted = model.rollout(starts, torques)[:, angles]
+    coasted = starts[:, angles] + steps * model.dt * starts[:, link_velocities(model.count)]
+    return PredictionError(_rms(predicted - ends[:, angles]), _rms(coasted - ends[:, angles]))
+
+
+def _stretches(episodes: list[Episode], steps: int, count: int) -> tuple[Array, Array, Array]:
+    """Cut K stretches, of which return the first states, the torques and the last states.
+
+    The states have shape (K, 4N), and the torques (steps, K, N).
+    """
+    episodes = thinned([episode for episode in episodes if len(episode) > steps], MOST_SAMPLES)
     stride = max(1, round(sum(map(len, episodes)) / count))
-    starts, inputs, ends = [], [], []
+    starts = []
+    torques = []
+    ends = []
     for episode in episodes:
         rows = np.arange(0, len(episode) - steps, stride)
         starts.append(episode.states[rows])
-        inputs.append(episode.torques[np.arange(steps)[:, None] + rows])
+        torques.append(episode.torques[np.arange(steps)[:, None] + rows])
         ends.append(episode.states[rows + steps])
-    start, angles = np.vstack(starts), link_angles(model.count)
-    with np.errstate(all="ignore"):
-        predicted = model.rollout(start, np.concatenate(inputs, axis=1))[:, angles]
-    coasted = start[:, angles] + steps * model.dt * start[:, link_velocities(model.count)]
+    return np.vstack(starts), np.concatenate(torques, axis=1), np.vstack(ends)
 
-    def rms(guess: Array) -> Array:
-        error = np.nan_to_num(guess - np.vstack(ends)[:, angles], nan=RUNAWAY)
-        return np.sqrt(np.mean(np.clip(error, -RUNAWAY, RUNAWAY) ** 2, axis=0))
 
-    return PredictionError(rms(predicted), rms(coasted))
+def _rms(errors: Array) -> Array:
+    """Return each column's RMS, with what overflowed counted as `RUNAWAY`."""
+    bounded = np.clip(np.nan_to_num(errors, nan=RUNAWAY), -RUNAWAY, RUNAWAY)
+    return np.sqrt(np.mean(bounded**2, axis=0))
 
 
 def sensor_noise(model: KoopmanModel, episodes: list[Episode]) -> Array:

@@ -12,8 +12,8 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.core.reports import finite
 from cck_ros.fitting.findings import Findings, TorqueErrors
-from cck_ros.fitting.trials.trial import Outcome
 from cck_ros.fitting.trials.conditions import EXTRA_DELAY, EXTRA_JITTER
+from cck_ros.fitting.trials.trial import Outcome
 from cck_ros.fitting.trials.tuning import LARGEST_ERROR, LOUDEST, Rung, Tuning, tune
 from cck_ros.fitting.validation import PREDICTION_TIME, PredictionError, prediction_error
 from cck_ros.koopman.model import KoopmanModel
@@ -36,8 +36,9 @@ def pass_verdict(
 ) -> KoopmanModel:
     """Return the model with its chosen weights, its figures and its verdict."""
     prediction = prediction_error(model, held_out)
-    tuning = tune(model, arm, findings)
     problems = [*_check_travel(model), *findings.problems]
+    # Trials on a plant that was identified from a faulty log would tell nothing.
+    tuning = Tuning() if problems else tune(model, arm, findings)
     if findings.torque is None:
         problems += _check_prediction(model, prediction)
     else:
@@ -151,7 +152,8 @@ def _torque_figures(torque: TorqueErrors | None) -> dict[str, Any]:
 
 def _trial_figures(tuning: Tuning) -> dict[str, Any]:
     """Return the report's entries on the trials. Without a choice they are of the best rung."""
-    shown = tuning.chosen or min(tuning.tried, key=lambda rung: rung.logged.error)
+    untried = Rung({}, Outcome())
+    shown = tuning.chosen or min(tuning.tried, key=lambda rung: rung.logged.error, default=untried)
     worst_error = max(outcome.error for outcome in (shown.logged, *shown.harsh))
     return {
         "closed_loop_stable": tuning.chosen is not None,
@@ -176,14 +178,3 @@ def _outcome_figures(outcome: Outcome) -> dict[str, Any]:
         "chatter": finite(outcome.chatter),
         "fault": outcome.fault,
     }
-
-
-def judge(
-    model: KoopmanModel,
-    siblings: list[KoopmanModel],
-    arm: Arm,
-    held_out: list[Episode],
-    problems: list[str],
-) -> KoopmanModel:
-    """Return `pass_verdict` for a fit that has gathered no findings but these."""
-    return pass_verdict(model, arm, held_out, Findings(alternatives=siblings, problems=problems))

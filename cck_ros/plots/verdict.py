@@ -30,6 +30,7 @@ def plot_verdict(model: KoopmanModel, held_out: list[Episode], path: Path) -> No
         _draw_trials(trials, model.report["trials"])
         _draw_range(covered, model)
         stable = "stable" if model.report["closed_loop_stable"] else "not stable"
+        stable = stable if model.report["trials"] else "not tried"
         drawn.suptitle(f"Verdict: {model.report['verdict']}. The closed loop is {stable}.")
 
 

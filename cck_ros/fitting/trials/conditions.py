@@ -12,6 +12,11 @@ from cck_ros.simulation.learnt_plant import LearntPlant
 from cck_ros.simulation.sensors import CYCLE
 from cck_ros.simulation.stick_slip_plant import StickSlipPlant
 
+DRIFT = 0.97
+"""Even in the log's conditions, inertia and friction are this multiple of the identified ones.
+
+Friction falls as gears warm up, and against a perfect model no weights are better than others.
+"""
 EXTRA_DELAY = 0.002
 """Harsh trials have this much more delay than the controller is told of, s."""
 EXTRA_JITTER = 0.001
@@ -54,7 +59,7 @@ class Conditions:
 
 def as_logged(model: KoopmanModel, findings: Findings) -> Conditions:
     """Return the conditions that the log shows."""
-    return _conditions(_plant_sources(model, findings)[0], findings)
+    return replace(_conditions(_plant_sources(model, findings)[0], findings), scale=DRIFT)
 
 
 def harsher(model: KoopmanModel, findings: Findings) -> list[Conditions]:

@@ -1,12 +1,12 @@
 """A closed-loop trial: the real controller drives a simulated arm through a few moves."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.control.controller import Controller
+from cck_ros.control.guards.contact import levers
 from cck_ros.control.supervised import supervised_mpc
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, link_angles, link_velocities
@@ -18,6 +18,8 @@ from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import SIMULATED
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
+Weights = dict[str, float]
+"""Settings of the controller by name, as a model stores them."""
 MOVES = 3
 PAUSE = 0.3
 """The rest before and after each move, s. The first is left out of the figures."""
@@ -29,6 +31,8 @@ REACH = 0.4
 """Poses lie within this share of the logged range to either side of its middle."""
 QUINTIC_PEAK = 15 / 8
 """A quintic move's peak speed over its mean."""
+SHORTEST_LEVER = 0.25
+"""No joint's error counts for less than this share of the first joint's."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Outcome:
     """How a trial went. After a fault, the figures are infinite."""
 
     error: float = np.inf
-    """The RMS error of the link angles, over time and joints, rad."""
+    """The RMS error of the link angles, over time and over joints by `_importance`, rad."""
     chatter: float = np.inf
     """The RMS change of the command in a period over the torque limit, at the worst joint."""
     fault: str = ""
@@ -66,6 +70,16 @@ def trial_motion(model: KoopmanModel, arm: Arm) -> Trajectory:
     return Trajectory(np.append(0.0, np.cumsum(spans)), points)
 
 
+def _importance(model: KoopmanModel) -> Array:
+    """Return each joint's share of the mean squared error; shape (N,).
+
+    An error matters by how far it moves the tip, and a light wrist that sticks moves it little.
+    """
+    lever = np.zeros(model.count) if model.bodies is None else levers(model.bodies, model.count)
+    squares = np.maximum(lever, SHORTEST_LEVER * lever.max()) ** 2 + 1e-12
+    return squares / squares.sum()
+
+
 class Trial:
     """One model and one motion, to be run with different weights and conditions."""
 
@@ -86,7 +100,7 @@ class Trial:
         )
         self._arm = Arm(settings)
 
-    def run(self, weights: Mapping[str, float], conditions: Conditions) -> Outcome:
+    def run(self, weights: Weights, conditions: Conditions) -> Outcome:
         """Run the controller, with the guards that it has on an arm, and return how it went."""
         try:
             with np.errstate(all="ignore"):
@@ -97,13 +111,14 @@ class Trial:
         errors = angles[counted] - self._motion.sample(self._times[counted])[:, 0]
         changes = np.diff(torques[counted], axis=0) / self._arm.torque_limit
         return Outcome(
-            error=float(np.sqrt(np.mean(errors**2))),
+            error=float(np.sqrt(np.mean(errors**2 @ _importance(self._model)))),
             chatter=float(np.sqrt(np.mean(changes**2, axis=0)).max()),
         )
 
-    def _controller(self, weights: Mapping[str, float]) -> Controller:
+    def _controller(self, weights: Weights) -> Controller:
         safety = replace(SIMULATED, state_timeout=max(SIMULATED.state_timeout, 3 * self._model.dt))
-        supervised = supervised_mpc(self._model, self._arm, MpcSettings.pick(weights), safety)
+        model = replace(self._model, weights=weights)
+        supervised = supervised_mpc(model, self._arm, MpcSettings.for_model(model, {}), safety)
         controller = Controller.from_law(supervised, self._arm, safety)
         controller.follow_reference(self._motion)
         return controller

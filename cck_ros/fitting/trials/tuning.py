@@ -4,48 +4,62 @@ Stiffer weights track better, but they pass more noise on to the gears and stand
 choice is the most accurate rung that is quiet in the log's conditions and survives harsher ones.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.core.progress import progress
 from cck_ros.fitting.findings import Findings
-from cck_ros.fitting.trials.trial import Outcome, Trial
-from cck_ros.fitting.trials.conditions import as_logged, harsher
+from cck_ros.fitting.trials.conditions import Conditions, as_logged, harsher
+from cck_ros.fitting.trials.trial import Outcome, Trial, Weights
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 
 TUNED = ("torque_weight", "velocity_weight", "observer_rate")
 SHIPPED = tuple(getattr(MpcSettings(), name) for name in TUNED)
 LADDER = (
-    (2.0, 30.0, 6.0),
-    (0.4, 15.0, 10.0),
-    (0.1, 9.0, 13.0),
+    (1.0, 25.0, 8.0),
+    (0.15, 12.0, 12.0),
     SHIPPED,
-    (0.007, 3.0, 22.0),
-    (0.002, 1.5, 28.0),
-    (0.0006, 0.8, 35.0),
+    (0.006, 3.0, 20.0),
+    (0.002, 1.5, 22.0),
+    (0.0005, 0.7, 25.0),
+    (0.0001, 0.3, 45.0),
 )
 """The values of `TUNED`, from gentle to stiff."""
-PRECISE = 3e-5
-"""The shipped weights stay if their error is under this, in rad. More is not worth any margin."""
+
 LARGEST_ERROR = 2e-3
 """A trial with a larger RMS error, in rad, has failed."""
-QUIET = 0.007
-"""The chatter that accuracy may cost, as a share of the torque limit."""
+PRECISE = 6e-5
+"""With flawless sensors, the shipped weights stay if their error is below this, rad."""
 LOUDEST = 0.05
-"""Weights that chatter more than this in the log's own conditions have failed."""
-AS_QUIET = 1.2
-"""Where the motion itself needs more than `QUIET`, this multiple of the least chatter will do."""
+"""Weights that chatter by more than this share of the torque limit have failed."""
+QUIET = 0.007
+"""The chatter that accuracy may cost."""
+ALIKE = 1.15
+"""An error or a chatter within this factor of the least is as good as the least."""
 RINGING = 2.5
 """A loop whose chatter grows by this factor in harsher conditions is close to instability."""
+
+FINEST_ANGLE = 1e-5
+"""The estimator never expects an angle to be better than this, in rad, since its model is not."""
+ANGLE_CAUTION = 3.0
+"""It expects this multiple of the angles' noise, which makes it about one step of an encoder."""
+EXACT_VELOCITY = 3e-3
+"""A velocity with less noise than this, in rad/s, needs no filter."""
+LATE_VELOCITY = 5e-4
+"""A velocity that lags by more than this, in s, is a filtered difference of the angles."""
+IGNORED = 1.0
+"""The noise, in rad/s, that makes the estimator ignore a velocity."""
 
 
 @dataclass
 class Rung:
     """One set of weights, and the trials that it has had."""
 
-    weights: dict[str, float]
+    weights: Weights
     logged: Outcome
     """The trial in the log's conditions."""
     harsh: list[Outcome] = field(default_factory=list)
@@ -66,52 +80,83 @@ class Rung:
 class Tuning:
     """The outcome of the search."""
 
-    tried: list[Rung]
+    tried: list[Rung] = field(default_factory=list)
     """Every rung that had a trial, from gentle to stiff."""
-    chosen: Rung | None
+    chosen: Rung | None = None
     """None if no weights work with a margin."""
 
 
 def tune(model: KoopmanModel, arm: Arm, findings: Findings) -> Tuning:
     """Search the ladder for a model's weights. The paper's controller has only its own."""
+    sensors = sensor_weights(model, findings)
+    ladder: list[Weights] = [{}]
+    shipped = ladder[0]
+    if model.relifts:
+        ladder = [dict(zip(TUNED, values, strict=True)) | sensors for values in LADDER]
+        shipped = ladder[LADDER.index(SHIPPED)]
     trial = Trial(model, arm)
     logged = as_logged(model, findings)
     harsh = harsher(model, findings)
-    ladder = LADDER if model.relifts else ((),)
-    rungs: dict[tuple[float, ...], Rung] = {}
 
     with progress(len(ladder) + len(harsh), "closed-loop trials") as bar:
 
-        def rung(values: tuple[float, ...]) -> Rung:
-            if values not in rungs:
-                weights = dict(zip(TUNED, values, strict=False))
-                rungs[values] = Rung(weights, trial.run(weights, logged))
-                bar.update()
-            return rungs[values]
+        def run(weights: Weights, conditions: Conditions) -> Outcome:
+            bar.update()
+            return trial.run(weights, conditions)
 
-        def candidates() -> Iterator[Rung]:
-            if SHIPPED in ladder:
-                shipped = rung(SHIPPED)
-                if shipped.logged.error < PRECISE and shipped.logged.chatter < QUIET:
-                    yield shipped
-            yield from by_preference([rung(values) for values in ladder])
+        first = Rung(shipped, run(shipped, logged))
+        # Simulated data shows none of the flaws of the arm that the model will meet. Stiffer
+        # weights would look free of cost, and spend the margin that those flaws need.
+        enough = not sensors and first.logged.error < PRECISE and first.logged.chatter < QUIET
+        if enough and _has_margin(first, harsh, run):
+            return Tuning([first], first)
+        rungs = [first if each is shipped else Rung(each, run(each, logged)) for each in ladder]
+        for rung in by_preference(rungs):
+            if not rung.harsh and _has_margin(rung, harsh, run):
+                return Tuning(rungs, rung)
+    return Tuning(rungs)
 
-        def has_margin(candidate: Rung) -> bool:
-            for conditions in harsh:
-                candidate.harsh.append(trial.run(candidate.weights, conditions))
-                bar.update()
-                if not candidate.withstands(candidate.harsh[-1]):
-                    return False
-            return True
 
-        untested = (candidate for candidate in candidates() if not candidate.harsh)
-        chosen = next(filter(has_margin, untested), None)
-    return Tuning([rungs[values] for values in ladder if values in rungs], chosen)
+def _has_margin(
+    rung: Rung, harsh: list[Conditions], run: Callable[[Weights, Conditions], Outcome]
+) -> bool:
+    """Give a rung its harsh trials, up to the first that it fails."""
+    for conditions in harsh:
+        rung.harsh.append(run(rung.weights, conditions))
+        if not rung.withstands(rung.harsh[-1]):
+            return False
+    return True
 
 
 def by_preference(rungs: list[Rung]) -> list[Rung]:
-    """Return those that work: the quiet ones by their error, and then the rest by chatter."""
+    """Return those that work: the quiet ones by their error, and then the rest by their chatter.
+
+    Of rungs that are alike, the gentler comes first. If the motion itself takes more chatter than
+    `QUIET`, the rungs that add little to it count as quiet.
+    """
     working = [rung for rung in rungs if rung.works]
-    least = min((rung.logged.chatter for rung in working), default=0.0)
-    allowed = max(QUIET, AS_QUIET * least)
-    return sorted(working, key=lambda rung: (max(rung.logged.chatter, allowed), rung.logged.error))
+    if not working:
+        return []
+    quiet = max(QUIET, ALIKE * min(rung.logged.chatter for rung in working))
+    accurate = ALIKE * min(rung.logged.error for rung in working if rung.logged.chatter <= quiet)
+
+    def rank(rung: Rung) -> tuple[float, float]:
+        return max(rung.logged.chatter, quiet), max(rung.logged.error, accurate)
+
+    return sorted(working, key=rank)
+
+
+def sensor_weights(model: KoopmanModel, findings: Findings) -> Weights:
+    """Return the noise that the estimator should expect, at the link; none if there is none."""
+    sides = [(findings.links, 1.0), (findings.motors, np.abs(model.actuators.gear_ratio))]
+    angle = FINEST_ANGLE
+    velocity = EXACT_VELOCITY
+    for sensors, ratio in sides:
+        if sensors is not None:
+            angle = max(angle, ANGLE_CAUTION * float(np.median(sensors.angle_noise / ratio)))
+            velocity = max(velocity, float(np.median(sensors.velocity_noise / ratio)))
+            if not sensors.has_velocity or np.median(sensors.velocity_lag) > LATE_VELOCITY:
+                velocity = max(velocity, IGNORED)
+    if (angle, velocity) == (FINEST_ANGLE, EXACT_VELOCITY):
+        return {}
+    return {"angle_noise": float(f"{angle:.2g}"), "velocity_noise": float(f"{velocity:.2g}")}
