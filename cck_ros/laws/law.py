@@ -63,4 +63,7 @@ class Law(ABC):
         """The torque to send now, N·m. May raise `ControlError`."""
 
     def prepare(self, latency: float) -> None:  # noqa: B027
-        """Do ahead, once a torque has gone out ``latency`` late, what the next step needs."""
+        """Do ahead, once a torque has gone out ``latency`` late, what the next step needs.
+
+        This too may raise `ControlError`.
+        """

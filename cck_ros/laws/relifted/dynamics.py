@@ -19,8 +19,6 @@ class Dynamics:
     def __init__(self, model: KoopmanModel, horizon: int) -> None:
         size = model.observables.state_size
         self.model = model
-        self.bodies = model.bodies and model.bodies._replace(inertias=model.bodies.inertias.copy())
-        """The law's own copy of the links, if they are known, to which a payload may be added."""
         self.planning = LinearModel(
             state_matrix=model.state_matrix[:, :size].copy(),
             input_matrix=model.input_matrix.copy(),

@@ -13,7 +13,7 @@ from cck_ros.laws.relifted.dynamics import Dynamics, FilteredDynamics
 from cck_ros.laws.relifted.estimator import Estimator
 from cck_ros.laws.relifted.estimator_gain import EstimatorGains
 from cck_ros.laws.relifted.friction import friction_of
-from cck_ros.laws.relifted.linear_model import LinearModel
+from cck_ros.laws.relifted.linear_model import LAST_STEP, LinearModel
 from cck_ros.laws.relifted.payload import PayloadEstimator
 from cck_ros.laws.relifted.physics_dynamics import PhysicsDynamics, RigidPhysicsDynamics
 from cck_ros.laws.relifted.planner import Planner, input_limit
@@ -43,8 +43,8 @@ class Answer(NamedTuple):
 
     time: float
     sent_input: Array
-    motion: Array
-    """The reference's angle, velocity and acceleration then; shape (3, N)."""
+    samples: Array
+    """The reference at that time, and then along the plan; shape (H + 2, 3, N)."""
 
 
 def dynamics_of(model: KoopmanModel, horizon: int) -> Dynamics:
@@ -88,21 +88,15 @@ class ReliftedMpc(Law):
         self.planner = Planner(self.dynamics, arm, trusted, tuning.weights, tuning.regulator)
         self.friction = friction_of(model)
         self.payload: PayloadEstimator | None = None
-        if settings.adapt and self.dynamics.bodies:
-            self.payload = PayloadEstimator(
-                self.dynamics.bodies,
-                self.friction.levels,
-                model.actuators.gear_ratio,
-                arm,
-                settings.max_payload,
-                model.dt,
-            )
+        if settings.adapt and isinstance(self.dynamics, PhysicsDynamics):
+            friction = self.friction.levels
+            self.payload = PayloadEstimator(self.dynamics, friction, arm, settings.max_payload)
         self._input_limit = input_limit(model, arm)
         self._preview_times = model.dt * np.append(0, np.arange(settings.horizon + 1))
         self._periods_to_renewal = 0
         self._new_tunings: list[Tuning] = []
         self._reference: Reference = Trajectory.resting(np.zeros(model.count))
-        self._answer = Answer(0.0, np.zeros(model.count), np.zeros((3, model.count)))
+        self._answer = Answer(0.0, np.zeros(model.count), np.zeros((0, 3, model.count)))
         self.angle = self.estimator.state[link_angles(model.count)]
         self.target = np.zeros(model.count)
 
@@ -115,6 +109,8 @@ class ReliftedMpc(Law):
     def engage(self, initial: InitialConditions) -> None:
         torque = np.clip(initial.torque, -self._input_limit, self._input_limit)
         self._reference = initial.reference
+        samples = initial.reference.sample(initial.time + self._preview_times)
+        self._answer = Answer(initial.time, torque, samples)
         self._take_new_tuning()
         if self.payload:
             self.payload.has_jumped = False
@@ -123,12 +119,10 @@ class ReliftedMpc(Law):
         self.planner.restart(self.estimator.state, torque, self.angle)
         self.dynamics.restart(torque)
         self._follow_pose(STARTING_RICCATI_STEPS)
-        self.dynamics.relift(self.estimator.state, self.planner.plan)
+        self._relift()
         self.estimator.explain_balance(torque)
 
     def step(self, time: float, state: Array) -> Array:
-        if self.payload:
-            self.payload.check()
         estimator = self.estimator
         estimator.update(time, state, self.predictor.history)
         start = self.predictor.predict(time, estimator.estimate)
@@ -142,7 +136,7 @@ class ReliftedMpc(Law):
 
         self.planner.replan(start, estimator.disturbance, preview)
         torque, sent_input = self.dynamics.actuate(self.planner.plan, estimator.state)
-        self._answer = Answer(time, sent_input, samples[0])
+        self._answer = Answer(time, sent_input, samples)
         return self.friction.added_to(torque, self.planner.plan, preview)
 
     def prepare(self, latency: float) -> None:
@@ -154,7 +148,7 @@ class ReliftedMpc(Law):
         self._periods_to_renewal -= 1
         if self._periods_to_renewal <= 0:
             self._follow_pose(RICCATI_STEPS)
-        self.dynamics.relift(self.estimator.state, self.planner.plan)
+        self._relift()
         self.planner.tighten_limits(self.target)
 
     def _follow_pose(self, riccati_steps: int) -> None:
@@ -162,22 +156,25 @@ class ReliftedMpc(Law):
         self.planner.follow_pose(riccati_steps)
         self._periods_to_renewal = RENEWAL_PERIODS
 
+    def _relift(self) -> None:
+        self.dynamics.relift(self.estimator.state, self.planner.plan)
+        if self.payload:
+            self.payload.add_to_forcing(self._answer.samples)
+
     def _adapt(self, payload: PayloadEstimator) -> None:
         """Learn from the last step, unless a limit held the torque back."""
         estimator = self.estimator
         if payload.has_jumped:
             # The disturbance takes up what the model has lost, so that the torque does not jump.
             payload.has_jumped = False
-            before = self.dynamics.predict(estimator.state, self._answer.sent_input)
-            self._follow_pose(RICCATI_STEPS)
-            self.dynamics.relift(estimator.state, self.planner.plan)
-            after = self.dynamics.predict(estimator.state, self._answer.sent_input)
-            estimator.disturbance += before - after
+            forcing = self.dynamics.planning.forcing
+            estimator.disturbance += forcing[LAST_STEP]
+            self._relift()
+            estimator.disturbance -= forcing[LAST_STEP]
         elif not self.planner.is_limited:
+            motion = self._answer.samples[0]
             on_forcing = self.planner.regulator.on_forcing
-            payload.learn(
-                self._answer.motion, on_forcing, estimator.disturbance, estimator.gains.rate
-            )
+            payload.learn(motion, on_forcing, estimator.disturbance, estimator.gains.rate)
 
     def _take_new_tuning(self) -> None:
         while self._new_tunings:

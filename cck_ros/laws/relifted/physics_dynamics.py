@@ -134,7 +134,8 @@ class PhysicsDynamics(Dynamics):
         count = model.count
         coasting, spread, on_learnt = np.split(model.state_matrix, [size + 1, size + 1 + count], 1)
         knots = _knots(horizon, model.dt)
-        self._equations = Equations(
+        self.bodies = physics.bodies
+        self.equations = Equations(
             coasting=coasting.copy(),
             spread=spread.copy(),
             link_torque=physics.link_torque.copy(),
@@ -150,13 +151,11 @@ class PhysicsDynamics(Dynamics):
         self.curvature[link_angles(count), link_velocities(count)] = model.dt / 2 * np.eye(count)
 
     def follow_pose(self, estimate: Array) -> None:
-        assert self.bodies is not None
-        self._renew_linear_block(self.bodies, self._equations, self.planning.state_matrix, estimate)
+        self._renew_linear_block(self.bodies, self.equations, self.planning.state_matrix, estimate)
 
     def relift(self, estimate: Array, plan: Plan) -> None:
         forcing = self.planning.forcing
-        equations = self._equations
-        assert self.bodies is not None
+        equations = self.equations
         self._relift(self.bodies, equations, forcing, estimate, plan.states, self.model.dt)
         if len(self._on_learnt):
             points = np.concatenate([estimate[None], plan.states[1 + equations.knots]])
