@@ -86,7 +86,7 @@ from cck_ros.nodes.shared.base import run_node
 from cck_ros.nodes.controller import ControllerNode
 
 class Broken(ControllerNode):
-    def stepped(self, time, *rest):
+    def _stepped(self, time, *rest):
         if time > 0.2:
             raise ZeroDivisionError
 
