@@ -50,7 +50,7 @@ setup(
             "empy<4",
         ],
         "daqp": ["daqp>=0.11"],
-        "bags": ["rosbags>=0.11"],
+        "bags": ["rosbags>=0.11.6"],
         "xacro": ["xacro>=2.1"],
         "urdf": ["pin>=3"],
         "mujoco": ["mujoco>=3.3"],

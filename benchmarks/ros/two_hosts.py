@@ -55,7 +55,7 @@ def drive(offset, reliable):
             return super().create_subscription(kind, topic, timed, quality, **options)
 
     run_node(RemoteSimulator, "simulator")
-    print(np.diff(arrivals).max())
+    print(np.diff(arrivals).max(initial=0))
 
 
 def control(offset, seconds):
@@ -132,6 +132,7 @@ def main(seconds=20, cases=CASES):
     if os.geteuid() or not (shutil.which("ip") and shutil.which("nft")):
         print("Skipped: it needs root, iproute2 and nftables.")
         return
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # So that the namespaces are removed.
     header = ["Driver's clock, s", "Packets lost", "Driver subscribes"]
     header += ["Longest gap in its commands, ms", "Mean tip error, mm", "Fault"]
     table(header, [_row(*case, seconds) for case in cases])
