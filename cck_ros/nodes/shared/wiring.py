@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.arm.urdf.document import parse_robot
-from cck_ros.arm.urdf.tree import LinkTree
 from cck_ros.core.files import shipped_config
 
 SIMULATION_TIMEOUT = "simulation_timeout.yaml"
@@ -28,4 +26,8 @@ def base_frame(arm: ArmSettings) -> str:
     """Return the link that the arm stands on: ``base``, or else the root of its URDF."""
     if arm.base or not arm.urdf:
         return arm.base or "base_link"
+    # These are slow to import, and the planar arm does without them.
+    from cck_ros.arm.urdf.document import parse_robot
+    from cck_ros.arm.urdf.tree import LinkTree
+
     return LinkTree(parse_robot(Path(arm.urdf).read_bytes())).root
