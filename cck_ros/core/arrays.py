@@ -5,11 +5,14 @@ The model of a rigid arm has a filtered torque in place of the motor half. Eithe
 half comes last, so these slices count from the end.
 """
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+if TYPE_CHECKING:
+    Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+else:
+    Array = np.ndarray  # Before numpy 1.22 it takes no parameters.
 
 
 def link_angles(count: int) -> slice:
