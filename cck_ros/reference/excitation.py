@@ -160,7 +160,7 @@ class RecordingMotion:
                 self.lowest = float(height[:, points].min())
                 return
             worst, point = np.unravel_index(spare.argmin(), spare.shape)
-            self._narrow(bodies, shares[worst], points[point])
+            self._narrow(bodies, shares[worst], int(points[point]))
             height = heights(bodies, self.start + (shares * self.range).sum(axis=1))
         raise CckError(
             f"floor: from this pose the links cannot move and stay clear above {floor:g} m. "

@@ -17,7 +17,7 @@ class Lockstep:
     def __init__(self, rig: SimulatedArm, rate: float) -> None:
         self._rig = rig
         self._period = round(1e9 / rate)
-        self._last_torque: Array | None = None
+        self._last_torque = np.zeros(rig.arm.count)
         self._waiting = False
         self._repeats = 0
         self._echoes = 0
