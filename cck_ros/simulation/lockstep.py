@@ -31,7 +31,8 @@ class Lockstep:
 
         Saying it again mends a lost message, and lets nodes start in any order.
         """
-        overdue, self._waiting = self._waiting, True
+        overdue = self._waiting
+        self._waiting = True
         self._repeats += overdue
         return overdue
 

@@ -1,5 +1,6 @@
 """An arm file as a MuJoCo model. MuJoCo reads the URDF itself, so no dynamics of ours enter."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ HARD_REFERENCE = (0.002, 1.0)
 """MuJoCo's constraints are soft unless given these, and soft friction creeps."""
 
 
+@cache
 def import_mujoco() -> Any:
     """The mujoco module, or an error that says how to get it."""
     return import_extra("mujoco", "mujoco", "The MuJoCo plant")
@@ -108,16 +110,19 @@ class ModelBuilder:
 
     def compile(self) -> Any:
         """The finished MjModel, with no contacts and no joint stops."""
-        mujoco, spec = self._mujoco, self._spec
+        mujoco = self._mujoco
+        spec = self._spec
         spec.compiler.fusestatic = False
         spec.compiler.balanceinertia = True
-        spec.compiler.boundinertia = spec.compiler.boundmass = NEGLIGIBLE
+        spec.compiler.boundinertia = NEGLIGIBLE
+        spec.compiler.boundmass = NEGLIGIBLE
         for body in spec.bodies:
             body.fullinertia[:3] += NEGLIGIBLE
         for follower, (leader, multiplier, offset) in self.mimics.items():
             coupling = spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=follower, name2=leader)
             coupling.data[:5] = offset, multiplier, 0, 0, 0
-            coupling.solimp, coupling.solref = HARD_IMPEDANCE, HARD_REFERENCE
+            coupling.solimp = HARD_IMPEDANCE
+            coupling.solref = HARD_REFERENCE
         try:
             model = spec.compile()
         except ValueError as error:
@@ -126,7 +131,8 @@ class ModelBuilder:
         model.tendon_lengthspring[:] = np.reshape(self._slack_lengths, (-1, 2))
         flags = mujoco.mjtDisableBit
         model.opt.disableflags |= int(flags.mjDSBL_CONTACT) | int(flags.mjDSBL_LIMIT)
-        model.dof_solimp[:], model.dof_solref[:] = HARD_IMPEDANCE, HARD_REFERENCE
+        model.dof_solimp[:] = HARD_IMPEDANCE
+        model.dof_solref[:] = HARD_REFERENCE
         data = mujoco.MjData(model)
         mujoco.mj_kinematics(model, data)
         base_rotation = data.body(self._base).xmat.reshape(3, 3)

@@ -93,7 +93,8 @@ class SimulatedArm:
         duration = time - self.time
         if duration < INSTANT:
             return
-        start, self.time = self.time, time
+        start = self.time
+        self.time = time
         if self._commanded is None:
             return
         torque = self._drive_motors(self._commanded, duration)
