@@ -105,6 +105,28 @@ class MotorPd(Law):
         return torque + self._dither * self._random.uniform(-1, 1, len(torque))
 
 
+class Braking:
+    """Notices that a law which should stop the arm does not, as with a wrong torque sign."""
+
+    def __init__(self, arm: Arm, share: float) -> None:
+        """Once it has had time to brake, no motor may pass this ``share`` of its speed limit."""
+        self._ratio = arm.actuators.gear_ratio
+        self._limit = share * arm.velocity_limit
+        self._start = 0.0
+        self._entry_speed = 0.0
+
+    def begin(self, time: float, state: Array) -> None:
+        """Take the state in which the law takes over."""
+        _, motor_velocity, _, velocity = quarters(state)
+        self._start = time
+        self._entry_speed = np.abs([motor_velocity / self._ratio, velocity]).max()
+
+    def fails(self, time: float, motor_velocity: Array) -> bool:
+        """Whether a motor is faster than what is left of its entry speed can explain."""
+        grace = 1.5 * self._entry_speed * max(0.0, 1 - (time - self._start) / BRAKING_TIME)
+        return bool((np.abs(motor_velocity / self._ratio) > self._limit + grace).any())
+
+
 class Hold(Law):
     """Stops the arm and keeps it there, with gains for the pose that it is in.
 
@@ -118,19 +140,17 @@ class Hold(Law):
         self._gains = gains or ServoGains(arm, dt)
         self._anchor = np.zeros(arm.count)
         self._support = np.zeros(arm.count)
-        self._start = 0.0
-        self._entry_speed = 0.0
+        self._braking = Braking(arm, 0.5)
 
     def engage(self, initial: InitialConditions) -> None:
-        self._anchor, motor_velocity, self.target, velocity = quarters(initial.state)
-        self._start = initial.time
+        self._anchor, _, self.target, _ = quarters(initial.state)
         self._support = initial.torque
-        speeds = np.abs([motor_velocity / self._arm.actuators.gear_ratio, velocity])
-        self._entry_speed = speeds.max()
+        self._braking.begin(initial.time, initial.state)
 
     def step(self, time: float, state: Array) -> Array:
         motor_angle, motor_velocity, self.angle, _ = quarters(state)
-        self._check_braking(time, motor_velocity)
+        if self._braking.fails(time, motor_velocity):
+            raise ControlError("the hold does not stop the arm; check the sign of torque_scale")
         limit = self._arm.torque_limit
         stiffness, damping = self._gains.matrices(self._gains.inertia(self.angle))
         slack = 0.5 * limit / np.diag(stiffness)
@@ -139,9 +159,3 @@ class Hold(Law):
         spring = stiffness @ stretch
         self._support = np.clip(self._support + SAG_RATE * self._dt * spring, -limit, limit)
         return self._support + spring - damping @ motor_velocity
-
-    def _check_braking(self, time: float, motor_velocity: Array) -> None:
-        grace = 1.5 * self._entry_speed * max(0.0, 1 - (time - self._start) / BRAKING_TIME)
-        speed = np.abs(motor_velocity / self._arm.actuators.gear_ratio)
-        if (speed > 0.5 * self._arm.velocity_limit + grace).any():
-            raise ControlError("the hold does not stop the arm; check the sign of torque_scale")

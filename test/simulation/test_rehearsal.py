@@ -8,7 +8,7 @@ import pytest
 from cck_ros.arm.arm import Arm
 from cck_ros.control.recording import Recording, recording_loop
 from cck_ros.control.safety import SafetySettings
-from cck_ros.laws.law import InitialConditions
+from cck_ros.laws.law import ControlError, InitialConditions
 from cck_ros.laws.servo import Hold, ServoGains
 from cck_ros.reference.excitation import RecorderSettings
 from cck_ros.simulation.closed_loop import SIMULATED, drive
@@ -99,3 +99,15 @@ def test_the_command_line_previews_and_records(cck, refusal, tmp_path):
     assert first.split(",")[1::3] == ["0", "0.9", "1.2"] and len(rest) == 400
     assert "File exists" in refusal(*given, "--record", log)
     assert "Give --record too" in refusal(*given)
+
+
+def test_the_hold_gives_up_on_motors_that_run_backwards():
+    rig, arm = BARE.rig(), BARE.arm
+    rig.state[[3, 9]] = 0.1
+    hold, support = Hold(arm, 0.005), arm.holding_torque(np.array(BARE.start))
+    hold.engage(InitialConditions(0.0, rig.measure(), np.ones(12, bool), support, None))
+    with pytest.raises(ControlError, match="check the sign of torque_scale"):
+        for step in range(100):
+            rig.command(rig.time, hold.step(rig.time, rig.measure()) * [-1, 1, 1])
+            rig.advance_to(0.005 * (step + 1))
+    assert abs(rig.state[9]) < arm.velocity_limit[0]
