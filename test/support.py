@@ -1,6 +1,8 @@
 """What several test modules need."""
 
 import os
+import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +12,13 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.controller import Controller
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import supervised_mpc, supervised_pd
+from cck_ros.control.supervised import supervised_mpc
+from cck_ros.core.arrays import link_angles
+from cck_ros.koopman.physics import physics_model
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.columns import QUANTITIES
-from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
+from cck_ros.reference.excitation import RecorderSettings
+from cck_ros.simulation.rehearsal import rehearse_recording
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 ROOT = Path(__file__).parents[1]
@@ -66,17 +71,27 @@ class Bench:
 
 
 def own_log(arm, seconds, flaws=None):
-    """Column names and rows, as the recorder would write them."""
-    supervised = supervised_pd(arm, 0.005, SafetySettings(), dither=0.03)
-    bench = Bench(None, arm, flaws, supervised=supervised)
-    bench.loop.follow_reference(
-        RecordingMotion(arm, RecorderSettings(duration=seconds), 0.0, arm.home)
-    )
-    bench.run(seconds)
-    assert bench.mode == "active"
+    """Column names and rows of what the recorder writes, with the columns in a state's order."""
+    rig = SimulatedArm(arm.settings, flaws or Imperfections())
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "log.csv"
+        settings = RecorderSettings(output=str(path), duration=seconds, floor=-1e3)
+        run = rehearse_recording(arm, rig, settings, measured=np.ones(4 * arm.count, bool))
+        header = path.read_text(encoding="utf-8").partition("\n")[0].split(",")
+        rows = np.loadtxt(path, delimiter=",", skiprows=1)[: round(seconds / 0.005)]
+    assert not run.fault
     names = ["time", *(f"{joint}/{each}" for each in QUANTITIES for joint in arm.joints)]
-    times = 0.005 * np.arange(len(bench.sensed))
-    return names, np.column_stack([times, bench.sensed, bench.torques])
+    return names, rows[:, [header.index(name) for name in names]]
+
+
+def exact_model(settings, delay=0.0):
+    """The physics model of an arm file, with no fit."""
+    arm = Arm(settings)
+    size = (4 if arm.actuators.elastic else 3) * arm.count
+    data_range = np.outer([-0.5, 0.5], np.ones(size))
+    data_range[:, link_angles(arm.count)] += arm.home
+    model = physics_model(arm.joints, 0.005, arm.actuators, arm.linkage.bodies(), data_range)
+    return replace(model, delay=delay)
 
 
 def as_text(names, rows, delimiter=","):

@@ -102,10 +102,9 @@ def supervised_pd(
     dt: float,
     safety: SafetySettings,
     gains: tuple[Array, Array] | None = None,
-    dither: float = 0.0,
 ) -> SupervisedLaw:
     """Motor PD, trusted within the arm's joint limits."""
-    return supervised_by_arm_file(MotorPd(arm, gains or pd_gains(arm, dt), dither), arm, dt, safety)
+    return supervised_by_arm_file(MotorPd(arm, gains or pd_gains(arm, dt)), arm, dt, safety)
 
 
 def supervised_by_arm_file(law: Law, arm: Arm, dt: float, safety: SafetySettings) -> SupervisedLaw:

@@ -150,7 +150,9 @@ class Trial:
         points[:, 0] = self.angle, self.angle + change
         self.follow(Trajectory(np.array([0.0, duration]), points))
 
-    def run(self, duration: float, fault: Fault | None = None) -> Outcome:
+    def run(
+        self, duration: float, fault: Fault | None = None, until_noticed: bool = False
+    ) -> Outcome:
         """Run on. A ``fault`` begins now, and replaces any other."""
         if fault is not None:
             self.fault = fault
@@ -162,8 +164,10 @@ class Trial:
             active.append(self.controller.mode == "active")
             speeds.append(self.speed)
             forces.append(self._force())
+            if until_noticed and not active[-1]:
+                break
         detection_time = np.inf if all(active) else self._dt * active.index(False)
-        last_force = max(forces[-1 - steps // 10 :])
+        last_force = max(forces[-1 - len(forces) // 10 :])
         return Outcome(detection_time, max(speeds), max(forces), last_force, np.array(commands))
 
     def _step(self) -> Array:

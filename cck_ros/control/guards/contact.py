@@ -18,8 +18,6 @@ GREATEST_SHARE = 0.8
 """The share of a joint's torque limit that is always a contact, however poor the model."""
 SPREAD = 4.0
 """How many times its RMS the torque that a model leaves unexplained may reach."""
-SUSPICIOUS = 0.8
-"""The share of the threshold above which a contact is suspected."""
 
 
 def levers(bodies: Bodies, count: int) -> Array:
@@ -56,17 +54,16 @@ class ContactGuard:
     """``estimate`` is the table of `ExternalTorque`, and ``threshold`` in N·m has shape (N,)."""
 
     def __init__(self, names: tuple[str, ...], estimate: Array, threshold: Array) -> None:
-        self.suspicious = False
-        """Whether the last state came near to a contact."""
+        self.push = 0.0
+        """The largest external torque in the last state, as a share of its joint's threshold."""
         self._names = names
         self._estimate = estimate
         self._threshold = threshold
         self._hardest_push = rehearsed(hardest_push, estimate, threshold)
 
     def check(self, before: Array, after: Array, interval: float) -> Finding | None:
-        push = self._hardest_push(self._estimate, self._threshold)
-        self.suspicious = push > SUSPICIOUS
-        if push <= 1:
+        self.push = self._hardest_push(self._estimate, self._threshold)
+        if self.push <= 1:
             return None
         external = self._estimate["external"]
         index = (np.abs(external) / self._threshold).argmax()

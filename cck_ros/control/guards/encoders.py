@@ -50,7 +50,8 @@ def _hides_motion(encoder: Any, velocity: float, external: float, interval: floa
     """Whether the torques say that a joint moves, although its reading has not changed.
 
     If it does, then the torque that seems to hold the joint is in truth accelerating it. Stiction
-    can take up to ``stiction`` of that torque, and a steady load as much as it took before.
+    can take up to ``stiction`` of that torque, and a steady load as much as it took before. A
+    velocity that changes meanwhile is noisy, and is allowed for.
     """
     speed_per_torque = interval / encoder["inertia"]
     hidden = encoder["hidden_velocity"] - external * speed_per_torque
@@ -58,7 +59,7 @@ def _hides_motion(encoder: Any, velocity: float, external: float, interval: floa
     encoder["hidden_velocity"] = math.copysign(max(abs(hidden) - braking, 0.0), hidden)
     travel = (velocity + encoder["hidden_velocity"]) * interval
     encoder["travel"] = math.exp(-interval / MEMORY) * encoder["travel"] + travel
-    return abs(encoder["travel"]) > UNSEEN_TRAVEL
+    return abs(encoder["travel"]) > UNSEEN_TRAVEL + MEMORY * encoder["noise"]
 
 
 @compilable
@@ -103,6 +104,8 @@ def find_faults(
             _note_motion(encoder, joint, other_angle, interval)
         else:
             encoder["still"] += interval
+            jitter = abs(after[slot + count] / encoder["ratio"] - velocity)
+            encoder["noise"] += interval / MEMORY * (jitter - encoder["noise"])
             hidden = _hides_motion(encoder, velocity, joint["quick_external"], interval)
             left_behind = _is_left_behind(encoder, other_angle, joint["link_torque"])
             if encoder["still"] > SHORTEST_FREEZE and (hidden or left_behind):
@@ -138,6 +141,7 @@ class EncoderGuard:
         self.lost: Array | None = None
         """Which entries of a state are no longer to be believed; None while all are."""
         self._names = names
+        self._sides = ("motor reading", "link reading") if actuators.elastic else ("reading",) * 2
         self._stall = STALL * dt
         self._estimate = estimate
         self._encoders = table(
@@ -155,6 +159,7 @@ class EncoderGuard:
             travel=0.0,
             hidden_velocity=0.0,
             load=0.0,
+            noise=0.0,
             link_torque=0.0,
             other_angle=np.nan,
         )
@@ -187,4 +192,4 @@ class EncoderGuard:
 
     def _describe(self, side: int, joint: int) -> str:
         fault = int(self._encoders[side * len(self._names) + joint]["fault"])
-        return f"the {('motor', 'link')[side]} reading of {self._names[joint]} {_SYMPTOMS[fault]}"
+        return f"the {self._sides[side]} of {self._names[joint]} {_SYMPTOMS[fault]}"

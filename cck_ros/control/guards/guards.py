@@ -14,6 +14,8 @@ from cck_ros.control.supervised import SupervisedLaw
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.laws.external_torque import ExternalTorque, LinkDynamics
 
+SUSPICIOUS = 0.8
+"""The share of a contact's torque above which one is suspected."""
 GRIP = 0.4
 """The share of a contact's torque with which a yielding arm resists."""
 LEAST_STICTION = 0.02
@@ -69,7 +71,7 @@ class Guards:
     @property
     def suspicious(self) -> bool:
         """Whether a contact or a fault may have begun, so that nothing is to be learnt now."""
-        return self.contact.suspicious
+        return self.contact.push > SUSPICIOUS
 
     def restart(self, measured: Array) -> None:
         """Forget the past. ``measured`` marks the entries of a state that come from sensors."""

@@ -1,0 +1,80 @@
+"""An hour of healthy running across the twins, and every robustness row, with detection on."""
+
+import numpy as np
+
+from benchmarks.commissioned import commissioned
+from benchmarks.common import table
+from cck_ros import load_model
+from cck_ros.arm.arm import Arm
+from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
+from cck_ros.simulation.simulated_arm import SimulatedArm
+from cck_ros.studies.faults import Trial
+from cck_ros.studies.robustness import cases
+from cck_ros.studies.twins import PAUSE, TOURS, TWINS
+
+PAYLOAD = 1.5
+ROUTINES = {
+    "at rest": None,
+    "near tour": ("near", 1.0),
+    "wide tour": ("wide", 1.0),
+    "near tour, fast": ("near", 2.0),
+    "wide tour, fast": ("wide", 2.0),
+}
+
+
+def watch(trial, seconds):
+    """Run on. Returns the first fault, and the largest estimate as a share of its threshold."""
+    closest = 0.0
+    for _ in range(round(seconds / 0.005)):
+        trial.run(0.005)
+        closest = max(closest, trial.controller.guards.contact.push)
+        if trial.controller.mode != "active":
+            break
+    return trial.controller.fault, closest
+
+
+def fast_tour(twin, kind, speed, seconds, seed):
+    """A tour of at least ``seconds``, at ``speed`` or as near to it as the limits allow."""
+    moves = int(seconds / (TOURS[kind][1] / speed + PAUSE)) + 1
+    peak = twin.tour(kind, moves, 1.0, seed).peak_speed()
+    speed = min(speed, max(1.0, 0.98 * (twin.arm.velocity_limit / peak).min()))
+    return twin.tour(kind, moves, speed, seed), speed
+
+
+def twin_row(name, routine, seconds, payload=0.0):
+    """One routine of one twin. A payload is picked up after the first second."""
+    twin, model = commissioned(name)
+    trial = Trial(model, twin.arm, twin.rig())
+    speed = 0.0
+    if ROUTINES[routine]:
+        tour, speed = fast_tour(twin, *ROUTINES[routine], seconds, seed=len(routine))
+        trial.follow(tour)
+    trial.run(1.0)
+    trial.rig.set_payload(payload)
+    fault, closest = watch(trial, seconds - 1.0)
+    label = f"{routine}, {payload} kg" if payload else routine
+    return [name, label, f"{speed:.2f}", round(trial.time), f"{closest:.0%}", fault or "none"]
+
+
+def robustness_row(case):
+    """One lap of the default arm under one of the disturbances of `cck robustness`."""
+    arm = Arm()
+    trial = Trial(load_model(), arm, SimulatedArm(arm.settings, case.imperfections))
+    lap = solve_lap(arm, CircleSettings(period=case.period))
+    trial.controller.follow_reference(Laps(lap, arm.home))
+    fault, closest = watch(trial, 1.5 + case.period)
+    return [case.name, f"{closest:.0%}", fault or "none"]
+
+
+def main(seconds=180, names=tuple(TWINS)):
+    print("Every setting is at its default. Each twin's model is fitted to its own recording.\n")
+    rows = [twin_row(name, routine, seconds) for name in names for routine in ROUTINES]
+    rows += [
+        twin_row(name, routine, seconds / 10, PAYLOAD)
+        for name in np.intersect1d(names, ["panda", "ur5"])
+        for routine in ("at rest", "near tour", "wide tour")
+    ]
+    table(["Twin", "Routine", "Speed", "Seconds", "Nearest to a contact", "Fault"], rows)
+    trips = sum(row[-1] != "none" for row in rows)
+    print(f"False trips: {trips} in {sum(row[3] for row in rows) / 60:.1f} simulated minutes.\n")
+    table(["Robustness row", "Nearest to a contact", "Fault"], map(robustness_row, cases(False)))
