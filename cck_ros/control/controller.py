@@ -11,12 +11,12 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.control.config import Config
-from cck_ros.control.conventions import Conventions
+from cck_ros.control.sensing.conventions import Conventions
 from cck_ros.control.loop import ControlLoop
 from cck_ros.control.node_settings import ControllerSettings
-from cck_ros.control.readings import Readings
+from cck_ros.control.sensing.readings import Readings
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.states import Beat
+from cck_ros.control.sensing.states import Beat
 from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.control.filling import StateFiller
+from cck_ros.control.sensing.filling import StateFiller
 from cck_ros.control.guards.finding import Finding, Response
 from cck_ros.control.guards.guards import Guards
 from cck_ros.control.output import Output

@@ -5,7 +5,7 @@ from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.control.clocks import Timeline
-from cck_ros.control.states import StateAssembler
+from cck_ros.control.sensing.states import StateAssembler
 
 EPOCH, JOINTS = 1_800_000_000 * 10**9, ["joint1", "joint2"]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.driver import Driver
-from cck_ros.control.states import ABSURD
+from cck_ros.control.sensing.states import ABSURD
 from cck_ros.core.arrays import quarters
 from cck_ros.core.compiled import compilable
 from cck_ros.core.errors import CckError

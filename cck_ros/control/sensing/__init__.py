@@ -1,0 +1,1 @@
+"""From what a driver reports to the whole state, in the coordinates of the model."""
