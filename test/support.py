@@ -15,6 +15,7 @@ from cck_ros.control.safety import SafetySettings
 from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.arrays import link_angles
 from cck_ros.koopman.physics import physics_model
+from cck_ros.laws.law import ControlError, Law
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.columns import QUANTITIES
 from cck_ros.reference.excitation import RecorderSettings
@@ -102,3 +103,39 @@ def as_text(names, rows, delimiter=","):
 def write(path, text):
     path.write_text(text, encoding="utf-8")
     return path
+
+
+class ScriptedLaw(Law):
+    """Gives the torque that it is told to, and keeps what the loop gave it."""
+
+    def __init__(self, torque=(0.123, -0.321)):
+        self.torque = np.array(torque)
+        self.fails = ""
+        self.angle = np.zeros(len(torque))
+        self.target = np.zeros(len(torque))
+        self.engagements = []
+        self.latencies = []
+
+    def engage(self, initial):
+        self.engagements.append(initial)
+
+    def step(self, time, state):
+        if self.fails == "step":
+            raise ControlError("the step failed")
+        return self.torque
+
+    def prepare(self, latency):
+        if self.fails == "prepare":
+            raise ControlError("the preparation failed")
+        self.latencies.append(latency)
+
+
+def steady_state(arm, angle, velocity=0.0, torque=0.0):
+    """The state of shape (4N,) in which each rotor moves with its link, and carries a torque."""
+    actuators = arm.actuators
+    angle = np.array(angle, dtype=float)
+    velocity = velocity + np.zeros(arm.count)
+    state = np.concatenate([angle, velocity, angle, velocity])
+    state[: 2 * arm.count] *= np.tile(actuators.gear_ratio, 2)
+    state[: arm.count] += torque * actuators.compliance - actuators.deflection(state)
+    return state

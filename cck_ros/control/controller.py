@@ -11,11 +11,11 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.control.config import Config
-from cck_ros.control.sensing.conventions import Conventions
 from cck_ros.control.loop import ControlLoop
 from cck_ros.control.node_settings import ControllerSettings
-from cck_ros.control.sensing.readings import Readings
 from cck_ros.control.safety import SafetySettings
+from cck_ros.control.sensing.conventions import Conventions
+from cck_ros.control.sensing.readings import Readings
 from cck_ros.control.sensing.states import Beat
 from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.control.supervisor import Mode
@@ -35,6 +35,9 @@ class Controller(ControlLoop):
     the arm file's order of joints and the driver's units, and times are in seconds on the caller's
     clock. It engages on the first good state, unless ``autostart`` is False.
     """
+
+    _torque_scale: Array | None = None
+    """Command units per N·m, where they are not all 1."""
 
     def __init__(self, model: KoopmanModel, arm: str | Path | None = None, **settings: Any) -> None:
         if not isinstance(model, KoopmanModel):
@@ -121,8 +124,14 @@ class Controller(ControlLoop):
         else:
             self._beat.take(time)
             command = self.answer(time, self._conventions.state(time, self._readings.values), time)
-        if command is None:
-            command = self.command
+        return self._in_driver_units(self.command if command is None else command)
+
+    def disable(self, now: float | None = None) -> Array | None:
+        """Stop, and clear any fault. From now on `step` leads to the safe torque."""
+        command = super().disable(now)
+        return None if command is None else self._in_driver_units(command)
+
+    def _in_driver_units(self, command: Array) -> Array:
         return command if self._torque_scale is None else self._torque_scale * command
 
 

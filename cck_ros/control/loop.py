@@ -1,16 +1,16 @@
 """The supervised control loop, in the model's coordinates."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.control.sensing.filling import StateFiller
 from cck_ros.control.guards.finding import Finding, Response
 from cck_ros.control.guards.guards import Guards
 from cck_ros.control.output import Output
 from cck_ros.control.safety import SafetySettings
+from cck_ros.control.sensing.filling import StateFiller
+from cck_ros.control.start_up import make_follower, rehearse
 from cck_ros.control.supervised import SupervisedLaw
 from cck_ros.control.supervisor import Mode, Supervisor
 from cck_ros.core.arrays import Array, quarters
@@ -19,9 +19,7 @@ from cck_ros.core.errors import CckError
 from cck_ros.laws.law import ControlError, InitialConditions, Law
 from cck_ros.laws.servo import Hold, ServoGains
 from cck_ros.laws.yielding import Yielding
-from cck_ros.reference.follower import Follower
-from cck_ros.reference.limits import MotionLimits
-from cck_ros.reference.trajectory import Reference, Trajectory
+from cck_ros.reference.trajectory import Reference
 
 
 class ControlLoop:
@@ -41,7 +39,7 @@ class ControlLoop:
         self.supervised = supervised
         self.arm = arm
         self.supervisor = Supervisor(settings.autostart)
-        self.follower = _follower(supervised, arm, settings)
+        self.follower = make_follower(supervised, arm, settings)
         self._settings = settings
         self._output = Output(arm, supervised.actuators, settings, dt)
         self._filler = StateFiller(supervised.actuators, dt, self._output.motors)
@@ -60,7 +58,7 @@ class ControlLoop:
         """The time between the last two states, until `prepare` has counted it."""
         self._prepared = True
         for law in (supervised.law, self._hold, self._yielding):
-            _rehearse(law, supervised, arm, _follower(supervised, arm, settings))
+            rehearse(law, supervised, arm, make_follower(supervised, arm, settings))
 
     @property
     def law(self) -> Law | None:
@@ -147,7 +145,7 @@ class ControlLoop:
         self._prepared = False
 
         before = self._filler.state
-        state = self._fill()
+        state = self._filler(time, self._believed())
         if not self.supervisor.driving:
             self._assess()
             if self.supervisor.autostart:
@@ -180,7 +178,7 @@ class ControlLoop:
         if law is None:
             return
         if self.guards.suspicious:
-            _pause_learning(law)
+            self._pause_learning()
         try:
             law.prepare(latency)
         except ControlError as error:
@@ -208,12 +206,12 @@ class ControlLoop:
         self.guards.rate.forget()
         return True
 
-    def _fill(self) -> Array:
-        """The whole state. Only a fallback law does without an encoder that has been given up."""
+    def _believed(self) -> Array:
+        """The last readings. While the arm is held, those of an encoder that failed are NaN."""
         lost = self.guards.encoders.lost
         if lost is None or self.supervisor.mode is not Mode.HOLDING:
-            return self._filler(self._time, self._sensed)
-        return self._filler(self._time, np.where(lost, np.nan, self._sensed))
+            return self._sensed
+        return np.where(lost, np.nan, self._sensed)
 
     def _assess(self) -> None:
         """Tell the supervisor whether the last state, as every encoder has it, is fit to start."""
@@ -226,23 +224,28 @@ class ControlLoop:
         self.supervisor.assess(objection)
 
     def _respond(self, finding: Finding) -> None:
-        if finding.response is Response.REST:
-            self.supervisor.distrust_states(finding.reason)
-        elif finding.response is Response.HOLD:
+        reason, response = finding
+        if response is Response.HOLD:
             if self.supervisor.mode is Mode.ACTIVE:
-                self._distrust_law(finding.reason)
+                self._distrust_law(reason)
             return
-        elif finding.response is Response.YIELD:
-            if self._wanted is self._yielding:
-                return
-            self.supervisor.hold(finding.reason)
-            self._wanted = self._yielding
+        if response is Response.YIELD and self._wanted is self._yielding:
+            return
+        if response is Response.REST:
+            self.supervisor.distrust_states(reason)
         else:
-            self.supervisor.hold(finding.reason)
+            self.supervisor.hold(reason)
             self._wanted = self._yielding
+        if response is Response.GIVE_UP_ENCODER:
+            self._filler.refill(self._believed())
             self._engaged = None
+        self._pause_learning()
         self.follower.release()
         self.follower.stop(self._time)  # Enabling again must not lead back into the obstacle.
+
+    def _pause_learning(self) -> None:
+        if payload := self.supervised.law.payload:
+            payload.pause()
 
     def _distrust_law(self, reason: str) -> None:
         self.supervisor.distrust_law(reason)
@@ -263,17 +266,12 @@ class ControlLoop:
     def _engage(self, law: Law) -> None:
         """Hand the arm to a law, from the torque that carries it now."""
         is_fallback = law is not self.supervised.law
-        measured = np.isfinite(self._sensed)
-        if not is_fallback:
-            self.guards.encoders.restart(measured)
-        elif self.guards.encoders.lost is not None:
-            measured &= ~self.guards.encoders.lost
+        measured = np.isfinite(self._believed())
         torque = self._carrying_torque(measured, is_fallback)
         if self._engaged is None:
             self._output.take_over(torque, self._filler.state)
-            self._filler.restart()
-            self._fill()
-            self.guards.restart(measured)
+            self._filler.refill(self._believed())
+            self.guards.restart(measured, forgive=not is_fallback)
         state = self._filler.state
         if is_fallback:
             self.follower.release()
@@ -292,35 +290,3 @@ class ControlLoop:
         else:
             torque = self.supervised.support(quarters(state)[2])
         return np.clip(np.nan_to_num(torque), -self.arm.torque_limit, self.arm.torque_limit)
-
-
-def _follower(supervised: SupervisedLaw, arm: Arm, settings: SafetySettings) -> Follower:
-    limits = MotionLimits.of(arm, settings.per_joint("acceleration_limit", arm.count))
-    return Follower(settings.approach_speed, supervised.trusted[1, arm.count :], limits)
-
-
-def _pause_learning(law: Law) -> None:
-    if payload := getattr(law, "payload", None):
-        payload.pause()
-
-
-def _rehearse(law: Law, supervised: SupervisedLaw, arm: Arm, follower: Follower) -> None:
-    """Step a law on an arm that does not exist, so that nothing is done first on one that moves.
-
-    The arm is at rest, and then far too fast, which makes a bound active.
-    """
-    pose = supervised.usual_pose(arm)
-    ratio = supervised.actuators.gear_ratio
-    torque = np.zeros(arm.count)
-    state = np.concatenate([ratio * pose, 0 * pose, pose, 0 * pose])
-    state[: arm.count] -= supervised.actuators.deflection(state)
-    speed = np.concatenate([0 * pose, ratio, 0 * pose, 0 * pose + 1]) * arm.velocity_limit.min()
-    follower.engage(0.0, pose, 0 * pose)
-    follower.follow(0.0, Trajectory.resting(pose + 0.01))
-    with suppress(ControlError), np.errstate(all="ignore"):
-        law.engage(InitialConditions(0.0, state, np.isfinite(state), torque, follower))
-        for step, each in enumerate([state, state, state + speed]):
-            law.step(step * supervised.dt, each)
-            law.prepare(0.0)
-    if payload := getattr(law, "payload", None):
-        payload.reset()

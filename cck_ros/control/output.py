@@ -132,14 +132,15 @@ class Output:
         """The next command on the way to the safe torque; None if feedback never gave one.
 
         It moves by as much as the time since the last command allows, and by one period at most.
+        With no ``now``, the command takes the place of the next period's.
         """
         motors = self.motors
         command = self._safe_torque()
         if self._sent is not None:
-            elapsed = self._dt if now is None else now - self._sent
-            step = motors["rate_limit"] * min(max(elapsed, 1e-12), self._dt)
+            now = self._sent + self._dt if now is None else now
+            step = motors["rate_limit"] * min(max(now - self._sent, 1e-12), self._dt)
             command = np.clip(command, motors["command"] - step, motors["command"] + step)
-            self._sent = self._sent if now is None else now
+            self._sent = now
         motors["command"] = command
         motors["applied"] = command
         return None if self._sent is None else command

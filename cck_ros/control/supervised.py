@@ -82,8 +82,7 @@ def supervised_mpc(
             law: Law = ReliftedMpc(model, arm, settings, trusted)
         else:
             law = PaperMpc(model, arm, settings)
-    payload = getattr(law, "payload", None)
-    bodies = payload.bodies if payload else model.bodies
+    bodies = law.payload.bodies if law.payload else model.bodies
     delay = max(model.delay, settings.delay)
     return SupervisedLaw(
         law,

@@ -1,181 +1,212 @@
-"""Supervision: who commands the motors, and what each fault leads to."""
+"""`cck_ros.Controller`, as a user with a driver of their own meets it."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from cck_ros import CckError, fit
+from cck_ros import CckError, Controller, load_model
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.controller import Controller
-from cck_ros.control.safety import SafetySettings, Watchdog
-from cck_ros.control.supervised import supervised_pd
-from cck_ros.control.supervisor import Mode
-from cck_ros.laws.law import ControlError, Law
-from cck_ros.reference.trajectory import Trajectory
-from support import Bench, write
+from support import exact_model, steady_state, write
 
-MARK = np.array([0.123, -0.321])
-UPRIGHT = ArmSettings(gravity=(0, -9.81, 0), motion_range=(0.6,))
+DT = 0.005
+POSE = np.array([-0.49, 1.78])
+STILL = np.zeros(2)
+GOOD = {"position": POSE, "velocity": STILL, "motor_position": 10 * POSE, "motor_velocity": STILL}
+MODEL = load_model()
 
+FIGURE_OF_EIGHT = """
+import sys
+import numpy as np
+import cck_ros
+from cck_ros.arm.arm import Arm
+from cck_ros.core.compiled import compilations
+from cck_ros.simulation.plant import Plant
 
-class Marked(Law):
-    """Gives a torque that nothing else does, or fails as it is told to."""
-
-    trouble = None
-
-    def engage(self, initial):
-        self.angle = self.target = np.zeros(2)
-
-    def step(self, time, state):
-        if self.trouble == "solver":
-            raise ControlError("failed")
-        return MARK * {None: 1, "nan": np.nan, "huge": 1e6}[self.trouble]
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_no_sequence_of_events_gets_an_mpc_torque_outside_the_active_state(arm, seed):
-    random, law = np.random.default_rng(seed), Marked()
-    safety = SafetySettings(autostart=seed % 2 == 0, detect_faults=False)
-    loop = Controller.from_law(replace(supervised_pd(arm, 0.005, safety), law=law), arm, safety)
-    good = np.array([-4.9, 17.8, 0, 0, -0.49, 1.78, 0, 0])
-    states = {
-        "good": good,
-        "twisted": good * [-1, 1, 1, 1, 1, 1, 1, 1],
-        "fast": good + 99 * np.eye(8)[7],
-    }
-    events = [*states, "enable", "disable", "silence", "tick", "solver", "nan", "huge"]
-    now, seen = 0.0, set()
-    for event in random.choice(
-        events, 1500, p=[0.82, 0.01, 0.01, 0.06, 0.01, 0.01, 0.05] + [0.01] * 3
-    ):
-        before, torque = loop.supervisor.mode, None
-        now += 0.2 if event == "silence" else 0.0
-        if event == "enable":
-            loop.enable(now)
-        elif event == "disable":
-            torque = loop.disable()
-        elif event in ("tick", "silence"):
-            torque = loop.tick(now) if random.random() < 0.5 else None
-        else:
-            now, law.trouble = now + 0.005, None if event in states else event
-            torque = loop.answer(now, states.get(event, good), now)
-        mode = loop.supervisor.mode
-        seen.add(mode)
-        if torque is not None:
-            assert np.abs(torque).max() <= 20
-            from_law = np.array_equal(torque, MARK) or np.array_equal(torque, [20, -20])
-            assert from_law == (mode is Mode.ACTIVE)
-            assert loop.supervisor.driving or not torque.any()
-        if before in (Mode.HOLDING, Mode.FAULTED) and event not in ("enable", "disable"):
-            assert mode in (before, Mode.FAULTED)
-        if event in (*states, "solver", "nan", "huge"):
-            loop.prepare()
-    assert seen == set(Mode)
+arm = Arm()
+plant = Plant(arm)
+times = 0.005 * np.arange(1300)
+phase = 2 * np.pi / 5 * (times - 1 + np.exp(-2 * times) * (1 + times))
+path = arm.home + np.column_stack([0.3 * np.sin(phase), 0.2 * np.sin(2 * phase)])
+controller = cck_ros.Controller(cck_ros.load_model())
+controller.follow(times, path, np.gradient(path, times, axis=0))
+ready = compilations()
+state = plant.resting(arm.home)
+angles = []
+for time in times[:-50]:
+    motor, motor_velocity, angle, velocity = state.reshape(4, 2)
+    torque = controller.step(time, angle, velocity, motor, motor_velocity)
+    state = plant.advance(state, torque, 0.005)
+    angles.append(angle)
+errors = np.linalg.norm(arm.linkage.tip(np.array(angles)) - arm.linkage.tip(path[:-50]), axis=1)
+print(errors[300:].mean(), controller.mode, "rclpy" in sys.modules, compilations() - ready)
+"""
 
 
-def test_it_starts_disabled_and_says_why_it_will_not_start(model):
-    bench = Bench(model, autostart=False)
-    assert bench.loop.enable(0.0) == "no states have arrived"
-    bench.run(0.2, sense=lambda state: state * [1, -1, 1, 1, 1, 1, 1, 1])
-    assert "implausible spring deflection at joint2" in bench.loop.enable(bench.time)
-    assert (bench.run(0.1).mode, bench.torques) == ("ready", [])
-    assert bench.loop.enable(bench.time) == ""
-    assert bench.run(0.1).mode == "active"
-    bench.loop.disable()
-    assert "stale" in bench.loop.enable(bench.time + 1)
-    for time in 2 + 0.01 * np.arange(30):
-        bench.loop.answer(time, bench.rig.state, time)
-        bench.loop.prepare()
-    assert "slow: 100 Hz" in bench.loop.enable(time)
+@pytest.mark.study
+def test_it_follows_a_figure_of_eight_with_no_ros_and_compiles_nothing_on_the_way():
+    output = subprocess.check_output([sys.executable, "-c", FIGURE_OF_EIGHT], text=True)
+    error, *rest = output.split()
+    assert float(error) < 1e-5 and rest == ["active", "False", "0"]
 
 
-@pytest.mark.parametrize(("intervals", "mode"), [([0.06], "active"), ([0.012] * 40, "faulted")])
-def test_one_stall_at_the_start_is_no_fault_but_a_low_rate_is(model, intervals, mode):
-    bench = Bench(model).run(0.005)
-    for interval in intervals:
-        bench.time += interval - 0.005
-        bench.run(0.005)
-    assert bench.run(0.3).mode == mode
+def torques(controller, times, **readings):
+    return np.array([controller.step(time, **{**GOOD, **readings}) for time in times])
 
 
-def test_stale_states_latch_until_cleared(model):
-    bench = Bench(model).run(0.1).go_to([0, 1.5], 2).run(0.5)
-    assert bench.loop.tick(bench.time + 0.05) is None
-    bench.time += 0.1
-    assert bench.loop.tick(bench.time).tolist() == [0, 0]
-    assert bench.run(0.2).mode == "faulted" and not np.any(bench.torques[-40:])
-    assert bench.loop.enable(bench.time) == ""
-    np.testing.assert_allclose(bench.run(4).angle, [0, 1.5], atol=1e-4)
+def moving(**settings):
+    controller = Controller(MODEL, **settings)
+    controller.follow([0, 1], [POSE, POSE + 0.3], [STILL, STILL])
+    return controller
 
 
-def test_a_frozen_loop_does_not_carry_on(model):
-    bench = Bench(model).run(0.1)
-    assert not bench.loop.answer(bench.time, bench.rig.state, bench.time + 1).any()
-    assert bench.mode == "faulted"
+def test_a_driver_with_conventions_of_its_own_gets_the_same_torques(tmp_path):
+    times = DT * np.arange(6)
+    expected = torques(moving(), times)
+    assert np.abs(expected).max() > 0.1
+    arm = write(tmp_path / "arm.yaml", "joint_sign: [1, -1]\njoint_offset: 0.5\ntorque_scale: 9")
+    controller = Controller(MODEL, arm, motor_side="link", torque_scale=(-2, 1), safe_torque=1)
+    reported = 0.5 + np.array([1, -1]) * [POSE, POSE + 0.3]
+    controller.follow([1000, 1001], reported, [STILL, STILL])
+    found = torques(controller, 1000 + times, position=list(reported[0]), motor_position=POSE)
+    np.testing.assert_allclose(found, [-2, 1] * expected, atol=1e-6)
+    assert controller.disable().tolist() == [-2, 1]
 
 
-@pytest.mark.parametrize("blind", [[], [2, 3, 6, 7], [0, 1, 2, 3], [4, 5, 6, 7]], ids=str)
-def test_leaving_the_trained_range_holds_the_arm(model, blind):
-    def sense(state):
-        return np.where(np.isin(np.arange(8), blind), np.nan, state)
-
-    bench = Bench(model).run(0.1, sense).go_to([2.5, 1.5], 4).run(8, sense)
-    assert bench.mode == "holding" and "range" in bench.loop.supervisor.last_fault
-    assert 0.8 < bench.angle[0] < 1.3 and np.abs(bench.rig.state[6:]).max() < 0.02
+def test_a_caller_that_is_faster_than_the_model_gets_each_torque_for_a_period():
+    expected = torques(moving(), DT * np.arange(5))
+    found = torques(moving(), 0.001 * np.arange(25))
+    np.testing.assert_allclose(found, expected.repeat(5, axis=0), atol=1e-9)
 
 
-def test_a_blocked_arm_is_held(model):
-    bench = Bench(model, Arm(ArmSettings(torque_limit=(0.3,))), max_tracking_error=0.1)
-    points = np.zeros((2, 3, 2))
-    points[:, 0] = [-0.49, 1.78], [0.2, 1.78]
-    bench.loop.follow_reference(Trajectory(np.array([0.1, 0.7]), points))
-    assert bench.run(1.1).mode == "holding"
-    assert "tracking error" in bench.loop.supervisor.last_fault
+@pytest.mark.parametrize(
+    ("settings", "ignored"),
+    [
+        ({"sensors": "link"}, ["motor_position", "motor_velocity"]),
+        ({"sensors": "motor"}, ["position", "velocity"]),
+        ({"use_velocities": False}, ["velocity", "motor_velocity"]),
+    ],
+)
+def test_readings_that_the_settings_rule_out_are_not_read(settings, ignored):
+    times = DT * np.arange(4)
+    controller = moving(**settings)
+    found = torques(controller, times, **dict.fromkeys(ignored, np.full(2, np.nan)))
+    omitted = torques(moving(**settings), times, **dict.fromkeys(ignored))
+    assert controller.mode == "active" and found.any() and found.tolist() == omitted.tolist()
 
 
-def test_a_wrong_torque_sign_ends_in_the_safe_torque(model):
-    bench = Bench(model).run(0.1).go_to([-0.4, 1.7], 1).run(1, act=np.negative)
-    assert bench.mode == "faulted" and not bench.torques[-1].any()
-    assert np.abs(bench.torques).max() <= 20
+def test_its_modes():
+    controller = Controller(MODEL, autostart=False, safe_torque=(1, 2))
+    assert (controller.mode, controller.disable()) == ("waiting", None)
+    assert torques(controller, DT * np.arange(12)).tolist() == [[1, 2]] * 12
+    assert (controller.mode, controller.enable(), controller.mode) == ("ready", "", "active")
+    np.testing.assert_allclose(controller.step(0.06, **GOOD), 0, atol=1e-6)
+    controller.disable()
+    assert controller.step(0.061, **GOOD).tolist() == [1, 2]
 
 
-@pytest.fixture(scope="module")
-def upright_model(tmp_path_factory):
-    text = "gravity: [0, -9.81, 0]\nmotion_range: 0.6"
-    return fit(arm=write(tmp_path_factory.mktemp("upright") / "arm.yaml", text))
+@pytest.mark.parametrize(
+    ("time", "readings", "words"),
+    [
+        (0.01, {"position": [0, np.nan]}, "the position of joint2 is nan"),
+        (0.01, {"velocity": [-np.inf, 0]}, "the velocity of joint1 is -inf"),
+        (0.01, {"motor_position": [1e300, 0]}, "the motor_position of joint1 is 1e+300"),
+        (0.01, {"motor_velocity": [0, np.nan]}, "the motor_velocity of joint2"),
+        (0.01, {"motor_position": None}, "motor_position is no longer given"),
+        (0.005, {}, "time does not advance"),
+        (-3.0, {}, "time does not advance"),
+        (np.nan, {}, "time does not advance"),
+        (np.inf, {}, "time does not advance"),
+        (0.1, {}, "stale"),
+    ],
+)
+def test_a_bad_value_is_a_fault_from_which_it_can_be_enabled(time, readings, words):
+    controller = moving(safe_torque=(1, 2))
+    torques(controller, [0, DT])
+    assert torques(controller, [time], **readings).tolist() == [[1, 2]]
+    assert controller.mode == "faulted" and words in controller.fault
+    torques(controller, 0.105 + DT * np.arange(12))
+    assert (controller.mode, controller.enable()) == ("faulted", "")
 
 
-@pytest.mark.parametrize("compensated", [False, True])
-def test_engaging_under_load_is_bumpless_and_the_hold_does_not_sag(upright_model, compensated):
-    arm = Arm(replace(UPRIGHT, gravity_compensated=compensated))
-    bench = Bench(upright_model, arm, Imperfections(payload=0.5))
-    carried = bench.rig.torque - compensated * arm.holding_torque(arm.home)
-    bench.run(1)
-    assert np.abs(bench.torques - carried).max() < 0.02 * np.abs(bench.rig.torque).max()
-    assert np.abs(np.array(bench.states)[:, 4:6] - arm.home).max() < 1e-4
-    bench.loop.supervisor.distrust_law("test")
-    bench.run(12)
-    assert bench.mode == "holding" and np.abs(bench.angle - arm.home).max() < 5e-4
+def test_velocities_may_come_and_go():
+    controller = Controller(MODEL)
+    controller.step(0.0, POSE, np.array([0.001, 0.001]))
+    controller.step(DT, POSE)
+    assert controller.mode == "active" and not controller.link_motion[1].any()
 
 
-def test_a_falling_arm_needs_its_safe_action_chosen(upright_model):
-    with pytest.raises(CckError, match="safe_action: zero torque drops this arm"):
-        Bench(upright_model, Arm(UPRIGHT), autostart=False)
-    frozen = Bench(upright_model, Arm(UPRIGHT), safe_action="freeze").run(0.5)
-    np.testing.assert_allclose(frozen.loop.disable(), frozen.rig.torque, rtol=0.01)
-    constant = Bench(upright_model, Arm(UPRIGHT), safe_torque=(5, 1)).run(0.1)
-    assert constant.loop.disable().tolist() == [5, 1]
+@pytest.mark.parametrize(
+    ("time", "readings", "message"),
+    [
+        (0, {"position": 0.1}, r"position: it has shape \(\)"),
+        (0, {"velocity": np.zeros(1)}, r"velocity: it has shape \(1,\)"),
+        (0, {"motor_position": np.zeros((1, 2))}, "motor_position: it has shape"),
+        (0, {"position": ["a", "b"]}, "position: .* not an array of numbers"),
+        (0, {"position": np.array(["a", "b"])}, "position: .* not an array of numbers"),
+        (0, {"position": None}, "position: it is None"),
+        ("soon", {}, "time: 'soon' is not a number"),
+    ],
+)
+def test_an_array_of_the_wrong_shape_raises_at_once(time, readings, message):
+    with pytest.raises(CckError, match=message):
+        torques(Controller(MODEL), [time], **readings)
 
 
-def test_the_watchdog_fills_silence_and_ignores_its_own_voice(arm):
-    watchdog = Watchdog(arm, SafetySettings())
-    assert not any(watchdog.check(time) for time in (10, 20))
-    watchdog.hear(20, MARK)
-    assert [watchdog.check(time) for time in (20.05, 20.085, 20.089)] == [False, False, True]
-    watchdog.hear(20.09, watchdog.safe_torque)
-    assert watchdog.check(20.093)
-    watchdog.hear(20.1, MARK)
-    assert not watchdog.check(20.11)
+@pytest.mark.parametrize(
+    ("times", "positions"),
+    [
+        ([0, 1], [POSE]),
+        ([1, 0], [POSE, POSE]),
+        ([1], [[0, np.nan]]),
+        ([1], [[0, 9]]),
+        ([-5], [POSE]),
+    ],
+)
+def test_a_bad_trajectory_raises_and_changes_nothing(times, positions):
+    controller = moving()
+    controller.step(0.0, **GOOD)
+    with pytest.raises(CckError, match=r"^trajectory: "):
+        controller.follow(times, positions)
+    np.testing.assert_allclose(controller.follower.at(9.0)[0], POSE + 0.3)
+
+
+def test_a_bad_setting_or_model_raises_at_once():
+    with pytest.raises(CckError, match=r"torque_wieght.*Did you mean torque_weight"):
+        Controller(MODEL, torque_wieght=1)
+    with pytest.raises(CckError, match="Open its file with load_model"):
+        Controller("model.npz")
+    rejected = replace(MODEL, report={"verdict": "rejected"})
+    with pytest.raises(CckError, match="its fit was rejected"):
+        Controller(rejected)
+    assert Controller(rejected, allow_rejected=True).mode == "waiting"
+
+
+def test_the_models_weights_are_defaults_that_the_user_overrides():
+    def response(model, **settings):
+        return Controller(model, **settings).step(0.0, POSE, [0.1, 0]).tolist()
+
+    tuned = replace(MODEL, weights={"torque_weight": 0.5})
+    plain = replace(MODEL, weights={})
+    assert response(tuned) == response(plain, torque_weight=0.5) != response(plain)
+    assert response(tuned, torque_weight=0.1) == response(plain, torque_weight=0.1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "share"), [({}, 1), ({"safe_action": "zero"}, 0), ({"safe_torque": 1e-9}, 0)]
+)
+def test_an_arm_under_gravity_is_not_dropped_unless_that_is_chosen(settings, share):
+    arm = Arm(ArmSettings(gravity=(0, -9.81, 0)))
+    holding = arm.holding_torque(POSE)
+    controller = Controller(exact_model(arm.settings), gravity=(0, -9.81, 0), **settings)
+    controller.step(0.0, POSE, STILL, steady_state(arm, POSE, 0.0, holding)[:2], STILL)
+    np.testing.assert_allclose(controller.disable(), share * holding, atol=1e-3)
+
+
+def test_an_arm_that_does_not_fall_gets_zero_torque():
+    controller = moving()
+    torques(controller, DT * np.arange(4))
+    assert not controller.disable().any()

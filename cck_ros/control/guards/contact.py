@@ -58,17 +58,17 @@ class ContactGuard:
         """The largest external torque in the last state, as a share of its joint's threshold."""
         self._names = names
         self._estimate = estimate
-        self._threshold = threshold
+        self.threshold = threshold
         self._hardest_push = rehearsed(hardest_push, estimate, threshold)
 
     def check(self, before: Array, after: Array, interval: float) -> Finding | None:
-        self.push = self._hardest_push(self._estimate, self._threshold)
+        self.push = self._hardest_push(self._estimate, self.threshold)
         if self.push <= 1:
             return None
         external = self._estimate["external"]
-        index = (np.abs(external) / self._threshold).argmax()
+        index = (np.abs(external) / self.threshold).argmax()
         reason = (
             f"contact at {self._names[index]}: an external torque of {external[index]:.1f} N·m, "
-            f"over max_external_torque, {self._threshold[index]:.3g}"
+            f"over max_external_torque, {self.threshold[index]:.3g}"
         )
         return Finding(reason, Response.YIELD)

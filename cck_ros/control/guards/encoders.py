@@ -144,7 +144,7 @@ class EncoderGuard:
         self._sides = ("motor reading", "link reading") if actuators.elastic else ("reading",) * 2
         self._stall = STALL * dt
         self._estimate = estimate
-        self._encoders = table(
+        self.encoders = table(
             2 * count,
             slot=np.append(np.arange(count), np.arange(2 * count, 3 * count)),
             compliance=np.tile(actuators.compliance / actuators.gear_ratio**2, 2),
@@ -163,26 +163,27 @@ class EncoderGuard:
             link_torque=0.0,
             other_angle=np.nan,
         )
-        self._fresh = self._encoders.copy()
-        self._find_faults = rehearsed(find_faults, self._encoders, estimate, state, state, dt)
+        self._fresh = self.encoders.copy()
+        self._find_faults = rehearsed(find_faults, self.encoders, estimate, state, state, dt)
 
     def restart(self, measured: Array) -> None:
         """Believe every encoder again. ``measured`` marks the entries of a state that they give."""
         motor_seen, _, link_seen, _ = quarters(measured)
-        self._encoders[:] = self._fresh
-        self._encoders["watched"] = np.append(motor_seen, link_seen)
+        self.encoders[:] = self._fresh
+        self.encoders["watched"] = np.append(motor_seen, link_seen)
         self.lost = None
 
     def check(self, before: Array, after: Array, interval: float) -> Finding | None:
         if interval > self._stall:
             return None
-        if not self._find_faults(self._encoders, self._estimate, before, after, interval):
+        if not self._find_faults(self.encoders, self._estimate, before, after, interval):
             return None
-        sides = self._encoders.reshape(2, -1)
+        sides = self.encoders.reshape(2, -1)
         faulty = sides["fault"] != GOOD
         reason = self._describe(*np.argwhere(faulty)[0])
-        # A partner that stands still too shows no sign of life, so the arm is not stopped with it.
-        lost = faulty | (faulty.any(axis=0) & (sides["still"] > SHORTEST_FREEZE))
+        # The partner of a frozen encoder is frozen too, for all we know, unless it moves.
+        has_frozen = (sides["fault"] == FROZEN).any(axis=0)
+        lost = faulty | (has_frozen & (sides["still"] > SHORTEST_FREEZE))
         sides["watched"][lost] = False
         sides["fault"] = GOOD
         entries = lost.repeat(2, axis=0).ravel()
@@ -191,5 +192,5 @@ class EncoderGuard:
         return Finding(reason, Response.GIVE_UP_ENCODER if every_joint_is_seen else Response.REST)
 
     def _describe(self, side: int, joint: int) -> str:
-        fault = int(self._encoders[side * len(self._names) + joint]["fault"])
+        fault = int(self.encoders[side * len(self._names) + joint]["fault"])
         return f"the {self._sides[side]} of {self._names[joint]} {_SYMPTOMS[fault]}"

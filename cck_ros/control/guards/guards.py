@@ -73,8 +73,13 @@ class Guards:
         """Whether a contact or a fault may have begun, so that nothing is to be learnt now."""
         return self.contact.push > SUSPICIOUS
 
-    def restart(self, measured: Array) -> None:
-        """Forget the past. ``measured`` marks the entries of a state that come from sensors."""
+    def restart(self, measured: Array, forgive: bool) -> None:
+        """Forget the past; and with ``forgive``, that any encoder has failed.
+
+        ``measured`` marks the entries of a state that come from sensors.
+        """
+        if forgive or self.encoders.lost is None:
+            self.encoders.restart(measured)
         self.estimate.restart(self._elastic & ~quarters(measured)[2])
 
     def objection_to_starting(self, state: Array) -> str:

@@ -95,17 +95,13 @@ def _turn_towards(encoder: Any, other: Any) -> None:
 
 
 @compilable
-def _resolve_anew(motor: Any, link: Any, has_motor: bool, has_link: bool) -> None:
-    """Find a joint's whole turns with no help from the past."""
-    if has_link:
-        _turn_into_limits(link)
-    if has_motor:
-        _turn_into_limits(motor)
-    if has_motor and has_link:
-        if motor["loses_turns"]:
-            _turn_towards(motor, link)
-        else:
-            _turn_towards(link, motor)
+def _take(encoder: Any, readings: Array, slot: int, interval: float) -> bool:
+    """Take an encoder's reading, if it has one. Returns whether it jumped."""
+    velocity = readings[slot + len(readings) // 4]
+    if math.isnan(readings[slot]) or _continues(encoder, readings[slot], velocity, interval):
+        return False
+    _turn_into_limits(encoder)
+    return True
 
 
 @compilable
@@ -114,20 +110,18 @@ def convert(encoders: Array, readings: Array, interval: float) -> Array:
     count = len(encoders) // 2
     state = np.full(4 * count, np.nan)
     for joint in range(count):
-        continuous = True
-        for side in range(2):
-            slot = 2 * count * side + joint
+        motor = encoders[joint]
+        link = encoders[count + joint]
+        motor_jumped = _take(motor, readings, joint, interval)
+        link_jumped = _take(link, readings, 2 * count + joint, interval)
+        has_both = not (math.isnan(readings[joint]) or math.isnan(readings[2 * count + joint]))
+        if has_both and (motor_jumped or link_jumped):
+            if motor["loses_turns"]:
+                _turn_towards(motor, link)
+            else:
+                _turn_towards(link, motor)
+        for encoder, slot in ((motor, joint), (link, 2 * count + joint)):
             if not math.isnan(readings[slot]):
-                encoder = encoders[count * side + joint]
-                continuous &= _continues(encoder, readings[slot], readings[slot + count], interval)
-        if not continuous:
-            has_motor = not math.isnan(readings[joint])
-            has_link = not math.isnan(readings[2 * count + joint])
-            _resolve_anew(encoders[joint], encoders[count + joint], has_motor, has_link)
-        for side in range(2):
-            slot = 2 * count * side + joint
-            if not math.isnan(readings[slot]):
-                encoder = encoders[count * side + joint]
                 state[slot] = _angle(encoder)
                 state[slot + count] = encoder["scale"] * readings[slot + count]
     return state

@@ -127,10 +127,11 @@ class StateFiller:
         tables = self._joints, self._rows, self._sent
         self._fill = rehearsed(fill, *tables, self.state, self.state, dt, dt)
 
-    def restart(self) -> None:
-        """Forget the last state, and take the arm to be carried steadily by the last torque."""
-        self._time = math.inf
+    def refill(self, sensed: Array) -> None:
+        """Fill the last state anew, taking the arm to be carried steadily by the last torque."""
+        known = np.isfinite(sensed).reshape(2, 2, -1)[:, 0].repeat(2, axis=0).ravel()
         self._joints["load"] = self._sent["applied"]
+        self(self._time, np.where(known & np.isnan(sensed), self.state, sensed))
 
     def __call__(self, time: float, sensed: Array) -> Array:
         """The whole state, as a new array."""
