@@ -41,7 +41,9 @@ class ControlLoop:
         self.supervisor = Supervisor(settings.autostart)
         self.follower = make_follower(supervised, arm, settings)
         self._settings = settings
-        self._output = Output(arm, supervised.actuators, settings, dt)
+        self._output = Output(
+            arm, supervised.actuators, settings, dt, supervised.knowledge.driver_tool
+        )
         self._filler = StateFiller(supervised.actuators, dt, self._output.motors)
         self.guards = Guards(supervised, arm, settings, self._output.motors)
         gains = supervised.hold_gains or ServoGains(arm, dt)
@@ -151,8 +153,7 @@ class ControlLoop:
             if self.supervisor.autostart:
                 self.enable()
         elif self._engaged is not None and self._interval > 0:
-            for finding in self.guards.check(before, state, self._interval):
-                self._respond(finding)
+            self._watch(before, state)
         elif finding := self.guards.envelope.check(before, state, 0.0):
             self._respond(finding)
         while self.supervisor.driving:
@@ -222,6 +223,14 @@ class ControlLoop:
         if not (objection or self.supervisor.autostart or self.guards.rate.settled):
             objection = "states have only just begun to arrive"
         self.supervisor.assess(objection)
+
+    def _watch(self, before: Array, state: Array) -> None:
+        findings = self.guards.check(before, state, self._interval)
+        link_torque = self.guards.estimate.link_torque
+        if self._engaged is not self.supervised.law and link_torque is not None and not findings:
+            self._filler.correct_rotors(before, self._believed(), link_torque)
+        for finding in findings:
+            self._respond(finding)
 
     def _respond(self, finding: Finding) -> None:
         reason, response = finding

@@ -80,7 +80,15 @@ class Gravity:
 class Output:
     """Keeps commands finite, within the torque limit, and within the rate limit on every path."""
 
-    def __init__(self, arm: Arm, actuators: Actuators, settings: SafetySettings, dt: float) -> None:
+    def __init__(
+        self,
+        arm: Arm,
+        actuators: Actuators,
+        settings: SafetySettings,
+        dt: float,
+        driver_tool: Array | float = 0.0,
+    ) -> None:
+        """``driver_tool`` has the inertial parameters of a tool that the driver carries too."""
         self._safe = SafeTorque(arm, settings)
         self.motors = table(
             arm.count,
@@ -102,7 +110,10 @@ class Output:
         self._nothing = np.zeros(arm.count)
         self._driver_gravity = None
         if arm.settings.gravity_compensated and arm.has_geometry:
-            self._driver_gravity = Gravity(arm.linkage.bodies(), arm.actuators.gear_ratio)
+            bodies = arm.linkage.bodies()
+            inertias = bodies.inertias.copy()
+            inertias[-1] += driver_tool
+            self._driver_gravity = Gravity(bodies._replace(inertias=inertias), actuators.gear_ratio)
         state = np.zeros(4 * arm.count)
         self._issue = rehearsed(issue, self.motors, self._nothing, self._nothing, state, dt)
 

@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.bodies import Bodies
+from cck_ros.arm.bodies import PARAMETERS, Bodies
 from cck_ros.control.guards.contact import levers
 from cck_ros.control.output import Gravity
 from cck_ros.control.safety import SafetySettings
@@ -45,6 +45,8 @@ class Knowledge:
     """The farthest that the tip can be from each joint, m; zero if it is unknown."""
     delay: float = 0.0
     """From a command to its effect, s."""
+    driver_tool: Array | float = 0.0
+    """The inertial parameters of a tool that the URDF lacks, but the driver carries."""
 
 
 @dataclass(frozen=True)
@@ -169,8 +171,17 @@ def _knowledge(model: KoopmanModel, arm: Arm, bodies: Bodies | None, delay: floa
     unexplained = _unexplained(model, arm)
     if bodies is not None:
         links = KnownLinks(bodies, arm.count)
-        return Knowledge(links, unexplained, levers(bodies, arm.count), delay)
+        return Knowledge(links, unexplained, levers(bodies, arm.count), delay, _driver_tool(model))
     return Knowledge(LearntLinks(model, arm.torque_limit), unexplained, delay=delay)
+
+
+def _driver_tool(model: KoopmanModel) -> Array:
+    reported = model.report.get("driver_tool", [0.0] * PARAMETERS)
+    with suppress(TypeError, ValueError):
+        tool = np.array(reported, dtype=float)
+        if tool.shape == (PARAMETERS,) and np.isfinite(tool).all():
+            return tool
+    raise CckError(f"model: its driver_tool is not {PARAMETERS} finite numbers. Fit it again.")
 
 
 def _unexplained(model: KoopmanModel, arm: Arm) -> Array:

@@ -163,6 +163,8 @@ class ExternalTorque:
             command=0.0,
         )
         """``external`` is the estimate, and ``quick_external`` the same after one filter only."""
+        self.link_torque: Array | None = None
+        """The torque that the links took over the last interval, unfiltered; None if unknown."""
         self._links = links
         self._sent = sent
         self._update = rehearsed(
@@ -182,5 +184,5 @@ class ExternalTorque:
     def update(self, before: Array, after: Array, interval: float) -> None:
         """Take the two states of shape (4N,) between which the last command acted."""
         if self._links is not None:
-            links = self._links.torque(before, after, interval)
-            self._update(self.joints, self._sent, links, before, after, interval)
+            self.link_torque = self._links.torque(before, after, interval)
+            self._update(self.joints, self._sent, self.link_torque, before, after, interval)

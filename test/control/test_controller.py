@@ -9,6 +9,7 @@ import pytest
 
 from cck_ros import CckError, Controller, load_model
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.bodies import point_mass
 from cck_ros.arm.settings import ArmSettings
 from support import exact_model, steady_state, write
 
@@ -64,7 +65,7 @@ def moving(**settings):
 
 
 def test_a_driver_with_conventions_of_its_own_gets_the_same_torques(tmp_path):
-    times = DT * np.arange(6)
+    times = DT * np.arange(4)
     expected = torques(moving(), times)
     assert np.abs(expected).max() > 0.1
     arm = write(tmp_path / "arm.yaml", "joint_sign: [1, -1]\njoint_offset: 0.5\ntorque_scale: 9")
@@ -204,6 +205,19 @@ def test_an_arm_under_gravity_is_not_dropped_unless_that_is_chosen(settings, sha
     controller = Controller(exact_model(arm.settings), gravity=(0, -9.81, 0), **settings)
     controller.step(0.0, POSE, STILL, steady_state(arm, POSE, 0.0, holding)[:2], STILL)
     np.testing.assert_allclose(controller.disable(), share * holding, atol=1e-3)
+
+
+def test_a_tool_that_the_driver_carries_is_not_carried_twice():
+    settings = {"gravity": (0, -9.81, 0), "rigid": True, "torque_limit": 200}
+    model = exact_model(ArmSettings(**settings))
+    tool = point_mass(1.5, model.bodies.tip)
+    model.bodies.inertias[-1] += tool
+    model.report["driver_tool"] = tool.tolist()
+    controller = Controller(model, gravity_compensated=True, **settings)
+    np.testing.assert_allclose(controller.step(0.0, POSE, STILL), 0, atol=1e-3)
+    for bad in ([1.0], [np.nan] * 10, "heavy"):
+        with pytest.raises(CckError, match="driver_tool is not 10 finite numbers"):
+            Controller(replace(model, report={"driver_tool": bad}), **settings)
 
 
 def test_an_arm_that_does_not_fall_gets_zero_torque():

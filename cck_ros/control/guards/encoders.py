@@ -179,6 +179,8 @@ class EncoderGuard:
         if not self._find_faults(self.encoders, self._estimate, before, after, interval):
             return None
         sides = self.encoders.reshape(2, -1)
+        # A jump leaves the other encoder behind, through no fault of that one.
+        sides["fault"][(sides["fault"] == FROZEN) & (sides["fault"][::-1] == ASTRAY)] = GOOD
         faulty = sides["fault"] != GOOD
         reason = self._describe(*np.argwhere(faulty)[0])
         # The partner of a frozen encoder is frozen too, for all we know, unless it moves.

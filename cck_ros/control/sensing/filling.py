@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.actuators import SLIP_SPEED, Actuators
-from cck_ros.core.arrays import Array
+from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.compiled import compilable
 from cck_ros.core.tables import rehearsed, table
 
 LOAD_RATE = 5.0
 """How fast the spring of an unseen link is taken to follow the motor's torque, in 1/s."""
+CORRECTION_RATE = 20.0
+"""How fast an unseen rotor is drawn to where its link's motion puts it, in 1/s."""
 LONGEST_SIMULATION = 4
 """After a gap of this many periods, an unseen rotor is taken to have settled."""
 
@@ -132,6 +134,18 @@ class StateFiller:
         known = np.isfinite(sensed).reshape(2, 2, -1)[:, 0].repeat(2, axis=0).ravel()
         self._joints["load"] = self._sent["applied"]
         self(self._time, np.where(known & np.isnan(sensed), self.state, sensed))
+
+    def correct_rotors(self, before: Array, sensed: Array, link_torque: Array) -> None:
+        """Draw each unseen rotor towards the twist that gave its link a torque since ``before``.
+
+        A simulated rotor rings on for seconds once it is wrong, and feedback on it can then grow.
+        """
+        joints = self._joints
+        motor_angle, _, angle, _ = quarters((before + self.state) / 2)
+        twist = link_torque * joints["compliance"] / joints["ratio"]
+        error = joints["ratio"] * angle + joints["offset"] + twist - motor_angle
+        unseen = np.isnan(quarters(sensed)[0]) & (joints["compliance"] > 0)
+        self.state[: len(joints)] += unseen * CORRECTION_RATE * self._dt * error
 
     def __call__(self, time: float, sensed: Array) -> Array:
         """The whole state, as a new array."""

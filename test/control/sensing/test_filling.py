@@ -81,3 +81,14 @@ def test_both_sides_of_a_rigid_joint_are_the_same(missing):
     state = steady_state(arm, POSE, VELOCITY)
     for time in (0.0, DT):
         assert filler(time, without(missing, state)).tolist() == state.tolist()
+
+
+@pytest.mark.parametrize("rigid", [False, True])
+def test_an_unseen_rotor_is_drawn_to_the_twist_that_moved_its_link(rigid):
+    arm = Arm(ArmSettings(rigid=True)) if rigid else ARM
+    filler = make_filler(arm)
+    state = steady_state(arm, POSE, VELOCITY, TORQUE)
+    filler(0.0, state)
+    before = steady_state(arm, POSE - 0.01, VELOCITY, TORQUE - 4)
+    filler.correct_rotors(before, without([1, 3], state), arm.actuators.gear_ratio * (TORQUE + 6))
+    np.testing.assert_allclose(filler.state - state, 0.04 * (not rigid) * np.eye(8)[1], atol=1e-12)
