@@ -1,7 +1,7 @@
 """What a fit is made from: episodes from logs, or from the simulated arm."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from cck_ros.fitting.identification.rotors import rough_gear_ratio
 from cck_ros.fitting.identification.sensors import encoder_step
 from cck_ros.fitting.identification.timing import Timing, estimate_timing
 from cck_ros.fitting.settings import FitSettings
+from cck_ros.fitting.training import long_enough
 from cck_ros.logs.episodes import Episode
 from cck_ros.logs.loading import load_logs
 from cck_ros.logs.log import Log
@@ -23,6 +24,10 @@ from cck_ros.simulation.training_data import Excitation, simulate_episodes
 
 QUANTITIES = ("motor_position", "motor_velocity", "position", "velocity")
 """The quarters of an arm's state, as a log names them."""
+ONE_ENCODER = (
+    "The logs have one encoder a joint. The other side is inferred from the arm file's actuator "
+    "parameters, which they cannot check."
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,14 @@ class Material:
     """How the logs are broken up, for a message that too little of them is of use."""
     notes: list[str] = field(default_factory=list)
     """What the user should know of how the logs were read."""
+    driver_tool: Array | None = None
+    """The inertial parameters of a tool whose weight the driver added, beyond the URDF's."""
+
+    def trimmed(self) -> "Material":
+        """The same without the stretches that are too short to be of use."""
+        validation = self.validation and long_enough(self.validation, self.dt, "--validate:")
+        episodes = long_enough(self.episodes, self.dt, self.gaps)
+        return replace(self, episodes=episodes, validation=validation)
 
     @property
     def two_encoders(self) -> bool:
@@ -135,6 +148,8 @@ def from_logs(
         raise CckError(f"{material.gaps} That leaves nothing to fit. Record without gaps.")
     if identify:
         _check_identifiable(material, paths[0])
+    if arm.actuators.elastic and not material.two_encoders:
+        material.notes.append(ONE_ENCODER)
     if arm.settings.gravity_compensated:
         _add_gravity(material)
     return material

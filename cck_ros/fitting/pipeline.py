@@ -14,7 +14,8 @@ from cck_ros.core.progress import progress
 from cck_ros.core.settings import check_keys
 from cck_ros.fitting import sensing
 from cck_ros.fitting.families.choice import fit_family
-from cck_ros.fitting.findings import Estimate, Findings, SensorQuality
+from cck_ros.fitting.findings import Estimate, Findings
+from cck_ros.fitting.identification.driver_tool import find_driver_tool, with_weight_of
 from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.identify import (
     Identification,
@@ -23,21 +24,25 @@ from cck_ros.fitting.identification.identify import (
 )
 from cck_ros.fitting.material import Material, from_logs, from_simulation
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.fitting.training import TrainingData, finely_cut, long_enough
+from cck_ros.fitting.training import TrainingData, finely_cut
 from cck_ros.fitting.verdict import pass_verdict
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.logs.episodes import Episode
 
 STAGES = ("gathering data", "identifying the arm", "fitting the model", "judging it")
-ONE_ENCODER = (
-    "The logs have one encoder a joint. The other side is inferred from the arm file's actuator "
-    "parameters, which they cannot check."
+DRIVER_TOOL = (
+    "The driver carries the weight of a tool of {mass:.2g} kg that the URDF lacks. The model "
+    "relies on that, so fit again if you change the tool or its setting in the driver."
 )
 
 
-def _identify(
-    material: Material, settings: FitSettings, links: SensorQuality | None
-) -> Identification:
+def _training_episodes(material: Material) -> list[Episode]:
+    return TrainingData(
+        material.arm, finely_cut(material.episodes, material.dt), material.dt
+    ).recorded
+
+
+def identify_arm(material: Material, settings: FitSettings) -> Identification:
     """Estimate what the model needs, and what can be checked, from the training episodes."""
     arm = material.arm
     if settings.observables == "physics" and not arm.has_geometry:
@@ -45,15 +50,32 @@ def _identify(
             "observables: physics needs the arm's links. Write the arm file with "
             "`cck arm URDF`, or use mechanical."
         )
-    episodes = TrainingData(arm, finely_cut(material.episodes, material.dt), material.dt).recorded
+    episodes = _training_episodes(material)
     known = Identification(arm)
     if material.two_encoders:
         known = identify_springs(arm, episodes, material.dt, material.identify)
     needed = settings.observables != "rbf" or (material.identify and not arm.actuators.elastic)
     if not (arm.has_geometry and needed):
         return known
-    noise = links.angle_noise if links else np.zeros(arm.count)
-    return identify_links(arm, known, episodes, material.dt, noise, material.identify)
+    sensors = sensing.sensor_quality(material, sensing.LINKS)
+    noise = sensors.angle_noise if sensors else np.zeros(arm.count)
+    return identify_links(known, episodes, material.dt, noise, material.identify)
+
+
+def _with_driver_tool(material: Material, known: Identification) -> Material | None:
+    """The material with the weight of a tool that only the driver knows of, if there is one."""
+    if known.links is None:
+        return None
+    tool = find_driver_tool(material.arm, known.links, _training_episodes(material), material.dt)
+    if tool is None:
+        return None
+    return replace(
+        material,
+        episodes=with_weight_of(tool, material.arm, material.episodes),
+        validation=with_weight_of(tool, material.arm, material.validation),
+        driver_tool=tool,
+        notes=[*material.notes, DRIVER_TOOL.format(mass=tool[0])],
+    )
 
 
 def _listed(estimate: Estimate) -> dict[str, list[float]]:
@@ -69,6 +91,8 @@ def _report(material: Material, known: Identification, findings: Findings) -> di
         "lag_s": findings.lag,
         "warnings": findings.warnings,
     }
+    if material.driver_tool is not None:
+        report["driver_tool"] = material.driver_tool.tolist()
     if findings.identified:
         report["identified"] = {name: _listed(each) for name, each in findings.identified.items()}
     if findings.torque and known.links:
@@ -91,24 +115,18 @@ def fit_material(
 ) -> tuple[KoopmanModel, list[Episode]]:
     """The judged model, and the episodes that it was judged on."""
     settings = replace(settings, dt=material.dt)
-    material = replace(
-        material,
-        episodes=long_enough(material.episodes, material.dt, material.gaps),
-        validation=material.validation
-        and long_enough(material.validation, material.dt, "--validate:"),
-    )
+    material = material.trimmed()
     links = sensing.sensor_quality(material, sensing.LINKS)
     motors = sensing.sensor_quality(material, sensing.MOTORS)
-    warnings = list(material.notes)
-    if material.arm.actuators.elastic and not material.two_encoders:
-        warnings.append(ONE_ENCODER)
-    if settings.observables != "rbf":  # The paper's methods take the data as it is.
-        episodes, validation, poor = sensing.with_best_velocities(material, links, motors)
-        material = replace(material, episodes=episodes, validation=validation)
-        warnings += poor
 
     next_stage()
-    known = _identify(material, settings, links)
+    known = identify_arm(material, settings)
+    if mended := _with_driver_tool(material, known):
+        material = mended
+        known = identify_arm(material, settings)
+    if settings.observables != "rbf":  # The paper's methods take the data as it is.
+        material = sensing.with_best_velocities(material, links, motors)
+
     next_stage()
     fit = fit_family(known, material.episodes, material.validation, settings)
     findings = Findings(
@@ -120,7 +138,7 @@ def fit_material(
         identified=known.estimates,
         alternatives=fit.alternatives,
         problems=known.problems,
-        warnings=warnings + known.warnings,
+        warnings=material.notes + known.warnings,
     )
     report = fit.model.report | _report(material, known, findings)
     model = replace(fit.model, delay=material.timing.total, report=report)

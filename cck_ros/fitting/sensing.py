@@ -1,5 +1,7 @@
 """Measuring the sensors of a fit's material, and doing without velocities that are poor."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cck_ros.core.arrays import quarters
@@ -62,20 +64,25 @@ def _warning(material: Material, quality: SensorQuality, joints: list[int], side
 
 def with_best_velocities(
     material: Material, links: SensorQuality | None, motors: SensorQuality | None
-) -> tuple[list[Episode], list[Episode], list[str]]:
-    """The episodes and the validation episodes with poor velocities replaced, and warnings."""
+) -> Material:
+    """The material with its poor velocities replaced by differenced angles."""
     count = material.arm.count
     columns = []
-    warnings = []
+    notes = list(material.notes)
     for side, quality, word in ((MOTORS, motors, "motor"), (LINKS, links, "link")):
         joints = _poor(material, side, quality)
         if quality is None or not joints:
             continue
         sides = [side] if material.arm.actuators.elastic else [MOTORS, LINKS]
         columns += [each * count + joint for each in sides for joint in joints]
-        warnings += _warning(material, quality, joints, word)
+        notes += _warning(material, quality, joints, word)
 
     def mended(episodes: list[Episode]) -> list[Episode]:
         return [_differenced(e, columns, count, material.dt) if columns else e for e in episodes]
 
-    return mended(material.episodes), mended(material.validation), warnings
+    return replace(
+        material,
+        episodes=mended(material.episodes),
+        validation=mended(material.validation),
+        notes=notes,
+    )

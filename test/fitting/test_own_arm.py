@@ -3,15 +3,10 @@
 import numpy as np
 import pytest
 
-from cck_ros import CckError, fit, simulate
+from cck_ros import CckError, fit, load_model, save_model, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.fitting.fitter import FitSettings
-from cck_ros.fitting.pipeline import Material, fit_material
-from cck_ros.fitting.validation import sensor_noise
-from cck_ros.logs.episodes import Episode
-from cck_ros.simulation.training_data import Excitation, simulate_episodes
 from support import as_text, outside, own_log, write
 
 OTHER = {
@@ -28,7 +23,7 @@ OTHER = {
 @pytest.fixture(scope="module")
 def other_log(tmp_path_factory):
     rows = own_log(
-        Arm(ArmSettings(**OTHER)), 60, Imperfections(quantisation=1e-4, command_delay=0.007)
+        Arm(ArmSettings(**OTHER)), 30, Imperfections(quantisation=1e-4, command_delay=0.007)
     )
     return write(tmp_path_factory.mktemp("other") / "log.csv", as_text(*rows))
 
@@ -65,26 +60,22 @@ def test_logs_with_one_encoder_a_joint(tmp_path, log, sensors, dropped):
         fit(path, arm=arm_file, identify=True)
 
 
-@pytest.mark.study
-@pytest.mark.parametrize("noise", [2e-4, 3e-3])
-@pytest.mark.parametrize("samples", [2500, 24_000])
-def test_a_fit_to_noisy_quiet_data_tracks_or_is_rejected(arm, noise, samples):
-    sensors = {"position_noise": noise, "velocity_noise": 100 * noise}
-    episodes = simulate_episodes(arm, 0.005, Excitation(samples, 0.001), Imperfections(**sensors))
-    model, _ = fit_material(Material(arm, 0.005, episodes), FitSettings())
-    assert (model.report["verdict"] == "accepted") == (noise < 1e-3)
-    assert noise > 1e-3 or simulate(model, **sensors).mean_error < 1e-3
+def test_a_rejected_fit_never_replaces_an_accepted_model(tmp_path, cck, refusal, model, log):
+    output = tmp_path / "model.npz"
+    save_model(model, output)
+    accepted = output.read_bytes()
+    backwards = np.column_stack([log[1][:1500, :-1], -log[1][:1500, -1]])
+    path = write(tmp_path / "log.csv", as_text(log[0], backwards))
+    for _ in range(2):
+        report = cck("fit", path, "-o", output)
+        assert "joint2 acts against its angle" in report["problems"][0]
+        assert report["output"] == str(tmp_path / "model.rejected.npz")
+    assert output.read_bytes() == accepted
+    assert load_model(report["output"]).report["verdict"] == "rejected"
 
-
-def test_sensor_noise_is_told_from_disturbances(arm, model):
-    sensors = Imperfections(position_noise=2e-4, velocity_noise=5e-3)
-    episodes = simulate_episodes(arm, 0.005, Excitation(10_000), sensors)
-    np.testing.assert_allclose(sensor_noise(model, episodes)[4:], [2e-4] * 2 + [5e-3] * 2, rtol=0.2)
-    unlogged = [
-        Episode(each.states, 0 * each.torques)
-        for each in simulate_episodes(arm, 0.005, Excitation(10_000))
-    ]
-    assert sensor_noise(model, unlogged)[4:].max() < 1e-4
+    other = write(tmp_path / "other.csv", path.read_text())
+    assert "is not a model" in refusal("fit", path, "-o", other)
+    assert other.read_text() == path.read_text()
 
 
 def test_an_arm_that_stood_still_is_rejected(tmp_path, log):

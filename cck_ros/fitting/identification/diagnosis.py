@@ -30,12 +30,15 @@ def _named(arm: Arm, joints: Array) -> str:
     return ", ".join(np.array(arm.joints)[joints])
 
 
-def _sign_problem(arm: Arm, joints: Array) -> str:
-    return (
+def sign_problems(arm: Arm, joints: Array) -> list[str]:
+    """A sentence on the joints whose torque acts backwards, if there are any."""
+    if not joints.any():
+        return []
+    return [
         f"The torque of {_named(arm, joints)} acts against its angle, so one of them has the wrong "
         "sign. Give that column `scale: -1` in --columns, and mend torque_scale or joint_sign "
         "before the controller runs."
-    )
+    ]
 
 
 def _undetermined_problem(arm: Arm, name: str, joints: Array) -> str:
@@ -48,12 +51,15 @@ def _undetermined_problem(arm: Arm, name: str, joints: Array) -> str:
 def rotor_problems(arm: Arm, estimates: dict[str, Estimate]) -> list[str]:
     """A sentence for each reason why elastic actuators' estimates cannot be used."""
     backwards = rotors.reversed_torque(estimates)
-    problems = [_sign_problem(arm, backwards)] if backwards.any() else []
-    for name, unknown in rotors.undetermined(estimates).items():
-        if name != "gear_ratio":
-            unknown = ~estimates[name].certain & ~backwards
-        if unknown.any():
-            problems.append(_undetermined_problem(arm, name, unknown))
+    problems = sign_problems(arm, backwards)
+    unknown = {
+        "gear_ratio": rotors.unknown_gear(estimates),
+        "rotor_inertia": ~(estimates["rotor_inertia"].certain | backwards),
+        "stiffness": ~(estimates["stiffness"].certain | backwards),
+    }
+    for name, joints in unknown.items():
+        if joints.any():
+            problems.append(_undetermined_problem(arm, name, joints))
     return problems
 
 
@@ -210,7 +216,7 @@ def link_problems(arm: Arm, equations: Equations, estimate: ArmEstimate) -> list
     joints = range(arm.count)
     backwards = np.array([_acts_backwards(*_stated_terms(arm, equations, j)) for j in joints])
     if backwards.any():
-        return [_sign_problem(arm, backwards)]
+        return sign_problems(arm, backwards)
     if not arm.settings.urdf:
         return []
     scales = _torque_scales(arm, equations)

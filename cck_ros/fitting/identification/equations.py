@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators
-from cck_ros.arm.bodies import Bodies, joint_torques, torque_regressor
+from cck_ros.arm.bodies import PARAMETERS, Bodies, joint_torques, torque_regressor
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.fitting.identification import filtering
 from cck_ros.logs.episodes import Episode
@@ -27,6 +27,8 @@ class Equations:
 
     links: Array
     """Y; shape (R, N, 10 K)."""
+    tool: Array
+    """The columns of Y for a tool on the last link; shape (R, N, 10)."""
     rotors: Array
     """``r [φ'', φ', sign φ']``; shape (R, N, 3)."""
     torque: Array
@@ -94,7 +96,9 @@ def _piece(
     terms = torque_regressor(bodies, pose, *motion), rotors, torque, load, gravity
     links, rotors, torque, load, gravity = (filtering.low_pass(each, reach) for each in terms)
     seconds = np.full(len(slipping), dt * len(episode) / len(slipping))
-    return Equations(links, rotors, torque, load, gravity, slipping, seconds)
+    return Equations(
+        links, links[..., -PARAMETERS:], rotors, torque, load, gravity, slipping, seconds
+    )
 
 
 def equations_of(

@@ -49,7 +49,9 @@ def identify_springs(arm: Arm, episodes: list[Episode], dt: float, adopt: bool) 
     """Estimate elastic actuators, to ``adopt`` them or only to check the arm file against them."""
     estimates = rotors.identify_rotors(episodes, dt)
     if not adopt:
-        return Identification(arm, warnings=diagnosis.contradictions(arm, estimates))
+        problems = diagnosis.sign_problems(arm, rotors.reversed_torque(estimates))
+        warnings = diagnosis.contradictions(arm, estimates)
+        return Identification(arm, problems=problems, warnings=warnings)
     problems = diagnosis.rotor_problems(arm, estimates)
     return Identification(rotors.adopt(arm, estimates), estimates, problems=problems)
 
@@ -67,7 +69,6 @@ def _half_springs(known: Identification, episodes: list[Episode], dt: float) -> 
 
 
 def identify_links(
-    stated: Arm,
     known: Identification,
     episodes: list[Episode],
     dt: float,
@@ -80,7 +81,7 @@ def identify_links(
     """
     arm = known.arm
     rigid = not arm.actuators.elastic
-    bodies = stated.linkage.bodies()
+    bodies = arm.linkage.bodies()
     reach = filter_reach(episodes, angle_noise, dt)
     equations = equations_of(episodes, bodies, arm.actuators, dt, reach)
     free = estimate_arm(equations, bodies, with_rotors=rigid)
@@ -88,12 +89,12 @@ def identify_links(
     problems = list(known.problems)
     warnings = list(known.warnings)
     if not (problems or warnings):  # Wrong actuators would make any links look wrong.
-        problems = diagnosis.link_problems(stated, equations, free)
+        problems = diagnosis.link_problems(arm, equations, free)
     if rigid and adopt and not problems:
         pose = episodes[0].states[0, link_angles(arm.count)]
-        problems, warnings = diagnosis.inertia_doubts(stated, free, pose)
+        problems, warnings = diagnosis.inertia_doubts(arm, free, pose)
     if rigid and not adopt and not problems:
-        warnings += diagnosis.contradictions(stated, free.rotors)
+        warnings += diagnosis.contradictions(arm, free.rotors)
 
     with_rotors = rigid and adopt
     estimate = free if with_rotors == rigid else estimate_arm(equations, bodies, with_rotors)

@@ -113,10 +113,10 @@ def identify_rotors(episodes: list[Episode], dt: float) -> dict[str, Estimate]:
     return {name: Estimate(values[row], errors[row]) for row, name in enumerate(PARAMETERS)}
 
 
-def undetermined(estimates: dict[str, Estimate]) -> dict[str, Array]:
-    """For each parameter that a model cannot do without, the joints where its size is unknown."""
-    needed = ("gear_ratio", "rotor_inertia", "stiffness")
-    return {name: np.abs(estimates[name].value) <= 4 * estimates[name].error for name in needed}
+def unknown_gear(estimates: dict[str, Estimate]) -> Array:
+    """For each joint, whether its ratio is not known even to a quarter of its size."""
+    ratio = estimates["gear_ratio"]
+    return np.abs(ratio.value) <= 4 * ratio.error
 
 
 def reversed_torque(estimates: dict[str, Estimate]) -> Array:
@@ -133,8 +133,8 @@ def adopt(arm: Arm, estimates: dict[str, Estimate]) -> Arm:
     something, so such a value is replaced by one of a likely size.
     """
     values = {name: estimate.value for name, estimate in estimates.items()}
-    unknown_gear = undetermined(estimates)["gear_ratio"]
-    values["gear_ratio"] = np.where(unknown_gear, arm.actuators.gear_ratio, values["gear_ratio"])
+    stated_ratio = arm.actuators.gear_ratio
+    values["gear_ratio"] = np.where(unknown_gear(estimates), stated_ratio, values["gear_ratio"])
     for name in ("rotor_inertia", "stiffness"):
         values[name] = np.maximum(np.abs(values[name]), estimates[name].error).clip(1e-15, 1e6)
     for name in ("rotor_damping", "rotor_friction"):

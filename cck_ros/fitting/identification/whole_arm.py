@@ -28,6 +28,8 @@ class ArmEstimate:
 
     bodies: Bodies
     """The links, with any tool in the last one."""
+    tool: Array
+    """The inertial parameters of that tool alone; shape (10,)."""
     masses: Estimate
     """The mass in kg of each of the K links, then of a tool that the URDF lacks."""
     rotors: dict[str, Estimate]
@@ -64,8 +66,7 @@ class _JointRows:
 def _joint_rows(equations: Equations, joint: int, with_rotors: bool) -> _JointRows:
     """Its parameters are the links', the tool's, and then three for each rotor if asked for."""
     rows = equations.slipping[:, joint]
-    links = equations.links[rows, joint]
-    terms = [links, links[:, -PARAMETERS:]]
+    terms = [equations.links[rows, joint], equations.tool[rows, joint]]
     if with_rotors:
         own = np.eye(equations.torque.shape[1])[joint]
         terms.append(np.kron(own, equations.rotors[rows, joint]))
@@ -112,6 +113,7 @@ def estimate_arm(equations: Equations, stated: Bodies, with_rotors: bool) -> Arm
     links[-1] = links[-1] + tool
     return ArmEstimate(
         bodies=stated._replace(inertias=np.array(links)),
+        tool=tool,
         masses=Estimate(values[:size:PARAMETERS], errors[:size:PARAMETERS]),
         rotors={
             name: Estimate(values[size + index :: 3], errors[size + index :: 3])
