@@ -9,12 +9,14 @@ from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import inertia_matrix
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.arm.urdf.draft import draft_arm
 from cck_ros.fitting.families.choice import fit_family
 from cck_ros.fitting.material import Material
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.simulation.plant import Plant
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
+from support import ROOT
 
 DT = 0.005
 
@@ -59,10 +61,11 @@ def test_a_residual_takes_what_the_equations_lack_and_spoils_no_other_pose():
     assert (fit.torque.unexplained < 0.05 * fit.torque.total).all()
 
 
-def test_auto_does_not_keep_equations_that_predict_clearly_worse():
-    true = Arm(ArmSettings(gravity=(0, -9.81, 0), torque_limit=(40,)))
-    near = true.home + np.random.default_rng(0).uniform(-0.5, 0.5, (200, 2))
-    assert acceleration_error(fitted(true).model, true, near) < 0.5
+def test_auto_falls_back_for_a_two_joint_arm_that_is_not_planar():
+    pytest.importorskip("pinocchio")
+    settings = draft_arm(ROOT / "config" / "three_link.urdf", "", "upper_arm", True)[0]
+    without_links = Arm(replace(settings, urdf="", base="", tip=""))
+    assert fitted(Arm(settings), stated=without_links).model.observables.kind == "mechanical"
 
 
 def test_unknown_links_get_mechanical_observables_and_refuse_physics():

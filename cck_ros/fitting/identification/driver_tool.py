@@ -20,26 +20,20 @@ CLEARLY_BETTER = 0.6
 """A weightless tool is believed if it cuts the typical joint's scatter to this share."""
 
 
-def _typical_ratio(scatter: Array, other: Array) -> float:
-    return float(np.exp(np.mean(np.log((scatter + 1e-12) / (other + 1e-12)))))
-
-
 def find_driver_tool(
     arm: Arm, links: IdentifiedLinks, episodes: list[Episode], dt: float
 ) -> Array | None:
     """The ten inertial parameters of such a tool on a rigid arm, or None if there is none."""
     if not arm.settings.gravity_compensated or arm.actuators.elastic:
         return None
-    if _typical_ratio(links.estimate.least_scatter, links.estimate.scatter) > CLEARLY_BETTER:
-        return None  # No parameters at all could do so much better.
     bodies = arm.linkage.bodies()
     equations, weightless = (
         equations_of(episodes, each, arm.actuators, dt, links.reach)
         for each in (bodies, bodies._replace(gravity=np.zeros(3)))
     )
     estimate = estimate_arm(replace(equations, tool=weightless.tool), bodies, with_rotors=True)
-    better = _typical_ratio(estimate.scatter, links.estimate.scatter) < CLEARLY_BETTER
-    return estimate.tool if better else None
+    ratios = (estimate.scatter + 1e-12) / (links.estimate.scatter + 1e-12)
+    return estimate.tool if np.log(ratios).mean() < np.log(CLEARLY_BETTER) else None
 
 
 def with_weight_of(tool: Array, arm: Arm, episodes: list[Episode]) -> list[Episode]:

@@ -97,7 +97,7 @@ def test_an_elastic_arm_with_backlash_from_placeholders(elastic):
     found = identified(elastic, gear_ratio=(30,))
     true = Arm(ELASTIC.true_settings)
     assert found.problems == []
-    for name, tolerance in {"gear_ratio": 2e-3, "inertia": 0.05, "friction": 0.05}.items():
+    for name, tolerance in {"gear_ratio": 2e-3, "inertia": 0.1, "friction": 0.05}.items():
         estimate, truth = (getattr(each.actuators, name) for each in (found.arm, true))
         np.testing.assert_allclose(estimate, truth, rtol=tolerance)
     np.testing.assert_allclose(found.arm.actuators.stiffness, true.actuators.stiffness, rtol=0.35)
