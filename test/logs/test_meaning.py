@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from log_support import LINK_SIDE, NAMES, episodes, motion, table
 
-from cck_ros import CckError
+from cck_ros import CckError, fit
+from cck_ros.fitting.training import long_enough
 from cck_ros.logs.loading import load_logs
 from cck_ros.logs.resampling import describe_gaps
 from support import as_text, write
@@ -114,3 +115,12 @@ def test_a_scaled_angle_is_unwrapped(tmp_path, entry, per_radian, turn):
     columns = write(tmp_path / "columns.yaml", f"joint1/position: {{{entry}}}\njoint2/position: 7")
     found = table(saved(tmp_path, logged), columns)
     np.testing.assert_allclose(found[:, 4], rows[:, 5], atol=1e-8)
+
+
+def test_a_fit_uses_short_stretches_or_names_the_gaps(tmp_path):
+    rows = motion(4.5)
+    index = np.arange(len(rows))
+    stalled = episodes(saved(tmp_path, rows[index % 90 < 80]))
+    assert len(long_enough(stalled, 0.005)) == 10
+    with pytest.raises(CckError, match=r"log\.csv has 17 gap\(s\) of about 55 ms"):
+        fit(saved(tmp_path, rows[index % 50 < 40]))
