@@ -35,7 +35,7 @@ def _is_model(name: str) -> bool:
 def _inspect_log(arguments: Namespace) -> Output:
     # These load scipy.signal, which every other subcommand would otherwise wait for.
     from cck_ros.cli.log_summary import present_survey
-    from cck_ros.logs.survey import survey_log
+    from cck_ros.logs.inspection.survey import survey_log
     from cck_ros.plots.log import plot_survey
 
     check_picture(arguments.plot)

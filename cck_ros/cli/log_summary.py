@@ -6,7 +6,7 @@ import numpy as np
 
 from cck_ros.cli.tracking import Output
 from cck_ros.logs.columns import SI_UNITS, quantity_of
-from cck_ros.logs.survey import Survey, SurveyedColumn
+from cck_ros.logs.inspection.survey import Survey, SurveyedColumn
 
 _HEADINGS = ["Column", "Read as", "Conversion", "Samples", "Hz", "Gaps", "Range"]
 

@@ -74,6 +74,16 @@ def check_radians(source: Source, key: str, name: str, signal: Signal) -> None:
         )
 
 
+def check_after_gear(source: Source, key: str, angle: Signal, lower: float, upper: float) -> None:
+    """Refuse a geared joint's angle that sweeps more than its limits, or a whole turn, allow."""
+    if np.ptp(angle.values) > max(upper - lower, 2 * np.pi) + 0.5:
+        index = np.abs(angle.values).argmax()
+        raise CckError(
+            f"{place(source, angle, index)}: {key} is {angle.values[index]:.4g}, far outside its "
+            "limits. If it is the motor's angle, set {side: rotor} for it in --columns; else link."
+        )
+
+
 def check_velocity(source: Source, key: str, angle: Signal, velocity: Signal) -> None:
     """Refuse a velocity that follows the rate of its angle closely, but at another scale."""
     times = angle.times[:50_000:10]

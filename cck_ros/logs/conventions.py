@@ -46,6 +46,8 @@ class Conventions:
     def encoders(self) -> Names:
         """The angles that the arm file says are measured; empty if it does not say."""
         sensors = self.driver.settings.sensors
+        if self.driver.settings.motor_wraps:
+            return _ENCODERS["both"]
         if "sensors" not in self.stated or (sensors == "both" and self.arm.settings.rigid):
             return ()
         return _ENCODERS[sensors]

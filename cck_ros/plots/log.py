@@ -9,8 +9,8 @@ import numpy as np
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.logs.columns import SI_UNITS, joint_of, quantity_of
+from cck_ros.logs.inspection.survey import Survey, SurveyedColumn
 from cck_ros.logs.signals import Signal
-from cck_ros.logs.survey import Survey, SurveyedColumn
 from cck_ros.plots.figures import figure, plain
 
 MAX_PANELS = 8

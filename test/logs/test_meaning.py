@@ -41,6 +41,12 @@ def test_a_column_map_can_say_that_any_column_is_at_the_rotor(tmp_path):
         table(path, columns, sensors="link")
 
 
+def test_motor_angles_under_the_links_name_are_refused(tmp_path):
+    rows = at_motors() * [1, *[0.2] * 6]  # Too small to be taken for degrees.
+    with pytest.raises(CckError, match=r"far outside its limits. If it is the motor's angle"):
+        table(saved(tmp_path, rows, NAMES[:1] + NAMES[5:]), **GEARED)
+
+
 def test_a_rigid_arms_torque_is_not_guessed_between_two_sides(tmp_path):
     with pytest.raises(CckError, match=r"both sides of a gear of 32.*joint1/torque: \{side"):
         table(saved(tmp_path, ROWS), **GEARED)

@@ -13,10 +13,11 @@ import numpy as np
 
 from cck_ros.core.errors import CckError
 from cck_ros.logs.columns import UNITS, Column, ColumnMap, plain_unit, read_column_map
+from cck_ros.logs.conversion import Conversion
 from cck_ros.logs.formats import open_log
+from cck_ros.logs.inspection.map_draft import draft_column_map
 from cck_ros.logs.loading import conventions_for, model_step, within_memory
-from cck_ros.logs.log import Conversion, Log, read_log
-from cck_ros.logs.map_draft import draft_column_map
+from cck_ros.logs.log import Log, read_log
 from cck_ros.logs.matching import find_matches, find_time
 from cck_ros.logs.resampling import stretches
 from cck_ros.logs.signals import Signal, Source
