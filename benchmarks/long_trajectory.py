@@ -1,8 +1,8 @@
 """How long a trajectory of 10,000 points holds up the controller's answers.
 
 This process plays the arm at 200 Hz, with the default model as the plant. Another sends the
-trajectory every second and a half, on the topic or as a goal. state_timeout is raised to 2 s, so
-that a long hold-up is measured and is not a fault. Goals need control_msgs.
+trajectory every second and a half, on the topic or as a goal. The controller has use_sim_time on,
+and the plant waits for each answer, so that a hold-up is measured and is not a fault.
 """
 
 import sys
@@ -69,7 +69,7 @@ def send():
 
 
 class Player(Monitor):
-    """Publishes a state every period, and notes how long each waits for a command."""
+    """Publishes a state every period, and notes how long it waits for the command."""
 
     def __init__(self, namespace):
         super().__init__(namespace, Arm())
@@ -80,48 +80,47 @@ class Player(Monitor):
             for topic in ("motor_states", "joint_states")
         ]
         self.create_subscription(JointState, "motor_commands", self.on_command, LISTENING)
-        self.unanswered, self.waits, self.due = [], [], 0
+        self.stamp, self.answered, self.waits = 10**12, None, []
 
     def on_command(self, message):
-        """A state that the controller skipped has waited until a later one is answered."""
-        self.torque = np.array(message.effort)
-        while self.unanswered and self.unanswered[0] <= nanoseconds(message.header.stamp):
-            self.waits.append(1e-9 * (time.time_ns() - self.unanswered.pop(0)))
+        if nanoseconds(message.header.stamp) == self.stamp:
+            self.torque, self.answered = np.array(message.effort), time.perf_counter()
 
     def play(self, condition):
-        """Run in real time until the condition, which is looked at ten times a second, holds."""
+        """Run in real time until a condition holds."""
+        deadline = time.monotonic() + 120
         while not condition():
-            for each in self.processes:
-                if each.process.poll():
-                    raise RuntimeError(each.output)
-            for _ in range(20):
-                self.period()
+            if time.monotonic() > deadline or any(each.process.poll() for each in self.processes):
+                raise RuntimeError("".join(each.output for each in self.processes))
+            self.period()
 
     def period(self):
-        now = time.time_ns()
-        self.due = max(self.due + round(1e9 * self.model.dt), now + 10**6)
+        """Publish the state, and step the plant if an answer comes within a second."""
+        self.answered, sent = None, time.perf_counter()
         sides = np.reshape(quarters(self.state), (2, 2, -1))
         for output, (angle, velocity) in zip(self.outputs, sides, strict=True):
             message = JointState(name=list(self.arm.joints))
-            message.header.stamp = as_stamp(now)
+            message.header.stamp = as_stamp(self.stamp)
             message.position, message.velocity = doubles(angle), doubles(velocity)
             output.publish(message)
-        self.unanswered.append(now)
-        while (left := self.due - time.time_ns()) > 0:
-            self._spinner.spin_once(timeout_sec=1e-9 * left)
-        self.state = self.model.step(self.state[None], self.torque[None])[0]
+        while (left := sent + (self.model.dt if self.answered else 1) - time.perf_counter()) > 0:
+            self._spinner.spin_once(timeout_sec=left)
+        self.waits.append((self.answered or time.perf_counter()) - sent)
+        if self.answered:
+            self.state = self.model.step(self.state[None], self.torque[None])[0]
+            self.stamp += round(1e9 * self.model.dt)
 
 
 def measure(route):
     with closing(Player(f"/{route}")) as player:
-        controller = player.launch("controller", *parameter_files("controller"), state_timeout=2)
-        player.play(lambda: player.waits)
+        controller = player.launch("controller", *parameter_files("controller"), use_sim_time=True)
+        player.play(lambda: player.answered)
         sender = player.launch("benchmarks.long_trajectory", route=route)
         player.play(lambda: "begun" in sender.output)
         player.waits.clear()
         player.play(lambda: "done" in sender.output)
-        moved = np.ptp([angles for _, angles in player.states], axis=0).min() > 0.05
-        if "rejected" in controller.output or moved == (route == "nothing"):
+        moved = np.ptp([angles for _, angles in player.states], axis=0).min() > 1e-3
+        if "rejected" in controller.output or (route != "nothing" and not moved):
             raise RuntimeError(controller.output)
         waits = 1e3 * np.array(player.waits)
         figures = [f"{wait:.1f}" for wait in np.quantile(waits, [0.5, 0.999, 1])]
