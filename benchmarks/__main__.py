@@ -7,7 +7,7 @@ from pathlib import Path
 
 BENCHMARKS = {
     "accuracy": "offline.accuracy",
-    "step": "step.compare",
+    "step": "step.main",
     "fit": "fitting.compare",
     "latency": "latency.compare",
     "kilohertz": "latency.kilohertz",
@@ -16,33 +16,44 @@ BENCHMARKS = {
     "reaction": "graph.reaction",
     "own-arm": "graph.own_arm",
     "long-log": "fitting.long_log",
+    "paper-qp": "paper_qp.main",
+    "twins": "twins.main",
+    "twins-offline": "twins_offline.main",
+    "more-twins": "twins_more.main",
+    "tx40": "twins_tx40.main",
+    "verdicts": "verdicts.main",
     "soak": "graph.soak",
 }
+"""The module and the function of each benchmark."""
 USUAL = ["accuracy", "step", "fit", "latency"]
 
 
 def _ticks():
-    """CPU time that the host withheld from this virtual machine, and all CPU time."""
+    """Return the CPU time that the host withheld from this virtual machine, and all CPU time."""
     ticks = [int(each) for each in Path("/proc/stat").read_text().split()[1:9]]
     return ticks[7], sum(ticks)
 
 
+def run(name):
+    module, function = BENCHMARKS[name].split(".")
+    print(f"\n## {name}\n", flush=True)
+    stolen_before, total_before = _ticks()
+    getattr(importlib.import_module(f"benchmarks.{module}"), function)()
+    stolen, total = _ticks()
+    share = (stolen - stolen_before) / max(1, total - total_before)
+    print(f"CPU steal meanwhile: {share:.1%}", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", help=f"all, or any of {', '.join(BENCHMARKS)}; default: the first four"
-    )
+    choices = f"all, or any of {', '.join(BENCHMARKS)}; default: {' '.join(USUAL)}"
+    parser.add_argument("names", nargs="*", help=choices)
     names = parser.parse_args().names or USUAL
     if unknown := set(names) - {"all", *BENCHMARKS}:
-        parser.error(f"unknown: {', '.join(unknown)}")
-    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+        parser.error(f"unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")  # Before numpy loads.
     for name in BENCHMARKS if "all" in names else names:
-        module, function = BENCHMARKS[name].split(".")
-        print(f"\n## {name}\n", flush=True)
-        before = _ticks()
-        getattr(importlib.import_module(f"benchmarks.{module}"), function)()
-        stolen, total = (end - start for start, end in zip(before, _ticks(), strict=True))
-        print(f"CPU steal meanwhile: {stolen / total:.1%}", flush=True)
+        run(name)
 
 
 if __name__ == "__main__":

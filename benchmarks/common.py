@@ -1,9 +1,11 @@
-"""Measuring and printing."""
+"""What the benchmarks share: measuring, printing, and finding outside data."""
 
 import json
+import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -19,16 +21,17 @@ sys.exit(status)
 
 
 def table(header, rows):
+    """Print a Markdown table."""
     print(markdown(header, [[str(cell) for cell in row] for row in rows]), flush=True)
 
 
 def spread(seconds):
-    """Median and 99th percentile in µs."""
+    """Format the median and the 99th percentile of times, in µs."""
     return [f"{1e6 * value:.0f}" for value in np.quantile(seconds, [0.5, 0.99])]
 
 
 def measured(*arguments):
-    """The JSON that a Python process prints, its wall time in s and its peak memory in MB."""
+    """Run Python, and return the JSON that it prints, its time in s and its peak memory in MB."""
     start = time.perf_counter()
     command = [sys.executable, "-c", _WRAPPER, sys.executable, *map(str, arguments)]
     output, peak = subprocess.check_output(command).splitlines()
@@ -36,23 +39,10 @@ def measured(*arguments):
 
 
 def cck(*arguments):
+    """Run a subcommand of `cck`, and return what `measured` does."""
     return measured("-m", "cck_ros.cli", *arguments, "--json")
 
 
-def time_steps(loop, rig, steps):
-    """Run a control loop. Returns seconds from state to torque, and for the whole step."""
-    answering, whole = [], []
-    for step in range(steps):
-        now = step * loop.supervised.dt
-        rig.advance_to(now)
-        state = rig.measure()
-        start = time.perf_counter()
-        torque = loop.answer(now, state, now)
-        answered = time.perf_counter()
-        loop.prepare()
-        whole.append(time.perf_counter() - start)
-        answering.append(answered - start)
-        rig.command(now, torque)
-    if loop.supervisor.last_fault:
-        raise RuntimeError(loop.supervisor.last_fault)
-    return np.array(answering[1:]), np.array(whole[1:])
+def outside(name):
+    """Return the path of a real log or URDF, which the project does not hold. It may be absent."""
+    return Path(os.environ.get("CCK_DATA", Path(__file__).parents[2] / "shared" / "data")) / name
