@@ -6,9 +6,9 @@ from trajectory_msgs.msg import JointTrajectory
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.filling import StateFiller
 from cck_ros.control.node_settings import ControllerSettings, StreamSettings
-from cck_ros.control.states import StateAssembler
+from cck_ros.control.sensing.filling import StateFiller
+from cck_ros.control.sensing.states import StateAssembler
 from cck_ros.core.arrays import quarters
 from cck_ros.nodes.motion.messages import trajectory_message
 from cck_ros.nodes.shared.base import CckNode, run_node

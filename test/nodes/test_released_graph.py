@@ -5,6 +5,7 @@ import sys
 import time
 
 import pytest
+
 import released
 
 PATIENCE = 90

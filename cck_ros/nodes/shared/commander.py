@@ -14,7 +14,7 @@ from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.control.controller import Controller
 from cck_ros.control.node_settings import ProcessSettings
 from cck_ros.control.safety import SafetySettings
-from cck_ros.control.states import StateAssembler
+from cck_ros.control.sensing.states import StateAssembler
 from cck_ros.core.arrays import Array
 from cck_ros.nodes.shared.base import CckNode
 from cck_ros.nodes.shared.cdr import Reading

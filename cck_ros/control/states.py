@@ -1,5 +1,0 @@
-"""Moved to `cck_ros.control.sensing.states`."""
-
-from cck_ros.control.sensing.states import StateAssembler
-
-__all__ = ["StateAssembler"]
