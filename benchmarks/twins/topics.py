@@ -6,15 +6,17 @@ The MuJoCo node keeps lockstep, so the machine's load changes nothing, unless --
 
 import argparse
 from contextlib import closing
+from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
-from benchmarks import twins_common as common
 from benchmarks.common import table
+from benchmarks.twins import common
+from cck_ros.core.progress import run_jobs
 from cck_ros.nodes.motion.messages import trajectory_message
 from cck_ros.nodes.mujoco_driver import COMMAND_TOPIC, motor_names
 from cck_ros.nodes.shared.monitor import START_UP, Monitor, private_graph
@@ -28,20 +30,27 @@ NOTICE = 1.0
 """A tour is sent this long before it starts, s."""
 
 
-class Cell:
+class Workcell:
     """A twin behind the MuJoCo node, and the files of the user who commissions it."""
 
-    def __init__(self, name, twin, folder, lockstep):
+    def __init__(self, name, folder, lockstep):
+        twin = common.located(TWINS[name])
         self.name = name
-        self.twin = twin
         self.folder = folder
         self.lockstep = lockstep
+        self.log = folder / "recording.csv"
+        self.model = folder / "model.npz"
         self.arm_file = common.write_arm_file(twin, folder)
         self.truth = common.write_truth(twin, folder)
         driver = {"command_topic": COMMAND_TOPIC, "command_type": "array", "safe_action": "freeze"}
         if twin.springs:
             driver |= {"motor_topic": "joint_states", "motor_names": motor_names(twin.arm.count)}
         self.driver_file = common.write_parameters(folder / "driver.yaml", driver)
+
+    @property
+    def twin(self):
+        """Made anew, since a workcell is sent to other processes and a twin's arm cannot be."""
+        return common.located(TWINS[self.name])
 
     def start(self, monitor, node, **parameters):
         """Start the driver and a commanding node, and enable that. Time in lockstep cannot wait."""
@@ -57,23 +66,29 @@ class Cell:
         return process
 
     def record(self, seconds):
-        """Returns the log, and the recorder's fault if it had one."""
-        log = self.folder / "recording.csv"
-        with closing(Monitor(f"/{self.name}_recording", self.twin.arm)) as monitor:
-            recorder = self.start(monitor, "recorder", output=log, duration=seconds)
+        """Run the recorder, and return its fault if it had one."""
+        namespace = f"/{self.name}_recording"
+        arm = self.twin.arm
+        with private_graph(), closing(Monitor(namespace, arm, keeps_states=False)) as monitor:
+            recorder = self.start(monitor, "recorder", output=self.log, duration=seconds)
             monitor.wait(lambda: recorder.process.poll() is not None or monitor.fault, PATIENCE)
-            return log, monitor.fault
+            return monitor.fault
 
-    def follow(self, model, kind):
-        """Run a tour. Errors are as the encoders have them."""
-        tour = self.twin.tour(kind)
-        with closing(Monitor(f"/{self.name}_{kind}", self.twin.arm)) as monitor:
+    def fit(self):
+        """Fit the recording, and return the table's cells on that."""
+        return common.fit(self.log, self.arm_file, self.folder)[1]
+
+    def follow(self, kind):
+        """Run a tour, and return its cell of the table. Errors are as the encoders have them."""
+        twin = self.twin
+        tour = twin.tour(kind)
+        with private_graph(), closing(Monitor(f"/{self.name}_{kind}", twin.arm)) as monitor:
             monitor.listen_to_commands(COMMAND_TOPIC, Float64MultiArray)
             output = monitor.create_publisher(JointTrajectory, "joint_trajectory", 10)
-            self.start(monitor, "controller", model=model)
+            self.start(monitor, "controller", model=self.model)
             monitor.wait(lambda: output.get_subscription_count() and monitor.states, START_UP)
             start = monitor.states[-1][0] + round(1e9 * NOTICE)
-            output.publish(trajectory_message(self.twin.arm.joints, start, tour.times, tour.points))
+            output.publish(trajectory_message(twin.arm.joints, start, tour.times, tour.points))
 
             def wait_until(time):
                 def has_come():
@@ -84,7 +99,15 @@ class Cell:
 
             first = wait_until(SETTLING_TIME)
             wait_until(tour.times[-1])
-            return _as_run(monitor, tour, start, monitor.commands[first:])
+            return common.cell(twin, _as_run(monitor, tour, start, monitor.commands[first:]))
+
+    def tours(self):
+        """The table's cells on our controller."""
+        return [self.follow(kind) for kind in TOURS]
+
+    def baseline(self):
+        """The table's cells on computed torque."""
+        return common.baseline_cells(self.twin)
 
 
 def _as_run(monitor, tour, start, commands):
@@ -102,29 +125,40 @@ def _as_run(monitor, tour, start, commands):
     return Run.of(monitor.arm, times, angles[rows], tour.sample(times)[:, 0], torques)
 
 
-def _row(name, folder, lockstep, seconds):
-    twin = common.located(TWINS[name])
-    cell = Cell(name, twin, folder, lockstep)
-    log, fault = cell.record(seconds)
-    verdict = f"recorder: {fault}"
-    ours = ["" for _ in TOURS]
-    if not fault:
-        model, verdict = common.fit(log, cell.arm_file, folder)
-        if not verdict.startswith("rejected"):
-            ours = [common.cell(twin, cell.follow(model, kind)) for kind in TOURS]
-    return [name, verdict, *ours, *common.baseline_cells(twin)]
+def _on_each(step, workcells, description, at_once=True):
+    """Take a step with each workcell, and return the results by name."""
+    jobs = [partial(step, each) for each in workcells]
+    results = run_jobs(jobs, description) if at_once else [job() for job in jobs]
+    return {each.name: result for each, result in zip(workcells, results, strict=True)}
+
+
+def _rows(workcells, lockstep, seconds):
+    """Step by step for all the twins, so that a fit, which is timed, runs beside only another."""
+    faults = _on_each(partial(Workcell.record, seconds=seconds), workcells, "recordings", lockstep)
+    recorded = [each for each in workcells if not faults[each.name]]
+    fits = _on_each(Workcell.fit, recorded, "fits")
+    accepted = [each for each in recorded if fits[each.name][0] == "accepted"]
+    tours = _on_each(Workcell.tours, accepted, "tours", lockstep)
+    baselines = _on_each(Workcell.baseline, workcells, "baselines")
+    return [
+        [
+            name,
+            *fits.get(name, [f"recorder: {faults[name]}", "", ""]),
+            *tours.get(name, ["" for _ in TOURS]),
+            *baseline,
+        ]
+        for name, baseline in baselines.items()
+    ]
 
 
 def main(names=tuple(TWINS), lockstep=True, seconds=120):
     timing = "lockstep, with autostart and use_sim_time" if lockstep else "real time"
     print(f"{common.LEGEND} The recording lasts {seconds:g} s, and all runs in {timing}.")
-    print("Set by hand: safe_action, gravity_compensated, and the driver's topics and names.\n")
-    rows = []
-    with private_graph():
-        for name in names:
-            with TemporaryDirectory() as folder:
-                rows.append(_row(name, Path(folder), lockstep, seconds))
-    table(common.HEADER, rows)
+    print("Set by hand: safe_action, gravity_compensated, and the driver's topics and names.")
+    print("Two fits run at a time, each on one core.\n")
+    with TemporaryDirectory() as folder:
+        workcells = [Workcell(name, Path(mkdtemp(dir=folder)), lockstep) for name in names]
+        table(common.HEADER, _rows(workcells, lockstep, seconds))
 
 
 if __name__ == "__main__":

@@ -1,19 +1,17 @@
 """What the benchmarks on the twins share: a user's files, and the table of tours."""
 
 import json
-import os
 import sys
 from dataclasses import asdict
-from pathlib import Path
 
-from benchmarks.common import cck
-from cck_ros import load_model
+from benchmarks.common import cck, outside
 from cck_ros.studies.twins import TOURS
 
-DATA = Path(os.environ.get("CCK_DATA", Path(__file__).parents[2] / "shared" / "data"))
 HEADER = [
     "Twin",
     "Verdict",
+    "Fit, s",
+    "Fit, MB",
     *(f"{law}, {tour}" for law in ("CCK", "Computed torque") for tour in TOURS),
 ]
 LEGEND = "Mean tip error in mm, with chatter in % of the torque limit in brackets."
@@ -21,9 +19,9 @@ LEGEND = "Mean tip error in mm, with chatter in % of the torque limit in bracket
 
 def located(twin):
     """The twin with its URDF, which is outside data."""
-    if not (DATA / "urdf" / twin.urdf).exists():
+    if not outside(f"urdf/{twin.urdf}").exists():
         sys.exit(f"{twin.urdf} is outside data; set CCK_DATA to the folder that has urdf/.")
-    return twin.at(DATA / "urdf")
+    return twin.at(outside("urdf"))
 
 
 def write_parameters(path, values):
@@ -49,10 +47,10 @@ def write_truth(twin, folder):
 
 
 def fit(log, arm_file, folder):
-    """Run `cck fit --identify`. Returns the model's file, and the verdict in words."""
+    """Run `cck fit --identify`. Returns the model's file, and its three cells of the table."""
     path = folder / "model.npz"
-    report, seconds, _ = cck("fit", log, "--arm", arm_file, "--identify", "-o", path)
-    return path, f"{report['verdict']}, in {seconds:.0f} s"
+    report, seconds, peak = cck("fit", log, "--arm", arm_file, "--identify", "-o", path)
+    return path, [report["verdict"], f"{seconds:.0f}", f"{peak:.0f}"]
 
 
 def cell(twin, run):
@@ -65,15 +63,3 @@ def cell(twin, run):
 def baseline_cells(twin):
     """Computed torque with PID on each tour. It runs offline, with no transport in its way."""
     return [cell(twin, twin.run(twin.baseline(), twin.tour(tour))) for tour in TOURS]
-
-
-def offline_row(name, twin, folder, log=None):
-    """Record a twin unless there is a log, fit the log, and run both tours; all without ROS."""
-    if log is None:
-        log = folder / "recording.csv"
-        recording = twin.record(log)
-        if recording.fault:
-            return [name, f"recorder: {cell(twin, recording)}", "", "", *baseline_cells(twin)]
-    path, verdict = fit(log, write_arm_file(twin, folder), folder)
-    ours = [cell(twin, twin.run(load_model(path), twin.tour(tour))) for tour in TOURS]
-    return [name, verdict, *ours, *baseline_cells(twin)]
