@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cck_ros.arm.bodies import PARAMETERS, Bodies, point_mass
+from cck_ros.arm.bodies import PARAMETERS, Bodies, point_mass, pseudo_inertia
 from cck_ros.core.arrays import Array
 from cck_ros.fitting.identification.solver import Prior
 
@@ -18,15 +18,6 @@ TOOL_MASS = 0.25
 """A tool that the URDF lacks is believed to be below about this share of the arm's mass."""
 TOOL_SIZE = 0.15
 """Its mass is believed to lie within about this share of the arm's length from the tip."""
-
-
-def pseudo_inertia(parameters: Array) -> Array:
-    """``∫ [p, 1] [p, 1]ᵀ dm`` of a body, from its ten inertial parameters; shape (4, 4)."""
-    mass, x, y, z, xx, xy, yy, xz, yz, zz = parameters
-    tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
-    second_moment = np.trace(tensor) / 2 * np.eye(3) - tensor
-    first_moment = np.array([[x, y, z]])
-    return np.block([[second_moment, first_moment.T], [first_moment, mass]])
 
 
 def _body(mass: float, centre: Array, spread: Array) -> Array:

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.bodies import inertia_matrix, joint_torques, point_mass
+from cck_ros.arm.bodies import inertia_matrix, joint_torques, point_mass, pseudo_inertia
 from cck_ros.control.config import Config
 from cck_ros.fitting import sensing
 from cck_ros.fitting.identification.driver_tool import find_driver_tool
-from cck_ros.fitting.identification.priors import pseudo_inertia
 from cck_ros.fitting.material import from_logs
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from cck_ros.arm.bodies import point_mass
-from cck_ros.fitting.identification.priors import link_prior, positive_prior, pseudo_inertia
+from cck_ros.arm.bodies import point_mass, pseudo_inertia
+from cck_ros.fitting.identification.priors import link_prior, positive_prior
 from cck_ros.fitting.identification.solver import most_likely
 
 
