@@ -8,6 +8,9 @@
     ros__parameters:
       update_rate: 1000
       thread_priority: 98
+      overruns:                 # as in the driver's own file
+        manage: false
+        print_warnings: false
       joint_state_broadcaster:
         type: joint_state_broadcaster/JointStateBroadcaster
       franka_robot_state_broadcaster:
