@@ -104,7 +104,7 @@ class Player(Monitor):
             message.position, message.velocity = doubles(angle), doubles(velocity)
             output.publish(message)
         while (left := sent + (self.model.dt if self.answered else 1) - time.perf_counter()) > 0:
-            self._spinner.spin_once(timeout_sec=left)
+            self.listen(left)
         self.waits.append((self.answered or time.perf_counter()) - sent)
         if self.answered:
             self.state = self.model.step(self.state[None], self.torque[None])[0]

@@ -1,4 +1,4 @@
-"""The rigid Panda at 1 kHz for a minute, between two half minutes of a bare rclpy echo."""
+"""The rigid Panda at 1 kHz for a minute, between two quarter minutes of a bare rclpy echo."""
 
 import tempfile
 from contextlib import closing
@@ -42,9 +42,9 @@ def main(seconds=60):
         if twin is None:
             print("Skipped: set CCK_DATA to the folder that has urdf/panda.urdf.")
             return
-        before = _echo(twin, "/before", seconds / 2)
+        before = _echo(twin, "/before", seconds / 4)
         ours, mode = _controller(twin, parameters, seconds)
-        after = _echo(twin, "/after", seconds / 2)
+        after = _echo(twin, "/after", seconds / 4)
     header = [
         "At 1 kHz",
         "States",

@@ -11,6 +11,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
+from benchmarks.common import outside
 from cck_ros import fit, save_model
 from cck_ros.arm.arm import Arm
 from cck_ros.nodes.motion.messages import trajectory_message
@@ -18,7 +19,6 @@ from cck_ros.nodes.shared.messages import LISTENING, as_stamp, doubles, nanoseco
 from cck_ros.nodes.shared.monitor import START_UP, Monitor
 from cck_ros.studies.twins import PANDA
 
-DATA = Path(os.environ.get("CCK_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 LAX_TIMEOUT = 2.0
 """The controller's ``state_timeout`` in s, so that a stall of the probe ends no measurement."""
 
@@ -37,7 +37,7 @@ def resident_memory(process):
 
 def kilohertz_panda(folder):
     """The rigid Panda's twin, and a parameter file with its true values and a 1 ms model."""
-    twin = PANDA.at(DATA / "urdf")
+    twin = PANDA.at(outside("urdf"))
     if not (twin.folder / twin.urdf).exists():
         return None, None
     flaws = twin.imperfections

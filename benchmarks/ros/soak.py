@@ -11,9 +11,8 @@ from cck_ros.nodes.shared.monitor import Monitor, private_graph
 
 
 def main(seconds=600):
-    cck(
-        "simulate"
-    )  # This warms the cache: a process that has compiled keeps the compiler's memory.
+    # This warms the cache: a process that has compiled keeps the compiler's memory.
+    cck("simulate")
     times = [seconds * share for share in (1 / 60, 0.2, 0.5, 0.8, 1)]
     with private_graph(), closing(Monitor("/soak", Arm())) as monitor:
         monitor.listen_to_commands("motor_commands")
