@@ -12,7 +12,7 @@ from cck_ros.control.config import Config
 from support import ROOT
 
 PAGE = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
-STEPS = re.findall(r"```sh\n([^`]*)```\n\n```text\n([^`]*)```", PAGE)
+STEPS = re.findall(r"```sh\n([^`]*)```\n\n```text\n(.*?)```", PAGE, re.DOTALL)
 """Each block of commands that is followed by its output, and that output."""
 NUMBER = r"-?\d[\d.]*(?:e-?\d+)?"
 
@@ -50,6 +50,7 @@ def mean_error(output):
 def test_the_offline_steps_print_what_the_page_shows(tmp_path):
     pytest.importorskip("pinocchio")
     pytest.importorskip("mujoco")
+    assert len(STEPS) == PAGE.count("```text")
     printed = follow_the_steps(tmp_path)
     shown = [output for _, output in STEPS]
     assert list(map(wording, printed)) == list(map(wording, shown))
