@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from cck_ros.arm.urdf.arm_file import LIMITS, arm_file_text
 from cck_ros.arm.urdf.draft import Draft, draft_arm
@@ -10,6 +11,7 @@ from cck_ros.arm.urdf.expansion import EXPANDED_XACRO, expand_xacro
 from cck_ros.cli.tracking import Output
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import ARM_FILE, FileKind, check_writable, keep_copy, replacing
+from cck_ros.reference.circle import CircleSettings
 from cck_ros.reference.home_circle import fit_circle
 
 EXAMPLE = "cck arm ur5.urdf -o ur5.yaml"
@@ -32,20 +34,40 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def _write(path: Path, kind: FileKind, text: str, force: bool) -> list[str]:
-    """Write a file without losing the user's edits, and say where those are."""
-    check_writable(path, kind)
-    content = text.encode()
-    remarks = []
-    if path.exists() and path.read_bytes() not in (content, b""):
-        if not force:
-            raise CckError(
-                f"{path}: exists, and may hold your edits. Use another name, or --force."
-            )
-        remarks.append(f"The earlier {path.name} is kept as {keep_copy(path)}.")
-    with replacing(path, kind) as scratch:
-        scratch.write_bytes(content)
+def _write(files: list[tuple[Path, FileKind, str]], force: bool) -> list[str]:
+    """Write all the files or none, without losing the user's edits, and say where those are."""
+    edited = []
+    for path, kind, text in files:
+        check_writable(path, kind)
+        if path.exists() and path.read_bytes() not in (text.encode(), b""):
+            edited.append(path)
+    if edited and not force:
+        raise CckError(
+            f"{edited[-1]}: exists, and may hold your edits. Use another name, or --force."
+        )
+    remarks = [f"The earlier {path.name} is kept as {keep_copy(path)}." for path in edited]
+    for path, kind, text in files:
+        with replacing(path, kind) as scratch:
+            scratch.write_bytes(text.encode())
     return remarks
+
+
+def _draft(urdf: Path, arguments: Namespace) -> tuple[Draft, CircleSettings]:
+    draft = draft_arm(urdf, arguments.base, arguments.tip, arguments.rigid)
+    arm, circle = fit_circle(draft.settings)
+    return replace(draft, settings=arm), circle
+
+
+def _draft_expanded(text: str, urdf: Path, arguments: Namespace) -> tuple[Draft, CircleSettings]:
+    """The draft of an expanded xacro, which is to be saved as ``urdf`` only if this succeeds."""
+    with TemporaryDirectory() as folder:
+        scratch = Path(folder).resolve() / urdf.name
+        scratch.write_bytes(text.encode())
+        try:
+            draft, circle = _draft(scratch, arguments)
+        except CckError as error:
+            raise CckError(str(error).replace(str(scratch), str(arguments.urdf))) from None
+    return replace(draft, settings=replace(draft.settings, urdf=str(urdf.resolve()))), circle
 
 
 def _guesses(draft: Draft) -> list[str]:
@@ -66,19 +88,20 @@ def run(arguments: Namespace) -> Output:
     check_writable(output, ARM_FILE)
     if arguments.arg and not arguments.xacro:
         raise CckError("--arg is for a xacro. Add --xacro, or drop it.")
-    urdf = arguments.urdf
+    files = []
     remarks = []
     if arguments.xacro:
-        expanded = expand_xacro(urdf, arguments.arg)
+        expanded = expand_xacro(arguments.urdf, arguments.arg)
         urdf = output.with_name(f"{output.stem}.expanded.urdf")
-        remarks += _write(urdf, EXPANDED_XACRO, expanded, arguments.force)
+        draft, circle = _draft_expanded(expanded, urdf, arguments)
+        files.append((urdf, EXPANDED_XACRO, expanded))
         remarks.append(f"The expanded URDF is in {urdf}; the arm file needs it.")
+    else:
+        draft, circle = _draft(arguments.urdf, arguments)
+    files.append((output, ARM_FILE, arm_file_text(draft, circle)))
+    remarks += _write(files, arguments.force)
 
-    draft = draft_arm(urdf, arguments.base, arguments.tip, arguments.rigid)
-    arm, circle = fit_circle(draft.settings)
-    text = arm_file_text(replace(draft, settings=arm), circle)
-    remarks += _write(output, ARM_FILE, text, arguments.force)
-
+    arm = draft.settings
     figures = {
         "joints": arm.joints,
         "base": arm.base,

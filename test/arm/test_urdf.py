@@ -123,6 +123,8 @@ def test_the_base_can_be_chosen(tmp_path):
         (added(link("jaw"), joint("joint3", "forearm", "jaw"), tool=""), "ambiguous: forearm, jaw"),
         (URDF.replace('value="5"', 'value="5,0"'), "upper_arm.*must be a number"),
         (URDF[:500], "not valid XML"),
+        ("\n", "is empty"),
+        ('<robot name="macros"/>', "has no links. If it only defines a macro"),
     ],
     ids=lambda value: value[:20] if len(value) < 99 else "",
 )

@@ -126,6 +126,16 @@ def test_a_xacro_is_not_expanded_unasked_or_wrongly(tmp_path, xacro, refusal):
     assert [path.name for path in tmp_path.iterdir()] == ["checkout"]
 
 
+def test_a_refused_xacro_leaves_no_file_and_changes_none(tmp_path, xacro, cck, refusal):
+    command = ("arm", xacro, "--xacro", "-o", tmp_path / "arm.yaml")
+    assert f"{xacro}: no link hand" in refusal(*command, "--arg", "speed:=4", "--tip", "hand")
+    assert [path.name for path in tmp_path.iterdir()] == ["checkout"]
+    cck(*command, "--arg", "speed:=4")
+    expanded = (tmp_path / "arm.expanded.urdf").read_text()
+    refusal(*command, "--arg", "speed:=5", "--tip", "hand", "--force")
+    assert (tmp_path / "arm.expanded.urdf").read_text() == expanded
+
+
 @pytest.mark.parametrize(
     ("name", "count", "tip"),
     [("ur5_robot", 6, "tool0"), ("panda", 7, "panda_hand_tcp"), ("tx40", 6, "tool0")],

@@ -1,5 +1,5 @@
 """From a URDF or a xacro to the arm's serial chain, and to a first arm file."""
 
-from cck_ros.arm.urdf.chain import UNLIMITED, Chain, read_chain
+from cck_ros.arm.urdf.chain import Chain, read_chain
 
-__all__ = ["UNLIMITED", "Chain", "read_chain"]
+__all__ = ["Chain", "read_chain"]

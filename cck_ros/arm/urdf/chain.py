@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from cck_ros.arm.settings import UNLIMITED
 from cck_ros.arm.urdf.document import number, parse_robot
 from cck_ros.arm.urdf.drives import read_drive
 from cck_ros.arm.urdf.skeleton import skeleton_xml
@@ -17,8 +18,6 @@ from cck_ros.core.errors import CckError, suggestion
 from cck_ros.core.files import read_bytes
 
 MAX_URDF_BYTES = 16 * 2**20
-UNLIMITED = 1000.0
-"""Stands for the limits, in rad, that a continuous joint lacks."""
 Mimic = tuple[str, float, float]
 """A follower's leader, multiplier and offset: ``follower = multiplier × leader + offset``."""
 

@@ -25,6 +25,8 @@ _EXPRESSION = re.compile(r"\$\{.*?\}|\$\(arg .*?\)")
 def parse_robot(content: bytes) -> Element:
     """The ``<robot>`` element of a URDF. A prefix, as in ``drake:gear_ratio``, stays in its tag."""
     text = _COMMENT_OR_DECLARATION.sub(_line_ends, decode(content))
+    if not text.strip():
+        raise CckError("is empty. Save or export it again.")
     _refuse_xacro(_MACRO_CALL.search(text))
     builder = TreeBuilder()
     parser = expat.ParserCreate()

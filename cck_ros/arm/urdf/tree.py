@@ -50,6 +50,10 @@ class LinkTree:
     def __init__(self, robot: Element) -> None:
         self.links = _by_name(robot, "link")
         self.joints = _by_name(robot, "joint")
+        if not self.links:
+            raise CckError(
+                "has no links. If it only defines a macro, give the xacro that calls that macro."
+            )
         if len(self.links) > MAX_LINKS:
             raise CckError(f"over the limit of {MAX_LINKS} links. Give a URDF of the arm alone.")
         if "world" not in self.links and "world" in map(parent_of, self.joints.values()):
