@@ -60,14 +60,15 @@ def _table(rows: list[list[str]]) -> list[str]:
 
 
 def _time_text(survey: Survey, lengths: list[float]) -> str:
-    if not survey.time:
+    if not survey.time and not survey.in_seconds:
         return "no column found"
+    clock = f"column {survey.time}" if survey.time else "rows are counted"
     if not lengths:
-        return f"column {survey.time}"
+        return clock
     if len(lengths) == 1:
-        return f"column {survey.time}; {lengths[0]:.2f} s, with no gap"
+        return f"{clock}; {lengths[0]:.2f} s, with no gap"
     return (
-        f"column {survey.time}; {sum(lengths):.2f} s in {len(lengths)} stretches between gaps, "
+        f"{clock}; {sum(lengths):.2f} s in {len(lengths)} stretches between gaps, "
         f"usually {np.median(lengths):.2f} s long and at most {max(lengths):.2f} s"
     )
 

@@ -1,5 +1,7 @@
 """What a signal must satisfy, and how wrong units show. Each refusal names a line or message."""
 
+import re
+
 import numpy as np
 
 from cck_ros.core.errors import CckError
@@ -17,6 +19,8 @@ LARGEST_ANGLE = 13.0
 
 def checked(source: Source, name: str, signal: Signal) -> Signal:
     """A signal that is finite and whose time rises. Of samples at one time, the last is kept."""
+    if not len(signal.times):
+        raise CckError(f"{source.path}: {name} is empty. Choose another column.")
     if len(signal.times) < FEWEST_SAMPLES:
         raise CckError(f"{source.path}: {name} has {len(signal.times)} samples. Record for longer.")
     wrong = ~(np.abs(signal.values) < LARGEST_VALUE)
@@ -60,6 +64,15 @@ def check_seconds(source: Source, time: str, signal: Signal) -> None:
         raise CckError(
             f"{place(source, signal, 1)}: ambiguous units: {time} steps by {signal.step:.6g}. "
             f"In --columns, set time: {{unit: ms}}, us or ns.{slow}"
+        )
+
+
+def check_name(source: Source, key: str, name: str) -> None:
+    """Refuse a column with no stated unit whose name speaks of degrees."""
+    if re.search(r"(?<![a-z])deg(ree)?s?(?![a-z])|°", name.rpartition("/")[2], re.IGNORECASE):
+        raise CckError(
+            f"{source.path}: ambiguous units: {name} is named like degrees. "
+            f"In --columns, give {key} its unit."
         )
 
 

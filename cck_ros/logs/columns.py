@@ -41,6 +41,11 @@ def plain_unit(unit: str) -> str:
     return "/".join(_SPELLINGS.get(part, part) for part in parts)
 
 
+def is_unit(text: str) -> bool:
+    """Whether a text is a unit of any quantity."""
+    return any(plain_unit(text) in units for units in UNITS.values())
+
+
 def quantity_of(key: str) -> str:
     """The end of a key: ``position`` for ``elbow/position``, and ``time`` for ``time``."""
     return key.rpartition("/")[2]
@@ -62,6 +67,7 @@ class Column(Settings):
     side: str = setting(
         "usual", "The side of the gear at which it was logged.", choices=("rotor", "link", "usual")
     )
+    rate: float = setting(0.0, "For time: rows a second, in place of a column. 0: none.", low=0)
 
     @property
     def converts(self) -> bool:
@@ -70,15 +76,18 @@ class Column(Settings):
 
     def factor(self, key: str, stated: str = "") -> float:
         """``scale × unit``, where the log itself may have ``stated`` a unit."""
+        if self.rate:
+            return 1 / self.rate
         units = UNITS[quantity_of(key)]
         mapped = plain_unit(self.unit)
-        stated = plain_unit(stated)
-        if mapped and stated in units and stated != mapped:
-            raise CckError(f"{key}: the log says {stated}, the column map {mapped}. Mend one.")
-        unit = mapped or stated
+        logged = plain_unit(stated)
+        if mapped and logged in units and logged != mapped:
+            raise CckError(f"{key}: the log says {logged}, the column map {mapped}. Mend one.")
+        unit = mapped or logged
         if unit and unit not in units:
             raise CckError(
-                f"{key}: unknown unit {unit}. Set one of {', '.join(units)} in --columns."
+                f"{key}: unknown unit {self.unit or stated}. "
+                f"Set one of {', '.join(units)} in --columns."
             )
         if unit in ("a", "ma") and not self.scale:
             raise CckError(f"{key}: is a current. Give its N·m per ampere as scale in --columns.")
@@ -99,8 +108,10 @@ def _read_entry(key: str, value: Any) -> Column:
     except CckError as error:
         raise CckError(f"{key}: {error}") from None
     column.factor(key)
-    if column.side == "link" and key == "time":
+    if column.side != "usual" and key == "time":
         raise CckError("time has no side. Remove it.")
+    if column.rate and (key != "time" or column != Column(rate=column.rate)):
+        raise CckError(f"{key}: rate is for time, and stands alone, as in time: {{rate: 100}}.")
     return column
 
 

@@ -35,7 +35,7 @@ class Converter:
         self._conventions = conventions
         self._found = find_matches(source, conventions)
         self.time = find_time(source, conventions.columns)
-        """The column of time."""
+        """The column of time; empty if rows are counted instead."""
         self.matches: dict[str, Match] = used_matches(source, conventions, self._found, self.time)
         """The column of each key that a fit uses."""
 
@@ -92,7 +92,7 @@ class Converter:
         """The factor to SI that the column map and the log's header give a key, or ``time``."""
         name = self.time if key == "time" else self.matches[key].column
         try:
-            return self._conventions.column(key).factor(key, self._source.units[name])
+            return self._conventions.column(key).factor(key, self._source.units.get(name, ""))
         except CckError as error:
             raise CckError(f"{self._source.path}: {error}") from None
 
@@ -100,7 +100,7 @@ class Converter:
         """Whether anything says what unit a key, or ``time``, is in."""
         column = self._conventions.column(key)
         if key == "time":
-            return bool(column.unit or column.scale or self._source.units[self.time])
+            return bool(column.rate or column.unit or column.scale or self._source.units[self.time])
         in_header = self._source.units[self.matches[key].column]
         return bool(column.unit or column.scale or in_header or self.by_driver(key))
 
@@ -125,6 +125,8 @@ class Converter:
         """Sentences on what the stated settings did, so that none is ignored silently."""
         conventions = self._conventions
         notes = []
+        if rate := conventions.column("time").rate:
+            notes.append(f"Its rows are taken to come at {rate:g} Hz, so a gap cannot be seen.")
         if unused := [key for key in conventions.columns if key not in ("time", *self.matches)]:
             notes.append(f"The arm file's `sensors` or `rigid` leaves {listed(unused)} unused.")
 

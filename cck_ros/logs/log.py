@@ -71,8 +71,10 @@ class _LogReader:
         converter = self._converter
         if not converter.has_unit("time"):
             checks.check_seconds(self._source, spoken(converter.time), logged)
-        is_link_angle = quantity_of(key) == "position" and converter.logged_side(key) == "link"
-        if is_link_angle and not converter.has_unit(key):
+        if converter.has_unit(key):
+            return
+        checks.check_name(self._source, key, name)
+        if quantity_of(key) == "position" and converter.logged_side(key) == "link":
             checks.check_radians(self._source, key, name, logged)
 
     def _add(self, key: str, logged: Signal) -> None:

@@ -7,13 +7,15 @@ from itertools import pairwise
 
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Names
-from cck_ros.logs.columns import ColumnMap, joint_of, quantity_of
+from cck_ros.logs.columns import Column, ColumnMap, joint_of, quantity_of
 from cck_ros.logs.conventions import Conventions
 from cck_ros.logs.signals import Source, listed
 
 TIME_NAMES = ("time", "__time", "t", "timestamp")
 _ANGLES = ("position", "motor_position")
-_EFFORT_CONTROLLER = re.compile(r".*(effort|torque)[^/]*/commands/data\[(\d+)\]")
+_EFFORT_CONTROLLER = re.compile(r".*/(forward_)?effort_controller/commands/data\[(\d+)\]")
+"""The usual names of ros2_control's forwarding of torque. Other names with ``effort`` in them may
+belong to controllers that take positions, and only give effort."""
 EFFORT_CAUTION = (
     "A driver's effort may be a torque on either side of the gear or a current, and may include "
     "gravity, so check it, and give its side, and its scale with its sign."
@@ -79,14 +81,19 @@ def find_column(source: Source, names: list[str]) -> str:
 
 
 def find_time(source: Source, columns: ColumnMap) -> str:
-    """The column of time; empty if there is none."""
-    if "time" in columns and columns["time"].column:
-        return find_column(source, [columns["time"].column])
+    """The column of time; empty if there is none, or if the column map gives a rate instead."""
+    clock = columns.get("time", Column())
+    if clock.rate and source.stamp:
+        raise CckError(f"{source.path}: has its own stamps. Remove time's rate from --columns.")
+    if clock.rate:
+        return ""
+    if clock.column:
+        return find_column(source, [clock.column])
     return source.stamp or find_column(source, list(TIME_NAMES))
 
 
 def _effort_commands(source: Source, conventions: Conventions, key: str) -> list[str]:
-    """The column of a ros2_control controller whose own name says that it takes torque."""
+    """The column of ros2_control's effort controller, unless the arm file names another topic."""
     if quantity_of(key) != "torque" or "command_topic" in conventions.stated:
         return []
     matches = filter(None, map(_EFFORT_CONTROLLER.fullmatch, source.units))
@@ -150,6 +157,8 @@ def _missing_columns(source: Source, conventions: Conventions, keys: list[str]) 
         f"{source.path}: no column for {listed(shown, 4)}. Found: {source.found()}. "
         "Name each with --columns; `cck inspect` prints a map to start from."
     )
+    if "time" in keys and not given["time"]:
+        message += " If no column has the time, give the rows a second, as in `time: {rate: 100}`."
     if any(key.endswith("/motor_position") for key in keys) and not conventions.encoders:
         message += " With one encoder a joint, set `sensors` or `rigid` in the arm file."
     if torques := [key for key in keys if quantity_of(key) == "torque"]:
@@ -162,10 +171,16 @@ def _check_array_order(source: Source, conventions: Conventions, used: dict[str,
     joints = conventions.arm.joints
     numbers = [re.findall(r"\d+", joint)[-1:] for joint in joints]
     is_numbered = all(numbers) and all(int(a) < int(b) for (a,), (b,) in pairwise(numbers))
-    if "joints" in conventions.stated or is_numbered:
-        return
     for key, match in used.items():
-        if match.column.endswith("]") and match.is_topic and not conventions.column(key).column:
+        if not (match.column.endswith("]") and match.is_topic) or conventions.column(key).column:
+            continue
+        array = match.column.rpartition("[")[0]
+        if f"{array}[{len(joints)}]" in source.units:
+            raise CckError(
+                f"{source.path}: {array} has more values than the arm's {len(joints)} joints. "
+                f"Name each joint's with --columns, as in `{key}: {match.column}`."
+            )
+        if not ("joints" in conventions.stated or is_numbered):
             raise CckError(
                 f"{source.path}: {match.column} could be any of {list(joints)}. "
                 "List the joints in the arm file, in the order of that array."
@@ -179,7 +194,7 @@ def used_matches(
     angles = needed_angles(conventions, matches)
     needed = [key for key in conventions.keys if quantity_of(key) in (*angles, "torque")]
     mapped = [key for key in conventions.keys if conventions.column(key).column]
-    missing = [] if time else ["time"]
+    missing = [] if time or conventions.column("time").rate else ["time"]
     missing += [key for key in dict.fromkeys(needed + mapped) if key not in matches]
     if missing:
         raise _missing_columns(source, conventions, missing)

@@ -39,7 +39,9 @@ def test_its_column_map_reads_the_log(tmp_path, cck, names):
     columns = write(tmp_path / "columns.yaml", figures["column_map"])
     found = table(path, columns, rigid=True)
     np.testing.assert_allclose(found[:, LINK_SIDE], ROWS[:, 5:], atol=1e-8)
-    assert cck("inspect", path, "--columns", columns)["problem"] is None
+    mapped = cck("inspect", path, "--columns", columns)
+    assert mapped["problem"] is None
+    assert "a fit needs an arm file" in mapped["notes"][0]
 
 
 def test_a_log_with_a_fault_is_still_described_and_drawn(tmp_path, capsys):

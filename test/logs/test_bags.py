@@ -159,10 +159,17 @@ def test_motors_that_lose_whole_turns_take_them_from_the_links(tmp_path):
     np.testing.assert_allclose(found, ROWS[:, 1:], atol=1e-6)
 
 
-def test_a_topic_is_never_guessed_to_be_torque(tmp_path):
-    bag = usual_bag(commands="/forward_position_controller/commands", array=True)
-    with pytest.raises(CckError, match="If /forward_position_controller/commands holds torques"):
-        table(bag.write(tmp_path / "positions"))
+@pytest.mark.parametrize(
+    "controller",
+    ["forward_position_controller", "effort_position_controller", "gripper_effort_controller"],
+)
+def test_a_topic_is_never_guessed_to_be_torque(tmp_path, controller):
+    bag = usual_bag(commands=f"/{controller}/commands", array=True)
+    with pytest.raises(CckError, match=f"If /{controller}/commands holds torques"):
+        table(bag.write(tmp_path / "bag"))
+
+
+def test_the_effort_controller_of_ros2_control_is_known(tmp_path):
     bag = usual_bag(commands="/forward_effort_controller/commands", array=True)
     np.testing.assert_allclose(table(bag.write(tmp_path / "efforts")), ROWS[:, 1:], atol=1e-6)
 
@@ -177,6 +184,24 @@ def test_an_array_is_not_matched_to_joints_in_the_order_of_a_message(tmp_path):
         table(path, rigid=True)
     found = table(path, rigid=True, joints=["shoulder", "elbow"])
     np.testing.assert_allclose(found[:, [4, 5, 8, 9]], ROWS[:, [5, 6, 9, 10]], atol=1e-6)
+
+
+def test_an_array_with_more_values_than_joints_must_be_mapped(tmp_path):
+    bag = usual_bag(commands="")
+    for row in ROWS:
+        bag.array("/motor_commands", row[0], np.append(7.0, row[9:]))
+    path = bag.write(tmp_path / "bag")
+    with pytest.raises(CckError, match="more values than the arm's 2 joints"):
+        table(path)
+    entries = "joint1/torque: /motor_commands/data[1]\njoint2/torque: /motor_commands/data[2]"
+    found = table(path, write(tmp_path / "columns.yaml", entries))
+    np.testing.assert_allclose(found, ROWS[:, 1:], atol=1e-6)
+
+
+def test_a_rate_does_not_override_stamps(tmp_path):
+    columns = write(tmp_path / "columns.yaml", "time: {rate: 100}")
+    with pytest.raises(CckError, match="has its own stamps"):
+        table(usual_bag().write(tmp_path / "bag"), columns)
 
 
 def test_effort_is_offered_by_name(tmp_path):

@@ -108,6 +108,28 @@ def test_names_units_and_gear_sides(tmp_path, short):
     np.testing.assert_allclose(found, rows[:, 1:], atol=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("in_header", "below", "others"),
+    [(" [deg]", "-", "-"), (" [deg]", "°", ""), ("", "deg", ""), ("", "(deg)", "-")],
+)
+def test_a_unit_in_the_header_or_below_it_is_never_lost(tmp_path, short, in_header, below, others):
+    names, rows = (np.delete(each, [7, 8], axis=-1) for each in short)
+    rows[:, 5] *= 10
+    text = as_text(list(names), rows).replace("joint1/position", f"joint1/position{in_header}")
+    units = ",".join(below if name == "joint1/position" else others for name in names)
+    found = read(tmp_path, text.replace("\n", f"\n{units}\n", 1))
+    np.testing.assert_allclose(found[:, 4], np.radians(rows[:, 5]), atol=1e-8)
+
+
+def test_units_that_disagree_or_hide_in_a_name_are_refused(tmp_path, short):
+    text = as_text(*short).replace("joint1/position", "joint1/position [deg]")
+    with pytest.raises(CckError, match="joint1/position: unknown unit deg or rad"):
+        read(tmp_path, text.replace("\n", "\ns,,,,,rad\n", 1))
+    text = as_text(*short).replace("joint1/position", "shoulder_deg")
+    with pytest.raises(CckError, match="ambiguous units: shoulder_deg is named like degrees"):
+        read(tmp_path, text, "joint1/position: shoulder_deg")
+
+
 def changed(row, column, value):
     def change(names, rows):
         lines = [line.split(",") for line in as_text(names, rows).splitlines()]
@@ -138,6 +160,7 @@ def scaled(columns, factor):
         (scaled([0], 1000), "line 3: ambiguous units: time steps by 5"),
         (scaled([5, 6], 57.3), r"line \d+: ambiguous units: joint./position"),
         (scaled([7], 9.55), r"line \d+: ambiguous units: joint1/velocity is 9.5"),
+        (lambda names, rows: as_text([*names[:9], "x", names[10], names[9]], rows), "is empty"),
         (changed(0, 9, "joint1/torque [A]"), "is a current"),
         (
             lambda names, rows: as_text(names, rows[::20]),
@@ -265,3 +288,28 @@ def test_a_log_that_does_not_fit_in_memory(tmp_path, short, monkeypatch, refusal
     path = write(tmp_path / "log.csv", as_text(*short))
     for command in (("fit", path, "-o", tmp_path / "model.npz"), ("inspect", path)):
         assert "log.csv: does not fit in memory. Cut it" in refusal(*command)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\r\n"], ids=["plain", "an empty row after each"])
+def test_with_no_column_of_time_rows_are_counted(tmp_path, short, line_end, cck):
+    names, rows = short
+    text = as_text(names[1:], rows[:, 1:]).replace("\n", line_end)
+    with pytest.raises(CckError, match=r"no column for time.*`time: \{rate: 100\}`"):
+        read(tmp_path, text)
+    np.testing.assert_allclose(read(tmp_path, text, "time: {rate: 200}"), rows[:, 1:], atol=1e-8)
+    figures = cck("inspect", tmp_path / "log.csv", "--columns", tmp_path / "columns.yaml")
+    assert figures["stretches_s"] == pytest.approx([1.995])
+    assert figures["column_map"].startswith("time: {rate: 200.0}")
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ("time: {rate: 200, column: 1}", "rate is for time, and stands alone"),
+        ("joint1/position: {rate: 200}", "rate is for time"),
+        ("time: {side: rotor}", "time has no side"),
+    ],
+)
+def test_a_field_that_would_be_ignored_is_refused(tmp_path, short, entry, message):
+    with pytest.raises(CckError, match=f"columns.yaml: .*{message}"):
+        read(tmp_path, as_text(*short), entry)

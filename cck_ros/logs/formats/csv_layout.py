@@ -3,10 +3,12 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import detect_encoding, read_bytes
+from cck_ros.logs.columns import is_unit, plain_unit
 from cck_ros.logs.signals import MAX_LOG_BYTES
 
 HEAD_BYTES = 2**18
@@ -109,10 +111,17 @@ def _read_header(lines: list[str], table: _Table) -> tuple[list[str], list[str]]
         names.append((parts[1] if parts else cell).removeprefix("'"))
         units.append((parts[2] or parts[3]) if parts else "")
     for line in lines[table.header_line + 1 : table.first_line]:
-        below = _cells(line, table.delimiter)
-        if 2 * sum(map(bool, below)) > len(names):
-            units = [cell.strip("()[]") for cell in below] + units[len(below) :]
+        below = [cell.strip("()[]") for cell in _cells(line, table.delimiter)]
+        if 2 * sum(map(bool, below)) > len(names) or any(map(is_unit, below)):
+            units = [_one_unit(*both) for both in zip_longest(units, below, fillvalue="")]
     return names, units
+
+
+def _one_unit(in_header: str, below: str) -> str:
+    """What a header and the row below it say together. Units that differ give an unknown one."""
+    if not plain_unit(below) or plain_unit(below) == plain_unit(in_header):
+        return in_header
+    return f"{in_header} or {below}" if in_header else below
 
 
 def _decimal_mark(sample: list[Row]) -> str:

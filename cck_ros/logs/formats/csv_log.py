@@ -127,8 +127,6 @@ class CsvLog:
 
     def _times(self, frame: Any, name: str, clock: ClockParser, lenient: bool) -> Array:
         """The time of each row, in the column's unit; NaN where it has none."""
-        if not name:
-            return frame.index.to_numpy(float)
         column = self._names.index(name)
         cells = frame[column]
         if has_clock_times(cells):
@@ -150,13 +148,19 @@ class CsvLog:
 
     def _read(self, names: list[str], time: str, lenient: bool) -> dict[str, Signal]:
         clock = ClockParser()
+        counted = 0
         times: list[Array] = []
         values: dict[str, list[Array]] = {name: [] for name in names}
         present: dict[str, list[Array]] = {name: [] for name in names}
         for frame in self._chunks():
             if not lenient:
                 self._check_shape(frame)
-            times.append(self._times(frame, time, clock, lenient))
+            if time:
+                times.append(self._times(frame, time, clock, lenient))
+            else:
+                filled = frame.notna().any(axis=1).to_numpy()  # An empty row takes no time.
+                times.append(np.where(filled, counted + np.cumsum(filled) - 1, np.nan))
+                counted += filled.sum()
             check_rows(self.path, sum(map(len, times)))
             timed = np.isfinite(times[-1])
             for name in names:

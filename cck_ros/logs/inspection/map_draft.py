@@ -125,7 +125,9 @@ def draft_column_map(source: Source, parameters: Mapping[str, Any], columns: Col
     caution = []
     for key in ("time", *conventions.keys):
         entry = conventions.column(key)
-        if found.get(key):
+        if entry.rate:
+            lines.append(_line(key, entry))
+        elif found.get(key):
             lines.append(_line(key, replace(entry, column=found[key])))
         elif key in guesses:
             lines.append(f"{_line(key, replace(entry, column=guesses[key]))}  # by its name")

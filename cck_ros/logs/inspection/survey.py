@@ -60,9 +60,9 @@ class Survey:
 
 def _tick(source: Source, time: str, columns: ColumnMap, signals: list[Signal]) -> float:
     """The seconds in one unit of the time column; 0 if that is not known."""
-    if not time:
-        return 0.0
     clock = columns.get("time", Column())
+    if not time:
+        return 1 / clock.rate if clock.rate and not source.stamp else 0.0
     unit = plain_unit(clock.unit or source.units[time])
     if unit or clock.scale:
         return UNITS["time"].get(unit or "s", 0.0) * (clock.scale or 1.0)
@@ -77,6 +77,7 @@ def _as_logged(source: Source, names: list[str], time: str) -> dict[str, Signal]
 
 def _survey(source: Source, parameters: Mapping[str, Any], columns: ColumnMap) -> Survey:
     # With no arm file, a fit needs both encoders. Whatever there is will do for a look.
+    has_arm_file = conventions_for(source, parameters, columns).describes_arm
     parameters = {"rigid": False, **parameters}
     log = Log(source.path, (), {})
     time = problem = ""
@@ -98,6 +99,8 @@ def _survey(source: Source, parameters: Mapping[str, Any], columns: ColumnMap) -
     ]
     used = {time, *(column.name for column in surveyed)}
     notes = list(log.notes or source.notes)
+    if log.signals and not has_arm_file and not (log.has("position") and log.has("motor_position")):
+        notes.append("It has one angle a joint, so a fit needs an arm file, given with --arm.")
     others = _as_logged(source, [name for name in source.units if name not in used], time)
     tick = _tick(source, time, columns, [*log.signals.values(), *others.values()])
     offset = columns.get("time", Column()).offset
