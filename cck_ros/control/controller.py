@@ -116,9 +116,9 @@ class Controller(ControlLoop):
         if math.isfinite(time):
             self._stepped = time
         if not (spacing > 0 and math.isfinite(time)):
-            objection = f"time does not advance: it is {time}"
-        if objection:
-            command = self.refuse(objection)
+            command = self.refuse(f"time does not advance: it is {time}")
+        elif objection:
+            command = self.refuse(objection, time)
         elif self.supervisor.driving and self._beat.is_early(time, min(spacing, self._beat.dt)):
             command = self.command  # The caller is faster than the model.
         else:

@@ -163,10 +163,10 @@ class ControlLoop:
                 self._distrust_law(str(error))
         return self._rest(now)
 
-    def refuse(self, reason: str) -> Array | None:
+    def refuse(self, reason: str, now: float | None = None) -> Array | None:
         """Answer a state that cannot be used at all: a fault, and the safe torque."""
         self.supervisor.distrust_states(reason)
-        return self._rest(None)
+        return self._rest(now)
 
     def prepare(self, latency: float = 0.0) -> None:
         """The work that can wait until the torque has gone out, ``latency`` after the state."""

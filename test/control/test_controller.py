@@ -133,6 +133,13 @@ def test_a_bad_value_is_a_fault_from_which_it_can_be_enabled(time, readings, wor
     assert (controller.mode, controller.enable()) == ("faulted", "")
 
 
+def test_bad_values_from_a_fast_caller_do_not_hurry_the_rate_limit():
+    controller = Controller(MODEL, torque_rate_limit=100, safe_torque=9)
+    controller.step(0.0, **GOOD)
+    found = torques(controller, [0.001, 0.002, 0.003], position=[0, np.nan])
+    np.testing.assert_allclose(found[:, 0], [0.1, 0.2, 0.3], atol=1e-6)
+
+
 def test_velocities_may_come_and_go():
     controller = Controller(MODEL)
     controller.step(0.0, POSE, np.array([0.001, 0.001]))
