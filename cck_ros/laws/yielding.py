@@ -7,7 +7,7 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.laws.law import ControlError, InitialConditions, Law
-from cck_ros.laws.servo import BRAKING_TIME, ServoGains
+from cck_ros.laws.servo import Braking, ServoGains
 
 
 class Yielding(Law):
@@ -28,28 +28,19 @@ class Yielding(Law):
         self._grip = grip
         self._spring = np.zeros(arm.count)
         self._motor_angle = np.zeros(arm.count)
-        self._start = 0.0
-        self._entry_speed = 0.0
+        self._braking = Braking(arm, 1.0)
 
     def engage(self, initial: InitialConditions) -> None:
-        self._motor_angle, motor_velocity, self.target, velocity = quarters(initial.state)
+        self._motor_angle, _, self.target, _ = quarters(initial.state)
         self._spring = np.zeros(self._arm.count)
-        self._start = initial.time
-        self._entry_speed = np.abs([self._at_link(motor_velocity), velocity]).max()
+        self._braking.begin(initial.time, initial.state)
 
     def step(self, time: float, state: Array) -> Array:
         motor_angle, motor_velocity, self.angle, _ = quarters(state)
-        self._check_braking(time, motor_velocity)
+        if self._braking.fails(time, motor_velocity):
+            raise ControlError("the arm does not stop; check the sign of torque_scale")
         stiffness, damping = self._gains.matrices(self._gains.inertia(self.angle))
         spring = self._spring - stiffness @ (motor_angle - self._motor_angle)
         self._spring = np.clip(spring, -self._grip, self._grip)
         self._motor_angle = motor_angle
         return self._support(self.angle) + self._spring - damping @ motor_velocity
-
-    def _at_link(self, motor_velocity: Array) -> Array:
-        return motor_velocity / self._arm.actuators.gear_ratio
-
-    def _check_braking(self, time: float, motor_velocity: Array) -> None:
-        grace = 1.5 * self._entry_speed * max(0.0, 1 - (time - self._start) / BRAKING_TIME)
-        if (np.abs(self._at_link(motor_velocity)) > self._arm.velocity_limit + grace).any():
-            raise ControlError("the arm does not stop; check the sign of torque_scale")
