@@ -1,18 +1,20 @@
 """An hour of healthy running across the twins, and every robustness row, with detection on."""
 
-import numpy as np
+from functools import partial
 
-from benchmarks.commissioned import commissioned
+from benchmarks.commissioned import commissioned, new_trial, twin_of
 from benchmarks.common import table
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
+from cck_ros.core.progress import run_jobs
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.simulation.simulated_arm import SimulatedArm
 from cck_ros.studies.faults import Trial
 from cck_ros.studies.robustness import cases
 from cck_ros.studies.twins import PAUSE, TOURS, TWINS
 
-PAYLOAD = 1.5
+PAYLOAD = 2.0
+"""What the twins that are strong enough for it pick up, in kg."""
 ROUTINES = {
     "at rest": None,
     "near tour": ("near", 1.0),
@@ -24,13 +26,8 @@ ROUTINES = {
 
 def watch(trial, seconds):
     """Run on. Returns the first fault, and the largest estimate as a share of its threshold."""
-    closest = 0.0
-    for _ in range(round(seconds / 0.005)):
-        trial.run(0.005)
-        closest = max(closest, trial.controller.guards.contact.push)
-        if trial.controller.mode != "active":
-            break
-    return trial.controller.fault, closest
+    outcome = trial.run(seconds, until_noticed=True)
+    return trial.controller.fault, outcome.peak_push
 
 
 def fast_tour(twin, kind, speed, seconds, seed):
@@ -41,13 +38,12 @@ def fast_tour(twin, kind, speed, seconds, seed):
     return twin.tour(kind, moves, speed, seed), speed
 
 
-def twin_row(name, routine, seconds, payload=0.0):
+def twin_row(name, folder, routine, seconds, payload=0.0):
     """One routine of one twin. A payload is picked up after the first second."""
-    twin, model = commissioned(name)
-    trial = Trial(model, twin.arm, twin.rig())
+    trial = new_trial(name, folder)
     speed = 0.0
     if ROUTINES[routine]:
-        tour, speed = fast_tour(twin, *ROUTINES[routine], seconds, seed=len(routine))
+        tour, speed = fast_tour(twin_of(name), *ROUTINES[routine], seconds, seed=len(routine))
         trial.follow(tour)
     trial.run(1.0)
     trial.rig.set_payload(payload)
@@ -68,13 +64,17 @@ def robustness_row(case):
 
 def main(seconds=180, names=tuple(TWINS)):
     print("Every setting is at its default. Each twin's model is fitted to its own recording.\n")
-    rows = [twin_row(name, routine, seconds) for name in names for routine in ROUTINES]
-    rows += [
-        twin_row(name, routine, seconds / 10, PAYLOAD)
-        for name in np.intersect1d(names, ["panda", "ur5"])
+    runs = [(name, routine, seconds) for name in names for routine in ROUTINES]
+    runs += [
+        (name, routine, seconds / 10, PAYLOAD)
+        for name in names
+        if name != "tx40"
         for routine in ("at rest", "near tour", "wide tour")
     ]
+    with commissioned(names) as folder:
+        rows = run_jobs([partial(twin_row, name, folder, *rest) for name, *rest in runs], "twins")
     table(["Twin", "Routine", "Speed", "Seconds", "Nearest to a contact", "Fault"], rows)
     trips = sum(row[-1] != "none" for row in rows)
     print(f"False trips: {trips} in {sum(row[3] for row in rows) / 60:.1f} simulated minutes.\n")
-    table(["Robustness row", "Nearest to a contact", "Fault"], map(robustness_row, cases(False)))
+    rows = run_jobs([partial(robustness_row, case) for case in cases(False)], "robustness")
+    table(["Robustness row", "Nearest to a contact", "Fault"], rows)

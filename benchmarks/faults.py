@@ -1,17 +1,16 @@
-"""Faults of each kind, injected at random times into a tour of the default arm and of each twin."""
+"""Faults of each kind, injected at random times into a move of the default arm and of each twin."""
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from benchmarks.commissioned import commissioned
+from benchmarks.commissioned import commissioned, new_trial, twin_of
 from benchmarks.common import table
-from cck_ros import load_model
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.imperfections import Imperfections
-from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.faults import LINK, MOTOR, Block, Freeze, Jump, Trial, Wall, WrongSign
+from cck_ros.core.progress import run_jobs
+from cck_ros.studies.faults import LINK, MOTOR, Block, Freeze, Jump, Wall, WrongSign
 from cck_ros.studies.twins import TWINS
 
 MOVE_TIME = 2.0
@@ -21,13 +20,6 @@ PATIENCE = 1.5
 """A fault that has not been noticed after this many seconds is counted as missed."""
 AFTERMATH = 0.5
 """How long the arm is watched once a fault has been noticed, s."""
-
-
-def new_trial(name):
-    if name == "default":
-        return Trial(load_model(), Arm(), SimulatedArm(Arm().settings, Imperfections()))
-    twin, model = commissioned(name)
-    return Trial(model, twin.arm, twin.rig())
 
 
 def draw_faults(arm, random):
@@ -56,9 +48,18 @@ def inject(trial, fault, random):
     trial.move_by(8 / 15 * MOVE_TIME * speeds, MOVE_TIME)
     if not isinstance(fault, WrongSign):
         trial.run(random.uniform(0.1, 0.7) * MOVE_TIME)
+        if trial.controller.mode != "active":
+            raise RuntimeError(f"a false trip before the fault: {trial.controller.fault}")
     before = trial.run(PATIENCE, fault, until_noticed=True)
     after = trial.run(AFTERMATH)
     return before, replace(after, peak_force=max(before.peak_force, after.peak_force))
+
+
+def inject_each(name, folder, seed):
+    """The outcomes of one fault of each kind, by kind."""
+    random = np.random.default_rng([seed, *name.encode()])
+    faults = draw_faults(Arm() if name == "default" else twin_of(name).arm, random)
+    return {kind: inject(new_trial(name, folder), fault, random) for kind, fault in faults.items()}
 
 
 def summary(results):
@@ -80,14 +81,16 @@ def main(repeats=7, names=("default", *TWINS)):
         "brakes, so under gravity the safe torque is the frozen command. Speeds and forces are the "
         "worst of each row.\n"
     )
-    random = np.random.default_rng(0)
+    runs = [(name, seed) for name in names for seed in range(repeats)]
+    with commissioned(names) as folder:
+        jobs = [partial(inject_each, name, folder, seed) for name, seed in runs]
+        outcomes = run_jobs(jobs, "faults")
     results = defaultdict(list)
-    for name in names:
-        arm = new_trial(name).controller.arm
-        for _ in range(repeats):
-            for kind, fault in draw_faults(arm, random).items():
-                results[name, kind].append(inject(new_trial(name), fault, random))
+    for (name, _), by_kind in zip(runs, outcomes, strict=True):
+        for kind, outcome in by_kind.items():
+            results[name, kind].append(outcome)
     header = ["Arm", "Fault", "Runs", "Missed", "Detection, median / worst, ms"]
     header += ["Speed until then, rad/s", f"In the next {AFTERMATH} s", "Wall's torque, N·m"]
     table(header, [[*key, *summary(each)] for key, each in results.items()])
-    print(f"{sum(map(len, results.values()))} faults in all.")
+    times = [before.detection_time for each in results.values() for before, _ in each]
+    print(f"Of {len(times)} faults, {np.isinf(times).sum()} went unnoticed for {PATIENCE} s.")

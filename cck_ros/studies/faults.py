@@ -116,6 +116,8 @@ class Outcome:
     """The largest torque from the surroundings, N·m at the link."""
     last_force: float
     """The same, over the last tenth of the stretch."""
+    peak_push: float
+    """The largest estimate of the external torque, as a share of a contact's."""
     commands: Array
     """Shape (steps, N)."""
 
@@ -158,17 +160,20 @@ class Trial:
             self.fault = fault
             fault.begin(self.rig)
         steps = round(duration / self._dt)
-        active, speeds, forces, commands = [], [], [], []
+        active, speeds, forces, pushes, commands = [], [], [], [], []
         for _ in range(steps):
             commands.append(self._step())
             active.append(self.controller.mode == "active")
             speeds.append(self.speed)
             forces.append(self._force())
+            pushes.append(self.controller.guards.contact.push)
             if until_noticed and not active[-1]:
                 break
         detection_time = np.inf if all(active) else self._dt * active.index(False)
         last_force = max(forces[-1 - len(forces) // 10 :])
-        return Outcome(detection_time, max(speeds), max(forces), last_force, np.array(commands))
+        return Outcome(
+            detection_time, max(speeds), max(forces), last_force, max(pushes), np.array(commands)
+        )
 
     def _step(self) -> Array:
         motor_angle, motor_velocity, angle, velocity = quarters(
