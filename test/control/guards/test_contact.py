@@ -26,6 +26,7 @@ NAMES = ("joint1", "joint2")
 )
 def test_a_contact_is_a_torque_over_its_joints_threshold(external, joint):
     guard = ContactGuard(NAMES, table(2, external=np.array(external)), np.array([40.0, 10.0]))
+    assert guard.push == 0
     finding = guard.check(None, None, DT)
     if joint is None:
         assert finding is None and guard.push == pytest.approx(0.99)
@@ -44,6 +45,8 @@ def test_a_lever_reaches_to_the_tip_but_not_along_its_own_axis():
     np.testing.assert_allclose(levers(bodies, 2), [1.8, 0.8])
     raised = bodies._replace(tip=np.array([0, 0.3, 0.4]))
     np.testing.assert_allclose(levers(raised, 2), [1.5, 0.3])
+    coupled = bodies._replace(joints=np.array([0, 0]))
+    np.testing.assert_allclose(levers(coupled, 1), [1.8])
 
 
 class Signs:

@@ -200,3 +200,16 @@ def test_a_partner_that_stands_still_too_is_not_trusted_to_stop_the_arm():
     assert feed.step(on(LINK, 0.0), velocity=(0, 1)) is None
     assert feed.steps_until_fault(velocity=(0, 1))
     assert (feed.finding.response, feed.lost()) == (Response.REST, [1, 3, 5, 7])
+
+
+def test_an_estimate_of_a_missing_encoder_leaves_nothing_behind():
+    assert Feed(seen=(False, True)).steps_until_fault(30, change=on(MOTOR, 0.001)) is None
+
+
+def test_a_jump_at_rest_spares_the_partner_but_a_later_freeze_does_not():
+    feed = Feed()
+    feed.steps_until_fault(5)
+    assert feed.step(on(MOTOR, 0.5)).response is Response.GIVE_UP_ENCODER
+    assert feed.steps_until_fault(velocity=on(LINK, 1.0))
+    assert "link reading of joint2 stands still" in feed.finding.reason
+    assert feed.finding.response is Response.REST

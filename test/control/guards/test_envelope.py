@@ -11,7 +11,11 @@ from support import steady_state
 
 ARM = Arm(ArmSettings(gear_ratio=(10, -50), rotor_offset=(0.7, -9), torque_limit=(20, 4)))
 TRUSTED = np.array([[-1, 0.5, -3, -2], [2, 1.5, 3, 2]])
-GUARD = EnvelopeGuard(ARM, ARM.actuators, TRUSTED)
+
+
+@pytest.fixture
+def guard():
+    return EnvelopeGuard(ARM, ARM.actuators, TRUSTED)
 
 
 def state_at(joint, angle=1.0, velocity=0.0, torque=0.0):
@@ -32,16 +36,17 @@ def state_at(joint, angle=1.0, velocity=0.0, torque=0.0):
         (1, "torque", -11.9, -12.1, "deflection at joint2", Response.REST),
     ],
 )
-def test_bounds_while_running(joint, name, inside, outside, words, response):
+def test_bounds_while_running(guard, joint, name, inside, outside, words, response):
     good = state_at(joint, **{name: inside})
-    assert GUARD.check(good, good, 0.005) is None and is_inside(GUARD._joints, good)
+    assert guard.check(good, good, 0.005) is None and is_inside(guard._joints, good)
     bad = np.where(np.arange(8) == 6, good, state_at(joint, **{name: outside}))
     bad[6] = outside if (joint, name) == (0, "velocity") else 0
-    finding = GUARD.check(good, bad, 0.005)
+    finding = guard.check(good, bad, 0.005)
     assert words in finding.reason and finding.response is response
 
 
-def test_to_start_a_spring_may_carry_only_one_torque_limit():
-    assert GUARD.objection_to_starting(state_at(1, torque=-3.9)) == ""
-    assert "deflection at joint2" in GUARD.objection_to_starting(state_at(1, torque=-4.1))
-    assert "too fast" in GUARD.objection_to_starting(state_at(1, velocity=2.1))
+def test_to_start_a_spring_may_carry_only_one_torque_limit(guard):
+    assert guard.objection_to_starting(state_at(1, torque=-3.9)) == ""
+    objection = guard.objection_to_starting(state_at(1, torque=-4.1))
+    assert "deflection at joint2" in objection and "or 4.1 N·m" in objection
+    assert "too fast" in guard.objection_to_starting(state_at(1, velocity=2.1))

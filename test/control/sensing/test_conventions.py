@@ -43,7 +43,7 @@ class Reader:
         if not velocities:
             readings[:, 1] = np.nan
         expected = np.where(np.isnan(readings).ravel(), np.nan, state)
-        np.testing.assert_allclose(self.read(readings, interval), expected, atol=1e-9)
+        assert np.allclose(self.read(readings, interval), expected, 0, 1e-9, equal_nan=True)
 
     def read_link(self, angle, velocity=0.0, interval=DT):
         return self.read([np.nan] * 4 + [angle, 1, velocity, 0], interval)[4]
@@ -132,7 +132,7 @@ def test_a_wrap_counts_only_if_it_continues_the_motion(last, reading, velocity, 
 
 @pytest.mark.parametrize(
     ("reading", "interval", "angle"),
-    [(-2.0, DT, TURN - 2), (0.0, DT, TURN), (0.1, DT, 0.1), (-3.13, 1.0, -3.13)],
+    [(-2.0, DT, TURN - 2), (0.0, DT, TURN), (0.1, DT, 0.1), (-6.9, DT, -6.9), (-3.13, 1.0, -3.13)],
 )
 def test_turns_outlast_a_small_jump_but_not_a_large_one_or_a_gap(reading, interval, angle):
     reader = Reader(WIDE, sensors="link")
@@ -153,6 +153,7 @@ def test_turns_outlast_a_small_jump_but_not_a_large_one_or_a_gap(reading, interv
         (-4.2, TURN - 4.2),
         (12.0, 12.0 - 2 * TURN),
         (-12.0, 2 * TURN - 12.0),
+        (2 * TURN, 0.0),
         (13.0, 13.0),
         (-13.0, -13.0),
     ],
@@ -160,6 +161,58 @@ def test_turns_outlast_a_small_jump_but_not_a_large_one_or_a_gap(reading, interv
 def test_a_first_reading_takes_the_turn_that_is_within_the_limits(reading, angle):
     reader = Reader({"lower_limit": -1, "upper_limit": 2}, sensors="link")
     assert reader.read_link(reading) == pytest.approx(angle)
+
+
+def test_an_angle_beyond_any_wrapping_range_does_not_wrap():
+    reader = Reader({"lower_limit": -99, "upper_limit": 99}, sensors="link")
+    reader.read_link(-13.0)
+    assert reader.read_link(TURN - 13.0) == pytest.approx(TURN - 13.0)
+
+
+def test_with_no_velocities_the_motion_before_a_gap_is_forgotten():
+    reader = Reader(WIDE, sensors="link")
+    for angle in (1.0, 1.04):
+        reader.read_link(angle, np.nan)
+    reader.read_link(3.1, np.nan, interval=1.0)
+    assert reader.read_link(3.155 - TURN, np.nan) == pytest.approx(3.155 - TURN)
+
+
+def test_a_motor_that_reports_at_the_link_has_a_links_tolerance():
+    reader = Reader(WIDE, sensors="motor", motor_side="link")
+    before = reader.read([3.1, 1, 0, 0] + [np.nan] * 4)[0]
+    after = reader.read([3.16 - TURN, 1, 0, 0] + [np.nan] * 4)[0]
+    assert after - before == pytest.approx(10 * (0.06 - TURN))
+
+
+def test_passing_through_an_exact_zero_is_no_jump():
+    reader = Reader({"lower_limit": -7, "upper_limit": (-0.2, 2)}, sensors="link")
+    angles = [-0.12, -0.08, -0.04, 0.0, 0.04]
+    assert [reader.read_link(angle) for angle in angles] == angles
+
+
+def test_an_encoder_may_start_late_and_miss_a_reading():
+    reader = Reader(WIDE, sensors="link")
+    found = [reader.read_link(angle) for angle in (np.nan, 3.13, -3.13, np.nan, -3.12)]
+    np.testing.assert_allclose(found, [np.nan, 3.13, TURN - 3.13, np.nan, TURN - 3.12])
+
+
+def test_with_no_arm_there_are_no_limits_to_turn_into():
+    reader = Reader(sensors="link")
+    reader.conventions = Conventions(reader.driver)
+    assert (reader.read_link(6.0), reader.read_link(-6.0)) == (6, -6)
+
+
+def test_the_other_encoder_tells_the_turn_of_one_that_alone_has_jumped():
+    reader = Reader(WIDE)
+    readings = reader.report(steady_state(reader.arm, [5.0, 1.0], 0.0, 3.0))
+    readings[1, 0, 0] = 2.5
+    reader.read(readings)
+    reader.check([5.0, 1.0], wrap=RANGES[0], sides=(1,))
+
+
+def test_a_link_tells_the_turn_of_a_motor_that_reports_at_the_link():
+    reader = Reader(WIDE, motor_side="link", motor_wraps=True)
+    reader.check([5.0, -4.0], wrap=RANGES[0], sides=(0,))
 
 
 def test_a_rotor_alone_is_never_turned_into_the_limits():
@@ -196,6 +249,14 @@ def test_a_trajectory_takes_the_links_signs_offsets_and_turns():
     np.testing.assert_allclose(converted[:, 0], [[TURN - 5.5, -0.5], [TURN - 0.5, 5.5]])
     np.testing.assert_allclose(converted[0, 1], [-2, -3])
     np.testing.assert_allclose(reader.conventions.link_points(points[1:])[0, 0], [-0.5, 5.5 - TURN])
+
+
+def test_a_trajectory_gains_as_many_turns_as_the_reading_has():
+    reader = Reader(sensors="link")
+    points = np.array([[[12.0, 1.0]]])
+    assert reader.conventions.link_points(points).tolist() == points.tolist()
+    reader.read_link(12.0)
+    np.testing.assert_allclose(reader.conventions.link_points(points), [[[12 - 2 * TURN, 1]]])
 
 
 def test_commands_take_the_scale_and_the_side_of_the_gear():
