@@ -59,7 +59,8 @@ def test_the_offline_steps_print_what_the_page_shows(tmp_path):
     model = cck_ros.load_model(tmp_path / "tutorial" / "arm.npz")
     truth = Config([ROOT / "config" / "rehearsal.yaml"]).values
     for name in ("rotor_inertia", "rotor_damping", "rotor_friction"):
-        assert model.report["identified"][name]["value"] == pytest.approx(truth[name], rel=0.1)
+        found = model.report["identified"][name]["value"]
+        assert found == pytest.approx(list(map(float, truth[name])), rel=0.1)
     assert model.delay == pytest.approx(0.004, abs=0.001)
 
 
