@@ -2,6 +2,7 @@
 
 ROS's own generators build the four interfaces that the controller uses, with the fields that every
 distribution has. The build takes about a minute, once, and is kept in the user's cache folder.
+Run as a script, this fails where the action's tests would skip.
 """
 
 import ctypes
@@ -137,3 +138,7 @@ def _build(folder):
     if building.returncode:
         raise RuntimeError(f"control_msgs failed to build; see {folder / 'log'}")
     shutil.rmtree(folder / "build")
+
+
+if __name__ == "__main__":
+    provide()
