@@ -34,7 +34,7 @@ class Client:
         from control_msgs.msg import JointTolerance, JointTrajectoryControllerState
 
         self.graph, self.action, self.tolerance = graph, FollowJointTrajectory, JointTolerance
-        self.feedback, self.states = [], []
+        self.feedback, self.states, self.endings = [], [], {}
         graph.speak = reported
         self.process = graph.controller(
             use_sim_time=True,
@@ -67,15 +67,19 @@ class Client:
         return future.result()
 
     def send(self, goal):
+        """As MoveIt does, ask for the result at once. No later request then wakes the server."""
         sending = self.client.send_goal_async(
             goal, lambda each: self.feedback.append(each.feedback)
         )
-        return self.answer(sending)
+        handle = self.answer(sending)
+        if handle.accepted:
+            self.endings[bytes(handle.goal_id.uuid)] = handle.get_result_async()
+        return handle
 
     def result(self, handle):
         """The status, code and reason of a goal that has had the time to end."""
         assert handle.accepted
-        answer = self.answer(handle.get_result_async())
+        answer = self.answer(self.endings[bytes(handle.goal_id.uuid)])
         return answer.status, answer.result.error_code, answer.result.error_string
 
 
@@ -132,10 +136,9 @@ def test_success_feedback_rejections_and_the_topic_in_driver_coordinates(client)
     np.testing.assert_allclose(client.angles, start, atol=2e-3)
 
     handle = client.send(client.goal(end, 2))
-    ending = handle.get_result_async()
     graph.drive(0.1)
     assert client.process.stop() == 0
-    assert "shutting down" in client.answer(ending).result.error_string
+    assert "shutting down" in client.result(handle)[2]
 
 
 def test_tolerances_pre_emption_cancel_stop_and_disable(client):

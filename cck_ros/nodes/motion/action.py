@@ -149,7 +149,7 @@ class Reception:
 
     def finish(self, ticket: Ticket, outcome: Outcome) -> None:
         """Tell a goal's client how it ended."""
-        self._executor.create_task(ticket.outcome.set_result, outcome)
+        self._executor.create_task(self._conclude, ticket, outcome)
 
     def close(self) -> None:
         """Send what is still to be sent, and leave the graph."""
@@ -213,6 +213,10 @@ class Reception:
         if self._latest is not None and self._latest.handle is handle:
             self._runner.post(partial(self._runner.cancel, self._latest))
         return CancelResponse.ACCEPT
+
+    def _conclude(self, ticket: Ticket, outcome: Outcome) -> None:
+        ticket.outcome.set_result(outcome)
+        self._executor.wake()  # Or `_await_outcome` would resume only with the next request.
 
     async def _await_outcome(self, handle: Any) -> Any:
         ticket = next(each for each in self._accepted if each.handle is handle)
