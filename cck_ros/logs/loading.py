@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.errors import CckError
+from cck_ros.core.settings import Names
 from cck_ros.logs.checks import LOWEST_RATE, too_slow
-from cck_ros.logs.columns import ColumnMap, read_column_map
+from cck_ros.logs.columns import ColumnMap, joint_of, read_column_map
 from cck_ros.logs.conventions import Conventions
 from cck_ros.logs.formats import open_log
 from cck_ros.logs.log import Log, read_log
@@ -36,6 +38,23 @@ class LoadedLogs:
         return [f"{log.path.name}: {note}" for log in self.logs for note in log.notes]
 
 
+def _unstated_joints(logged: Names, columns: ColumnMap) -> Names:
+    """The joints of an arm whose file does not list them.
+
+    A log that has the default arm's joints is of those and of any further ``jointN``, but not of a
+    gripper beside them, and its column map need not name them all. For any other, the joints are
+    those that the map names, or else the log's own.
+    """
+    default = ArmSettings().joints
+    mapped = tuple(dict.fromkeys(joint_of(key) for key in columns if key != "time"))
+    known = {joint.lower() for joint in logged} | set(mapped)
+    numbered = tuple(takewhile(known.__contains__, (f"joint{number}" for number in count(1))))
+    is_like_default = len(numbered) >= len(default) and "joint0" not in known
+    if is_like_default and set(mapped) <= set(numbered):
+        return numbered
+    return mapped or logged or default
+
+
 def conventions_for(
     source: Source, parameters: Mapping[str, Any], columns: ColumnMap
 ) -> Conventions:
@@ -43,9 +62,8 @@ def conventions_for(
     joints = ArmSettings.pick(parameters).joints
     if "joints" not in parameters:
         driver = DriverSettings.pick(parameters)
-        named = joints_in(source, columns, (driver.joint_topic, driver.motor_topic))
-        if named and not set(joints) <= {joint.lower() for joint in named}:
-            joints = named
+        logged = joints_in(source, (driver.joint_topic, driver.motor_topic))
+        joints = _unstated_joints(logged, columns)
     return Conventions(parameters, columns, joints)
 
 

@@ -30,10 +30,8 @@ class Match:
     is_topic: bool = False
 
 
-def joints_in(source: Source, columns: ColumnMap, topics: Names) -> Names:
-    """The joints that a column map names, or else those with an angle in the first such topic."""
-    if mapped := [joint_of(key) for key in columns if key != "time"]:
-        return tuple(dict.fromkeys(mapped))
+def joints_in(source: Source, topics: Names) -> Names:
+    """The joints that have an angle under our own name, or else in the first such topic."""
     starts = ["(?!/)", *(rf".*/{re.escape(topic.strip('/'))}/" for topic in topics)]
     for start in starts:
         pattern = re.compile(rf"{start}(.+)/(?:motor[_ ])?position", re.IGNORECASE)

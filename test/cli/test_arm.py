@@ -5,6 +5,7 @@ import pytest
 
 from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
+from cck_ros.reference import circle
 from support import outside, write
 
 pytest.importorskip("pinocchio")
@@ -24,6 +25,12 @@ TRANSMISSIONS = {
 
 def with_parts(*parts):
     return URDF.replace("</robot>", "".join(parts) + "</robot>")
+
+
+@pytest.fixture(autouse=True)
+def coarse_circles(monkeypatch):
+    """Solving each trial circle takes most of the command's time, and is not what is tested."""
+    monkeypatch.setattr(circle, "KNOTS", 32)
 
 
 @pytest.fixture
@@ -136,6 +143,7 @@ def test_a_refused_xacro_leaves_no_file_and_changes_none(tmp_path, xacro, cck, r
     assert (tmp_path / "arm.expanded.urdf").read_text() == expanded
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("name", "count", "tip"),
     [("ur5_robot", 6, "tool0"), ("panda", 7, "panda_hand_tcp"), ("tx40", 6, "tool0")],

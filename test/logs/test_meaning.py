@@ -118,7 +118,7 @@ def test_a_scaled_angle_is_unwrapped(tmp_path, entry, per_radian, turn):
     rows = motion(2.0, speed=5.0)
     logged = rows.copy()
     logged[:, 5] = (per_radian * rows[:, 5]) % turn
-    columns = write(tmp_path / "columns.yaml", f"joint1/position: {{{entry}}}\njoint2/position: 7")
+    columns = write(tmp_path / "columns.yaml", f"joint1/position: {{{entry}}}")
     found = table(saved(tmp_path, logged), columns)
     np.testing.assert_allclose(found[:, 4], rows[:, 5], atol=1e-8)
 
@@ -130,3 +130,23 @@ def test_a_fit_uses_short_stretches_or_names_the_gaps(tmp_path):
     assert len(long_enough(stalled, 0.005)) == 10
     with pytest.raises(CckError, match=r"log\.csv has 17 gap\(s\) of about 55 ms"):
         fit(saved(tmp_path, rows[index % 50 < 40]))
+
+
+@pytest.mark.parametrize(
+    ("third", "mapped", "joints"),
+    [
+        ("joint3", "", ("joint1", "joint2", "joint3")),
+        ("joint3", "joint1 joint2 joint3", ("joint1", "joint2", "joint3")),
+        ("joint3", "joint2", ("joint1", "joint2", "joint3")),
+        ("joint0", "", ("joint1", "joint2", "joint0")),
+        ("gripper", "", ("joint1", "joint2")),
+        ("gripper", "joint1", ("joint1", "joint2")),
+        ("gripper", "gripper", ("gripper",)),
+    ],
+)
+def test_with_no_joints_stated_none_of_the_arms_is_dropped(tmp_path, third, mapped, joints):
+    names = [NAMES[0], *NAMES[5:], f"{third}/position", f"{third}/torque"]
+    path = saved(tmp_path, ROWS[:, [0, *range(5, 11), 5, 9]], names)
+    entries = "".join(f"{joint}/torque: {{scale: 2}}\n" for joint in mapped.split())
+    columns = write(tmp_path / "columns.yaml", "time: time\n" + entries)
+    assert load_logs([path], {"rigid": True}, columns).arm.joints == joints
