@@ -9,9 +9,9 @@ from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import Bodies, joint_torques
 from cck_ros.control.safety import FREEZE_TIME, SafeTorque, SafetySettings
-from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable
-from cck_ros.core.tables import rehearsed, table
+from cck_ros.core.arrays import Array, plain
+from cck_ros.core.compiled import compilable, rehearsed
+from cck_ros.core.tables import table
 from cck_ros.laws.external_torque import drag
 from cck_ros.laws.law import ControlError
 
@@ -74,7 +74,7 @@ class Gravity:
         self._gravity = rehearsed(gravity_at_motors, bodies, self._ratio, 0 * self._ratio)
 
     def __call__(self, angle: Array) -> Array:
-        return self._gravity(self._bodies, self._ratio, angle)
+        return self._gravity(self._bodies, self._ratio, plain(angle))
 
 
 class Output:

@@ -15,6 +15,11 @@ else:
     Array = np.ndarray  # Before numpy 1.22 it takes no parameters.
 
 
+def plain(values: Any) -> Array:
+    """An array of floats that is laid out row by row, as compiled code needs; copied if not."""
+    return np.ascontiguousarray(values, np.float64)
+
+
 def link_angles(count: int) -> slice:
     """Where the link angles of ``count`` joints lie in a state."""
     return slice(-2 * count, -count)

@@ -4,6 +4,7 @@ The arithmetic is written once, as plain functions of arrays that are marked `co
 stay ordinary Python. `compiled` hands one to numba, or gives it back unchanged without numba.
 """
 
+import copy
 import hashlib
 import inspect
 import os
@@ -11,6 +12,8 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
+
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -116,6 +119,28 @@ def compiled(function: Function) -> Function:
     It is compiled, or read from the cache, when it is first called with new types of argument.
     """
     return _compile(function)
+
+
+def _entry_point(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """The machine code of a compiled function for arguments of exactly these types."""
+    return function.compile(tuple(_numba().typeof(each) for each in arguments))
+
+
+def rehearsed(function: Function, *arguments: Any) -> Function:
+    """The compiled function for arguments like these, called once on copies so that it is ready.
+
+    Looking up the types of the arguments would take a third of a control step, so that is done
+    here and never again. Each later array must have the dimensions, type and layout of its
+    example, which `cck_ros.core.arrays.plain` sees to where an array comes from outside.
+
+    Such functions write into an array that they are given, since handing back a new one is slow.
+    """
+    ready = compiled(function)
+    if ready is not function:
+        ready = _entry_point(ready, arguments)
+    with np.errstate(all="ignore"):
+        ready(*copy.deepcopy(arguments))
+    return ready
 
 
 def compilations() -> int:

@@ -4,13 +4,9 @@ A compiled call costs time for each array that it is given. One table with a row
 costs as much as one array, and its columns keep their names: ``joints[0]["limit"]``.
 """
 
-import copy
-from typing import Any
-
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import Function, compiled
 
 
 def table(rows: int, **columns: Array | float) -> Array:
@@ -19,11 +15,3 @@ def table(rows: int, **columns: Array | float) -> Array:
     for name, values in columns.items():
         made[name] = values
     return made
-
-
-def rehearsed(function: Function, *arguments: Any) -> Function:
-    """The compiled function, called once on copies of ``arguments`` so that it is ready to run."""
-    ready = compiled(function)
-    with np.errstate(all="ignore"):
-        ready(*copy.deepcopy(arguments))
-    return ready

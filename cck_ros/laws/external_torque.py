@@ -17,8 +17,9 @@ import numpy as np
 from cck_ros.arm.actuators import SLIP_SPEED, Actuators
 from cck_ros.arm.bodies import Bodies, joint_torques
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable
-from cck_ros.core.tables import rehearsed, table
+from cck_ros.core.compiled import compilable, rehearsed
+from cck_ros.core.linear_algebra import store
+from cck_ros.core.tables import table
 from cck_ros.koopman.model import KoopmanModel
 
 SMOOTHING = 0.012
@@ -35,8 +36,10 @@ class LinkDynamics(Protocol):
 
 
 @compilable
-def torque_between(bodies: Bodies, before: Array, after: Array, interval: float) -> Array:
-    """``H θ'' + C θ' + G`` in N·m, in the middle of an interval between two states."""
+def torque_between(
+    torque: Array, bodies: Bodies, before: Array, after: Array, interval: float
+) -> None:
+    """Write ``H θ'' + C θ' + G`` in N·m, in the middle of an interval between two states."""
     count = len(after) // 4
     motion = np.empty((3, count))
     for joint in range(count):
@@ -45,7 +48,7 @@ def torque_between(bodies: Bodies, before: Array, after: Array, interval: float)
         motion[0, joint] = (before[angle] + after[angle]) / 2
         motion[1, joint] = (before[velocity] + after[velocity]) / 2
         motion[2, joint] = (after[velocity] - before[velocity]) / interval
-    return joint_torques(bodies, motion[0], motion[1], motion[2], 1.0)
+    store(torque, joint_torques(bodies, motion[0], motion[1], motion[2], 1.0))
 
 
 class KnownLinks:
@@ -54,10 +57,13 @@ class KnownLinks:
     def __init__(self, bodies: Bodies, count: int) -> None:
         state = np.zeros(4 * count)
         self._bodies = bodies
-        self._torque = rehearsed(torque_between, bodies, state, state, 1.0)
+        self._count = count
+        self._torque = rehearsed(torque_between, np.zeros(count), bodies, state, state, 1.0)
 
     def torque(self, before: Array, after: Array, interval: float) -> Array:
-        return self._torque(self._bodies, before, after, interval)
+        torque = np.empty(self._count)
+        self._torque(torque, self._bodies, before, after, interval)
+        return torque
 
 
 class LearntLinks:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compiled
+from cck_ros.core.arrays import Array, plain
+from cck_ros.core.compiled import rehearsed
 from cck_ros.reference.joining import (
     NEAR,
     SHORTEST,
@@ -48,9 +48,10 @@ class Follower:
         self._path = Spline.resting(0.0, np.zeros(len(speed_limit)))
         self._onward: Reference | None = None  # It takes over where the path ends.
         self._expiry = np.inf
-        fast = compiled(sample_pieces)
+        fast = rehearsed(
+            sample_pieces, np.zeros((1, 3, len(speed_limit))), *self._path, np.zeros(1)
+        )
         self._sample_pieces = None if fast is sample_pieces else fast
-        self.at(0.0)  # This compiles now, before the arm moves.
 
     def sample(self, times: Array) -> Array:
         """Angle, velocity and acceleration at each of some rising times; shape (K, 3, N)."""
@@ -133,7 +134,9 @@ class Follower:
         path = self._path
         if self._sample_pieces is None:
             return path.sample(times)
-        return self._sample_pieces(*path, np.ascontiguousarray(times, np.float64))
+        samples = np.empty((len(times), 3, len(self._speed_limit)))
+        self._sample_pieces(samples, plain(path.starts), plain(path.coefficients), plain(times))
+        return samples
 
     def _leave_reference(self, time: float) -> None:
         """Go back to a spline alone, which stops if nothing else is joined to it."""

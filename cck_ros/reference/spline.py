@@ -26,10 +26,9 @@ def quintic(c: Any, t: Any) -> tuple[Any, Any, Any]:
 
 
 @compilable
-def sample_pieces(starts: Array, coefficients: Array, times: Array) -> Array:
-    """`Spline.sample` as a loop, which is the faster form once it is compiled."""
+def sample_pieces(samples: Array, starts: Array, coefficients: Array, times: Array) -> None:
+    """Write `Spline.sample` by a loop, which is the faster form once it is compiled."""
     count = coefficients.shape[2]
-    samples = np.empty((len(times), 3, count))
     for row in range(len(times)):
         piece = max(np.searchsorted(starts, times[row], side="right") - 1, 0)
         elapsed = times[row] - starts[piece]
@@ -38,7 +37,6 @@ def sample_pieces(starts: Array, coefficients: Array, times: Array) -> Array:
             samples[row, 0, joint] = angle
             samples[row, 1, joint] = velocity
             samples[row, 2, joint] = acceleration
-    return samples
 
 
 class Spline(NamedTuple):

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import cck_ros
-from cck_ros.core import linear_algebra
+from cck_ros.arm.settings import ArmSettings
+from cck_ros.core import compiled, linear_algebra
 from cck_ros.core.compiled import _compilable
-from support import ROOT, write
+from support import ROOT, exact_model, write
 
 RUN = """
 import json, sys
@@ -89,3 +90,39 @@ def test_a_changed_callee_is_compiled_anew_and_a_cache_is_not_needed(tmp_path):
     assert list(tmp_path.glob("cck_ros/*/*/*.nbi"))
     output = python(caller, NUMBA_CACHE_DIR=str(caller))  # A file is no folder, even for root.
     assert output.startswith("8 ") and "cannot be written" in output
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("rigid", [False, True])
+def test_compiled_code_only_gets_the_types_that_it_was_rehearsed_with(rigid, monkeypatch):
+    numba = pytest.importorskip("numba")
+    entry_point = compiled._entry_point
+    called = set()
+
+    def checking(function, examples):
+        fast = entry_point(function, examples)
+        expected = [numba.typeof(each) for each in examples]
+
+        def call(*arguments):
+            for kind, argument in zip(expected, arguments, strict=True):
+                given = numba.typeof(argument)
+                assert given == kind or (kind, type(argument)) == (numba.float64, int), function
+            called.add(function.__name__)
+            return fast(*arguments)
+
+        return call
+
+    monkeypatch.setattr(compiled, "_entry_point", checking)
+    model = exact_model(ArmSettings(rigid=rigid))
+    controller = cck_ros.Controller(model, rigid=rigid, adapt=True, delay=0.002, angle_weight=9000)
+    # Integers, single precision, and arrays that are not laid out row by row.
+    path = np.array([[0, 1], [1, 2]]).T
+    controller.follow([0, 3], path, np.zeros((2, 2), np.float32, order="F"))
+    readings = np.array([[0, 0], [1, 0]])
+    for step in range(12):
+        controller.step(np.float32(step / 200), readings[:, 0], readings[:, 1].astype(np.float32))
+    assert controller.mode == "active"
+    for step in range(12, 16):
+        controller.step(step / 200, [0.5, 1], None)
+    assert controller.mode != "active"
+    assert {"replan", "carry", "learn", "find_faults", "issue", "sample_pieces"} <= called

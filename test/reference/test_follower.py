@@ -65,7 +65,9 @@ def test_the_compiled_loop_samples_as_the_arrays_do():
     random = np.random.default_rng(0)
     spline = Trajectory(np.cumsum(random.uniform(0.1, 1, 6)), random.normal(size=(6, 3, 2))).spline
     times = np.concatenate([np.linspace(-1, 7, 50), spline.starts])
-    np.testing.assert_allclose(sample_pieces(*spline, times), spline.sample(times), atol=1e-12)
+    samples = np.empty_like(spline.sample(times))
+    sample_pieces(samples, *spline, times)
+    np.testing.assert_allclose(samples, spline.sample(times), atol=1e-12)
 
 
 @pytest.mark.parametrize("given", [2, 3])

@@ -5,8 +5,7 @@ import numpy as np
 from cck_ros.arm.bodies import Bodies
 from cck_ros.control.guards.finding import Finding, Response
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable
-from cck_ros.core.tables import rehearsed
+from cck_ros.core.compiled import compilable, rehearsed
 
 LIGHT_LOAD = 30.0
 """A force in N at the tip that is no contact: 2 kg that the model lacks, moved briskly."""

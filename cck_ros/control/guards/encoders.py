@@ -11,8 +11,8 @@ import numpy as np
 from cck_ros.arm.actuators import Actuators
 from cck_ros.control.guards.finding import Finding, Response
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.core.compiled import compilable
-from cck_ros.core.tables import rehearsed, table
+from cck_ros.core.compiled import compilable, rehearsed
+from cck_ros.core.tables import table
 
 MEMORY = 0.1
 """The time constant in s with which a disagreement with the prediction is forgotten."""

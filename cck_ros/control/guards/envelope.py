@@ -6,8 +6,8 @@ from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
 from cck_ros.control.guards.finding import Finding, Response
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.core.compiled import compilable
-from cck_ros.core.tables import rehearsed, table
+from cck_ros.core.compiled import compilable, rehearsed
+from cck_ros.core.tables import table
 
 RUNNING_LOAD = 3.0
 """A spring torque over this many torque limits is a sensor's fault, even in a hard stop."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from cck_ros.control.guards.finding import Finding, Response
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable
-from cck_ros.core.tables import rehearsed, table
+from cck_ros.core.compiled import compilable, rehearsed
+from cck_ros.core.tables import table
 
 MOVING = 0.01
 """The speed in rad/s at the link above which neither stiction nor a brake hides the torque."""

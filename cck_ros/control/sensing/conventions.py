@@ -13,8 +13,8 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable
-from cck_ros.core.tables import rehearsed, table
+from cck_ros.core.compiled import compilable, rehearsed
+from cck_ros.core.tables import table
 
 TURN = 2 * math.pi
 WRAPPING_RANGE = 2 * TURN + 1e-6
@@ -105,10 +105,9 @@ def _take(encoder: Any, readings: Array, slot: int, interval: float) -> bool:
 
 
 @compilable
-def convert(encoders: Array, readings: Array, interval: float) -> Array:
-    """The state for ``readings`` of shape (4N,), which are laid out as a state is."""
+def convert(encoders: Array, readings: Array, interval: float) -> None:
+    """Turn ``readings`` of shape (4N,), which are laid out as a state is, into that state."""
     count = len(encoders) // 2
-    state = np.full(4 * count, np.nan)
     for joint in range(count):
         motor = encoders[joint]
         link = encoders[count + joint]
@@ -121,10 +120,11 @@ def convert(encoders: Array, readings: Array, interval: float) -> Array:
             else:
                 _turn_towards(link, motor)
         for encoder, slot in ((motor, joint), (link, 2 * count + joint)):
-            if not math.isnan(readings[slot]):
-                state[slot] = _angle(encoder)
-                state[slot + count] = encoder["scale"] * readings[slot + count]
-    return state
+            if math.isnan(readings[slot]):
+                readings[slot + count] = np.nan
+            else:
+                readings[slot] = _angle(encoder)
+                readings[slot + count] *= encoder["scale"]
 
 
 class Conventions:
@@ -156,7 +156,9 @@ class Conventions:
         """The state at a time. Like ``readings``, it has NaN for what is not measured."""
         interval = min(time - self._time, LONGEST_GAP)
         self._time = time
-        return self._convert(self._encoders, readings, interval)
+        state = np.array(readings, float)
+        self._convert(self._encoders, state, interval)
+        return state
 
     def link_points(self, points: Array) -> Array:
         """Link motion of shape (K, d, N), from the driver's coordinates to the model's.

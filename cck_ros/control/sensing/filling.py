@@ -10,8 +10,8 @@ import numpy as np
 
 from cck_ros.arm.actuators import SLIP_SPEED, Actuators
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.core.compiled import compilable
-from cck_ros.core.tables import rehearsed, table
+from cck_ros.core.compiled import compilable, rehearsed
+from cck_ros.core.tables import table
 
 LOAD_RATE = 5.0
 """How fast the spring of an unseen link is taken to follow the motor's torque, in 1/s."""

@@ -8,9 +8,8 @@ import numpy as np
 from cck_ros.arm.driver import Driver
 from cck_ros.control.sensing.states import ABSURD
 from cck_ros.core.arrays import quarters
-from cck_ros.core.compiled import compilable
+from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.core.errors import CckError
-from cck_ros.core.tables import rehearsed
 
 NAMES = ("motor_position", "motor_velocity", "position", "velocity")
 
@@ -58,7 +57,7 @@ class Readings:
                 array = self._checked(NAMES[index], array)
             if quarter is not None:
                 try:
-                    quarter[:] = array
+                    quarter[...] = array
                 except (TypeError, ValueError):
                     self._checked(NAMES[index], array)
                 given |= 1 << index

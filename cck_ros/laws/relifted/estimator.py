@@ -3,13 +3,13 @@
 import numpy as np
 
 from cck_ros.core.arrays import Array, link_angles, link_velocities, quarters
-from cck_ros.core.compiled import compilable, compiled
+from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.core.linear_algebra import add_product, add_scaled, store
 from cck_ros.laws.law import InitialConditions
 from cck_ros.laws.relifted.dynamics import Dynamics
 from cck_ros.laws.relifted.estimator_gain import EstimatorGains
 from cck_ros.laws.relifted.linear_model import LAST_STEP, LinearModel
-from cck_ros.laws.relifted.predictor import History, carry
+from cck_ros.laws.relifted.predictor import History, carry, empty_history
 
 
 @compilable
@@ -43,7 +43,6 @@ class Estimator:
     def __init__(self, dynamics: Dynamics, gains: EstimatorGains) -> None:
         size = dynamics.model.observables.state_size
         self._dynamics = dynamics
-        self._update = compiled(update)
         self._time = 0.0
         self.measured = np.ones(4 * dynamics.model.count, bool)
         """Which entries of an arm's state come from sensors."""
@@ -54,6 +53,9 @@ class Estimator:
         """x, as a view of the estimate; shape (n,)."""
         self.disturbance = self.estimate[size:]
         """w, likewise."""
+        model = dynamics.motion, dynamics.curvature, empty_history(dynamics.model.count)
+        sensed = np.zeros(len(self.measured))
+        self._update = rehearsed(update, *model, self._gain, self.estimate, sensed, 0.0, 0.0, 1.0)
 
     def use(self, gains: EstimatorGains) -> None:
         """Take gains for other settings."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from cck_ros.arm.actuators import SLIP_SPEED
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable, compiled
+from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.relifted.linear_model import Plan
 
@@ -20,23 +20,19 @@ PLANNED_SLIP = 0.003
 @compilable
 def along_reference(
     torque: Array, friction: Array, preview: Array, lead: float, slip_speed: float
-) -> Array:
-    """``τ + F tanh(r' / slip_speed)``, with r' taken ``lead`` of the way through the next step."""
-    total = torque.copy()
+) -> None:
+    """``τ += F tanh(r' / slip_speed)``, with r' taken ``lead`` of the way through the next step."""
     for joint in range(len(torque)):
         speed = (1 - lead) * preview[0, 1, joint] + lead * preview[1, 1, joint]
-        total[joint] += friction[joint] * np.tanh(speed / slip_speed)
-    return total
+        torque[joint] += friction[joint] * np.tanh(speed / slip_speed)
 
 
 @compilable
-def along_plan(torque: Array, friction: Array, states: Array, slip_travel: Array) -> Array:
-    """``τ + F tanh(Δφ / slip_travel)``, where each rotor is planned to turn by Δφ in this step."""
-    total = torque.copy()
+def along_plan(torque: Array, friction: Array, states: Array, slip_travel: Array) -> None:
+    """``τ += F tanh(Δφ / slip_travel)``, where each rotor is planned to turn by Δφ in this step."""
     for joint in range(len(torque)):
         travel = states[1, joint] - states[0, joint]
-        total[joint] += friction[joint] * np.tanh(travel / slip_travel[joint])
-    return total
+        torque[joint] += friction[joint] * np.tanh(travel / slip_travel[joint])
 
 
 class Friction:
@@ -48,11 +44,17 @@ class Friction:
         """The motor torque that friction takes while a link moves forwards, N·m; shape (N,)."""
         self._lead = lead
         self._slip_speed = slip_speed
-        self._along_reference = compiled(along_reference)
+        preview = np.zeros((2, 3, model.count))
+        levels = self.levels
+        self._along_reference = rehearsed(
+            along_reference, levels.copy(), levels, preview, lead, 1.0
+        )
 
     def added_to(self, torque: Array, plan: Plan, preview: Array) -> Array:
         """The torque to send. ``preview`` is the reference along the plan; shape (H + 1, 3, N)."""
-        return self._along_reference(torque, self.levels, preview, self._lead, self._slip_speed)
+        total = torque.copy()
+        self._along_reference(total, self.levels, preview, self._lead, self._slip_speed)
+        return total
 
 
 class RotorFriction(Friction):
@@ -61,10 +63,14 @@ class RotorFriction(Friction):
     def __init__(self, model: KoopmanModel) -> None:
         super().__init__(model, 0.5, PLANNED_SLIP)
         self._slip_travel = PLANNED_SLIP * model.dt * model.actuators.gear_ratio
-        self._along_plan = compiled(along_plan)
+        states = np.zeros((2, model.count))
+        levels = self.levels
+        self._along_plan = rehearsed(along_plan, levels.copy(), levels, states, self._slip_travel)
 
     def added_to(self, torque: Array, plan: Plan, preview: Array) -> Array:
-        return self._along_plan(torque, self.levels, plan.states, self._slip_travel)
+        total = torque.copy()
+        self._along_plan(total, self.levels, plan.states, self._slip_travel)
+        return total
 
 
 def friction_of(model: KoopmanModel) -> Friction:

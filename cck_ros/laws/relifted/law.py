@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.core.arrays import Array, link_angles
+from cck_ros.core.arrays import Array, link_angles, plain
+from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import Physics
 from cck_ros.laws.law import InitialConditions, Law
@@ -45,6 +46,14 @@ class Answer(NamedTuple):
     sent_input: Array
     samples: Array
     """The reference at that time, and then along the plan; shape (H + 2, 3, N)."""
+
+
+@compilable
+def schedule(times: Array, time: float, delay: float, dt: float) -> None:
+    """Write the times of `Answer.samples`: the state's, and then each step's, a delay later."""
+    times[0] = time
+    for step in range(len(times) - 1):
+        times[1 + step] = step * dt + (time + delay)
 
 
 def dynamics_of(model: KoopmanModel, horizon: int) -> Dynamics:
@@ -92,7 +101,8 @@ class ReliftedMpc(Law):
             friction = self.friction.levels
             self.payload = PayloadEstimator(self.dynamics, friction, arm, settings.max_payload)
         self._input_limit = input_limit(model, arm)
-        self._preview_times = model.dt * np.append(0, np.arange(settings.horizon + 1))
+        self._times = np.zeros(settings.horizon + 2)
+        self._schedule = rehearsed(schedule, self._times, 0.0, 0.0, 0.0)
         self._periods_to_renewal = 0
         self._new_tunings: list[Tuning] = []
         self._reference: Reference = Trajectory.resting(np.zeros(model.count))
@@ -109,7 +119,7 @@ class ReliftedMpc(Law):
     def engage(self, initial: InitialConditions) -> None:
         torque = np.clip(initial.torque, -self._input_limit, self._input_limit)
         self._reference = initial.reference
-        samples = initial.reference.sample(initial.time + self._preview_times)
+        samples = self._sample(initial.time, 0.0)
         self._answer = Answer(initial.time, torque, samples)
         self._take_new_tuning()
         if self.payload:
@@ -124,13 +134,9 @@ class ReliftedMpc(Law):
 
     def step(self, time: float, state: Array) -> Array:
         estimator = self.estimator
-        estimator.update(time, state, self.predictor.history)
+        estimator.update(time, plain(state), self.predictor.history)
         start = self.predictor.predict(time, estimator.estimate)
-
-        # The first sample is the target of this instant, and the rest are those of the plan.
-        times = self._preview_times + (time + self.predictor.delay)
-        times[0] = time
-        samples = self._reference.sample(times)
+        samples = self._sample(time, self.predictor.delay)
         self.target = samples[0, 0]
         preview = samples[1:]
 
@@ -150,6 +156,10 @@ class ReliftedMpc(Law):
             self._follow_pose(RICCATI_STEPS)
         self._relift()
         self.planner.tighten_limits(self.target)
+
+    def _sample(self, time: float, delay: float) -> Array:
+        self._schedule(self._times, time, delay, self.dynamics.model.dt)
+        return plain(self._reference.sample(self._times))
 
     def _follow_pose(self, riccati_steps: int) -> None:
         self.dynamics.follow_pose(self.estimator.state)

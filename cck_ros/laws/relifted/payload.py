@@ -11,9 +11,8 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import Bodies, joint_torques
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable, compiled
+from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.core.linear_algebra import add_product, add_products, add_scaled, multiply
-from cck_ros.core.tables import rehearsed
 from cck_ros.laws.law import ControlError, Payload
 from cck_ros.laws.relifted.payload_regression import apply, learn, new_regression
 from cck_ros.laws.relifted.physics_dynamics import Equations, PhysicsDynamics
@@ -65,7 +64,9 @@ class PayloadEstimator(Payload):
         self._past = deque([self._regression.parameters.copy()], remembered)
         self.has_jumped = False
         """Set when the estimate has been replaced at a stroke, for the law to smooth over."""
-        self._add_load = compiled(add_load)
+        forcing = dynamics.planning.forcing
+        samples = np.zeros((len(forcing) - 1, 3, arm.count))
+        self._add_load = rehearsed(add_load, self._load, dynamics.equations, forcing, samples)
         size = len(dynamics.curvature)
         idle = np.zeros((3, arm.count)), np.zeros((size + arm.count, size)), np.zeros(size)
         self._learn = rehearsed(learn, self._load, self._regression, friction, *idle, 0.0, 0.0)

@@ -13,7 +13,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from cck_ros.arm.bodies import Bodies, inertia_matrix, joint_torques
 from cck_ros.core.arrays import Array, link_angles, link_velocities
-from cck_ros.core.compiled import compilable, compiled
+from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.core.linear_algebra import add_products, add_scaled, inverse, multiply, store
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.observables import Physics
@@ -146,8 +146,11 @@ class PhysicsDynamics(Dynamics):
         )
         self._learnt = physics.learnt
         self._on_learnt = on_learnt.T.copy()
-        self._renew_linear_block = compiled(renew_linear_block)
-        self._relift = compiled(relift)
+        arm = self.bodies, self.equations
+        state_matrix, _, forcing = self.planning
+        path = np.zeros((horizon + 1, size))
+        self._renew_linear_block = rehearsed(renew_linear_block, *arm, state_matrix, path[0])
+        self._relift = rehearsed(relift, *arm, forcing, path[0], path, model.dt)
         self.curvature[link_angles(count), link_velocities(count)] = model.dt / 2 * np.eye(count)
 
     def follow_pose(self, estimate: Array) -> None:
@@ -191,7 +194,7 @@ class RigidPhysicsDynamics(PhysicsDynamics):
             forcing=self.planning.forcing,
         )
         self._pole = float(model.state_matrix[0, 0])
-        self._advance_filter = compiled(_advance_filter)
+        self._advance_filter = rehearsed(_advance_filter, self.planning, self.motion, self._pole)
 
     def follow_pose(self, estimate: Array) -> None:
         super().follow_pose(estimate)

@@ -4,7 +4,7 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable, compiled
+from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.core.linear_algebra import store
 from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.law import ControlError
@@ -119,14 +119,19 @@ class Planner:
             budget=WORK_RATE * model.dt,
         )
         self._is_past_limits = False
-        self._replan = compiled(replan)
-        self._follow_model = compiled(follow_model)
         self.plan = Plan(
             states=np.zeros((steps, model.observables.state_size)),
             inputs=np.zeros((steps, model.count)),
         )
         self.is_limited = False
         """Whether a limit is active in the plan."""
+        feedback = dynamics.planning, regulator, weights
+        problem = *feedback, self._limits, self._trusted, self.plan
+        state = self.plan.states[0]
+        self._replan = rehearsed(replan, *problem, state, state, np.zeros((steps, 3, model.count)))
+        self._follow_model = None
+        if dynamics.follows_pose:
+            self._follow_model = rehearsed(follow_model, *feedback, model.dt, 1)
 
     def use(self, weights: Weights, regulator: Regulator) -> None:
         """Take other weights, with their regulator at some recent pose."""
@@ -163,7 +168,7 @@ class Planner:
     def follow_pose(self, steps: int) -> None:
         """Bring the feedback up to date with the linear model, by so many Riccati steps."""
         dynamics = self._dynamics
-        if dynamics.follows_pose:
+        if self._follow_model:
             dt = dynamics.model.dt
             self._follow_model(dynamics.planning, self.regulator, self._weights, dt, steps)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable, compiled
+from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.core.linear_algebra import add_product, add_scaled
 from cck_ros.laws.relifted.dynamics import Dynamics
 from cck_ros.laws.relifted.linear_model import DELAY, LinearModel
@@ -28,6 +28,11 @@ class History(NamedTuple):
     """In each row, the time at which an input takes effect, then the input; shape (K, 1 + N)."""
     newest: int
     """The row of the last one."""
+
+
+def empty_history(count: int) -> History:
+    """The history of so many motors before any input has been sent."""
+    return History(np.zeros((REMEMBERED, 1 + count)), 0)
 
 
 @compilable
@@ -95,15 +100,12 @@ class Predictor:
         self._dynamics = dynamics
         self._stated_delay = stated_delay
         self._latency = 0.0
-        self._carry = compiled(carry)
-        self.history = History(np.zeros((REMEMBERED, 1 + dynamics.model.count)), 0)
+        self.history = empty_history(dynamics.model.count)
         self.delay = self._delay_with(0.0)
         """The expected time from a state to the effect of its answer, s."""
-        # A delay may first appear while the arm moves, and nothing must be compiled then.
+        model = dynamics.motion, dynamics.curvature, self.history
         estimate = np.zeros(2 * len(dynamics.curvature))
-        self._carry(
-            dynamics.motion, dynamics.curvature, self.history, estimate, DELAY, 0.0, 0.0, 1.0
-        )
+        self._carry = rehearsed(carry, *model, estimate, DELAY, 0.0, 0.0, 1.0)
 
     def restart(self, held_input: Array) -> None:
         """Forget the past: this input has acted for ever."""

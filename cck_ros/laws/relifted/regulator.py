@@ -130,7 +130,8 @@ def follow_model(
 
 def weights_of(settings: MpcSettings) -> Weights:
     """The weights among the settings."""
-    return Weights(settings.angle_weight, settings.velocity_weight, settings.torque_weight)
+    values = settings.angle_weight, settings.velocity_weight, settings.torque_weight
+    return Weights(*map(float, values))
 
 
 def design_regulator(model: LinearModel, weights: Weights, dt: float) -> Regulator:
