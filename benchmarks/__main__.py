@@ -6,23 +6,27 @@ import os
 from pathlib import Path
 
 BENCHMARKS = {
-    "accuracy": "offline.accuracy",
-    "step": "step.main",
-    "fit": "fitting.compare",
-    "latency": "latency.compare",
-    "kilohertz": "latency.kilohertz",
-    "circles": "graph.circles",
-    "driver": "graph.driver",
-    "reaction": "graph.reaction",
-    "own-arm": "graph.own_arm",
-    "long-log": "fitting.long_log",
-    "paper-qp": "paper_qp.main",
-    "twins": "twins.main",
-    "twins-offline": "twins_offline.main",
-    "more-twins": "twins_more.main",
-    "tx40": "twins_tx40.main",
+    "twins": "twins.topics.main",
+    "more-twins": "twins.offline.held_out",
+    "tx40": "twins.offline.real_log",
     "verdicts": "verdicts.main",
-    "soak": "graph.soak",
+    "accuracy": "offline.accuracy",
+    "payload": "payload.main",
+    "false-trips": "false_trips.main",
+    "faults": "faults.main",
+    "streams": "streams.main",
+    "step": "step.main",
+    "paper-qp": "paper_qp.main",
+    "fit": "fitting.compare",
+    "long-log": "fitting.long_log",
+    "latency": "ros.latency.main",
+    "kilohertz": "ros.kilohertz.main",
+    "long-trajectory": "long_trajectory.main",
+    "start-up": "ros.start_up.main",
+    "soak": "ros.soak.main",
+    "joins": "ros.joins.main",
+    "two-hosts": "ros.two_hosts.main",
+    "own-arm": "ros.own_arm.main",
 }
 """The module and the function of each benchmark."""
 USUAL = ["accuracy", "step", "fit", "latency"]
@@ -35,7 +39,7 @@ def _ticks():
 
 
 def run(name):
-    module, function = BENCHMARKS[name].split(".")
+    module, function = BENCHMARKS[name].rsplit(".", 1)
     print(f"\n## {name}\n", flush=True)
     stolen_before, total_before = _ticks()
     getattr(importlib.import_module(f"benchmarks.{module}"), function)()

@@ -4,25 +4,25 @@ Nothing is set but ``adapt``, and every guard is on. The twins' models are fitte
 two-minute recordings. `benchmarks.step` has the cost in time.
 """
 
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from functools import partial
 
 import numpy as np
 
-from benchmarks import twins_common
+from benchmarks.commissioned import commissioned, twin_of
 from benchmarks.common import table
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.supervised import supervised_mpc
+from cck_ros.core.progress import run_jobs
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import Laps
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import SIMULATED, run_closed_loop
 from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.twins import TWINS
 
 REST = 600.0
+TWINS = ("ur5", "panda")
 
 
 def carry(model, arm, rig, reference, duration, adapt, loads=()):
@@ -77,10 +77,8 @@ def default_arm():
 
 def twin_rows(name, folder):
     """A row for the loaded tour, and one for the long rest."""
-    twin = twins_common.located(TWINS[name])
-    twin.record(folder / "recording.csv")
-    arm_file = twins_common.write_arm_file(twin, folder)
-    model = load_model(twins_common.fit(folder / "recording.csv", arm_file, folder)[0])
+    twin = twin_of(name)
+    model = load_model(folder / name / "model.npz")
     tour = twin.tour("near", moves=16)
     end = tour.times[-1]
 
@@ -101,10 +99,8 @@ def twin_rows(name, folder):
 
 def main():
     default_arm()
-    rows = []
-    for name in ("ur5", "panda"):
-        with TemporaryDirectory() as folder:
-            rows.append(twin_rows(name, Path(folder)))
+    with commissioned(TWINS) as folder:
+        rows = run_jobs([partial(twin_rows, name, folder) for name in TWINS], "twins")
     loaded, rested = zip(*rows, strict=True)
     print("The near tour from 10 s on: mean tip error in mm, with the run's chatter in %.\n")
     columns = ["Bare", "Bare, adapt", "1.5 kg", "1.5 kg, adapt", "Mass at 10 s, kg"]
