@@ -42,8 +42,9 @@ benchmark: $(VENV)/has-fast+daqp+urdf+mujoco+benchmarks
 $(BIN)/python:
 	$(PYTHON) -m venv $(if $(SOURCED),--system-site-packages) $(VENV)
 
-# The file's name lists the extras that it stands for.
+# The file's name lists the extras that it stands for. Compiling every module's bytecode would take
+# most of the time, so Python is left to compile those that it imports.
 $(VENV)/has-%: setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(KEEP) \
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check $(KEEP) \
 		-e ".[$(ROS)$$(echo $* | tr + ,)]"
 	@touch $@
