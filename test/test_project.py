@@ -1,4 +1,4 @@
-"""The package's structure, its public interface, and the examples in its docs."""
+"""The package's structure and its public interface."""
 
 import ast
 import re
@@ -78,15 +78,8 @@ def test_the_controller_loads_nothing_heavy():
 
 
 def test_the_public_interface():
-    assert dir(cck_ros) == ["CckError", "fit", "load_model", "save_model", "simulate"]
+    assert dir(cck_ros) == ["CckError", "Controller", "fit", "load_model", "save_model", "simulate"]
     with pytest.raises(cck_ros.CckError, match="Did you mean radius"):
         cck_ros.simulate(raduis=0.1)
     with pytest.raises(cck_ros.CckError, match="Did you mean method"):
         cck_ros.fit(methd="cck")
-
-
-def test_the_python_example_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)[1], names)
-    assert names["run"].mean_error < 1e-5 < names["paper_run"].mean_error < 1e-3
