@@ -4,7 +4,7 @@ import pytest
 from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
-from cck_ros.control.conventions import Conventions
+from cck_ros.control.sensing.conventions import Conventions
 from cck_ros.reference.request import Coordinates, Request
 
 SETTINGS = DriverSettings(joint_sign=(-1, 1), joint_offset=(10, 20))

@@ -154,7 +154,7 @@ class Reception:
     def close(self) -> None:
         """Send what is still to be sent, and leave the graph."""
         self._closing = True
-        self._executor.wake()
+        self._executor.create_task(lambda: None)  # Only work makes `spin_once` return.
         self._thread.join(timeout=3.0)
         self._executor.shutdown(timeout_sec=0.0)
 
