@@ -27,7 +27,7 @@ from cck_ros.nodes.shared.monitor import Monitor, private_graph
 from cck_ros.nodes.shared.wiring import parameter_files
 
 POINTS = 10_000
-MESSAGES = 12
+MESSAGES = 8
 PAUSE = 1.5
 
 

@@ -18,7 +18,7 @@ def default_probe(namespace):
     return Probe(namespace, rig, 0.005, ("motor_states", "joint_states"))
 
 
-def main(seconds=30):
+def main(seconds=20):
     with (
         private_graph(),
         closing(default_probe("/ours")) as ours,

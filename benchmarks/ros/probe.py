@@ -129,6 +129,9 @@ def play(probes, seconds, until=lambda: False):
             probe.exchange(start + step * period + index * slot, slot)
         if until():
             return
+        if step % 1000 == 0:
+            for probe in probes:
+                probe.check_alive(probe.processes)
 
 
 def warm_up(probes):

@@ -26,15 +26,13 @@ def _start(probe, files):
 
 
 def _row(name, make_probe, files, repeats):
-    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
-        cold, cold_memory = _start(make_probe(f"/{name}"), files)
-        starts = [_start(make_probe(f"/{name}{index}"), files) for index in range(repeats)]
-    warm, memory = np.transpose(starts)
-    times = [f"{each:.2f}" for each in (np.median(warm), warm.max(), cold)]
-    return [name, *times, f"{memory.max():.0f}", f"{cold_memory:.0f}"]
+    _start(make_probe(f"/{name}"), files)  # This warms the cache.
+    starts = [_start(make_probe(f"/{name}{index}"), files) for index in range(repeats)]
+    times, memory = np.transpose(starts)
+    return [name, f"{np.median(times):.2f}", f"{times.max():.2f}", f"{memory.max():.0f}"]
 
 
-def main(repeats=5):
+def main(repeats=3):
     with tempfile.TemporaryDirectory() as folder, private_graph():
         rows = [_row("default", default_probe, [], repeats)]
         twin, parameters = kilohertz_panda(folder)
@@ -42,8 +40,10 @@ def main(repeats=5):
             rows.append(
                 _row("panda", lambda name: Probe(name, twin.rig(), 0.001), [parameters], repeats)
             )
-    header = ["Arm", f"Warm cache, s: median of {repeats}", "Worst", "Empty cache, s"]
-    table([*header, "Memory, MB", "After compiling, MB"], rows)
+        with patch.dict(os.environ, NUMBA_CACHE_DIR=folder):
+            cold, cold_memory = _start(default_probe("/cold"), [])
+    table(["Arm", f"Warm cache, s: median of {repeats}", "Worst", "Memory, MB"], rows)
+    print(f"With an empty cache, the default arm takes {cold:.0f} s and {cold_memory:.0f} MB.")
     print(f"The default arm runs at 200 Hz and the Panda at 1 kHz; state_timeout {LAX_TIMEOUT:g}.")
 
 

@@ -128,7 +128,7 @@ def _row(offset, loss, reliable, seconds):
     return [*network, f"{1e3 * float(gap):.0f}", *json.loads(outcome)]
 
 
-def main(seconds=20, cases=CASES):
+def main(seconds=10, cases=CASES):
     if os.geteuid() or not (shutil.which("ip") and shutil.which("nft")):
         print("Skipped: it needs root, iproute2 and nftables.")
         return

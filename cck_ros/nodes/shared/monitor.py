@@ -119,13 +119,18 @@ class Monitor(Node):
         """Listen until a condition holds. It is an error if it never does, or a process ends."""
         deadline = time.monotonic() + timeout
         while not condition():
-            for each in alive:
-                if each.process.poll() is not None:
-                    last_line = each.output.strip().rpartition("\n")[2]
-                    raise CckError(last_line or f"{each.name} ended: {each.process.returncode}.")
+            self.check_alive(alive)
             if time.monotonic() > deadline:
                 raise CckError(f"no progress in {timeout:g} s: {self.status.get('message')}.")
             self.listen(0.02)
+
+    @staticmethod
+    def check_alive(processes: Sequence[NodeProcess]) -> None:
+        """Raise `CckError`, with its last words, if a process has ended."""
+        for each in processes:
+            if each.process.poll() is not None:
+                last_line = each.output.strip().rpartition("\n")[2]
+                raise CckError(last_line or f"{each.name} ended: {each.process.returncode}.")
 
     def run(self, duration: float) -> tuple[Run, float]:
         """Return what happened for a time from the departure, and the commands' rate in Hz."""
