@@ -22,11 +22,13 @@ def test_drive_mujoco(capsys):
     assert error < 0.05
 
 
+@pytest.mark.study
 def test_carry_a_payload(capsys):
     unaware, adapting = figures_printed_by("carry_a_payload", capsys)
     assert adapting < unaware / 2
 
 
+@pytest.mark.study
 def test_look_at_the_papers_model(capsys):
     (error,) = figures_printed_by("look_at_the_papers_model", capsys)
     assert error < 0.3

@@ -20,6 +20,7 @@ from graph import plain
 from support import write
 
 
+@pytest.mark.study
 def test_a_second_commander_refuses_and_names_the_first(graph, tmp_path):
     graph.controller(use_sim_time=True, safe_torque=[0.125])
     graph.drive(0.1)

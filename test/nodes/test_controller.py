@@ -11,7 +11,7 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
-from graph import JOINTS, plain
+from graph import JOINTS, PATIENCE, plain
 from support import ROOT, write
 
 GOAL = [-0.3, 1.6]
@@ -66,12 +66,14 @@ def test_shuffled_extra_and_split_joints_on_one_topic_and_a_clock_that_jumps(gra
     assert not graph.fault
 
 
+@pytest.mark.study
 def test_nan_and_empty_fields(graph):
     graph.speak = without_velocities
     graph.controller(use_sim_time=True)
     tracks(graph)
 
 
+@pytest.mark.study
 def test_two_arms_side_by_side_with_the_papers_models(graphs):
     left, right = graphs(), graphs()
     left.controller(use_sim_time=True, model="paper", solver="osqp")
@@ -84,7 +86,8 @@ def test_two_arms_side_by_side_with_the_papers_models(graphs):
     assert "no payload" in left.call(Trigger, "controller/reset_payload").message
 
 
-def test_a_wrong_encoder_sign_is_refused(graph):
+@pytest.mark.study
+def test_a_wrong_encoder_sign_is_refused_and_a_wrong_torque_sign_ends_faulted(graph):
     graph.speak = lambda state: plain(state * [1, 1, 1, 1, 1, -1, 1, -1])
     graph.controller(use_sim_time=True, autostart=False)
     assert "missing joint1 on motor_states" in graph.enable().message
@@ -93,10 +96,10 @@ def test_a_wrong_encoder_sign_is_refused(graph):
     assert not response.success and "deflection at joint2" in response.message
     assert not graph.commands
 
-
-def test_a_wrong_torque_sign_ends_faulted(graph):
+    graph.speak = plain
     graph.act = np.negative
-    graph.controller(use_sim_time=True)
+    graph.idle(lambda: graph.status["mode"] == "ready")
+    assert graph.enable().success
     graph.drive(0.02)
     graph.go_to(GOAL, 0.8)
     graph.drive(1)
@@ -135,7 +138,7 @@ def test_bad_input_stops_start_up_with_one_line(graph, tmp_path):
     cut = tmp_path / "cut.npz"
     cut.write_bytes((ROOT / "cck_ros/models/default.npz").read_bytes()[:999])
     misspelt = write(tmp_path / "p.yaml", "/**:\n  ros__parameters:\n    horizn: 3\n")
-    for name, files, parameters, message in [
+    cases = [
         ("controller", [], {"model": cut}, "cut.npz: truncated"),
         ("controller", [], {"joints": ["a", "b"]}, "it is for joints"),
         ("controller", [misspelt], {}, "p.yaml: unknown key horizn. Did you mean horizon?"),
@@ -143,8 +146,9 @@ def test_bad_input_stops_start_up_with_one_line(graph, tmp_path):
         ("simulator", [], {"rate": -1}, "rate: '-1' is not valid"),
         ("trajectory", [], {"radius": 3}, "unreachable"),
         ("recorder", [], {"output": cut}, "File exists"),
-    ]:
-        node = graph.launch(name, *files, **parameters)
-        assert node.process.wait(60) == 1
+    ]
+    nodes = [graph.launch(name, *files, **parameters) for name, files, parameters, _ in cases]
+    for node, (*_, message) in zip(nodes, cases, strict=True):
+        assert node.process.wait(PATIENCE) == 1
         lines = [line for line in node.output.splitlines() if not line.startswith("[INFO]")]
         assert len(lines) == 1 and message in lines[0]

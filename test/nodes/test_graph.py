@@ -51,33 +51,42 @@ def test_a_signal_ends_every_node_cleanly_and_the_last_command_is_zero(graph):
     graph.until(lambda: not graph.commands[-1][1].any())
 
 
+def resume(graph):
+    graph.until(lambda: graph.enable().success)
+    graph.until(lambda: graph.status["mode"] == "active" and graph.commands[-1][1].any())
+
+
+def rests(graph):
+    return not np.any([torque for _, torque in graph.commands[-20:]])
+
+
 @pytest.mark.study
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
-def test_the_watchdog_takes_over_from_a_dead_or_frozen_controller(graph, number):
-    watchdog = graph.launch("watchdog", state_timeout=1)
+def test_a_frozen_controller_a_dropout_and_a_dead_controller_each_bring_the_safe_torque(graph):
+    watchdog = graph.launch("watchdog", state_timeout=2)
+    simulator, controller = moving(graph, state_timeout=2)
     graph.until(lambda: "watching" in watchdog.output)
-    _, controller = moving(graph, state_timeout=1)
-    graph.until(lambda: len(graph.commands) > 200)
-    controller.process.send_signal(number)
-    graph.until(lambda: not np.any([torque for _, torque in graph.commands[-20:]]))
-    if number == signal.SIGSTOP:
-        count = len(graph.commands)
-        controller.process.send_signal(signal.SIGCONT)
-        graph.until(lambda: graph.status.get("mode") == "faulted")
-        assert not np.any([torque for _, torque in graph.commands[count:]])
+    count = len(graph.commands)
+    graph.until(lambda: len(graph.commands) > count + 200)
 
+    assert not rests(graph)
+    controller.process.send_signal(signal.SIGSTOP)
+    graph.until(lambda: rests(graph))
+    count = len(graph.commands)
+    controller.process.send_signal(signal.SIGCONT)
+    graph.until(lambda: graph.status.get("mode") == "faulted")
+    assert not np.any([torque for _, torque in graph.commands[count:]])
 
-@pytest.mark.study
-def test_a_dropout_latches_the_safe_torque_until_cleared(graph):
-    simulator, _ = moving(graph, state_timeout=1)
+    resume(graph)
     simulator.process.send_signal(signal.SIGSTOP)
-    graph.until(lambda: "stale" in graph.fault and not graph.commands[-1][1].any())
+    graph.until(lambda: graph.status["mode"] == "faulted" and rests(graph))
     count = len(graph.states)
     simulator.process.send_signal(signal.SIGCONT)
     graph.until(lambda: len(graph.states) > count + 100)
-    assert graph.status["mode"] == "faulted" and not graph.commands[-1][1].any()
-    graph.until(lambda: graph.enable().success)
-    graph.until(lambda: graph.commands[-1][1].any())
+    assert graph.status["mode"] == "faulted" and "stale" in graph.fault and rests(graph)
+
+    resume(graph)
+    controller.process.kill()
+    graph.until(lambda: rests(graph))
 
 
 def test_an_exception_sends_the_safe_torque(graph, tmp_path, monkeypatch):
