@@ -6,10 +6,10 @@ of them were good. Nothing is set by hand but what the table's rows state.
 """
 
 import argparse
-import sys
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from benchmarks.common import outside, table
 from cck_ros import CckError
 from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
+from cck_ros.core.progress import run_jobs
 from cck_ros.fitting.pipeline import fit_model
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.studies.twins import THREE_LINK, THREE_LINK_ELASTIC, Twin
@@ -45,14 +46,14 @@ TWO_LINK = Twin(
 )
 
 
-def scaled(pattern: str, factor: float, shift: float = 0.0) -> Callable:
-    """A wrong label: the columns that match are scaled and shifted. {0} is the first joint."""
+def scale_columns(pattern, factor, log, joints):
+    columns = log.filter(regex=pattern.format(*joints)).columns
+    log[columns] = factor * log[columns]
 
-    def mislabel(log, joints):
-        columns = log.filter(regex=pattern.format(*joints)).columns
-        log[columns] = factor * log[columns] + shift
 
-    return mislabel
+def scaled(pattern, factor):
+    """A wrong label: the columns that match are scaled. {0} stands for the first joint."""
+    return partial(scale_columns, pattern, factor)
 
 
 def swapped_torques(log, joints):
@@ -66,26 +67,34 @@ def early_torques(log, joints):
 
 
 @dataclass(frozen=True)
-class Case:
-    """What is wrong with a log, and how it is fitted."""
+class Recording:
+    """How a log is made. Flaws and recorder settings are pairs of a name and a value."""
 
     seconds: float = 30.0
-    flaws: dict = field(default_factory=dict)
-    recorder: dict = field(default_factory=dict)
+    flaws: tuple = ()
+    recorder: tuple = ()
+
+
+@dataclass(frozen=True)
+class Case:
+    """A log, what is wrong with its labels, and how it is fitted."""
+
+    recording: Recording = Recording()
     mislabel: Callable | None = None
     observables: str = "auto"
 
 
-NOISY_VELOCITY = {"velocity_noise": 0.07}
-NOISY_ANGLES = {"position_noise": 3e-4, "velocity_noise": 0.03, "velocity_filter": 0}
+NOISY_VELOCITY = Recording(flaws=(("velocity_noise", 0.07),))
+NOISY_ANGLES = (("position_noise", 3e-4), ("velocity_noise", 0.03), ("velocity_filter", 0))
+COARSE_AND_LATE = (("quantisation", 4e-4), ("command_delay", 0.008))
 CASES = {
-    "4 s": Case(4),
-    "10 s": Case(10),
-    "10 s, no dither": Case(10, recorder={"dither": 0}),
-    "0.07 rad/s of noise": Case(flaws=NOISY_VELOCITY),
-    "the same, mechanical observables": Case(flaws=NOISY_VELOCITY, observables="mechanical"),
-    "10 s, 3e-4 rad and 0.03 rad/s of noise": Case(10, NOISY_ANGLES),
-    "steps of 4e-4 rad, 8 ms of delay": Case(flaws={"quantisation": 4e-4, "command_delay": 0.008}),
+    "4 s": Case(Recording(4)),
+    "10 s": Case(Recording(10)),
+    "10 s, no dither": Case(Recording(10, recorder=(("dither", 0),))),
+    "0.07 rad/s of noise": Case(NOISY_VELOCITY),
+    "the same, mechanical observables": Case(NOISY_VELOCITY, observables="mechanical"),
+    "10 s, 3e-4 rad and 0.03 rad/s of noise": Case(Recording(10, NOISY_ANGLES)),
+    "steps of 4e-4 rad, 8 ms of delay": Case(Recording(flaws=COARSE_AND_LATE)),
     "one torque's sign": Case(mislabel=scaled("{1}/torque", -1)),
     "torques times 1.4": Case(mislabel=scaled("/torque", 1.4)),
     "one torque times 3": Case(mislabel=scaled("{0}/torque", 3)),
@@ -110,13 +119,17 @@ def twins():
     return found
 
 
-def fitted(twin, case, folder):
-    """Record, mislabel and fit, as `cck fit --identify` does with the twin's unedited arm file."""
-    path = Path(folder) / "log.csv"
-    twin.record(path, case.seconds, **case.recorder)
+def record(twin, recording, path):
+    """Write a log. If the recorder faults, the log ends there, and is fitted as it is."""
+    twin.flawed(**dict(recording.flaws)).record(path, recording.seconds, **dict(recording.recorder))
+
+
+def fitted(twin, case, path, folder):
+    """Mislabel and fit, as `cck fit --identify` does with the twin's unedited arm file."""
     if case.mislabel:
         log = pd.read_csv(path, comment="#")
         case.mislabel(log, twin.arm.joints)
+        path = Path(folder) / "mislabelled.csv"
         log.to_csv(path, index=False)
     config = Config(**vars(twin.arm.settings))
     return fit_model(config, [path], [], None, True, {"observables": case.observables})[0]
@@ -136,33 +149,41 @@ def driven(twin, model):
     return np.full(2, np.inf) if run.fault else twin.score(run)
 
 
-def outcome(twin, case):
+def outcome(twin, case, path):
     """The verdict, its first reason, and the score on the true arm."""
-    twin = twin.flawed(**case.flaws)
+    twin = twin.flawed(**dict(case.recording.flaws))
     with tempfile.TemporaryDirectory() as folder:
         try:
-            model = fitted(twin, case, folder)
+            model = fitted(twin, case, path, folder)
         except CckError as error:
-            return "refused", str(error).replace(folder, ""), np.full(2, np.inf)
+            return "refused", str(error).rpartition(".csv: ")[2], np.full(2, np.inf)
     return model.report["verdict"], "".join(model.report["problems"][:1]), driven(twin, model)
 
 
+def outcomes(arms, fits):
+    """The `outcome` of each pair of an arm's name and a case. Equal recordings are made once."""
+    with tempfile.TemporaryDirectory() as folder:
+        distinct = dict.fromkeys((arm, case.recording) for arm, case in fits)
+        paths = {key: Path(folder) / f"{number}.csv" for number, key in enumerate(distinct)}
+        jobs = [partial(record, arms[arm], how, path) for (arm, how), path in paths.items()]
+        run_jobs(jobs, "recordings")
+        jobs = [partial(outcome, arms[arm], case, paths[arm, case.recording]) for arm, case in fits]
+        return run_jobs(jobs, "fits")
+
+
 def main(arms=(), cases=()):
+    chosen = {name: twin for name, twin in twins().items() if name in arms or not arms}
+    logs = [name for name in CASES if any(word in name for word in cases) or not cases]
+    names = [(arm, log) for arm in chosen for log in logs]
+    results = outcomes(chosen, [(arm, CASES[log]) for arm, log in names])
     rows = []
-    verdicts = []
-    scores = []
-    for arm, twin in twins().items():
-        for name, case in CASES.items():
-            if (arms and arm not in arms) or (cases and not any(each in name for each in cases)):
-                continue
-            verdict, reason, score = outcome(twin, case)
-            shown = [f"{each:.2f}" for each in score] if np.isfinite(score[0]) else ["fault", ""]
-            rows.append([arm, name, verdict, *shown, reason[:60]])
-            verdicts.append(verdict)
-            scores.append(score)
-            print(*rows[-1], sep=", ", file=sys.stderr)
+    for (arm, log), (verdict, reason, score) in zip(names, results, strict=True):
+        shown = [f"{each:.2f}" for each in score] if np.isfinite(score[0]) else ["fault", ""]
+        rows.append([arm, log, verdict, *shown, reason[:60]])
+    print("Each is fitted with --identify. Only what a row states is set by hand.\n")
     table(["Arm", "Log", "Verdict", "Error, mm", "Chatter, %", "First reason"], rows)
 
+    verdicts, _, scores = zip(*results, strict=True)
     accepted = np.array(verdicts) == "accepted"
     good = (np.array(scores) <= GOOD).all(axis=1)
     diverged = (np.array(scores) > DIVERGED).any(axis=1)
