@@ -12,7 +12,7 @@ from cck_ros.laws.servo import pd_gains
 from cck_ros.logs.episodes import Episode
 from cck_ros.reference.excitation import Sinusoids
 from cck_ros.simulation.plant import Plant
-from cck_ros.simulation.sensors import sensed
+from cck_ros.simulation.sensors import Misreading
 
 EPISODE_TIME = 2.5
 """Length of a simulated episode, s."""
@@ -59,7 +59,8 @@ def simulate_episodes(
         state = plant.advance(state, torque, dt)
     if not np.isfinite(state).all():
         raise CckError("the simulated arm ran away. Lower pd_stiffness and pd_damping, or --dt.")
-    measured = sensed(np.stack(states, axis=1), sensors or Imperfections(), random)
+    misread = Misreading(sensors or Imperfections(), random, arm.count)
+    measured = misread(np.stack(states, axis=1))
     return [Episode(*pair) for pair in zip(measured, np.stack(torques, axis=1), strict=True)]
 
 
