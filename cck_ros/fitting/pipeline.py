@@ -13,7 +13,7 @@ from cck_ros.core.errors import CckError
 from cck_ros.core.progress import progress
 from cck_ros.core.settings import check_keys
 from cck_ros.fitting import sensing
-from cck_ros.fitting.families.choice import fit_family
+from cck_ros.fitting.families.choice import Fit, fit_family
 from cck_ros.fitting.findings import Estimate, Findings
 from cck_ros.fitting.identification.driver_tool import find_driver_tool, with_weight_of
 from cck_ros.fitting.identification.filtering import rms
@@ -33,6 +33,10 @@ STAGES = ("gathering data", "identifying the arm", "fitting the model", "judging
 DRIVER_TOOL = (
     "The driver carries the weight of a tool of {mass:.2g} kg that the URDF lacks. The model "
     "relies on that, so fit again if you change the tool or its setting in the driver."
+)
+RESIDUAL_DROPPED = (
+    "The logs show torque that the arm's equations lack, as from a cable or coupled gears. Learnt "
+    "observables explained some of it, but failed the closed-loop trials and were left out."
 )
 
 
@@ -66,7 +70,7 @@ def _with_driver_tool(material: Material, known: Identification) -> Material | N
     """The material with the weight of a tool that only the driver knows of, if there is one."""
     if known.links is None:
         return None
-    tool = find_driver_tool(material.arm, known.links, _training_episodes(material), material.dt)
+    tool = find_driver_tool(material.arm, known.links, _training_episodes(material))
     if tool is None:
         return None
     return replace(
@@ -110,6 +114,16 @@ def _report(material: Material, known: Identification, findings: Findings) -> di
     return report
 
 
+def _judged(
+    fit: Fit, material: Material, known: Identification, findings: Findings
+) -> KoopmanModel:
+    """A fit's model, with its delay, its report and its verdict."""
+    findings = replace(findings, torque=fit.torque, alternatives=fit.alternatives)
+    report = fit.model.report | _report(material, known, findings)
+    model = replace(fit.model, delay=material.timing.total, report=report)
+    return pass_verdict(model, known.arm, fit.judged_on, findings)
+
+
 def fit_material(
     material: Material, settings: FitSettings, next_stage: Callable[[], None] = lambda: None
 ) -> tuple[KoopmanModel, list[Episode]]:
@@ -134,16 +148,20 @@ def fit_material(
         motors=motors,
         delay=material.timing.delay,
         lag=material.timing.lag,
-        torque=fit.torque,
         identified=known.estimates,
-        alternatives=fit.alternatives,
         problems=known.problems,
         warnings=material.notes + known.warnings,
     )
-    report = fit.model.report | _report(material, known, findings)
-    model = replace(fit.model, delay=material.timing.total, report=report)
+
     next_stage()
-    return pass_verdict(model, known.arm, fit.judged_on, findings), fit.judged_on
+    model = _judged(fit, material, known, findings)
+    # A residual that predicts well can still make the loop ring, where the equations alone do not.
+    if fit.without_residual and model.report["trials"] and not model.report["closed_loop_stable"]:
+        findings = replace(findings, warnings=[*findings.warnings, RESIDUAL_DROPPED])
+        plainer = _judged(fit.without_residual, material, known, findings)
+        if plainer.report["verdict"] == "accepted":
+            model = plainer
+    return model, fit.judged_on
 
 
 def fit_model(

@@ -29,6 +29,8 @@ UNEXPLAINED_AT_A_JOINT = 0.6
 """At its worst joint it may leave this share."""
 WEARING = 0.01
 """Chatter above this share of the torque limit wears gears, and earns a warning."""
+STRAYING = 5e-3
+"""So does a joint with a larger RMS error in any trial, in rad, even if the tip hardly feels it."""
 
 
 def pass_verdict(
@@ -53,7 +55,11 @@ def pass_verdict(
         "angle_range_rad": dict(zip(model.joints, model.angle_range.T.tolist(), strict=True)),
         **_torque_figures(findings.torque),
         **_trial_figures(tuning),
-        "warnings": [*model.report.get("warnings", ()), *_warn_of_chatter(tuning)],
+        "warnings": [
+            *model.report.get("warnings", ()),
+            *_warn_of_chatter(tuning),
+            *_warn_of_straying(model, tuning),
+        ],
         "verdict": "rejected" if problems else "accepted",
         "problems": problems,
     }
@@ -141,6 +147,20 @@ def _warn_of_chatter(tuning: Tuning) -> list[str]:
     return [
         f"Expect the commands to chatter by {tuning.chosen.logged.chatter:.1%} of torque_limit, "
         "which wears gears. Finer encoders or quieter velocities would lower that."
+    ]
+
+
+def _warn_of_straying(model: KoopmanModel, tuning: Tuning) -> list[str]:
+    """A trial's error counts a wrist for little, but it matters to whoever points a tool."""
+    if tuning.chosen is None:
+        return []
+    outcomes = (tuning.chosen.logged, *tuning.chosen.harsh)
+    errors = np.max([outcome.joint_errors for outcome in outcomes], axis=0)
+    if errors.max() <= STRAYING:
+        return []
+    return [
+        f"Expect {_named(model, errors > STRAYING)} to be off by {1e3 * errors.max():.2g} mrad RMS "
+        "or so, since a light joint feels any error in its friction. A longer recording may help."
     ]
 
 

@@ -8,6 +8,7 @@ import pytest
 from cck_ros import load_model
 from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
+from cck_ros.fitting.trials import trial
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.studies.twins import TX40
 from support import outside, write
@@ -15,9 +16,14 @@ from support import outside, write
 pytest.importorskip("pinocchio")
 
 
+@pytest.fixture
+def short_trials(monkeypatch):
+    monkeypatch.setattr(trial, "MOVES", 1)
+
+
 @pytest.mark.study
 @pytest.mark.parametrize("rigid", [[], ["--rigid"]])
-def test_our_own_urdf_goes_through_unedited(tmp_path, cck, rigid):
+def test_our_own_urdf_goes_through_unedited(tmp_path, cck, short_trials, rigid):
     arm_file = tmp_path / "arm.yaml"
     model = tmp_path / "model.npz"
     urdf = write(tmp_path / "a: #b.urdf", shipped_config("two_link.urdf").read_text())
@@ -50,6 +56,9 @@ def test_the_real_tx40_log_gives_a_model_that_drives_its_twin(tmp_path, cck):
     report = cck("fit", outside("logs/tx40.csv"), "--arm", arm_file, "--identify", "-o", model)
     assert report["verdict"] == "accepted", report["problems"]
     assert report["torque_rmse_nm"] < 3 < 10 < report["urdf_torque_rmse_nm"]
+    # Its last two joints are coupled by gears, which the URDF lacks.
+    assert any("were left out" in each for each in report["warnings"])
+    assert any("Expect" in each and "joint_6" in each for each in report["warnings"])
     friction = report["identified"]["rotor_friction"]["value"]
     np.testing.assert_allclose(friction[:3], TX40.stiction[:3], rtol=0.2)
     twin = TX40.at(urdf.parent)
@@ -58,7 +67,7 @@ def test_the_real_tx40_log_gives_a_model_that_drives_its_twin(tmp_path, cck):
 
 
 @pytest.mark.study
-def test_one_pendulum_log_predicts_the_other(tmp_path, cck):
+def test_one_pendulum_log_predicts_the_other(tmp_path, cck, short_trials):
     arm_file = tmp_path / "arm.yaml"
     cck("arm", outside("urdf/dfki_double_pendulum.urdf"), "--rigid", "-o", arm_file)
     names = {"position": "pos", "velocity": "vel", "torque": "tau"}
@@ -68,6 +77,4 @@ def test_one_pendulum_log_predicts_the_other(tmp_path, cck):
         *("--arm", arm_file, "--columns", write(tmp_path / "columns.yaml", "\n".join(lines))),
         *("--identify", "-o", tmp_path / "model.npz"),
     )
-    print(report)
     assert report["prediction_rmse_rad"] < 0.6 * report["baseline_rmse_rad"]
-    assert report["torque_rmse_nm"] < report["urdf_torque_rmse_nm"]

@@ -63,7 +63,7 @@ def test_a_residual_takes_what_the_equations_lack_and_spoils_no_other_pose():
 
 def test_auto_falls_back_for_a_two_joint_arm_that_is_not_planar():
     pytest.importorskip("pinocchio")
-    settings = draft_arm(ROOT / "config" / "three_link.urdf", "", "upper_arm", True)[0]
+    settings = draft_arm(ROOT / "config" / "three_link.urdf", "", "upper_arm", True).settings
     without_links = Arm(replace(settings, urdf="", base="", tip=""))
     assert fitted(Arm(settings), stated=without_links).model.observables.kind == "mechanical"
 

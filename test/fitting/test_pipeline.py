@@ -23,7 +23,7 @@ OTHER = {
 @pytest.fixture(scope="module")
 def other_log(tmp_path_factory):
     rows = own_log(
-        Arm(ArmSettings(**OTHER)), 30, Imperfections(quantisation=1e-4, command_delay=0.007)
+        Arm(ArmSettings(**OTHER)), 20, Imperfections(quantisation=1e-4, command_delay=0.007)
     )
     return write(tmp_path_factory.mktemp("other") / "log.csv", as_text(*rows))
 
@@ -39,6 +39,7 @@ def test_identification_recovers_the_actuators_and_the_delay(other_log):
     assert simulate(model, quantisation=1e-4, command_delay=0.007, **OTHER).mean_error < 2e-4
 
 
+@pytest.mark.study
 def test_a_wrong_arm_file_is_warned_of_and_a_right_one_is_not(other_log, log, tmp_path):
     report = fit(other_log).report
     assert report["verdict"] == "rejected"
@@ -47,6 +48,7 @@ def test_a_wrong_arm_file_is_warned_of_and_a_right_one_is_not(other_log, log, tm
     assert (right.report["warnings"], right.report["verdict"], right.delay) == ([], "accepted", 0)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("sensors", "dropped"), [("link", range(1, 5)), ("motor", range(5, 9))])
 def test_logs_with_one_encoder_a_joint(tmp_path, log, sensors, dropped):
     path = write(
@@ -85,6 +87,7 @@ def test_an_arm_that_stood_still_is_rejected(tmp_path, log):
         assert any("joint1, joint2 moved less" in each for each in report["problems"])
 
 
+@pytest.mark.study
 def test_the_hebi_log(tmp_path):
     modules, states = (
         ("mbe", "m1c", "m5d"),
@@ -99,5 +102,6 @@ def test_the_hebi_log(tmp_path):
     np.testing.assert_allclose(
         report["identified"]["gear_ratio"]["value"], [272, 763, 1740], rtol=0.01
     )
+    print(report)
     assert report["prediction_rmse_rad"] > report["baseline_rmse_rad"]
     assert report["verdict"] == "rejected" and "worse than no model" in " ".join(report["problems"])

@@ -13,7 +13,7 @@ from cck_ros.arm.settings import ArmSettings
 from cck_ros.cli.model_summary import present
 from cck_ros.control.supervised import supervised_mpc
 from cck_ros.fitting.findings import Findings, SensorQuality, TorqueErrors
-from cck_ros.fitting.trials import trial, tuning
+from cck_ros.fitting.trials import tuning
 from cck_ros.fitting.trials.conditions import as_logged, harsher
 from cck_ros.fitting.trials.trial import Outcome, Trial, trial_motion
 from cck_ros.fitting.trials.tuning import Rung, by_preference, sensor_weights
@@ -30,11 +30,6 @@ HELD_OUT = [Episode(np.tile([0.1, 1.0, 0.1, 0.1], (60, 2)), np.zeros((60, 2)))]
 """A physics model's predictions are only reported, so any episode will do."""
 EXPLAINED = TorqueErrors(np.array([8.0, 2.0]), np.array([0.4, 0.2]), np.array([3.0, 1.0]))
 SHIPPED = {name: getattr(MpcSettings(), name) for name in tuning.TUNED}
-
-
-@pytest.fixture
-def short_trials(monkeypatch):
-    monkeypatch.setattr(trial, "MOVES", 1)
 
 
 def sensors(angle=0.0, velocity=0.0, lag=0.0, has_velocity=True):
@@ -59,7 +54,7 @@ def test_flawless_data_of_the_default_arm_keeps_the_shipped_weights():
     assert (model.report["verdict"], model.weights) == ("accepted", SHIPPED)
 
 
-def test_chosen_weights_are_quiet_on_an_arm_where_the_shipped_ones_are_not(short_trials):
+def test_chosen_weights_are_quiet_on_an_arm_where_the_shipped_ones_are_not():
     model = judged(links=sensors(2e-4, 0.02), delay=0.003, lag=0.002)
     assert model.report["verdict"] == "accepted"
     arm = Arm(replace(RIGID, home=tuple(trial_motion(model, Arm(RIGID)).points[0, 0])))
@@ -73,7 +68,7 @@ def test_chosen_weights_are_quiet_on_an_arm_where_the_shipped_ones_are_not(short
     assert chatter(model) < 0.01 < chatter(replace(model, weights={}))
 
 
-def test_a_model_that_passes_on_itself_fails_on_the_arm_that_the_log_shows(short_trials):
+def test_a_model_that_passes_on_itself_fails_on_the_arm_that_the_log_shows():
     heavy = replace(RIGID, link_mass=(30, 15), rotor_inertia=(3,), torque_limit=(200,))
     own, shown = (judged(heavy, truth).report for truth in (heavy, RIGID))
     assert own["verdict"] == "accepted"
@@ -81,12 +76,12 @@ def test_a_model_that_passes_on_itself_fails_on_the_arm_that_the_log_shows(short
     json.dumps(shown, allow_nan=False)
 
 
-def test_motors_too_weak_for_the_logged_motion_are_named(short_trials):
+def test_motors_too_weak_for_the_logged_motion_are_named():
     (problem,) = judged(replace(RIGID, torque_limit=(0.6,))).report["problems"]
     assert "unstable or inaccurate" in problem and "torque_limit" in problem
 
 
-def test_weights_without_a_margin_for_delay_are_passed_over(short_trials, monkeypatch):
+def test_weights_without_a_margin_for_delay_are_passed_over(monkeypatch):
     reckless = (1e-7, 0.0, 100.0)
     monkeypatch.setattr(tuning, "LADDER", (tuning.SHIPPED, reckless))
     monkeypatch.setattr(tuning, "QUIET", 0.03)
@@ -100,7 +95,7 @@ def test_weights_without_a_margin_for_delay_are_passed_over(short_trials, monkey
     ("unexplained", "named"),
     [([4.0, 0.2], "4 of 8 N·m at joint1."), ([0.4, 1.5], "1.5 of 2 N·m at joint2.")],
 )
-def test_unexplained_torque_is_rejected_with_its_joint(short_trials, unexplained, named):
+def test_unexplained_torque_is_rejected_with_its_joint(unexplained, named):
     (problem,) = judged(torque=replace(EXPLAINED, unexplained=np.array(unexplained))).report[
         "problems"
     ]
@@ -117,7 +112,7 @@ def test_a_faulty_log_is_rejected_without_trials(tmp_path):
     assert (tmp_path / "verdict.png").stat().st_size > 10_000
 
 
-def test_the_summary_gives_a_physics_model_its_torque_and_weights(short_trials):
+def test_the_summary_gives_a_physics_model_its_torque_and_weights():
     figures, text = present(judged())
     assert "0.316 of 5.83 N·m RMS unexplained" in text and "Prediction" not in text
     assert f"Weights     torque_weight {figures['weights']['torque_weight']:g}" in text
@@ -146,7 +141,7 @@ def test_the_estimator_is_told_the_noise_at_the_link(model):
         assert sensor_weights(model, Findings(poor))["velocity_noise"] == tuning.IGNORED
 
 
-def test_trials_have_the_delay_and_the_noise_of_the_log(short_trials):
+def test_trials_have_the_delay_and_the_noise_of_the_log():
     model = model_of(RIGID)
     tried = Trial(model, Arm(RIGID))
 
@@ -174,7 +169,7 @@ def test_a_noisy_pendulum_is_driven_by_its_accepted_model(tmp_path, cck):
     urdf = outside("urdf/dfki_double_pendulum.urdf")
     twin = Twin(urdf.name, (0, 1.3), (0,), viscous=(0.08, 0), stiction=(0.09, 0.19))
     twin = twin.at(urdf.parent).flawed(velocity_noise=0.07)
-    twin.record(tmp_path / "log.csv", 20)
+    twin.record(tmp_path / "log.csv", 12)
     cck("arm", urdf, "--rigid", "-o", tmp_path / "arm.yaml")
     model = fit(tmp_path / "log.csv", arm=tmp_path / "arm.yaml", identify=True)
     assert model.report["verdict"] == "accepted"

@@ -30,6 +30,8 @@ class Fit:
     """Other models that the data allows."""
     judged_on: list[Episode]
     torque: TorqueErrors | None = None
+    without_residual: "Fit | None" = None
+    """If the model has a learnt residual, the fit to fall back on."""
 
 
 def _learnt(data: TrainingData, validation: list[Episode], settings: FitSettings) -> Fit:
@@ -56,8 +58,11 @@ def fit_family(
 
     fine = TrainingData(known.arm, finely_cut(episodes, settings.dt), settings.dt)
     judged_on = validation or fine.held_out
-    model, halves = fit_physics(fine, known.links)
-    physics = Fit(model, halves, judged_on, torque_errors(fine, known.links, model, judged_on))
+    model, bare, halves = fit_physics(fine, known.links)
+    physics = Fit(bare, halves, judged_on, torque_errors(fine, known.links, bare, judged_on))
+    if model is not bare:
+        torque = torque_errors(fine, known.links, model, judged_on)
+        physics = Fit(model, halves, judged_on, torque, without_residual=physics)
     share = known.links.unexplained_share
 
     if settings.observables in ("mechanical", "linear"):

@@ -24,13 +24,16 @@ def _bare_model(data: TrainingData, actuators: Actuators, bodies: Bodies) -> Koo
 
 def fit_physics(
     data: TrainingData, links: IdentifiedLinks
-) -> tuple[KoopmanModel, list[KoopmanModel]]:
-    """The model of the identified arm, and those of the arms that either half of the data shows."""
+) -> tuple[KoopmanModel, KoopmanModel, list[KoopmanModel]]:
+    """Models of the identified arm, and those of the arms that either half of the data shows.
+
+    The first has a learnt residual if one helps, and is otherwise the second, which has none.
+    """
     bodies = links.estimate.bodies
-    model = _bare_model(data, data.arm.actuators, bodies)
+    model = bare = _bare_model(data, data.arm.actuators, bodies)
     if links.unexplained_share > COMPLETE:
-        model = with_residual(data, model, bodies, links.reach)
-    return model, [_bare_model(data, *half) for half in links.halves]
+        model = with_residual(data, bare, bodies, links.reach)
+    return model, bare, [_bare_model(data, *half) for half in links.halves]
 
 
 def _learnt_torque(

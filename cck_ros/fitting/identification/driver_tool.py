@@ -9,29 +9,50 @@ from dataclasses import replace
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.bodies import joint_torques
+from cck_ros.arm.bodies import PARAMETERS, Bodies, joint_torques
 from cck_ros.core.arrays import Array, link_angles
-from cck_ros.fitting.identification.equations import equations_of
+from cck_ros.fitting.identification import filtering
 from cck_ros.fitting.identification.identify import IdentifiedLinks
 from cck_ros.fitting.identification.whole_arm import estimate_arm
 from cck_ros.logs.episodes import Episode
 
 CLEARLY_BETTER = 0.6
 """A weightless tool is believed if it cuts the typical joint's scatter to this share."""
+WEIGHING = 4
+"""Only so many of a body's parameters give it weight: the mass and the first moments."""
 
 
-def find_driver_tool(
-    arm: Arm, links: IdentifiedLinks, episodes: list[Episode], dt: float
-) -> Array | None:
-    """The ten inertial parameters of such a tool on a rigid arm, or None if there is none."""
+def _weight(tool: Array, bodies: Bodies, episode: Episode) -> Array:
+    """The torque that carries a tool on the last link, N·m; shape (T, N)."""
+    count = episode.torques.shape[1]
+    inertias = np.zeros_like(bodies.inertias)
+    inertias[-1] = tool
+    angles = episode.states[:, link_angles(count)].T
+    still = np.zeros(count)
+    return joint_torques(bodies._replace(inertias=inertias), angles, still, still, 1.0).T
+
+
+def _weight_columns(bodies: Bodies, episodes: list[Episode], reach: int) -> Array:
+    """The part of `Equations.tool` that is gravity's; shape (R, N, 10)."""
+    parts = []
+    for piece in filtering.pieces(episodes):
+        columns = np.zeros((*piece.torques.shape, PARAMETERS))
+        for index, unit in enumerate(np.eye(PARAMETERS)[:WEIGHING]):
+            columns[..., index] = _weight(unit, bodies, piece)
+        parts.append(filtering.low_pass(columns[1:-1], reach))
+    return np.concatenate(parts)
+
+
+def find_driver_tool(arm: Arm, links: IdentifiedLinks, episodes: list[Episode]) -> Array | None:
+    """The ten inertial parameters of such a tool on a rigid arm, or None if there is none.
+
+    ``links`` must have been identified from these episodes.
+    """
     if not arm.settings.gravity_compensated or arm.actuators.elastic:
         return None
     bodies = arm.linkage.bodies()
-    equations, weightless = (
-        equations_of(episodes, each, arm.actuators, dt, links.reach)
-        for each in (bodies, bodies._replace(gravity=np.zeros(3)))
-    )
-    estimate = estimate_arm(replace(equations, tool=weightless.tool), bodies, with_rotors=True)
+    weightless = links.equations.tool - _weight_columns(bodies, episodes, links.reach)
+    estimate = estimate_arm(replace(links.equations, tool=weightless), bodies, with_rotors=True)
     ratios = (estimate.scatter + 1e-12) / (links.estimate.scatter + 1e-12)
     return estimate.tool if np.log(ratios).mean() < np.log(CLEARLY_BETTER) else None
 
@@ -39,12 +60,4 @@ def find_driver_tool(
 def with_weight_of(tool: Array, arm: Arm, episodes: list[Episode]) -> list[Episode]:
     """The episodes with the torque that carries the tool added to their own."""
     bodies = arm.linkage.bodies()
-    inertias = np.zeros_like(bodies.inertias)
-    inertias[-1] = tool
-    still = np.zeros(arm.count)
-
-    def weight(episode: Episode) -> Array:
-        angles = episode.states[:, link_angles(arm.count)].T
-        return joint_torques(bodies._replace(inertias=inertias), angles, still, still, 1.0).T
-
-    return [Episode(episode.states, episode.torques + weight(episode)) for episode in episodes]
+    return [Episode(each.states, each.torques + _weight(tool, bodies, each)) for each in episodes]

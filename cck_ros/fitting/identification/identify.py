@@ -10,7 +10,7 @@ from cck_ros.arm.bodies import Bodies
 from cck_ros.core.arrays import Array, link_angles
 from cck_ros.fitting.findings import Estimate
 from cck_ros.fitting.identification import diagnosis, rotors
-from cck_ros.fitting.identification.equations import equations_of, filter_reach
+from cck_ros.fitting.identification.equations import Equations, equations_of, filter_reach
 from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
 from cck_ros.logs.episodes import Episode
@@ -24,6 +24,8 @@ class IdentifiedLinks:
     """The links that the data shows."""
 
     estimate: ArmEstimate
+    equations: Equations
+    """Those that the estimate came from."""
     halves: list[tuple[Actuators, Bodies]]
     """The whole arm as either half of the data shows it."""
     reach: int
@@ -108,7 +110,7 @@ def identify_links(
     return Identification(
         arm=_with_rotors(arm, estimate),
         estimates=known.estimates | estimate.rotors,
-        links=IdentifiedLinks(estimate, halves, reach, share),
+        links=IdentifiedLinks(estimate, equations, halves, reach, share),
         problems=problems,
         warnings=warnings,
     )

@@ -7,12 +7,12 @@ regressions need no model of the links: whatever is slow is differenced away or 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.fitting.identification import filtering
-from cck_ros.logs.episodes import smooth
 from cck_ros.logs.log import Log
 from cck_ros.logs.resampling import grids, mean_torques, sampled_states
 
@@ -59,7 +59,9 @@ class _Stretch:
 
 def _fast(values: Array) -> Array:
     """The part of a signal that is fast, but not so fast as to be mostly noise."""
-    return np.diff(smooth(values, 2), axis=0)
+    window = np.hanning(7)[1:-1]
+    smoothed = sliding_window_view(values, len(window), axis=0) @ (window / window.sum())
+    return np.diff(smoothed, axis=0)
 
 
 def _stretch(log: Log, grid: Array, arm: Arm, dt: float) -> _Stretch:
@@ -109,8 +111,11 @@ def _pure_delay(stretches: list[_Stretch], dt: float) -> float:
     return float(DELAYS[shares.argmin()].round(4)) if clear else 0.0
 
 
-def _acting_torques(stretch: _Stretch, lag: float, delays: Array, dt: float) -> list[Array]:
-    """For each delay, the fast part of the torque behind the lag, weighted as acceleration is."""
+def _acting_torques(stretch: _Stretch, lag: float, delays: Array, dt: float) -> Array:
+    """The fast part of the torque behind the lag, weighted as acceleration is.
+
+    The shape is (D, T, N), for D delays.
+    """
     parts = max(1, round(dt / RESOLUTION))
     tick = dt / parts
     history = round(HISTORY / tick)
@@ -122,7 +127,8 @@ def _acting_torques(stretch: _Stretch, lag: float, delays: Array, dt: float) -> 
     weighted = lfilter(np.append(rising, rising[::-1]), [1], lagged, axis=0)
     # The triangle about the second sample ends with the last tick before the third.
     starts = history + 2 * parts - 1 - np.round(delays / tick).astype(int)
-    return [_fast(weighted[start::parts][: len(stretch.grid) - 2]) for start in starts]
+    rows = np.add.outer(parts * np.arange(len(stretch.grid) - 2), starts)
+    return _fast(weighted[rows]).swapaxes(0, 1)
 
 
 def _log_variances(stretch: _Stretch, timings: dict[float, Array], dt: float) -> Array:
@@ -135,10 +141,10 @@ def _log_variances(stretch: _Stretch, timings: dict[float, Array], dt: float) ->
     acceleration = _outside(stretch.acceleration, basis)
     scores = []
     for lag, delays in timings.items():
-        for torque in _acting_torques(stretch, lag, delays, dt):
-            left = _outside(acceleration, np.linalg.qr(_outside(torque, basis))[0])
-            scores.append(np.mean(np.log(np.sum(left**2, axis=0) + 1e-300)))
-    return np.array(scores)
+        torques = _outside(_acting_torques(stretch, lag, delays, dt), basis)
+        left = acceleration - torques @ (np.linalg.pinv(torques) @ acceleration)
+        scores.append(np.mean(np.log(np.sum(left**2, axis=1) + 1e-300), axis=1))
+    return np.concatenate(scores)
 
 
 def _with_lag(stretches: list[_Stretch], rough: float, dt: float) -> Timing:

@@ -44,6 +44,8 @@ class Outcome:
     chatter: float = np.inf
     """The RMS change of the command in a period over the torque limit, at the worst joint."""
     fault: str = ""
+    joint_errors: tuple[float, ...] = ()
+    """The RMS error of each link angle, rad."""
 
 
 def trial_motion(model: KoopmanModel, arm: Arm) -> Trajectory:
@@ -113,6 +115,7 @@ class Trial:
         return Outcome(
             error=float(np.sqrt(np.mean(errors**2 @ _importance(self._model)))),
             chatter=float(np.sqrt(np.mean(changes**2, axis=0)).max()),
+            joint_errors=tuple(np.sqrt(np.mean(errors**2, axis=0)).tolist()),
         )
 
     def _controller(self, weights: Weights) -> Controller:

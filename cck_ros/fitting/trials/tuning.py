@@ -110,7 +110,13 @@ def tune(model: KoopmanModel, arm: Arm, findings: Findings) -> Tuning:
         enough = not sensors and first.logged.error < PRECISE and first.logged.chatter < QUIET
         if enough and _has_margin(first, harsh, run):
             return Tuning([first], first)
-        rungs = [first if each is shipped else Rung(each, run(each, logged)) for each in ladder]
+        place = ladder.index(shipped)
+        rungs = [first, *(Rung(each, run(each, logged)) for each in ladder[place + 1 :])]
+        # If a stiffer rung is quiet and better than the shipped one, no gentler one will beat it.
+        quiet = [rung for rung in by_preference(rungs) if rung.logged.chatter < QUIET]
+        if quiet and quiet[0] is not first and _has_margin(quiet[0], harsh, run):
+            return Tuning(rungs, quiet[0])
+        rungs = [*(Rung(each, run(each, logged)) for each in ladder[:place]), *rungs]
         for rung in by_preference(rungs):
             if not rung.harsh and _has_margin(rung, harsh, run):
                 return Tuning(rungs, rung)

@@ -10,6 +10,7 @@ from cck_ros.arm.bodies import inertia_matrix, joint_torques, point_mass, pseudo
 from cck_ros.control.config import Config
 from cck_ros.fitting import sensing
 from cck_ros.fitting.identification.driver_tool import find_driver_tool
+from cck_ros.fitting.identification.identify import Identification, identify_links
 from cck_ros.fitting.material import from_logs
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings
@@ -114,8 +115,8 @@ def test_a_tool_whose_weight_only_the_driver_carries(rigid):
         weight = gravity(with_tool(stated), angles) - gravity(stated, angles)
         episodes.append(Episode(each.states, each.torques - weight.T))
     for data, mass in ((episodes, TOOL), (rigid.episodes, None)):
-        links = identify_arm(replace(rigid, arm=arm, episodes=data), FitSettings()).links
-        tool = find_driver_tool(arm, links, data, rigid.dt)
+        links = identify_links(Identification(arm), data, rigid.dt, np.zeros(3), True).links
+        tool = find_driver_tool(arm, links, data)
         assert tool is None if mass is None else tool[0] == pytest.approx(mass, rel=0.2)
 
 
