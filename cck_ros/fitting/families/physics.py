@@ -1,5 +1,7 @@
 """Models from the identified arm's own equations, and the torque that they leave unexplained."""
 
+from dataclasses import replace
+
 from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.bodies import Bodies, inertia_matrix
 from cck_ros.core.arrays import Array, link_angles, link_velocities
@@ -19,7 +21,8 @@ COMPLETE = 0.03
 
 
 def _bare_model(data: TrainingData, actuators: Actuators, bodies: Bodies) -> KoopmanModel:
-    return physics_model(data.arm.joints, data.dt, actuators, bodies, data.data_range)
+    model = physics_model(data.arm.joints, data.dt, actuators, bodies, data.data_range)
+    return replace(model, report={"smoothing_s": 0.0, "ridge": 0.0})  # Nothing in it is learnt.
 
 
 def fit_physics(

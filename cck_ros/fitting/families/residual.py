@@ -5,6 +5,8 @@ tests: it helps at poses further out than those it was fitted to, it stays small
 workspace, and it improves predictions on held-out episodes.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from cck_ros.arm.bodies import Bodies
@@ -63,8 +65,11 @@ def _regress(terms: Array, misses: Array, ridge: float) -> Array:
     return regression.solve(misses.T @ terms, terms.T @ terms, ridge)
 
 
-def _safe_coefficients(terms: Array, far_terms: Array, outer: Array, misses: Array) -> Array:
-    """For each joint, those of the ridge that extrapolates best; zeros if none is safe."""
+def _safe_coefficients(
+    terms: Array, far_terms: Array, outer: Array, misses: Array
+) -> tuple[Array, Array]:
+    """For each joint, those of the ridge that extrapolates best, and it; zeros if none is safe."""
+    ridges = np.zeros(misses.shape[1])
     coefficients = np.zeros((misses.shape[1], terms.shape[1]))
     least_error = HELPS * rms(misses[outer])
     for ridge in RIDGES:
@@ -75,7 +80,8 @@ def _safe_coefficients(terms: Array, far_terms: Array, outer: Array, misses: Arr
         better = bounded & (error < least_error)
         coefficients[better] = whole_fit[better]
         least_error[better] = error[better]
-    return coefficients
+        ridges[better] = ridge
+    return coefficients, ridges
 
 
 def with_residual(
@@ -88,7 +94,7 @@ def with_residual(
     selection = _bounded_terms(learnt)
     angles = states[:, link_angles(model.count)]
     distance = np.linalg.norm(angles - angles.mean(axis=0), axis=1)
-    coefficients = _safe_coefficients(
+    coefficients, ridges = _safe_coefficients(
         terms=learnt.lift(states) @ selection.T,
         far_terms=learnt.lift(_elsewhere(data, states)) @ selection.T,
         outer=distance > np.quantile(distance, 1 - OUTER_SHARE),
@@ -99,4 +105,5 @@ def with_residual(
     residual = learnt, coefficients @ selection
     helped = physics_model(model.joints, model.dt, actuators, bodies, model.data_range, residual)
     errors = [prediction_error(each, data.held_out).rmse for each in (helped, model)]
-    return helped if errors[0] < HELPS * errors[1] else model
+    report = {"smoothing_s": reach * model.dt, "ridge": float(ridges.max())}
+    return replace(helped, report=report) if errors[0] < HELPS * errors[1] else model
