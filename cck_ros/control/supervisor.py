@@ -21,7 +21,7 @@ class Mode(Enum):
 class Supervisor:
     """Only `enable` leads to ACTIVE, and only `enable` and `disable` clear a fault."""
 
-    def __init__(self, autostart: bool = False) -> None:
+    def __init__(self, autostart: bool) -> None:
         self.mode = Mode.WAITING
         self.driving = False
         """Whether the torque comes from feedback."""

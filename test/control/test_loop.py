@@ -97,7 +97,7 @@ def test_it_starts_disabled_and_says_why_it_will_not_start():
     desk = Desk(autostart=False)
     loop = desk.loop
     assert (loop.enable(0.0), loop.tick(99.0), loop.link_motion) == (loop.fault, None, None)
-    assert loop.fault == "no states have arrived"
+    assert loop.fault == "no states have arrived" and loop.supervisor.last_fault == ""
     assert desk.feed(steps=10) is None and "only just begun" in loop.enable(desk.time)
     desk.feed(steady_state(desk.arm, POSE, torque=np.array([0, 21])))
     assert "implausible spring deflection at joint2" in loop.enable(desk.time)

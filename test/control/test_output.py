@@ -160,3 +160,44 @@ def test_the_watchdog_freezes_the_mean_of_what_it_has_heard():
     watchdog.hear(1.0, np.array([2.0, 4.0]))
     watchdog.hear(1.25, np.array([3.0, 4.0]))
     np.testing.assert_allclose(watchdog.safe_torque, [3 - np.exp(-1), 4])
+
+
+def test_the_default_settings_are_those_that_were_tried():
+    settings = SafetySettings()
+    assert settings.detect_faults and not settings.autostart
+    assert settings.max_external_torque == settings.acceleration_limit == (0,)
+    assert (settings.max_tracking_error, settings.range_margin) == (0.3, 0.25)
+    assert (settings.approach_speed, settings.overspeed) == (1, 1.5)
+
+
+def test_with_no_command_to_freeze_the_safe_torque_is_zero():
+    output = Output(Arm(), Arm().actuators, SafetySettings(safe_action="freeze"), DT)
+    assert output.rest(0.0) is None and output.motors["command"].tolist() == [0, 0]
+
+
+def test_a_small_rate_limit_is_a_limit_too():
+    output, arm = make_output({"torque_rate_limit": 0.5})
+    np.testing.assert_allclose(output.drive([1, -1], STATE, 0), [0.0025, -0.0025])
+    watchdog = Watchdog(arm, SafetySettings())
+    watchdog.hear(0, np.ones(2))
+    assert [watchdog.check(time) for time in (0.1, 0.2)] == [False, True]
+    np.testing.assert_allclose(watchdog.safe_torque, 0.9975)
+
+
+def test_the_watchdog_bears_a_clock_that_stands_still_or_steps_back():
+    watchdog = Watchdog(Arm(), SafetySettings(safe_action="freeze"))
+    watchdog.hear(1.25, np.array([2.0, 4.0]))
+    watchdog.hear(1.0, np.array([3.0, 4.0]))
+    assert [watchdog.check(time) for time in (2, 2)] == [False, True]
+    np.testing.assert_allclose(watchdog.safe_torque, [3 - np.exp(-1), 4])
+    assert not watchdog.check(1.0) and not watchdog.tripped
+
+
+def test_the_watchdog_knows_its_last_twenty_commands():
+    watchdog = Watchdog(Arm(ArmSettings(torque_rate_limit=1)), SafetySettings())
+    watchdog.hear(0, np.ones(2))
+    sent = [watchdog.safe_torque for time in range(1, 23) if watchdog.check(time)]
+    watchdog.hear(22, sent[-20])
+    assert watchdog.tripped
+    watchdog.hear(22, sent[-21])
+    assert not watchdog.tripped

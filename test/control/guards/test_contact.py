@@ -55,12 +55,12 @@ class Signs:
         self.sent = table(2, on_probation=False, reversed=False)
         self.guard = SignGuard(NAMES, self.estimate, self.sent, np.array([40.0, 40.0]))
 
-    def run(self, steps, external, command, growth=1.0, speeds=(0, 0.011), joint=1):
+    def run(self, steps, external, command, growth=1.0, speeds=(0, 0.011), joint=1, interval=DT):
         """Returns the first finding. ``speeds`` are the joint's motor's and its link's."""
         self.estimate[joint] = -10, external, growth * external, command
         state = np.zeros((4, 2))
         state[1::2, joint] = speeds
-        findings = [self.guard.check(None, state.ravel(), DT) for _ in range(steps)]
+        findings = [self.guard.check(None, state.ravel(), interval) for _ in range(steps)]
         return next(filter(None, findings), None)
 
     def on_probation(self):
@@ -75,6 +75,7 @@ class Signs:
         (41, -13, 1, True),
         (41, -12, 1, False),
         (39, -19.5, 1.29, False),
+        (-39, 19.5, 1.29, False),
         (-6.1, 3, 1.31, True),
         (5.9, -3, 1.31, False),
         (41, -41, 1, False),
@@ -112,6 +113,18 @@ def test_a_load_that_fits_the_wrong_sign_for_a_moment_is_not_taken_for_it():
     signs = Signs()
     signs.run(20, 50, 0)
     assert signs.run(28, 50, -25) is None and signs.run(6, 50, -25)
+
+
+def test_a_small_command_proves_a_sign_as_soon_as_a_large_one():
+    signs = Signs()
+    signs.run(11, 0, 0.01)
+    assert signs.on_probation() == [1, 0]
+
+
+def test_after_a_long_interval_only_the_newest_evidence_counts():
+    signs = Signs()
+    signs.run(20, 50, 0)
+    assert signs.run(1, 41, -12, interval=1.0) is None
 
 
 def make_guards(arm=None, **safety):
