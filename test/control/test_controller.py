@@ -231,3 +231,14 @@ def test_an_arm_that_does_not_fall_gets_zero_torque():
     controller = moving()
     torques(controller, DT * np.arange(4))
     assert not controller.disable().any()
+
+
+def test_every_command_is_scaled():
+    assert Controller(MODEL, torque_scale=2, safe_torque=1).step(np.nan, **GOOD).tolist() == [2, 2]
+
+
+def test_a_late_call_is_judged_as_if_the_next_came_a_period_on():
+    controller = moving()
+    torques(controller, [0.0], velocity=[99, 0])
+    first, second = torques(controller, [0.0015, 0.0071])
+    assert controller.mode == "active" and first.tolist() == second.tolist()

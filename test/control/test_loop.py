@@ -1,7 +1,5 @@
 """Who commands the motors, and what each finding leads to. The law and the states are scripted."""
 
-from unittest.mock import Mock
-
 import numpy as np
 import pytest
 
@@ -14,47 +12,8 @@ from cck_ros.control.supervised import supervised_by_arm_file
 from cck_ros.laws.servo import Hold
 from cck_ros.laws.yielding import Yielding
 from cck_ros.reference.trajectory import Trajectory
+from desk import DT, FAST, GOOD, MARK, POSE, TWISTED, UPRIGHT, Desk
 from support import ScriptedLaw, steady_state
-
-DT = 0.005
-POSE = np.array([-0.49, 1.78])
-MARK = [0.123, -0.321]
-GOOD = steady_state(Arm(), POSE)
-TWISTED = steady_state(Arm(), POSE, torque=np.array([0, 61]))
-FAST = steady_state(Arm(), POSE, velocity=np.array([0, 9.1]))
-UPRIGHT = {"gravity": (0, -9.81, 0)}
-
-
-class Desk:
-    """A loop around a scripted law, fed with whatever states a test likes."""
-
-    def __init__(self, arm=None, **safety):
-        self.arm = Arm(ArmSettings(**(arm or {})))
-        self.law = ScriptedLaw(MARK)
-        settings = SafetySettings(**{"autostart": True, "detect_faults": False, **safety})
-        supervised = supervised_by_arm_file(self.law, self.arm, DT, settings)
-        self.loop = Controller.from_law(supervised, self.arm, settings)
-        self.law.engagements.clear()
-        self.law.latencies.clear()
-        self.law.payload = Mock()
-        self.time = 10.0
-
-    def feed(self, state=GOOD, steps=1, interval=DT):
-        for _ in range(steps):
-            self.time += interval
-            torque = self.loop.answer(self.time, state, self.time)
-            self.loop.prepare()
-        return torque if torque is None else torque.tolist()
-
-    def push(self, speed):
-        """Jerk the second joint to a speed, in a way that its torque does not explain."""
-        for step in range(1, 5):
-            angle = POSE + np.array([0, speed * DT * step])
-            torque = self.feed(steady_state(self.arm, angle, np.array([0, speed])))
-        return torque
-
-    def reference(self):
-        return self.loop.follower.at(self.time + 100)[0]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -347,6 +306,7 @@ def test_the_rate_limit_holds_from_the_law_to_rest_and_back():
     expected = [0.1, 0.2, 0.3, 0.35, 0.35, 0.3, 0.25, 0.15, 0.05]
     np.testing.assert_allclose(np.array(torques)[:, 0], expected)
     np.testing.assert_allclose(desk.loop.command, [0.05, 0])
+    assert desk.loop.disable().tolist() == [0, 0] and desk.loop.at_rest
 
 
 def test_a_law_with_no_knowledge_of_the_links_still_has_its_encoders_checked():

@@ -170,9 +170,23 @@ def test_the_default_settings_are_those_that_were_tried():
     assert (settings.approach_speed, settings.overspeed) == (1, 1.5)
 
 
-def test_with_no_command_to_freeze_the_safe_torque_is_zero():
-    output = Output(Arm(), Arm().actuators, SafetySettings(safe_action="freeze"), DT)
-    assert output.rest(0.0) is None and output.motors["command"].tolist() == [0, 0]
+@pytest.mark.parametrize(
+    ("safety", "safe"), [({"safe_action": "freeze"}, 0), ({"safe_torque": 2}, 2)]
+)
+def test_the_safe_torque_before_any_law_has_taken_over(safety, safe):
+    output = Output(Arm(), Arm().actuators, SafetySettings(**safety), DT)
+    assert output.rest(0.0) is None and output.motors["command"].tolist() == [safe, safe]
+
+
+def test_the_first_ramp_starts_within_the_limits():
+    output, _ = make_output({"torque_rate_limit": 200}, carried=(30, -30))
+    assert output.drive([0, 0], STATE, 0).tolist() == [19, -19]
+
+
+def test_with_no_links_the_drivers_gravity_is_unknown_and_the_command_goes_as_it_is():
+    arm = Arm(ArmSettings(joints=("a", "b", "c"), home=(0,), gravity_compensated=True))
+    output = Output(arm, arm.actuators, SafetySettings(), DT)
+    assert output.drive([1, 2, 3], np.zeros(12), 0).tolist() == [1, 2, 3]
 
 
 def test_a_small_rate_limit_is_a_limit_too():

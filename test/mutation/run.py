@@ -24,7 +24,7 @@ import pytest
 from mutants import apply, mutants_of
 
 HERE = Path(__file__).parent
-LOOP = ["control/test_loop.py", "control/test_controller.py"]
+LOOP = ["control/test_loop.py", "control/test_handover.py"]
 GUARDS = ["control/guards", "control/test_loop.py"]
 TESTS = {
     "control.sensing.conventions": ["control/sensing/test_conventions.py"],
@@ -35,11 +35,11 @@ TESTS = {
     "control.guards.rate": GUARDS,
     "control.guards.sign": ["control/guards"],
     "control.guards.guards": GUARDS,
-    "control.safety": ["control/test_output.py", *LOOP],
+    "control.safety": ["control/test_output.py", "control/test_loop.py"],
     "control.supervisor": LOOP,
     "control.output": ["control/test_output.py", *LOOP],
     "control.loop": LOOP,
-    "control.controller": LOOP,
+    "control.controller": ["control/test_controller.py", "control/test_loop.py"],
     "laws.external_torque": ["laws/test_external_torque.py"],
     "laws.yielding": ["laws/test_yielding.py"],
 }

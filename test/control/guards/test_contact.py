@@ -1,6 +1,7 @@
 """Contacts and wrong signs, on made-up estimates; and the thresholds that a loop gets."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -127,25 +128,24 @@ def test_after_a_long_interval_only_the_newest_evidence_counts():
     assert signs.run(1, 41, -12, interval=1.0) is None
 
 
-def make_guards(arm=None, **safety):
+def make_guards(arm=None, known=None, **safety):
     arm = Arm(ArmSettings(**{"gear_ratio": (10, -10), "rotor_friction": 0.3, **(arm or {})}))
     settings = SafetySettings(**safety)
     supervised = supervised_by_arm_file(ScriptedLaw(), arm, DT, settings)
     knowledge = replace(supervised.knowledge, unexplained=np.array([1.0, 2.0]), delay=0.002)
+    knowledge = replace(knowledge, **(known or {}))
     sent = table(2, command=0.0, applied=0.0, on_probation=False, reversed=False)
     return Guards(replace(supervised, knowledge=knowledge), arm, settings, sent), arm, sent
 
 
 def test_a_loops_thresholds():
-    guards, arm, _ = make_guards(max_external_torque=(0, 10))
+    guards, _, _ = make_guards(max_external_torque=(0, 10))
     np.testing.assert_allclose(guards.contact.threshold, [58, 10])
     np.testing.assert_allclose(guards.grip, [2.32, 0.4])
     np.testing.assert_allclose(guards.estimate.joints["late"], 0.4)
     encoders = guards.encoders.encoders
     np.testing.assert_allclose(encoders["stiction"], [14, 18, 14, 18])
-    np.testing.assert_allclose(
-        encoders["inertia"][2:], np.diag(arm.linkage.inertia(arm.home)), 1e-3
-    )
+    assert make_guards(max_external_torque=0.5)[0].contact.threshold.tolist() == [0.5, 0.5]
     np.testing.assert_allclose(make_guards(max_external_torque=np.inf)[0].grip, [2.32, 1.92])
 
 
@@ -184,3 +184,35 @@ def test_the_estimate_is_slower_for_an_elastic_link_with_no_encoder(rigid, smoot
     guards, _, _ = make_guards({"rigid": rigid})
     guards.restart(np.arange(8) != 5, forgive=True)
     assert guards.estimate.joints["smoothing"].tolist() == smoothing
+
+
+@pytest.mark.parametrize("home", [(0, 1.5), (-2, 0)])
+def test_the_encoders_guard_gets_the_links_inertia(home):
+    guards, arm, _ = make_guards({"gravity": (0, -9.81, 0), "home": home})
+    expected = np.diag(arm.linkage.inertia(arm.home))
+    np.testing.assert_allclose(guards.encoders.encoders["inertia"][2:], expected, 1e-5)
+
+
+def test_that_inertia_is_positive_however_poor_the_model():
+    links = SimpleNamespace(torque=lambda before, after, dt: [-3, 0] * (after - before)[6:] / dt)
+    for known, expected in ((links, [3, 1e-9]), (None, [1, 1])):
+        guards, _, _ = make_guards(known={"links": known})
+        np.testing.assert_allclose(guards.encoders.encoders["inertia"][2:], expected)
+
+
+@pytest.mark.parametrize(("push", "suspicious"), [(0.79, False), (0.81, True)])
+def test_a_contact_is_suspected_before_it_trips(push, suspicious):
+    guards, _, _ = make_guards()
+    guards.contact.push = push
+    assert guards.suspicious is suspicious
+
+
+def test_a_failed_encoder_stays_lost_until_it_is_forgiven():
+    guards, arm, _ = make_guards()
+    resting = steady_state(arm, arm.home)
+    guards.restart(np.ones(8, bool), forgive=False)
+    guards.check(resting, resting + 5 * np.eye(8)[4], DT)
+    guards.restart(np.ones(8, bool), forgive=False)
+    assert np.flatnonzero(guards.encoders.lost).tolist() == [4, 6]
+    guards.restart(np.ones(8, bool), forgive=True)
+    assert guards.encoders.lost is None
