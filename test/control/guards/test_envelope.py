@@ -50,3 +50,8 @@ def test_to_start_a_spring_may_carry_only_one_torque_limit(guard):
     objection = guard.objection_to_starting(state_at(1, torque=-4.1))
     assert "deflection at joint2" in objection and "or 4.1 N·m" in objection
     assert "too fast" in guard.objection_to_starting(state_at(1, velocity=2.1))
+
+
+@pytest.mark.parametrize("angle", [0.5, 1.5])
+def test_an_arm_that_rests_exactly_on_a_bound_may_start(guard, angle):
+    assert guard.objection_to_starting(state_at(1, angle)) == ""

@@ -257,6 +257,8 @@ def test_a_trajectory_gains_as_many_turns_as_the_reading_has():
     assert reader.conventions.link_points(points).tolist() == points.tolist()
     reader.read_link(12.0)
     np.testing.assert_allclose(reader.conventions.link_points(points), [[[12 - 2 * TURN, 1]]])
+    for limit in (reader.arm.lower_limit, reader.arm.upper_limit):
+        assert reader.conventions.link_points(limit[None, None]).ravel().tolist() == limit.tolist()
 
 
 def test_commands_take_the_scale_and_the_side_of_the_gear():
