@@ -66,7 +66,7 @@ def main(seconds=180, names=tuple(TWINS)):
     print("Every setting is at its default. Each twin's model is fitted to its own recording.\n")
     runs = [(name, routine, seconds) for name in names for routine in ROUTINES]
     runs += [
-        (name, routine, seconds / 10, PAYLOAD)
+        (name, routine, max(seconds / 10, 5), PAYLOAD)
         for name in names
         if name != "tx40"
         for routine in ("at rest", "near tour", "wide tour")

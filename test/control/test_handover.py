@@ -107,6 +107,7 @@ def test_a_lost_encoders_jump_reaches_no_motor_and_teaches_nothing(entry, yieldi
     torque = desk.loop.answer(desk.time + DT, wrong, desk.time + DT)
     np.testing.assert_allclose(torque, holding, atol=0.05)
     np.testing.assert_allclose(desk.loop.link_motion[0], POSE, atol=1e-3)
+    np.testing.assert_allclose(desk.loop.external_torque, 0, atol=0.01)
     desk.law.payload.pause.assert_called()
 
 

@@ -38,7 +38,7 @@ TESTS = {
     "control.safety": ["control/test_output.py", "control/test_loop.py"],
     "control.supervisor": LOOP,
     "control.output": ["control/test_output.py", *LOOP],
-    "control.loop": LOOP,
+    "control.loop": [*LOOP, "control/test_controller.py"],
     "control.controller": ["control/test_controller.py", "control/test_loop.py"],
     "laws.external_torque": ["laws/test_external_torque.py"],
     "laws.yielding": ["laws/test_yielding.py"],
