@@ -4,17 +4,19 @@ import numpy as np
 import pytest
 
 from cck_ros import load_model
+from cck_ros.arm.actuators import SLIP_SPEED
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.tables import table
-from cck_ros.laws.external_torque import ExternalTorque, KnownLinks, LearntLinks
+from cck_ros.laws.external_torque import ExternalTorque, KnownLinks, LearntLinks, drag
 from cck_ros.simulation.plant import Plant
-from support import exact_model, steady_state
+from cck_ros.studies.twins import THREE_LINK
+from support import ROOT, exact_model, steady_state
 
 DT = 0.005
 PUSH = np.array([12.0, -5.0])
 GEARED = {"gravity": (0, -9.81, 0), "rotor_friction": 0.4, "rotor_damping": 0.1}
-ELASTIC = ArmSettings(**GEARED, gear_ratio=(10, -20))
+ELASTIC = ArmSettings(**GEARED, gear_ratio=(10, -20), rotor_offset=(0.3, -2))
 RIGID = ArmSettings(**GEARED, rigid=True, rotor_inertia=0.5)
 
 
@@ -95,3 +97,37 @@ def test_a_command_counts_from_when_it_acts_and_a_restart_forgets_all():
 def test_a_delay_of_more_than_a_period_counts_as_one():
     sent = table(2, applied=0.0, command=0.0)
     assert ExternalTorque(None, Arm().actuators, sent, 2.5).joints["late"].tolist() == [1, 1]
+
+
+def test_an_elastic_link_with_no_encoder_is_filtered_five_times_as_slowly():
+    estimator = ExternalTorque(None, Arm().actuators, table(2, applied=0.0, command=0.0), 0.0)
+    estimator.restart(np.array([False, True]))
+    assert estimator.joints["smoothing"].tolist() == [0.012, 0.06]
+
+
+def test_friction_sets_in_at_a_speed_of_the_link():
+    motor = table(1, friction=2.0, damping=0.0, ratio=-10.0)[0]
+    assert drag(motor, 10 * SLIP_SPEED) == pytest.approx(2 * np.tanh(1))
+
+
+@pytest.mark.parametrize("gravity", [0, -9.81])
+def test_a_model_is_tried_near_its_usual_torque_and_one_that_ignores_it_gives_nan(
+    gravity, monkeypatch
+):
+    arm = Arm(ArmSettings(gravity=(0, gravity, 0), rigid=True, torque_limit=200))
+    model = exact_model(arm.settings)
+    links = LearntLinks(model, arm.torque_limit)
+    tried = []
+    monkeypatch.setattr(type(model), "step", lambda _, x, torque: tried.append(torque) or 0 * x)
+    state = steady_state(arm, arm.home)
+    assert np.isnan(links.torque(state, state, DT)).all()
+    steps = tried[0] - arm.holding_torque(arm.home)
+    np.testing.assert_allclose(steps, [[0, 0], [20, 0], [0, 20]], atol=1e-3)
+
+
+def test_a_model_of_three_joints_serves_too():
+    pytest.importorskip("pinocchio")
+    arm = Arm(THREE_LINK.at(ROOT / "config").true_settings)
+    state = steady_state(arm, arm.home)
+    torque = LearntLinks(exact_model(arm.settings), arm.torque_limit).torque(state, state, DT)
+    np.testing.assert_allclose(torque, arm.holding_torque(arm.home), atol=0.01)
