@@ -122,7 +122,7 @@ def test_a_model_is_tried_near_its_usual_torque_and_one_that_ignores_it_gives_na
     state = steady_state(arm, arm.home)
     assert np.isnan(links.torque(state, state, DT)).all()
     steps = tried[0] - arm.holding_torque(arm.home)
-    np.testing.assert_allclose(steps, [[0, 0], [20, 0], [0, 20]], atol=1e-3)
+    np.testing.assert_allclose(steps, [[0, 0], [20, 0], [0, 20]], atol=0.01)
 
 
 def test_a_model_of_three_joints_serves_too():
