@@ -7,28 +7,13 @@ import sys
 from contextlib import closing
 
 import numpy as np
-import rclpy
-from sensor_msgs.msg import JointState
 
 from benchmarks.common import table
 from benchmarks.ros.graph import start_circle, with_udp_only
 from cck_ros.arm.arm import Arm
-from cck_ros.nodes.shared.messages import LISTENING
 from cck_ros.nodes.shared.monitor import START_UP, Monitor, private_graph
 
-
-def visit():
-    """Join, hear a state and leave, as `ros2 topic echo --once` does."""
-    rclpy.init(args=[])
-    node = rclpy.create_node(f"visitor{os.getpid()}")
-    heard = []
-    node.create_subscription(JointState, "/joins/joint_states", heard.append, LISTENING)
-    for _ in range(300):
-        rclpy.spin_once(node, timeout_sec=0.1)
-        if heard:
-            break
-    rclpy.shutdown()
-    sys.exit(not heard)
+VISIT = [sys.executable, "-m", "benchmarks.ros.visitor", "/joins/joint_states"]
 
 
 def host(count):
@@ -42,7 +27,7 @@ def host(count):
         first = len(monitor.commands)
         faults = 0
         for _ in range(count):
-            visitor = subprocess.Popen([sys.executable, "-m", __spec__.name, "visit"])
+            visitor = subprocess.Popen(VISIT)
             monitor.wait(lambda visitor=visitor: visitor.poll() is not None, 60, monitor.processes)
             if visitor.returncode:
                 raise RuntimeError("a visitor heard no state")
@@ -68,9 +53,7 @@ def main(count=50):
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["visit"]:
-        visit()
-    elif sys.argv[1:]:
+    if sys.argv[1:]:
         host(int(sys.argv[1]))
     else:
         main()

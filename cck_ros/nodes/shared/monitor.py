@@ -54,6 +54,7 @@ class Monitor(Node):
         if keeps_states:
             self.create_subscription(JointState, "joint_states", self._on_state, _PATIENT)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
+        self._callers: dict[str, Any] = {}
         self._spinner = make_executor()
         self._spinner.add_node(self)
 
@@ -99,7 +100,9 @@ class Monitor(Node):
 
     def call(self, kind: Any, service: str, **fields: Any) -> Any:
         """Call a service, and return its response."""
-        client: Any = self.create_client(kind, service)
+        if service not in self._callers:
+            self._callers[service] = self.create_client(kind, service)
+        client = self._callers[service]
         self.wait(client.service_is_ready, START_UP)
         future = client.call_async(kind.Request(**fields))
         self.wait(future.done, START_UP)
