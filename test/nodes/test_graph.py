@@ -51,42 +51,39 @@ def test_a_signal_ends_every_node_cleanly_and_the_last_command_is_zero(graph):
     graph.until(lambda: not graph.commands[-1][1].any())
 
 
-def resume(graph):
-    graph.until(lambda: graph.enable().success)
-    graph.until(lambda: graph.status["mode"] == "active" and graph.commands[-1][1].any())
-
-
-def rests(graph):
-    return not np.any([torque for _, torque in graph.commands[-20:]])
+def sends(graph, torque):
+    return all(values.tolist() == [torque, torque] for _, values in graph.commands[-20:])
 
 
 @pytest.mark.study
-def test_a_frozen_controller_a_dropout_and_a_dead_controller_each_bring_the_safe_torque(graph):
-    watchdog = graph.launch("watchdog", state_timeout=2)
-    simulator, controller = moving(graph, state_timeout=2)
+def test_the_watchdog_takes_over_from_a_frozen_and_from_a_dead_controller(graph):
+    watchdog = graph.launch("watchdog", state_timeout=1, safe_torque=[0.125])
     graph.until(lambda: "watching" in watchdog.output)
-    count = len(graph.commands)
-    graph.until(lambda: len(graph.commands) > count + 200)
-
-    assert not rests(graph)
+    _, controller = moving(graph, state_timeout=1)
+    graph.until(lambda: len(graph.commands) > 200)
     controller.process.send_signal(signal.SIGSTOP)
-    graph.until(lambda: rests(graph))
+    graph.until(lambda: sends(graph, 0.125))
+
     count = len(graph.commands)
     controller.process.send_signal(signal.SIGCONT)
-    graph.until(lambda: graph.status.get("mode") == "faulted")
-    assert not np.any([torque for _, torque in graph.commands[count:]])
+    graph.until(lambda: graph.status.get("mode") == "faulted" and sends(graph, 0))
+    assert {torque[0] for _, torque in graph.commands[count:]} <= {0, 0.125}
 
-    resume(graph)
-    simulator.process.send_signal(signal.SIGSTOP)
-    graph.until(lambda: graph.status["mode"] == "faulted" and rests(graph))
-    count = len(graph.states)
-    simulator.process.send_signal(signal.SIGCONT)
-    graph.until(lambda: len(graph.states) > count + 100)
-    assert graph.status["mode"] == "faulted" and "stale" in graph.fault and rests(graph)
-
-    resume(graph)
     controller.process.kill()
-    graph.until(lambda: rests(graph))
+    graph.until(lambda: sends(graph, 0.125))
+
+
+def test_a_dropout_latches_the_safe_torque_until_cleared(graph):
+    graph.controller(state_timeout=1, safe_torque=[0.125])
+    graph.idle(lambda: graph.commands)
+    assert graph.commands[0][1][0] != 0.125
+    graph.until(lambda: "stale" in graph.fault and sends(graph, 0.125))
+
+    stamp = graph.stamp
+    graph.idle(lambda: stamp + 10**8 < graph.commands[-1][0] <= graph.stamp)
+    assert graph.status["mode"] == "faulted" and sends(graph, 0.125)
+    assert graph.enable(False).success
+    graph.idle(lambda: graph.status["mode"] in ("waiting", "ready"))
 
 
 def test_an_exception_sends_the_safe_torque(graph, tmp_path, monkeypatch):
@@ -123,21 +120,15 @@ except ZeroDivisionError:
 
 @pytest.mark.study
 def test_the_demo(tmp_path):
-    lax = write(tmp_path / "lax.yaml", "state_timeout: 5")
-    options = [
-        "--duration",
-        "2.5",
-        "--radius",
-        "0.25",
-        "--params",
-        lax,
-        "--plot",
-        tmp_path / "a.png",
-    ]
+    """In lockstep, so that the machine's speed changes nothing."""
+    text = "lockstep: true\nuse_sim_time: true\nlook_ahead: 10\nstart_delay: 4\n"
+    options = ["--duration", "2.5", "--radius", "0.25", "--plot", tmp_path / "a.png"]
+    options += ["--params", write(tmp_path / "lockstep.yaml", text)]
     output = subprocess.check_output(
         [sys.executable, "-m", "cck_ros.cli", "demo", *options, "--json"]
     )
     result = json.loads(output)
-    assert 0 < result["mean_error_m"] < 0.01 and result["rate_hz"] > 0
+    assert 0 < result["mean_error_m"] < 1e-4
+    assert result["rate_hz"] == pytest.approx(200, rel=0.05)
     assert set(released.interface()["json"]["demo"]) <= result.keys()
     assert (tmp_path / "a.png").exists()
