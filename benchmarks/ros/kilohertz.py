@@ -1,6 +1,5 @@
 """The rigid Panda at 1 kHz for a minute, between two quarter minutes of a bare rclpy echo."""
 
-import tempfile
 from contextlib import closing
 
 import numpy as np
@@ -18,7 +17,8 @@ def _measure(probe, node, seconds):
     play([probe], seconds)
     cost = (processor_time(node.process) - before) / probe.sent
     share = np.count_nonzero(np.array(probe.latencies) < PERIOD) / probe.sent
-    return [probe.sent, *spread(probe.latencies), f"{share:.2%}", f"{1e6 * cost:.0f}"]
+    rate = f"{probe.sent / seconds:.0f}"
+    return [rate, *spread(probe.latencies), f"{share:.2%}", f"{1e6 * cost:.0f}"]
 
 
 def _echo(twin, namespace, seconds):
@@ -37,8 +37,8 @@ def _controller(twin, parameters, seconds):
 
 
 def main(seconds=60):
-    with tempfile.TemporaryDirectory() as folder, private_graph():
-        twin, parameters = kilohertz_panda(folder)
+    with private_graph():
+        twin, parameters = kilohertz_panda()
         if twin is None:
             print("Skipped: set CCK_DATA to the folder that has urdf/panda.urdf.")
             return
@@ -47,7 +47,7 @@ def main(seconds=60):
         after = _echo(twin, "/after", seconds / 4)
     header = [
         "At 1 kHz",
-        "States",
+        "States a second",
         "Median, µs",
         "p99, µs",
         "Within 1 ms",
@@ -55,6 +55,7 @@ def main(seconds=60):
     ]
     table(header, [["Echo, before", *before], ["Controller", *ours], ["Echo, after", *after]])
     print(f"The controller is {mode}, on the near tour of the MuJoCo twin.")
+    print("The driver skips each cycle that its own simulation makes it miss.")
     print(f"It has the twin's true values, horizon {HORIZON} and state_timeout {LAX_TIMEOUT:g}.")
 
 

@@ -1,9 +1,13 @@
 """A driver that plays an arm on an exact grid of stamps, and times each answer."""
 
+import atexit
 import json
 import os
+import shutil
+import tempfile
 import time
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +39,8 @@ def resident_memory(process):
     return next(int(line.split()[1]) for line in lines if line.startswith("VmRSS")) * 1024e-6
 
 
-def kilohertz_panda(folder):
+@cache
+def kilohertz_panda():
     """The rigid Panda's twin, and a parameter file with its true values and a 1 ms model."""
     twin = PANDA.at(outside("urdf"))
     if not (twin.folder / twin.urdf).exists():
@@ -43,6 +48,8 @@ def kilohertz_panda(folder):
     flaws = twin.imperfections
     values = asdict(twin.true_settings) | {"model": "panda.npz", "safe_action": "zero"}
     values |= {"command_delay": flaws.command_delay, "motor_lag": flaws.motor_lag}
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
     path = Path(folder) / "panda.yaml"
     path.write_text("".join(f"{key}: {json.dumps(value)}\n" for key, value in values.items()))
     save_model(fit(arm=path, dt=0.001), path.with_name("panda.npz"))
@@ -100,7 +107,7 @@ class Probe(Monitor):
 
         As a driver does, it skips a cycle that it has missed.
         """
-        if time.time_ns() < due + slot // 2:
+        if time.time_ns() < due + slot:
             messages = list(self._serialised_state(due))
             time.sleep(max(0, due - time.time_ns()) * 1e-9)
             self._pending[due] = start = time.perf_counter()

@@ -35,7 +35,7 @@ def _row(name, make_probe, files, repeats):
 def main(repeats=3):
     with tempfile.TemporaryDirectory() as folder, private_graph():
         rows = [_row("default", default_probe, [], repeats)]
-        twin, parameters = kilohertz_panda(folder)
+        twin, parameters = kilohertz_panda()
         if twin is not None:
             rows.append(
                 _row("panda", lambda name: Probe(name, twin.rig(), 0.001), [parameters], repeats)
