@@ -77,6 +77,15 @@ def _ip(*words):
     subprocess.run(["ip", *words], check=True)
 
 
+def _await_carrier(host):
+    """Fast DDS uses only the interfaces that are running when a process starts."""
+    for _ in range(100):
+        if b"state UP" in subprocess.check_output(["ip", "-n", host, "link", "show", "wire"]):
+            return
+        time.sleep(0.1)
+    raise RuntimeError(f"the link of {host} did not come up")
+
+
 @contextmanager
 def _hosts(loss):
     """Make both namespaces, each dropping a share of what the other sends it. Yield their names."""
@@ -94,6 +103,8 @@ def _hosts(loss):
                 _ip("-n", name, "link", "set", device, "up")
             command = ["ip", "netns", "exec", name, "nft", "-f", "-"]
             subprocess.run(command, input=table, text=True, check=True)
+        for name in names.values():
+            _await_carrier(name)
         yield names
     finally:
         for name in names.values():
