@@ -234,7 +234,9 @@ def test_an_arm_that_does_not_fall_gets_zero_torque():
 
 
 def test_every_command_is_scaled():
-    assert Controller(MODEL, torque_scale=2, safe_torque=1).step(np.nan, **GOOD).tolist() == [2, 2]
+    controller = Controller(MODEL, torque_scale=2, safe_torque=1)
+    assert controller.disable() is None
+    assert controller.step(np.nan, **GOOD).tolist() == [2, 2]
 
 
 def test_a_late_call_is_judged_as_if_the_next_came_a_period_on():
