@@ -1,7 +1,7 @@
 import pytest
 
 from cck_ros.cli.__main__ import COMMANDS, main
-from support import as_text, write
+from support import ROOT, as_text, write
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -21,11 +21,8 @@ def test_fit_inspect_and_simulate(tmp_path, cck, log, capsys):
     )
     assert (report["samples"], report["episodes"]) == (6000, 1)
     assert cck("inspect", model) == report
-    assert (report["format_version"], report["joints"], report["dt"]) == (
-        1,
-        ["joint1", "joint2"],
-        0.005,
-    )
+    assert (report["format_version"], report["dt"]) == (2, 0.005)
+    assert report["joints"] == ["joint1", "joint2"]
     circle = "--radius", "1e-1", "--period", "1"
     result = cck(
         "simulate", "--model", model, *circle, "--plot", pictures[1], "--animate", pictures[2]
@@ -35,6 +32,7 @@ def test_fit_inspect_and_simulate(tmp_path, cck, log, capsys):
     assert main(["inspect", str(model)]) == 0 and "Verdict     accepted" in capsys.readouterr().out
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("method", ["dmdc", "hybrid", "bilinear"])
 def test_the_papers_other_models_can_be_saved_and_run(tmp_path, cck, method):
     assert cck("fit", "--method", method, "-o", tmp_path / "m.npz")["method"] == method
@@ -70,9 +68,9 @@ def test_a_diverged_run_is_an_error(tmp_path, refusal):
 
 
 def test_a_failed_fit_leaves_the_older_model(tmp_path, refusal, log):
-    model, short = (
-        write(tmp_path / "m.npz", "older"),
-        write(tmp_path / "s.csv", as_text(log[0], log[1][:200])),
-    )
+    older = (ROOT / "test" / "fixtures" / "mechanical_v1.npz").read_bytes()
+    model = tmp_path / "m.npz"
+    model.write_bytes(older)
+    short = write(tmp_path / "s.csv", as_text(log[0], log[1][:200]))
     assert "A fit needs 2.5 s" in refusal("fit", short, "-o", model)
-    assert model.read_text() == "older" and len(list(tmp_path.iterdir())) == 2
+    assert model.read_bytes() == older and len(list(tmp_path.iterdir())) == 2
