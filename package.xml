@@ -2,7 +2,7 @@
 <package format="3">
   <name>cck_ros</name>
   <version>0.1.0</version>
-  <description>Control-Coherent Koopman models and real-time MPC for rigid and elastic robot arms</description>
+  <description>Control-Coherent Koopman models and real-time MPC for robot arms</description>
   <maintainer email="maintainers@example.org">The cck_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 

@@ -14,7 +14,7 @@ HAS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64' and pytho
 setup(
     name=PACKAGE,
     version="0.1.0",
-    description="Control-Coherent Koopman models and real-time MPC for rigid and elastic robot arms",
+    description="Control-Coherent Koopman models and real-time MPC for robot arms",
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
