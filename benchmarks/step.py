@@ -24,6 +24,7 @@ from cck_ros.koopman.model import KoopmanModel
 from cck_ros.koopman.physics import physics_model
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
+from cck_ros.reference.home_circle import fit_circle
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import Run
 from cck_ros.simulation.simulated_arm import SimulatedArm
@@ -80,7 +81,8 @@ def course(name):
     if name == "two links":
         arm, laps = laps_from_rest(Arm(), CircleSettings())
         return Course(arm, cck_ros.load_model(), laps)
-    settings, circle = draft_arm(outside("urdf/panda.urdf"), "", "", name == "rigid Panda")
+    draft = draft_arm(outside("urdf/panda.urdf"), rigid=name == "rigid Panda")
+    settings, circle = fit_circle(draft.settings)
     if settings.rigid:
         settings = replace(settings, rotor_inertia=PANDA.rotor_inertia, rotor_damping=PANDA.viscous)
     arm, laps = laps_from_rest(Arm(replace(settings, rotor_friction=(0.0,))), circle)
