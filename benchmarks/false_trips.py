@@ -39,7 +39,7 @@ def fast_tour(twin, kind, speed, seconds, seed):
 
 
 def twin_row(name, folder, routine, seconds, payload=0.0):
-    """One routine of one twin. A payload is picked up after the first second."""
+    """One routine of one twin. A payload is picked up at once, after the first second."""
     trial = new_trial(name, folder)
     speed = 0.0
     if ROUTINES[routine]:

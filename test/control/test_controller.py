@@ -204,7 +204,7 @@ def test_the_models_weights_are_defaults_that_the_user_overrides():
 
 
 @pytest.mark.parametrize(
-    ("settings", "share"), [({}, 1), ({"safe_action": "zero"}, 0), ({"safe_torque": 1e-9}, 0)]
+    ("settings", "share"), [({}, 1), ({"safe_action": "zero"}, 0), ({"safe_torque": (0, 1e-9)}, 0)]
 )
 def test_an_arm_under_gravity_is_not_dropped_unless_that_is_chosen(settings, share):
     arm = Arm(ArmSettings(gravity=(0, -9.81, 0)))
