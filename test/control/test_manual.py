@@ -4,6 +4,7 @@ import re
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from cck_ros.arm.arm import Arm
 from cck_ros.simulation.plant import Plant
@@ -38,6 +39,7 @@ def test_the_control_loop_takes_the_arm_to_its_goal():
     np.testing.assert_allclose(robot.read().position - Arm().home, [0.2, -0.1], atol=1e-4)
 
 
+@pytest.mark.study
 def test_fitting_and_simulating(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
