@@ -239,7 +239,7 @@ def test_engaging_under_load_is_bumpless(compensated):
 
 
 @pytest.mark.parametrize(
-    ("name", "mass"), [("default", 2), ("upright", 2), ("ur5", 1.5), ("panda", 1.5), ("geared", 1)]
+    ("name", "mass"), [("default", 2), ("upright", 2), ("ur5", 2), ("panda", 2), ("geared", 1)]
 )
 @pytest.mark.parametrize("seconds", [0.0, 0.3])
 def test_neither_stiction_nor_picking_up_a_payload_is_a_fault(name, mass, seconds):
@@ -249,3 +249,14 @@ def test_neither_stiction_nor_picking_up_a_payload_is_a_fault(name, mass, second
     trial.run(0.3)
     trial.move_by(0.3, 0.7)
     assert trial.run(0.9).detection_time == np.inf, trial.controller.fault
+
+
+@pytest.mark.parametrize("name", ["panda", "ur5", "geared", "springy", "upright"])
+def test_a_stiff_answer_to_a_sudden_load_is_no_wrong_sign(name):
+    """For a moment the command is half the load, just as if it had caused that load itself."""
+    for mass in (1.0, 1.5, 2.0):
+        trial = trial_of(name, torque_weight=0.0005, velocity_weight=0.7, observer_rate=25)
+        trial.run(0.1)
+        trial.rig.set_payload(mass)
+        trial.run(0.15)
+        assert "sign" not in trial.controller.fault, mass

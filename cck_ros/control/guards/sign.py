@@ -22,6 +22,8 @@ FAR_BETTER = 0.15
 """One sign fits far better if its mean squared misfit is below this share of the other's."""
 GROWTH = 1.3
 """The estimate is running away if it is this many times as large before its last filter."""
+RUNAWAY = 0.1
+"""The joint too must run away, at this speed in rad/s. A stiff loop catches a load far sooner."""
 EARLY = 0.15
 """The share of the threshold from which an estimate that runs away proves a wrong sign."""
 
@@ -44,7 +46,8 @@ def weigh_signs(joints: Array, estimate: Array, sent: Array, state: Array, inter
         if joint["misfit_if_wrong"] < FAR_BETTER * joint["misfit_if_right"]:
             # A sudden load fits for a moment too, but by then it has stopped growing.
             growing = abs(estimate[index]["quick_external"]) > GROWTH * abs(external)
-            if abs(external) > (EARLY if growing else 1.0) * joint["threshold"]:
+            runs_away = growing and speed > RUNAWAY
+            if abs(external) > (EARLY if runs_away else 1.0) * joint["threshold"]:
                 return index
         elif joint["misfit_if_right"] < FAR_BETTER * joint["misfit_if_wrong"]:
             sent[index]["on_probation"] = joint["moved"] < PROOF_TIME

@@ -86,11 +86,16 @@ def test_a_sign_is_wrong_if_the_estimate_is_minus_twice_the_command(
     joint, external, command, growth, wrong
 ):
     signs = Signs()
-    finding = signs.run(3, external, command, growth, joint=joint)
+    finding = signs.run(3, external, command, growth, speeds=(0, 0.101), joint=joint)
     assert bool(finding) == wrong and signs.on_probation() == [1, 1]
     assert signs.sent["reversed"].tolist() == [wrong and joint == 0, wrong and joint == 1]
     if wrong:
         assert finding.response is Response.REST and NAMES[joint] in finding.reason
+
+
+@pytest.mark.parametrize(("external", "wrong"), [(-6.1, False), (-41, True)])
+def test_a_joint_that_only_creeps_needs_a_whole_contact_to_prove_it_wrong(external, wrong):
+    assert bool(Signs().run(3, external, -external / 2, 1.31, speeds=(0, 0.099))) == wrong
 
 
 @pytest.mark.parametrize(
