@@ -154,9 +154,9 @@ def test_trials_have_the_delay_and_the_noise_of_the_log():
     assert outcome(lag=0.06).error > 3 * clean.error
 
 
-def test_the_plants_are_not_the_model_and_have_bodies_if_any_fit_has(model):
+def test_the_plants_are_not_the_model_and_have_bodies_if_any_fit_has(paper_model):
     halves = [model_of(RIGID), model_of(RIGID)]
-    harsh = harsher(model, Findings(alternatives=[model, *halves], delay=0.004))
+    harsh = harsher(paper_model, Findings(alternatives=[paper_model, *halves], delay=0.004))
     assert all(each.source is half for each, half in zip(harsh, halves, strict=True))
     assert all(each.timing.command_delay >= 0.006 and each.timing.jitter for each in harsh)
 
