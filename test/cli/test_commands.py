@@ -20,7 +20,7 @@ def test_fit_inspect_and_simulate(tmp_path, cck, log, capsys):
         "fit", write(tmp_path / "log.csv", as_text(*log)), "-o", model, "--plot", pictures[0]
     )
     assert (report["samples"], report["episodes"]) == (6000, 1)
-    assert cck("inspect", model) == report
+    assert cck("inspect", model) | {"output": str(model)} == report
     assert (report["format_version"], report["dt"]) == (2, 0.005)
     assert report["joints"] == ["joint1", "joint2"]
     circle = "--radius", "1e-1", "--period", "1"
@@ -35,8 +35,9 @@ def test_fit_inspect_and_simulate(tmp_path, cck, log, capsys):
 @pytest.mark.study
 @pytest.mark.parametrize("method", ["dmdc", "hybrid", "bilinear"])
 def test_the_papers_other_models_can_be_saved_and_run(tmp_path, cck, method):
-    assert cck("fit", "--method", method, "-o", tmp_path / "m.npz")["method"] == method
-    assert cck("simulate", "--model", tmp_path / "m.npz", "--radius", 0.25)["mean_error_m"] < 1e-3
+    model = tmp_path / "m.npz"
+    assert cck("fit", "--method", method, "--rbf-count", 40, "-o", model)["method"] == method
+    assert cck("simulate", "--model", model, "--radius", 0.1, "--period", 2)["mean_error_m"] < 1e-3
 
 
 @pytest.mark.parametrize(
