@@ -26,7 +26,6 @@ BENCHMARKS = {
     "soak": "ros.soak.main",
     "joins": "ros.joins.main",
     "two-hosts": "ros.two_hosts.main",
-    "own-arm": "ros.own_arm.main",
 }
 """The module and the function of each benchmark."""
 USUAL = ["accuracy", "step", "fit", "latency"]
