@@ -15,7 +15,7 @@ from cck_ros.laws.relifted.estimator import Estimator
 from cck_ros.laws.relifted.estimator_gain import EstimatorGains
 from cck_ros.laws.relifted.friction import friction_of
 from cck_ros.laws.relifted.linear_model import LAST_STEP, LinearModel
-from cck_ros.laws.relifted.payload import PayloadEstimator
+from cck_ros.laws.relifted.payload.estimator import PayloadEstimator
 from cck_ros.laws.relifted.physics_dynamics import PhysicsDynamics, RigidPhysicsDynamics
 from cck_ros.laws.relifted.planner import Planner, input_limit
 from cck_ros.laws.relifted.predictor import Predictor

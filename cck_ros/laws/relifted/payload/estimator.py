@@ -14,7 +14,7 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.core.linear_algebra import add_product, add_products, add_scaled, multiply
 from cck_ros.laws.law import ControlError, Payload
-from cck_ros.laws.relifted.payload_regression import apply, learn, new_regression
+from cck_ros.laws.relifted.payload.regression import apply, learn, new_regression
 from cck_ros.laws.relifted.physics_dynamics import Equations, PhysicsDynamics
 
 LEARNING_INTERVAL = 0.02
