@@ -216,8 +216,6 @@ class ControlLoop:
 
     def _assess(self) -> None:
         """Tell the supervisor whether the last state, as every encoder has it, is fit to start."""
-        if self._heard == -math.inf:
-            return
         state = np.where(np.isnan(self._sensed), self._filler.state, self._sensed)
         objection = self.guards.objection_to_starting(state)
         if not (objection or self.supervisor.autostart or self.guards.rate.settled):

@@ -21,7 +21,7 @@ LIMIT_TIME = 0.05
 LIMIT_ROOM = 1e-3
 """An arm that starts past a joint limit has that limit moved to this far beyond it, in rad."""
 WORK_RATE = 20_000
-"""Small iterations of the active-set method for each second of the period; each takes 5 µs."""
+"""Small iterations of the active-set method that are allowed for each second of the period."""
 FREE, LIMITED, NOT_FINITE, OUT_OF_RANGE = range(4)
 """How planning can end. A limited plan has a limit active."""
 
