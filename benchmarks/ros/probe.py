@@ -4,6 +4,7 @@ import atexit
 import json
 import os
 import shutil
+import struct
 import tempfile
 import time
 from dataclasses import asdict
@@ -11,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from rclpy.serialization import deserialize_message, serialize_message
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
@@ -19,12 +20,14 @@ from benchmarks.common import outside
 from cck_ros import fit, save_model
 from cck_ros.arm.arm import Arm
 from cck_ros.nodes.motion.messages import trajectory_message
-from cck_ros.nodes.shared.messages import LISTENING, as_stamp, doubles, nanoseconds
+from cck_ros.nodes.shared.cdr import BILLION, HEADER_SIZE
+from cck_ros.nodes.shared.messages import LISTENING
 from cck_ros.nodes.shared.monitor import START_UP, Monitor
 from cck_ros.studies.twins import PANDA
 
 LAX_TIMEOUT = 2.0
 """The controller's ``state_timeout`` in s, so that a stall of the probe ends no measurement."""
+STAMP = struct.Struct("<iI")
 
 
 def processor_time(process):
@@ -56,6 +59,26 @@ def kilohertz_panda():
     return twin, path
 
 
+class StateBytes:
+    """Writes states into the bytes of an example, since rclpy would be too slow for 1 kHz."""
+
+    def __init__(self, joints):
+        markers = np.arange(1.0, 1 + 2 * len(joints)).reshape(2, -1)
+        positions, velocities = markers.tolist()
+        example = JointState(name=list(joints), position=positions, velocity=velocities)
+        self._data = bytearray(serialize_message(example))
+        self._fields = [
+            np.frombuffer(self._data, float, len(joints), self._data.index(each.tobytes()))
+            for each in markers
+        ]
+
+    def write(self, stamp, angle, velocity):
+        STAMP.pack_into(self._data, HEADER_SIZE, *divmod(stamp, BILLION))
+        self._fields[0][:] = angle
+        self._fields[1][:] = velocity
+        return bytes(self._data)
+
+
 class Probe(Monitor):
     """Only the middleware and the answering node lie between its two readings of the clock.
 
@@ -70,7 +93,7 @@ class Probe(Monitor):
         self._rig = rig
         self._sides = sides
         self._outputs = [self.create_publisher(JointState, topic, 10) for topic in sides]
-        self._message = JointState(name=list(self.arm.joints))
+        self._states = StateBytes(self.arm.joints)
         self._pending = {}
         self._references = self.create_publisher(JointTrajectory, "joint_trajectory", 1)
         self.create_subscription(JointState, "motor_commands", self._on_bytes, LISTENING, raw=True)
@@ -88,19 +111,16 @@ class Probe(Monitor):
 
     def _on_bytes(self, data):
         arrived = time.perf_counter()
-        message = deserialize_message(data, JointState)
-        self._rig.command(self._rig.time, np.array(message.effort))
-        start = self._pending.pop(nanoseconds(message.header.stamp), None)
+        efforts = np.frombuffer(data[-8 * self.arm.count :])  # They end the message.
+        self._rig.command(self._rig.time, efforts)
+        seconds, nanoseconds = STAMP.unpack_from(data, HEADER_SIZE)
+        start = self._pending.pop(seconds * BILLION + nanoseconds, None)
         if start is not None:
             self.latencies.append(arrived - start)
 
     def _serialised_state(self, stamp):
         sides = self._rig.measure().reshape(2, 2, -1)[-len(self._sides) :]
-        self._message.header.stamp = as_stamp(stamp)
-        for angle, velocity in sides:
-            self._message.position = doubles(angle)
-            self._message.velocity = doubles(velocity)
-            yield serialize_message(self._message)
+        return [self._states.write(stamp, *side) for side in sides]
 
     def exchange(self, due, slot):
         """Publish the state at ``due`` and listen for the answer, within a slot. Both are in ns.
@@ -108,7 +128,7 @@ class Probe(Monitor):
         As a driver does, it skips a cycle that it has missed.
         """
         if time.time_ns() < due + slot:
-            messages = list(self._serialised_state(due))
+            messages = self._serialised_state(due)
             time.sleep(max(0, due - time.time_ns()) * 1e-9)
             self._pending[due] = start = time.perf_counter()
             for output, data in zip(self._outputs, messages, strict=True):
