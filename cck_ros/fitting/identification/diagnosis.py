@@ -20,6 +20,10 @@ HEAVIEST_TOOL = 0.6
 """The largest share of the arm's own mass that can pass for a tool."""
 USUAL_SCALE = 1.9
 """A joint may take this many times more or less torque than the URDF's without suspicion."""
+AT_ODDS = 2.0
+"""A joint contradicts the others if it fits this many times better with parameters of its own."""
+SOMEWHAT_AT_ODDS = 1.5
+"""This is enough where something else is amiss too."""
 ROUGH = 0.25
 """An inertia whose standard error is over this share of it earns a warning."""
 UNKNOWN = 2.0
@@ -189,13 +193,21 @@ def _scaled_alike(scales: Array) -> bool:
     return bool(np.mean(alike & _beyond(known, USUAL_SCALE)) > 0.7)
 
 
+def _scaled_alone(scales: Array) -> Array:
+    """For each joint, whether its scale is unusual and the next one's is not, as no tool gives."""
+    usual = (scales > 0) & ~_beyond(scales, np.sqrt(USUAL_SCALE))
+    return _beyond(scales, USUAL_SCALE) & np.append(usual[1:], False)
+
+
 def _unlike_the_urdf(arm: Arm, equations: Equations, estimate: ArmEstimate, scales: Array) -> Array:
     """For each joint, whether it calls for links that cannot be the stated ones."""
     stated = arm.linkage.bodies()
     # The joints share their links, so one that fits well only by itself contradicts the others.
-    at_odds = estimate.scatter > 2 * estimate.least_scatter
-    share = np.where(_beyond(scales, USUAL_SCALE**2), 0.03, 0.1)
-    suspects = at_odds & (estimate.scatter > share * rms(equations.load))
+    load = rms(equations.load)
+    amiss = _scaled_alone(scales) | (estimate.scatter > 0.5 * load)
+    at_odds = estimate.scatter > np.where(amiss, SOMEWHAT_AT_ODDS, AT_ODDS) * estimate.least_scatter
+    share = np.where(amiss | _beyond(scales, USUAL_SCALE**2), 0.03, 0.1)
+    suspects = at_odds & (estimate.scatter > share * load)
     suspects[stated.joints[estimate.divergence > MOST_DIVERGENCE]] = True
     suspects[-1] |= estimate.masses.value[-1] > HEAVIEST_TOOL * stated.inertias[:, 0].sum()
     return suspects

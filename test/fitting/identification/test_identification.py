@@ -140,6 +140,13 @@ def test_a_mislabelled_torque_is_named(request, kind, scale, cause, joints):
     assert is_physical(found.links.estimate.bodies) and (found.arm.actuators.inertia > 0).all()
 
 
+@pytest.mark.parametrize("kind", ["rigid", "elastic"])
+def test_a_scale_is_found_on_a_joint_that_carries_no_weight(request, kind):
+    found = identified(request.getfixturevalue(kind), lambda episode: episode.torques * (3, 1, 1))
+    (problem,) = found.problems
+    assert "waist" in problem and "another unit" in problem
+
+
 def test_a_driver_that_compensates_gravity_unannounced_is_named(elastic, rigid):
     true = with_tool(RIGID.arm.linkage.bodies())
     found = identified(rigid, lambda e: e.torques - gravity(true, e.states[:, 6:9].T).T)
