@@ -12,7 +12,7 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.core.reports import finite
 from cck_ros.fitting.findings import Findings, TorqueErrors
-from cck_ros.fitting.trials.conditions import EXTRA_DELAY, EXTRA_JITTER
+from cck_ros.fitting.trials.conditions import EXTRA_DELAY, EXTRA_JITTER, LONG_DELAY
 from cck_ros.fitting.trials.trial import Outcome
 from cck_ros.fitting.trials.tuning import LARGEST_ERROR, LOUDEST, Rung, Tuning, tune
 from cck_ros.fitting.validation import PREDICTION_TIME, PredictionError, prediction_error
@@ -57,6 +57,7 @@ def pass_verdict(
         **_trial_figures(tuning),
         "warnings": [
             *model.report.get("warnings", ()),
+            *_warn_of_long_delay(findings),
             *_warn_of_chatter(tuning),
             *_warn_of_straying(model, tuning),
         ],
@@ -118,6 +119,12 @@ def _check_trials(tuning: Tuning, findings: Findings) -> list[str]:
     """Say why no weights were chosen, from the rung that came nearest."""
     if tuning.chosen:
         return []
+    if any(rung.works for rung in tuning.tried) and findings.delay > LONG_DELAY:
+        return [
+            f"No weights suit both a delay of {1e3 * findings.delay:.0f} ms and none, and the logs "
+            "may show either. Check that their torques and angles are stamped by one clock. If the "
+            "delay is real, shorten it; or set the weights yourself, and allow_rejected."
+        ]
     if any(rung.works for rung in tuning.tried):
         return [
             "Its controller has no margin: whatever the weights, it fails with "
@@ -138,6 +145,16 @@ def _check_trials(tuning: Tuning, findings: Findings) -> list[str]:
         f"Its controller is unstable or inaccurate: on an arm like the logged one it {how}. Check "
         "torque_limit, velocity_limit and the actuator parameters. Then record for longer, with "
         "more dither or quieter sensors."
+    ]
+
+
+def _warn_of_long_delay(findings: Findings) -> list[str]:
+    if findings.delay <= LONG_DELAY:
+        return []
+    return [
+        f"The commands seem to act {1e3 * findings.delay:.0f} ms late. Torques that were stamped "
+        "too early look the same, so only weights that also suit a prompt arm can pass. "
+        "Check the log's clocks. If the delay is real, shorten it, or set the weights yourself."
     ]
 
 

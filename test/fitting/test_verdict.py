@@ -162,6 +162,17 @@ def test_the_plants_are_not_the_model_and_have_bodies_if_any_fit_has(paper_model
 
 
 @pytest.mark.study
+def test_a_long_delay_may_be_the_logs_own_so_the_weights_suit_a_prompt_arm_too():
+    model = judged(delay=0.022, links=sensors(angle=3e-6))
+    assert model.report["verdict"] == "accepted"
+    assert any("22 ms late" in each for each in model.report["warnings"])
+    arm = Arm(RIGID)
+    law = supervised_mpc(model, arm, MpcSettings.for_model(model, {}), SIMULATED)
+    run = run_closed_loop(law, arm, trial_motion(model, arm), 4, Imperfections(command_delay=0.002))
+    assert not run.fault and run.chatter(arm.torque_limit) < 0.02
+
+
+@pytest.mark.study
 def test_a_noisy_pendulum_is_driven_by_its_accepted_model(tmp_path, cck):
     pytest.importorskip("mujoco")
     from cck_ros.studies.twins import Twin

@@ -25,6 +25,8 @@ EXTRA_NOISE = 1.5
 """They have this multiple of the log's noise."""
 PARAMETER_ERRORS = (0.9, 1.1)
 """They have, in turn, these multiples of the identified inertia and friction."""
+LONG_DELAY = 0.01
+"""A longer dead time, in s, may be no more than an offset between the clocks of a log's columns."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,10 @@ def harsher(model: KoopmanModel, findings: Findings) -> list[Conditions]:
         delay = findings.delay + EXTRA_DELAY
         timing = replace(logged.timing, command_delay=delay, jitter=EXTRA_JITTER)
         harsh.append(Conditions(logged.source, timing, EXTRA_NOISE * logged.noise, scale))
+    if findings.delay > LONG_DELAY:
+        # No log can tell the two apart, and compensating a delay that is not there is unstable too.
+        prompt = replace(harsh[0].timing, command_delay=EXTRA_DELAY, jitter=0.0)
+        harsh.append(replace(harsh[0], timing=prompt))
     return harsh
 
 
