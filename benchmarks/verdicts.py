@@ -61,9 +61,9 @@ def swapped_torques(log, joints):
     log[[first, second]] = log[[second, first]].to_numpy()
 
 
-def early_torques(log, joints):
+def early_torques(rows, log, joints):
     columns = log.filter(regex="/torque").columns
-    log[columns] = log[columns].shift(-4).ffill()
+    log[columns] = log[columns].shift(-rows).ffill()
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,10 @@ CASES = {
     "one torque's sign": Case(mislabel=scaled("{1}/torque", -1)),
     "torques times 1.4": Case(mislabel=scaled("/torque", 1.4)),
     "one torque times 3": Case(mislabel=scaled("{0}/torque", 3)),
+    "one torque times 0.4": Case(mislabel=scaled("{1}/torque", 0.4)),
     "two torques swapped": Case(mislabel=swapped_torques),
-    "torques 20 ms early": Case(mislabel=early_torques),
+    "torques 10 ms early": Case(mislabel=partial(early_torques, 2)),
+    "torques 20 ms early": Case(mislabel=partial(early_torques, 4)),
     "one joint's direction": Case(mislabel=scaled("{1}/", -1)),
     "velocities halved": Case(mislabel=scaled("velocity", 0.5)),
 }
