@@ -83,7 +83,8 @@ class Spline(NamedTuple):
         kept = max(int(self.starts.searchsorted(time)), 1)
         piece = max(int(onward.starts.searchsorted(time, side="right")) - 1, 0)
         cut = _shifted(onward.coefficients[:, piece], time - onward.starts[piece])
-        starts = [np.minimum(self.starts[:kept], time), [time], onward.starts[piece + 1 :]]
+        earlier = np.minimum(self.starts[:kept], time)
+        starts = [earlier, np.array([time]), onward.starts[piece + 1 :]]
         parts = [self.coefficients[:, :kept], cut[:, None], onward.coefficients[:, piece + 1 :]]
         return Spline(np.concatenate(starts), np.concatenate(parts, axis=1))
 
@@ -118,8 +119,8 @@ def scan(coefficients: Array, spans: Array, count: int, orders: int = 3) -> Arra
     The coefficients have shape (6, K, N), and the result has shape (orders, count, K, N).
     """
     stretch = (spans ** _POWERS[:, None])[:, :, None]
-    values = _scan_basis(count)[: orders * count] @ (coefficients * stretch).reshape(TERMS, -1)
-    values = values.reshape(orders, count, *coefficients.shape[1:])
+    sampled = _scan_basis(count)[: orders * count] @ (coefficients * stretch).reshape(TERMS, -1)
+    values: Array = sampled.reshape(orders, count, *coefficients.shape[1:])
     values[1:] /= stretch[1:orders, None]
     return values
 

@@ -67,11 +67,13 @@ def _drivetrain(actuators: Actuators) -> Drivetrain:
             actuators.inertia, actuators.damping, no_springs, np.zeros(count), actuators.friction
         )
     stretch = np.hstack([np.eye(count), -np.diag(actuators.gear_ratio)])
+    springs = 1 / actuators.compliance
+    offset = -actuators.deflection(np.zeros(4 * count))
     return Drivetrain(
         inertia=np.pad(actuators.inertia, (0, count)),
         damping=np.pad(actuators.damping, (0, count)),
-        stiffness=stretch.T @ np.diag(actuators.stiffness) @ stretch,
-        preload=stretch.T @ (actuators.stiffness * actuators.offset),
+        stiffness=stretch.T @ np.diag(springs) @ stretch,
+        preload=stretch.T @ (springs * offset),
         friction=actuators.friction,
     )
 
