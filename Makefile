@@ -8,6 +8,9 @@ ROS := $(if $(SOURCED),,ros,)
 # ROS's compiled messages need the system's numpy, so pip must find extras that suit it.
 KEEP := $(if $(SOURCED),numpy==$(shell $(PYTHON) -c "import numpy; print(numpy.__version__)"))
 TESTING := fast+daqp+bags+xacro+mujoco+test$(if $(SOURCED),,+urdf+interfaces)
+# Packages are installed without bytecode (see below). Many containers set this, and every process
+# would then spend seconds compiling its imports anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo install test warm lint docs benchmark
 
