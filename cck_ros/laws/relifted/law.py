@@ -167,9 +167,9 @@ class ReliftedMpc(Law):
         self._periods_to_renewal = RENEWAL_PERIODS
 
     def _relift(self) -> None:
-        self.dynamics.relift(self.estimator.state, self.planner.plan)
         if self.payload:
-            self.payload.add_to_forcing(self._answer.samples)
+            self.payload.feed_forward(self._answer.samples)
+        self.dynamics.relift(self.estimator.state, self.planner.plan)
 
     def _adapt(self, payload: PayloadEstimator) -> None:
         """Learn from the last step, unless a limit held the torque back."""

@@ -42,6 +42,8 @@ class Equations(NamedTuple):
     """Takes values at the estimate and at the knots to each row of the forcing."""
     mobility: Array
     """W at a recent pose, renewed in place; shape (N, N)."""
+    load_torques: Array
+    """What a payload adds to h at the estimate and at each knot, N·m; shape (1 + K, N)."""
 
 
 @compilable
@@ -94,6 +96,7 @@ def relift(
         needed = joint_torques(bodies, motion[0], motion[1], motion[2], 1.0)
         for joint in range(count):
             needed[joint] += equations.link_inertia[joint] * motion[2, joint]
+            needed[joint] += equations.load_torques[point, joint]
             torques[point, joint] = equations.link_torque[joint, size] - needed[joint]
             accelerations[point, joint] = motion[2, joint]
     add_products(accelerations, equations.mobility, torques)
@@ -143,6 +146,7 @@ class PhysicsDynamics(Dynamics):
             knots=knots,
             interpolation=_interpolation(knots, horizon),
             mobility=np.zeros((count, count)),
+            load_torques=np.zeros((1 + len(knots), count)),
         )
         self._learnt = physics.learnt
         self._on_learnt = on_learnt.T.copy()

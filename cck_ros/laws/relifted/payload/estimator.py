@@ -12,10 +12,10 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import Bodies, joint_torques
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, rehearsed
-from cck_ros.core.linear_algebra import add_product, add_products, add_scaled, multiply
+from cck_ros.core.linear_algebra import add_scaled, store
 from cck_ros.laws.law import ControlError, Payload
 from cck_ros.laws.relifted.payload.regression import apply, learn, new_regression
-from cck_ros.laws.relifted.physics_dynamics import Equations, PhysicsDynamics
+from cck_ros.laws.relifted.physics_dynamics import PhysicsDynamics
 
 LEARNING_INTERVAL = 0.02
 """The time in s between two steps of the recursion."""
@@ -24,25 +24,19 @@ DOUBT_TIME = 0.3
 
 
 @compilable
-def add_load(load: Bodies, equations: Equations, forcing: Array, samples: Array) -> None:
-    """Add to the forcing ``−A_xa W τ``, where τ is the torque that moves the load as it should.
+def carry_load(load: Bodies, knots: Array, torques: Array, samples: Array) -> None:
+    """Write `Equations.load_torques`: the torques that move the load as the reference does.
 
     ``samples`` is the reference now, and then along the last plan; shape (H + 2, 3, N).
     """
-    count = samples.shape[2]
-    accelerations = np.zeros((1 + len(equations.knots), count))
-    for point in range(len(accelerations)):
+    for point in range(len(torques)):
         # The next plan starts a step after the last one did.
-        first = 2 + equations.knots[point - 1] if point else 0
+        first = 2 + knots[point - 1] if point else 0
         last = first + 1 if point else 2
-        motion = np.zeros((3, count))
+        motion = np.zeros(samples.shape[1:])
         add_scaled(motion, 0.5, samples[first])
         add_scaled(motion, 0.5, samples[last])
-        torque = joint_torques(load, motion[0], motion[1], motion[2], 1.0)
-        for joint in range(count):
-            torque[joint] = -torque[joint]
-        add_product(accelerations[point], equations.mobility, torque)
-    add_products(forcing, equations.spread, multiply(equations.interpolation, accelerations))
+        store(torques[point], joint_torques(load, motion[0], motion[1], motion[2], 1.0))
 
 
 class PayloadEstimator(Payload):
@@ -64,9 +58,9 @@ class PayloadEstimator(Payload):
         self._past = deque([self._regression.parameters.copy()], remembered)
         self.has_jumped = False
         """Set when the estimate has been replaced at a stroke, for the law to smooth over."""
-        forcing = dynamics.planning.forcing
-        samples = np.zeros((len(forcing) - 1, 3, arm.count))
-        self._add_load = rehearsed(add_load, self._load, dynamics.equations, forcing, samples)
+        samples = np.zeros((len(dynamics.planning.forcing) - 1, 3, arm.count))
+        at_knots = dynamics.equations.knots, dynamics.equations.load_torques
+        self._carry_load = rehearsed(carry_load, self._load, *at_knots, samples)
         size = len(dynamics.curvature)
         idle = np.zeros((3, arm.count)), np.zeros((size + arm.count, size)), np.zeros(size)
         self._learn = rehearsed(learn, self._load, self._regression, friction, *idle, 0.0, 0.0)
@@ -118,7 +112,7 @@ class PayloadEstimator(Payload):
                 f"the payload is over max_payload, {self._most:g} kg. Put it down, or raise that"
             )
 
-    def add_to_forcing(self, samples: Array) -> None:
-        """Let the forcing, which has just been renewed for the bare arm, count the load too."""
-        dynamics = self._dynamics
-        self._add_load(self._load, dynamics.equations, dynamics.planning.forcing, samples)
+    def feed_forward(self, samples: Array) -> None:
+        """Let the next forcing count the load along the reference, as `carry_load` does."""
+        equations = self._dynamics.equations
+        self._carry_load(self._load, equations.knots, equations.load_torques, samples)
