@@ -28,7 +28,7 @@ LOOP = ["control/test_loop.py", "control/test_handover.py"]
 GUARDS = ["control/guards", "control/test_loop.py"]
 TESTS = {
     "control.sensing.conventions": ["control/sensing/test_conventions.py"],
-    "control.sensing.readings": ["control/test_controller.py"],
+    "control.sensing.readings": ["control/sensing/test_readings.py", "control/test_controller.py"],
     "control.guards.contact": GUARDS,
     "control.guards.encoders": ["control/guards"],
     "control.guards.envelope": GUARDS,
@@ -37,7 +37,7 @@ TESTS = {
     "control.guards.guards": GUARDS,
     "control.safety": ["control/test_output.py", "control/test_loop.py"],
     "control.supervisor": LOOP,
-    "control.output": ["control/test_output.py", *LOOP],
+    "control.output": ["control/test_output.py", *LOOP, "control/test_controller.py"],
     "control.loop": [*LOOP, "control/test_controller.py"],
     "control.controller": ["control/test_controller.py", "control/test_loop.py"],
     "laws.external_torque": ["laws/test_external_torque.py"],

@@ -290,3 +290,8 @@ def test_conventions_that_would_misread_the_arm_are_refused(arm, driver, message
 )
 def test_a_rigid_arm_is_read_at_its_joints(ratio, driver):
     Reader({"rigid": True, "gear_ratio": ratio}, **driver).check([0.3, -1.0], 0.5)
+
+
+def test_a_velocity_without_its_angle_is_not_passed_on():
+    state = Reader().read([np.nan, np.nan, 5, 5, 0.1, 1, 0.5, 0.5])
+    np.testing.assert_array_equal(state, [np.nan] * 4 + [0.1, 1, 0.5, 0.5])
