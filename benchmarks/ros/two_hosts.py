@@ -31,6 +31,7 @@ ADDRESSES = {"driver": "192.0.2.1", "controller": "192.0.2.2"}
 CASES = [
     # The driver's clock is ahead by so many s; packets lost, in %; it subscribes reliably.
     (0, 0, False),
+    (0, 1, False),
     (3.7, 1, False),
     (-3.7, 1, False),
     (-0.008, 1, False),
@@ -38,8 +39,11 @@ CASES = [
 ]
 
 
-def drive(offset, reliable):
-    """Run the simulator, and print the longest time in s that it went without a command."""
+def drive(offset, reliable, seconds):
+    """Run the simulator, and print the longest time in s that it went without a command.
+
+    Only the first ``seconds`` count, since the controller's end leaves a gap of its own.
+    """
     arrivals = []
 
     class RemoteSimulator(Simulator):
@@ -55,7 +59,8 @@ def drive(offset, reliable):
             return super().create_subscription(kind, topic, timed, quality, **options)
 
     run_node(RemoteSimulator, "simulator")
-    print(np.diff(arrivals).max(initial=0))
+    counted = [each for each in arrivals if each < arrivals[0] + seconds]
+    print(np.diff(counted).max(initial=0))
 
 
 def control(offset, seconds):
@@ -128,7 +133,7 @@ def _packets(host):
 
 def _row(offset, loss, reliable, seconds):
     with _hosts(loss) as hosts:
-        driver = _start("driver", hosts["driver"], offset, reliable)
+        driver = _start("driver", hosts["driver"], offset, reliable, seconds)
         try:
             outcome = _start("controller", hosts["controller"], offset, seconds).communicate()[0]
         finally:
