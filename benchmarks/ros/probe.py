@@ -134,7 +134,9 @@ class Probe(Monitor):
             for output, data in zip(self._outputs, messages, strict=True):
                 output.publish(data)
             self.sent += 1
-            while due in self._pending and (left := start + 1e-9 * slot - time.perf_counter()) > 0:
+            # To wait out the whole slot for a node that is still silent would slow the states.
+            end = start + 1e-9 * (slot if self.latencies else slot / 4)
+            while due in self._pending and (left := end - time.perf_counter()) > 0:
                 self.listen(left)
         self._rig.advance_to(self._rig.time + self.period)
 
