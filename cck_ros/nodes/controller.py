@@ -71,7 +71,7 @@ class ControllerNode(CckNode):
         arm = Arm(self.settings(ArmSettings))
         safety = self.settings(SafetySettings)
         loop = Controller.from_law(supervised_mpc(model, arm, weights, safety), arm, safety)
-        solver = "its own active set" if model.relifts else choose_solver(weights.solver)
+        solver = "built-in active set" if model.relifts else choose_solver(weights.solver)
         self.get_logger().info(
             f"{model.method} model with {model.observables.kind} observables, "
             f"{1 / model.dt:g} Hz, solver {solver}"
