@@ -12,6 +12,8 @@ import numpy as np
 from benchmarks.common import cck, measured, table
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.matrices import coherent_input_matrix
+from cck_ros.fitting.families.moments import sum_moments
 from cck_ros.fitting.families.paper import choose_radial_basis
 from cck_ros.koopman import regression
 from cck_ros.logs.writer import LogWriter
@@ -42,8 +44,8 @@ def _regress(library):
     basis = choose_radial_basis(episodes, arm.actuators, 200, 0)
 
     def fit():
-        inputs = regression.coherent_input_matrix(arm.actuators, 0.005, basis.size)
-        regression.fit_cck(regression.sum_moments(episodes, basis, basis.size), inputs)
+        inputs = coherent_input_matrix(arm.actuators, 0.005, basis.size)
+        regression.fit_cck(sum_moments(episodes, basis, basis.size), inputs)
 
     if library == "pykoop":
         fit = _pykoop_fit(episodes, basis)

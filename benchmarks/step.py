@@ -17,11 +17,11 @@ import cck_ros
 from benchmarks.common import outside, spread, table
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.physics import physics_model
 from cck_ros.arm.urdf.draft import draft_arm
 from cck_ros.core.arrays import link_angles
 from cck_ros.core.reports import millimetres
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.physics import physics_model
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.reference.home_circle import fit_circle

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.storage import load_model, save_model
 from cck_ros.control.config import Config
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.storage import load_model, save_model
 from cck_ros.simulation.closed_loop import Run, simulate_circle
 
 __all__ = ["fit", "load_model", "save_model", "simulate"]

@@ -10,11 +10,11 @@ import pytest
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.physics import physics_model
 from cck_ros.control.controller import Controller
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.arrays import link_angles
-from cck_ros.koopman.physics import physics_model
 from cck_ros.laws.law import ControlError, Law
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.columns import QUANTITIES

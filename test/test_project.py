@@ -10,7 +10,7 @@ import pytest
 import cck_ros
 from support import ROOT
 
-LAYERS = ["core", "arm", "reference", "logs", "koopman", "laws", "control", "simulation"]
+LAYERS = ["core", "koopman", "arm", "reference", "logs", "laws", "control", "simulation"]
 LAYERS += ["fitting", "studies", "plots", "nodes", "cli"]
 
 

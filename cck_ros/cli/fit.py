@@ -3,14 +3,14 @@
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from pathlib import Path
 
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.storage import load_model, save_model
 from cck_ros.cli.model_summary import present
 from cck_ros.cli.tracking import Output
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import MODEL, check_writable
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.storage import load_model, save_model
 from cck_ros.plots.figures import check_picture
 from cck_ros.plots.runs import plot_verdict
 

@@ -3,12 +3,12 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from cck_ros.arm.model.storage import SHIPPED, load_model
 from cck_ros.cli.model_summary import present
 from cck_ros.cli.tracking import Output
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import MODEL
-from cck_ros.koopman.storage import SHIPPED, load_model
 from cck_ros.plots.figures import check_picture
 
 EXAMPLE = "cck inspect my_arm.npz\n  cck inspect run.csv --arm my_arm.yaml --plot run.png"

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.storage import describe
 from cck_ros.cli.tracking import Output
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.storage import describe
 
 Rows = Iterator[tuple[str, str]]
 """Lines of the summary, each as a label and its text."""

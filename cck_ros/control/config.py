@@ -12,14 +12,14 @@ from typing import Any
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.imperfections import Imperfections, MujocoSettings, SimulatorSettings
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.storage import load_model
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.node_settings import ControllerSettings, ProcessSettings, StreamSettings
 from cck_ros.control.safety import SafetySettings
 from cck_ros.core.errors import CckError
 from cck_ros.core.parameter_files import Section, read_sections
 from cck_ros.core.settings import Group, Settings, check_keys, setting
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.storage import load_model
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings
 from cck_ros.reference.excitation import RecorderSettings

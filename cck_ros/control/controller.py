@@ -10,6 +10,7 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control.config import Config
 from cck_ros.control.loop import ControlLoop
 from cck_ros.control.node_settings import ControllerSettings
@@ -21,7 +22,6 @@ from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.trajectory import checked_arrays
 

@@ -10,12 +10,12 @@ import numpy as np
 from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import PARAMETERS, Bodies
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control.guards.contact import levers
 from cck_ros.control.output import Gravity
 from cck_ros.control.safety import SafetySettings
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.external_torque import KnownLinks, LearntLinks, LinkDynamics
 from cck_ros.laws.law import ControlError, Law
 from cck_ros.laws.paper import PaperMpc

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
-from cck_ros.koopman.model import KoopmanModel
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import progress
@@ -26,7 +27,6 @@ from cck_ros.fitting.material import Material, from_logs, from_simulation
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.fitting.training import TrainingData, finely_cut
 from cck_ros.fitting.verdict import pass_verdict
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.logs.episodes import Episode
 
 STAGES = ("gathering data", "identifying the arm", "fitting the model", "judging it")

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from cck_ros.arm.model.observables import KINDS, MAX_OBSERVABLES
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Settings, setting
-from cck_ros.koopman.observables import KINDS, MAX_OBSERVABLES
 from cck_ros.logs.loading import DEFAULT_STEP
 
 METHODS = ("cck", "dmdc", "hybrid", "bilinear")

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from cck_ros.arm.actuators import Actuators, TorqueFilter
 from cck_ros.arm.arm import Arm
-from cck_ros.core.arrays import Array
+from cck_ros.arm.model.observables import Observables
+from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
 from cck_ros.fitting.identification.filtering import cut_up
-from cck_ros.koopman.model import model_episode
-from cck_ros.koopman.observables import Observables
 from cck_ros.logs.episodes import Episode, hold_out
 
 SHORTEST_EPISODE = 0.3
@@ -43,6 +43,22 @@ def finely_cut(episodes: list[Episode], dt: float) -> list[Episode]:
     """
     length = max(sum(map(len, episodes)) // 20, round(SHORTEST_EPISODE / dt) + 1, FEWEST_STEPS + 1)
     return cut_up(episodes, length)
+
+
+def model_episode(episode: Episode, actuators: Actuators, dt: float) -> Episode:
+    """An arm's episode in the model's terms.
+
+    Coulomb friction is taken off the torque, since the controller adds it back. A rigid arm's
+    torque is the filter's state, and the input is whatever would have led to the next torque.
+    """
+    motor_angle, _, angle, velocity = quarters(episode.states)
+    travel = np.diff(motor_angle, axis=0)
+    torque = episode.torques - actuators.friction_torque(np.vstack([travel, travel[-1:]]) / dt)
+    if not isinstance(actuators, TorqueFilter):
+        return Episode(episode.states, torque)
+    pole = actuators.pole(dt)
+    inputs = (np.vstack([torque[1:], torque[-1:]]) - pole * torque) / (1 - pole)
+    return Episode(actuators.state(angle, velocity, torque), inputs)
 
 
 class TrainingData:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array, link_angles, link_velocities
-from cck_ros.koopman.model import KoopmanModel, model_episode
+from cck_ros.fitting.training import model_episode
 from cck_ros.logs.episodes import Episode, thinned
 
 PREDICTION_TIME = 0.2

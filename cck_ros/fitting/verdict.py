@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.reports import finite
 from cck_ros.fitting.findings import Findings, TorqueErrors
 from cck_ros.fitting.trials.conditions import EXTRA_DELAY, EXTRA_JITTER, LONG_DELAY
 from cck_ros.fitting.trials.trial import Outcome
 from cck_ros.fitting.trials.tuning import LARGEST_ERROR, LOUDEST, Rung, Tuning, tune
 from cck_ros.fitting.validation import PREDICTION_TIME, PredictionError, prediction_error
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.logs.episodes import Episode
 
 LEAST_TRAVEL = 0.05

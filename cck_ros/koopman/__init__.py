@@ -1,1 +1,1 @@
-"""Observables, regressions, the model and its file, and validation."""
+"""Koopman regressions on plain arrays. Nothing here knows of arms."""

@@ -16,11 +16,11 @@ import numpy as np
 
 from cck_ros.arm.actuators import SLIP_SPEED, Actuators
 from cck_ros.arm.bodies import Bodies, joint_torques
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.core.linear_algebra import store
 from cck_ros.core.tables import table
-from cck_ros.koopman.model import KoopmanModel
 
 SMOOTHING = 0.012
 """The time constant in s of each of the two low-pass filters that the estimate passes through."""

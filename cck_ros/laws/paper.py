@@ -3,9 +3,9 @@
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array, link_angles
 from cck_ros.core.errors import CckError
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.qp import ParametricQp
 from cck_ros.laws.settings import MpcSettings, check_adaptable

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Settings, setting
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.solvers import SOLVERS
 
 MAX_PLAN = 600

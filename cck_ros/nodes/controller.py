@@ -10,6 +10,7 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.controller import Controller
 from cck_ros.control.goals import Tolerances
@@ -18,7 +19,6 @@ from cck_ros.control.safety import SafetySettings
 from cck_ros.control.supervised import check_retune, retune, supervised_mpc
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.laws.solvers import choose_solver
 from cck_ros.nodes.motion.messages import read_bytes

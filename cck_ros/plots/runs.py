@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
 from cck_ros.core.files import PICTURE, replacing
 from cck_ros.core.reports import millimetres
 from cck_ros.fitting.validation import PREDICTION_TIME, prediction_error
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.logs.episodes import Episode
 from cck_ros.plots.figures import COLOURS, drawing, figure, plain
 from cck_ros.simulation.closed_loop import SETTLING_TIME, Run

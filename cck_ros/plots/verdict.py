@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.fitting.trials.tuning import QUIET
 from cck_ros.fitting.validation import PREDICTION_TIME, prediction_error
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.logs.episodes import Episode
 from cck_ros.plots.figures import COLOURS, figure, plain
 

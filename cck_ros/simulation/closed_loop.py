@@ -9,13 +9,13 @@ from threadpoolctl import threadpool_limits
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control.config import Config
 from cck_ros.control.controller import Controller
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.reference.trajectory import Reference, Trajectory

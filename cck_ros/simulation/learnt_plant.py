@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.simulation.stick_slip_plant import INSTANT, coulomb_friction
 
 

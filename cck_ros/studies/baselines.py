@@ -8,10 +8,10 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.observables import Observables
+from cck_ros.arm.model.storage import load_model
 from cck_ros.control.supervised import SupervisedLaw, supervised_by_arm_file
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.observables import Observables
-from cck_ros.koopman.storage import load_model
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, run_lap
 from cck_ros.simulation.plant import Plant

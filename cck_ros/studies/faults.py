@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control.controller import Controller
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.simulated_arm import SimulatedArm
 

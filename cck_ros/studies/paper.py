@@ -10,13 +10,13 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import run_jobs
 from cck_ros.fitting.families.paper import PaperFitter
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.paper import PaperMpc
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.loading import DEFAULT_STEP

@@ -9,10 +9,10 @@ from typing import Any
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.storage import load_model
 from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.core.progress import run_jobs
 from cck_ros.core.reports import markdown, millimetres, write_csv
-from cck_ros.koopman.storage import load_model
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, run_lap

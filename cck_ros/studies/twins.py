@@ -12,13 +12,13 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.arm.urdf.draft import draft_arm
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.core.arrays import Array
 from cck_ros.core.settings import Numbers
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.excitation import RecorderSettings
 from cck_ros.reference.trajectory import Trajectory

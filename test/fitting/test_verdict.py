@@ -9,6 +9,7 @@ import pytest
 from cck_ros import fit
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.physics import physics_model
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.cli.model_summary import present
 from cck_ros.control.supervised import supervised_mpc
@@ -18,7 +19,6 @@ from cck_ros.fitting.trials.conditions import as_logged, harsher
 from cck_ros.fitting.trials.trial import Outcome, Trial, trial_motion
 from cck_ros.fitting.trials.tuning import Rung, by_preference, sensor_weights
 from cck_ros.fitting.verdict import pass_verdict
-from cck_ros.koopman.physics import physics_model
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.episodes import Episode
 from cck_ros.plots.verdict import plot_verdict

@@ -3,12 +3,13 @@ import pytest
 
 from cck_ros import CckError, fit, load_model, simulate
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.observables import Observables
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.fitting.families.moments import sum_moments
 from cck_ros.fitting.families.paper import PaperFitter
 from cck_ros.fitting.settings import FitSettings
+from cck_ros.fitting.training import model_episode
 from cck_ros.koopman import regression
-from cck_ros.koopman.model import model_episode
-from cck_ros.koopman.observables import Observables
 from cck_ros.logs.episodes import Episode, hold_out
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
 from support import ROOT
@@ -34,7 +35,7 @@ def episodes(bilinear=0.0):
 
 
 def test_cck_and_dmdc_recover_a_linear_system():
-    moments = regression.sum_moments(episodes(), LINEAR, 4)
+    moments = sum_moments(episodes(), LINEAR, 4)
     state, inputs = regression.fit_dmdc(moments)
     np.testing.assert_allclose(np.hstack([state[:3, :3], inputs[:3]]), np.hstack([A, B]), atol=1e-6)
     coherent = regression.fit_cck(moments, np.vstack([B, np.zeros(2)]))
@@ -42,7 +43,7 @@ def test_cck_and_dmdc_recover_a_linear_system():
 
 
 def test_the_bilinear_fit_recovers_a_bilinear_system():
-    moments = regression.sum_moments(episodes(0.05), LINEAR, 4, bilinear=True)
+    moments = sum_moments(episodes(0.05), LINEAR, 4, bilinear=True)
     _, inputs, bilinear = regression.fit_bilinear(moments, 2, 1e-12)
     np.testing.assert_allclose(inputs[:3] + bilinear[:3, :, 3], B, atol=1e-6)  # z[3] is 1.
     np.testing.assert_allclose(bilinear[:3, :, :3], 0.05 * N, atol=1e-6)

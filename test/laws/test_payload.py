@@ -7,8 +7,8 @@ from cck_ros import CckError, Controller, load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import pseudo_inertia
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.physics import physics_model
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.koopman.physics import physics_model
 from cck_ros.simulation.simulated_arm import SimulatedArm
 from support import ROOT
 

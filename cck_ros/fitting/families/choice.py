@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.fitting.families.learnt import fit_learnt
 from cck_ros.fitting.families.paper import PaperFitter
 from cck_ros.fitting.families.physics import COMPLETE, fit_physics, torque_errors
@@ -10,7 +11,6 @@ from cck_ros.fitting.identification.identify import Identification
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.fitting.training import TrainingData, finely_cut
 from cck_ros.fitting.validation import prediction_error
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.logs.episodes import Episode
 
 POOR = 0.25

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators
+from cck_ros.arm.model.observables import Mechanical
 from cck_ros.core.arrays import Array, link_angles
-from cck_ros.koopman.observables import Mechanical
 
 MECHANICAL_BUDGET = 700
 """The most mechanical observables that a control step can afford."""

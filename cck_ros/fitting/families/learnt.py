@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cck_ros.arm.model.matrices import coherent_input_matrix
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.observables import Observables
 from cck_ros.core.arrays import link_velocities
 from cck_ros.fitting.families.harmonics import choose_mechanical
+from cck_ros.fitting.families.moments import fit_link_acceleration, sum_moments
 from cck_ros.fitting.training import TrainingData, spread_out
 from cck_ros.fitting.validation import prediction_error
-from cck_ros.koopman import regression
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.observables import Observables
 from cck_ros.logs.episodes import Episode, thinned
 
 SMOOTHING_TIMES = (0.0, 0.02, 0.05, 0.12)
@@ -56,11 +57,10 @@ def _models(
 ) -> list[KoopmanModel]:
     """The model that the episodes give with each ridge."""
     actuators = data.arm.actuators
-    moments = regression.sum_moments(episodes, observables, observables.state_size)
-    inputs = regression.coherent_input_matrix(actuators, data.dt, observables.state_size)
+    moments = sum_moments(episodes, observables, observables.state_size)
+    inputs = coherent_input_matrix(actuators, data.dt, observables.state_size)
     matrices = (
-        regression.fit_link_acceleration(moments, observables, actuators, data.dt, ridge)
-        for ridge in ridges
+        fit_link_acceleration(moments, observables, actuators, data.dt, ridge) for ridge in ridges
     )
     head = data.arm.joints, data.dt, "cck", actuators, observables
     return [KoopmanModel(*head, state, inputs, data.data_range) for state in matrices]

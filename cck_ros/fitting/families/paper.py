@@ -8,14 +8,16 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.matrices import coherent_input_matrix, with_exact_rows
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.observables import Observables, RadialBasis
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.fitting.families.moments import sum_moments
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.fitting.training import TrainingData, spread_out
 from cck_ros.fitting.validation import prediction_error
 from cck_ros.koopman import regression
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.observables import Observables, RadialBasis
 from cck_ros.logs.episodes import Episode
 from cck_ros.simulation.plant import Plant
 
@@ -62,7 +64,7 @@ class PaperFitter:
         settings = replace(self._settings, **changes)  # type: ignore[arg-type]
         euler = settings.discretisation == "euler"
         actuators = self._data.arm.actuators
-        coherent = regression.coherent_input_matrix(actuators, settings.dt, self._basis.size, euler)
+        coherent = coherent_input_matrix(actuators, settings.dt, self._basis.size, euler)
         if settings.operator == "direct":
             return self._model(settings, self._encoded(), coherent)
         if settings.method == "cck":
@@ -74,13 +76,13 @@ class PaperFitter:
 
     @cached_property
     def _moments(self) -> regression.Moments:
-        return regression.sum_moments(self._data.training, self._basis, self._basis.size)
+        return sum_moments(self._data.training, self._basis, self._basis.size)
 
     def _model(self, settings: FitSettings, state: Array, inputs: Array) -> KoopmanModel:
         arm = self._data.arm
         if settings.exact_rows or not arm.actuators.elastic:
             euler = settings.discretisation == "euler"
-            state = regression.with_exact_rows(state, arm.actuators, settings.dt, euler)
+            state = with_exact_rows(state, arm.actuators, settings.dt, euler)
         return KoopmanModel(
             joints=arm.joints,
             dt=settings.dt,
@@ -95,9 +97,7 @@ class PaperFitter:
     def _bilinear(self, settings: FitSettings) -> KoopmanModel:
         """It has N + 1 times the unknowns and is unstable without a ridge, so it gets the best."""
         data = self._data
-        moments = regression.sum_moments(
-            data.training, self._basis, self._basis.size, bilinear=True
-        )
+        moments = sum_moments(data.training, self._basis, self._basis.size, bilinear=True)
         models = []
         for ridge in BILINEAR_RIDGES:
             state, inputs, bilinear = regression.fit_bilinear(moments, data.arm.count, ridge)

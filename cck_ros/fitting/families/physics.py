@@ -4,6 +4,8 @@ from dataclasses import replace
 
 from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.bodies import Bodies, inertia_matrix
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.physics import physics_model
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.fitting.families.residual import with_residual
 from cck_ros.fitting.findings import TorqueErrors
@@ -11,9 +13,7 @@ from cck_ros.fitting.identification import filtering
 from cck_ros.fitting.identification.equations import equations_of
 from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.identify import IdentifiedLinks
-from cck_ros.fitting.training import TrainingData
-from cck_ros.koopman.model import KoopmanModel, model_episode
-from cck_ros.koopman.physics import physics_model
+from cck_ros.fitting.training import TrainingData, model_episode
 from cck_ros.logs.episodes import Episode
 
 COMPLETE = 0.03

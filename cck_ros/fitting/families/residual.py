@@ -10,6 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from cck_ros.arm.bodies import Bodies
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.observables import Mechanical
+from cck_ros.arm.model.physics import physics_model
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.fitting.families.harmonics import choose_mechanical
 from cck_ros.fitting.identification import filtering
@@ -17,9 +20,6 @@ from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.training import TrainingData
 from cck_ros.fitting.validation import prediction_error
 from cck_ros.koopman import regression
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.observables import Mechanical
-from cck_ros.koopman.physics import physics_model
 
 RIDGES = (1e-3, 1e-2, 1e-1, 1.0)
 OUTER_SHARE = 0.25

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
 from cck_ros.fitting.findings import Findings, SensorQuality
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.simulation.learnt_plant import LearntPlant
 from cck_ros.simulation.sensors import CYCLE
 from cck_ros.simulation.stick_slip_plant import StickSlipPlant

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control.controller import Controller
 from cck_ros.control.guards.contact import levers
 from cck_ros.control.supervised import supervised_mpc
@@ -12,7 +13,6 @@ from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.errors import CckError
 from cck_ros.fitting.trials.conditions import Conditions
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import SIMULATED

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.progress import progress
 from cck_ros.fitting.findings import Findings
 from cck_ros.fitting.trials.conditions import Conditions, as_logged, harsher
 from cck_ros.fitting.trials.trial import Outcome, Trial, Weights
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.settings import MpcSettings
 
 TUNED = ("torque_weight", "velocity_weight", "observer_rate")

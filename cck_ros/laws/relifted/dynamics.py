@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.relifted.linear_model import LAST_STEP, PLAN, LinearModel, Plan
 
 

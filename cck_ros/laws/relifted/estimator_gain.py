@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array, link_angles, link_velocities, quarters
-from cck_ros.koopman.model import KoopmanModel
 
 ROTOR_HASTE = 3.8
 """Friction reverses at once, so a rotor's disturbance is learnt this much faster than a link's."""

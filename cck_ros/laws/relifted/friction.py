@@ -6,9 +6,9 @@ The model knows nothing of that friction, so the rest of the law takes it to be 
 import numpy as np
 
 from cck_ros.arm.actuators import SLIP_SPEED
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, rehearsed
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.relifted.linear_model import Plan
 
 REFERENCE_SLIP = 0.001

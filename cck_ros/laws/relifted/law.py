@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.observables import Physics
 from cck_ros.core.arrays import Array, link_angles, plain
 from cck_ros.core.compiled import compilable, rehearsed
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.observables import Physics
 from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.relifted.dynamics import Dynamics, FilteredDynamics
 from cck_ros.laws.relifted.estimator import Estimator

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from cck_ros.arm.bodies import Bodies, inertia_matrix, joint_torques
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.observables import Physics
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.core.linear_algebra import add_products, add_scaled, inverse, multiply, store
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.observables import Physics
 from cck_ros.laws.relifted.dynamics import Dynamics
 from cck_ros.laws.relifted.linear_model import LinearModel, Plan
 

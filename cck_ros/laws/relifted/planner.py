@@ -3,10 +3,10 @@
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, rehearsed
 from cck_ros.core.linear_algebra import store
-from cck_ros.koopman.model import KoopmanModel
 from cck_ros.laws.law import ControlError
 from cck_ros.laws.relifted.active_set import LOWER, SOFTNESS, UPPER, Limits, keep_to_limits
 from cck_ros.laws.relifted.dynamics import Dynamics

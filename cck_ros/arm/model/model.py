@@ -5,27 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cck_ros.arm.actuators import Actuators, TorqueFilter
+from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.bodies import Bodies
-from cck_ros.core.arrays import Array, link_angles, quarters
-from cck_ros.koopman.observables import Observables
-from cck_ros.logs.episodes import Episode
-
-
-def model_episode(episode: Episode, actuators: Actuators, dt: float) -> Episode:
-    """An arm's episode in the model's terms.
-
-    Coulomb friction is taken off the torque, since the controller adds it back. A rigid arm's
-    torque is the filter's state, and the input is whatever would have led to the next torque.
-    """
-    motor_angle, _, angle, velocity = quarters(episode.states)
-    travel = np.diff(motor_angle, axis=0)
-    torque = episode.torques - actuators.friction_torque(np.vstack([travel, travel[-1:]]) / dt)
-    if not isinstance(actuators, TorqueFilter):
-        return Episode(episode.states, torque)
-    pole = actuators.pole(dt)
-    inputs = (np.vstack([torque[1:], torque[-1:]]) - pole * torque) / (1 - pole)
-    return Episode(actuators.state(angle, velocity, torque), inputs)
+from cck_ros.arm.model.observables import Observables
+from cck_ros.core.arrays import Array, link_angles
 
 
 @dataclass(frozen=True)

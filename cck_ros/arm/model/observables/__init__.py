@@ -3,10 +3,10 @@
 To add a kind, subclass `Observables` in a new file, and name the class in `KINDS`.
 """
 
-from cck_ros.koopman.observables.linear import Observables
-from cck_ros.koopman.observables.mechanical import Mechanical
-from cck_ros.koopman.observables.physics import Physics
-from cck_ros.koopman.observables.radial_basis import RadialBasis
+from cck_ros.arm.model.observables.linear import Observables
+from cck_ros.arm.model.observables.mechanical import Mechanical
+from cck_ros.arm.model.observables.physics import Physics
+from cck_ros.arm.model.observables.radial_basis import RadialBasis
 
 __all__ = ["KINDS", "MAX_OBSERVABLES", "Mechanical", "Observables", "Physics", "RadialBasis"]
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators, TorqueFilter
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.observables import KINDS
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import MODEL, read_bytes, replacing
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.observables import KINDS
 
 FORMAT_VERSION = 2
 """The newest version that can be read. A model is written in the oldest that holds it."""
@@ -126,7 +126,7 @@ def _check(model: KoopmanModel, arrays: dict[str, Array]) -> None:
 def load_model(path: str | Path = "") -> KoopmanModel:
     """Read a model. ``""`` is the default arm's shipped model, and ``"paper"`` its RBF model."""
     if isinstance(path, str) and path in SHIPPED:
-        path = Path(__file__).parents[1] / "models" / SHIPPED[path]
+        path = Path(__file__).parents[2] / "models" / SHIPPED[path]
     content = io.BytesIO(read_bytes(Path(path).expanduser(), MAX_MODEL_BYTES))
     try:
         if sum(entry.file_size for entry in zipfile.ZipFile(content).infolist()) > MAX_MODEL_BYTES:

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from cck_ros import CckError, load_model, save_model
+from cck_ros.arm.model.storage import describe
 from cck_ros.control.config import Config
-from cck_ros.koopman.storage import describe
 from support import ROOT
 
 FIXTURES = ROOT / "test" / "fixtures"

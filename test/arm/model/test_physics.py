@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.physics import physics_model
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.koopman.physics import physics_model
 from cck_ros.simulation.plant import Plant
 
 

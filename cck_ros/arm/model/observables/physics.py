@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from cck_ros.arm.bodies import PARAMETERS, Bodies, inertia_matrix, joint_torques
+from cck_ros.arm.model.observables.linear import Observables
+from cck_ros.arm.model.observables.mechanical import Mechanical
 from cck_ros.core.arrays import Array, link_angles, link_velocities
-from cck_ros.koopman.observables.linear import Observables
-from cck_ros.koopman.observables.mechanical import Mechanical
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.bodies import Bodies
+from cck_ros.arm.model.matrices import coasting_matrix, coherent_input_matrix, velocity_spread
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.observables import Observables, Physics
 from cck_ros.core.arrays import Array
-from cck_ros.koopman.model import KoopmanModel
-from cck_ros.koopman.observables import Observables, Physics
-from cck_ros.koopman.regression import coasting_matrix, coherent_input_matrix, velocity_spread
 
 
 def physics_model(

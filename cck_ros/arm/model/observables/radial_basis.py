@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from cck_ros.arm.model.observables.linear import Observables
 from cck_ros.core.arrays import Array
-from cck_ros.koopman.observables.linear import Observables
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,36 @@
+"""The parts of A and B that follow from an arm's actuators, and are never fitted."""
+
+import numpy as np
+
+from cck_ros.arm.actuators import Actuators
+from cck_ros.core.arrays import Array, link_angles, link_velocities
+
+
+def coherent_input_matrix(actuators: Actuators, dt: float, rows: int, euler: bool = False) -> Array:
+    """``B = [B_p; 0]``: torque moves the actuators, and all else only through them."""
+    driven = actuators.discretise(dt, euler)[1]
+    return np.vstack([driven, np.zeros((rows - len(driven), actuators.count))])
+
+
+def with_exact_rows(state_matrix: Array, actuators: Actuators, dt: float, euler: bool) -> Array:
+    """A with the actuators' own linear equations in place of their fitted rows."""
+    rows = actuators.discretise(dt, euler)[0]
+    exact = state_matrix.copy()
+    exact[: len(rows)] = 0
+    exact[: len(rows), : rows.shape[1]] = rows
+    return exact
+
+
+def coasting_matrix(actuators: Actuators, dt: float, size: int) -> Array:
+    """The rows of A that give x⁺ while no link accelerates; shape (n, ``size``)."""
+    count = actuators.count
+    state_size = len(actuators.coordinates())
+    coasting = with_exact_rows(np.eye(state_size, size), actuators, dt, euler=False)
+    coasting[:, :state_size][link_angles(count), link_velocities(count)] = dt * np.eye(count)
+    return coasting
+
+
+def velocity_spread(actuators: Actuators, dt: float) -> Array:
+    """What a link that gains unit velocity evenly over a step adds to x⁺; shape (n, N)."""
+    each = np.eye(actuators.count)
+    return np.vstack([actuators.drag(dt), dt / 2 * each, each])
