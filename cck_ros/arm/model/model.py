@@ -8,6 +8,7 @@ import numpy as np
 from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.bodies import Bodies
 from cck_ros.arm.model.observables import Observables
+from cck_ros.arm.model.springs import HiddenSprings
 from cck_ros.core.arrays import Array, link_angles
 
 
@@ -40,6 +41,10 @@ class KoopmanModel:
     """Validation figures and the verdict."""
     weights: dict[str, float] = field(default_factory=dict)
     """The controller's settings that the fit chose, by name."""
+    springs: HiddenSprings | None = None
+    """The gears' elasticity, if the fit found any in an arm that is declared rigid."""
+    effects: dict[str, Array] = field(default_factory=dict)
+    """The parameters of what the joints do beyond Coulomb and viscous friction, by name."""
 
     @property
     def bodies(self) -> Bodies | None:

@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,12 @@ import numpy as np
 from cck_ros.arm.actuators import Actuators, ElasticActuators, TorqueFilter
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.observables import KINDS
+from cck_ros.arm.model.springs import HiddenSprings
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import MODEL, read_bytes, replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The newest version that can be read. A model is written in the oldest that holds it."""
 MAX_MODEL_BYTES = 256 * 2**20
 SHIPPED = {"": "default.npz", "paper": "paper.npz"}
@@ -29,6 +30,8 @@ def describe(model: KoopmanModel) -> dict[str, Any]:
     # A rigid arm's rotor inertia came with version 2, as did the weights.
     is_newer = model.weights or (not actuators.elastic and actuators.inertia.any())
     version = 2 if is_newer else model.observables.format_version
+    if model.springs or model.effects or "margins" in model.report:
+        version = 3
     names = [field.name for field in fields(actuators)]
     if version == 1 and not actuators.elastic:
         names.remove("inertia")
@@ -56,6 +59,11 @@ def save_model(model: KoopmanModel, path: str | Path) -> None:
     }
     for name, array in model.observables.arrays().items():
         arrays[f"observables_{name}"] = array
+    for name, array in model.effects.items():
+        arrays[f"effects_{name}"] = array
+    if model.springs:
+        for name, value in asdict(model.springs).items():
+            arrays[f"springs_{name}"] = np.asarray(value, dtype=float)
     if model.bilinear is not None:
         arrays["bilinear"] = model.bilinear
     with replacing(Path(path), MODEL) as scratch, scratch.open("wb") as file:
@@ -76,12 +84,29 @@ def _actuators(metadata: dict[str, Any]) -> Actuators:
     return TorqueFilter(**values) if rigid else ElasticActuators(**values)
 
 
+def _with_prefix(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
+    """The arrays whose names begin with a prefix, under the rest of their names."""
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
+
+
+def _springs(arrays: dict[str, Array], count: int) -> HiddenSprings | None:
+    """The hidden springs of a file, if it has any. Raises ValueError if none can be so."""
+    values = _with_prefix(arrays, "springs_")
+    if not values:
+        return None
+    compliance = values["compliance"]
+    damping_time = float(values["damping_time"])
+    if compliance.shape != (count,) or compliance.min() < 0 or damping_time < 0:
+        raise ValueError(f"its springs have compliance {compliance} and damping {damping_time}")
+    return HiddenSprings(compliance, damping_time, bool(values["link_side"]))
+
+
 def _model(metadata: dict[str, Any], arrays: dict[str, Array]) -> KoopmanModel:
     """The model of a file's content. Raises ValueError or LookupError if that is damaged."""
     for name, array in arrays.items():
         if not np.isfinite(array).all():
             raise ValueError(f"{name} is not finite")
-    unprefixed = {name.removeprefix("observables_"): array for name, array in arrays.items()}
+    unprefixed = _with_prefix(arrays, "observables_")
     model = KoopmanModel(
         joints=tuple(map(str, metadata["joints"])),
         dt=float(metadata["dt"]),
@@ -95,6 +120,8 @@ def _model(metadata: dict[str, Any], arrays: dict[str, Array]) -> KoopmanModel:
         delay=float(metadata["delay"]),
         report=dict(metadata["report"]),
         weights={str(name): float(value) for name, value in metadata.get("weights", {}).items()},
+        springs=_springs(arrays, len(metadata["joints"])),
+        effects=_with_prefix(arrays, "effects_"),
     )
     _check(model, arrays)
     return model
