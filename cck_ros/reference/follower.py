@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cck_ros.core.arrays import Array, plain
-from cck_ros.core.compiled import rehearsed
+from cck_ros.core.arrays import Array
 from cck_ros.reference.joining import (
     NEAR,
     SHORTEST,
@@ -17,7 +16,7 @@ from cck_ros.reference.joining import (
     transit,
 )
 from cck_ros.reference.limits import MotionLimits
-from cck_ros.reference.spline import Spline, sample_pieces
+from cck_ros.reference.spline import Spline
 from cck_ros.reference.stream import SMOOTHING, Estimate, Setpoint, Stream
 from cck_ros.reference.target import Target, check_angles, check_speed, check_timing, nearest_turn
 from cck_ros.reference.trajectory import QUINTIC_PEAK, Extent, Reference
@@ -45,22 +44,19 @@ class Follower:
         self._approach_speed = approach_speed
         self._speed_limit = speed_limit
         self._engaged = False
-        self._path = Spline.resting(0.0, np.zeros(len(speed_limit)))
+        self.path = Spline.resting(0.0, np.zeros(len(speed_limit)))
+        """The reference, in the caller's time. It is replaced, and never changed in place."""
         self._onward: Reference | None = None  # It takes over where the path ends.
         self._expiry = np.inf
-        fast = rehearsed(
-            sample_pieces, np.zeros((1, 3, len(speed_limit))), *self._path, np.zeros(1)
-        )
-        self._sample_pieces = None if fast is sample_pieces else fast
 
     def sample(self, times: Array) -> Array:
         """Angle, velocity and acceleration at each of some rising times; shape (K, 3, N)."""
         if self._onward is None:
-            return self._sample_path(times)
+            return self.path.sample(times)
         samples = self._onward.sample(times)
-        if times[0] < self._path.end:
-            joining = times < self._path.end
-            return np.where(joining[:, None, None], self._sample_path(times), samples)
+        if times[0] < self.path.end:
+            joining = times < self.path.end
+            return np.where(joining[:, None, None], self.path.sample(times), samples)
         return samples
 
     def at(self, time: float) -> Array:
@@ -70,13 +66,13 @@ class Follower:
     @property
     def end(self) -> float:
         """The time from which the reference rests, s."""
-        return self._path.end if self._onward is None else np.inf
+        return self.path.end if self._onward is None else np.inf
 
     def engage(self, time: float, angle: Array, velocity: Array) -> None:
         """Start from the arm's own motion. A target that has ended by now is forgotten."""
         self._engaged = True
         self.stream.clear()
-        self._path = stop(time, np.array([angle, velocity, np.zeros_like(angle)]), self.limits)
+        self.path = stop(time, np.array([angle, velocity, np.zeros_like(angle)]), self.limits)
         if self._onward is not None and time <= self._expiry:
             self._join_reference(time, self._onward)
         elif self.target is not None and time <= self.target.last:
@@ -94,7 +90,7 @@ class Follower:
         self.target = None
         self.stream.clear()
         if self._engaged:
-            self._path = stopped(self._path.since(time - MEMORY), time, self.limits)
+            self.path = stopped(self.path.since(time - MEMORY), time, self.limits)
 
     def follow(self, time: float, reference: Reference, end: float = np.inf) -> None:
         """Follow any function of time, unchecked; if released, once engaged before ``end``."""
@@ -130,18 +126,10 @@ class Follower:
         delay = self._join_target(now, target) if self._engaged else 0.0
         return f"the limits let the arm meet it only {delay:.2f} s late." if delay > LATE else ""
 
-    def _sample_path(self, times: Array) -> Array:
-        path = self._path
-        if self._sample_pieces is None:
-            return path.sample(times)
-        samples = np.empty((len(times), 3, len(self._speed_limit)))
-        self._sample_pieces(samples, plain(path.starts), plain(path.coefficients), plain(times))
-        return samples
-
     def _leave_reference(self, time: float) -> None:
         """Go back to a spline alone, which stops if nothing else is joined to it."""
         if self._onward is not None and self._engaged:
-            self._path = stop(time, self.at(time), self.limits)
+            self.path = stop(time, self.at(time), self.limits)
         self._onward = None
 
     def _pace(self, asked: Array, own: Array) -> Array:
@@ -151,21 +139,21 @@ class Follower:
     def _join_target(self, now: float, target: Target) -> float:
         """Lead onto a trajectory. Returns how late, in s, the reference meets it."""
         time = max(now, target.start)
-        present = self._path.since(now - MEMORY)
+        present = self.path.since(now - MEMORY)
         asked = QUINTIC_PEAK * target.lead_speed(time, at(present, time)[0])
         pace = self._pace(asked, target.extent.speed)
         destination = Destination(target.spline, target.first, target.extent, pace)
         way = join(present, time, destination, self.limits)
         self.target = target
         self._onward = None
-        self._path = way.then(way.end, target.spline)
+        self.path = way.then(way.end, target.spline)
         return way.end - max(time, target.first)
 
     def _join_reference(self, time: float, reference: Reference) -> None:
         ahead = reference.sample(time + _SURVEY)
         reach = Extent.of(ahead[:, 0], ahead[:, 1])
         pace = self._pace(np.zeros_like(reach.speed), 1.01 * reach.speed)
-        self._path = join(self._path, time, Destination(reference, time, reach, pace), self.limits)
+        self.path = join(self.path, time, Destination(reference, time, reach, pace), self.limits)
 
     def _follow_setpoint(self, point: Setpoint) -> str:
         """Follow one point of a stream. One beyond a joint limit is moved onto the limit."""
@@ -209,7 +197,7 @@ class Follower:
         if not fits or (rest < limits.lower).any() or (rest > limits.upper).any():
             return False
         back = transit(braking.end, rest, pose.extent.lowest, self._approach_speed, limits)
-        present = self._path.since(now - MEMORY)
-        self._path = present.then(now, way).then(expiry, braking).then(braking.end, back)
+        present = self.path.since(now - MEMORY)
+        self.path = present.then(now, way).then(expiry, braking).then(braking.end, back)
         self.target = pose
         return True
