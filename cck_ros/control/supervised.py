@@ -16,13 +16,13 @@ from cck_ros.control.output import Gravity
 from cck_ros.control.safety import SafetySettings
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.koopman.solvers import fallback
 from cck_ros.laws.external_torque import KnownLinks, LearntLinks, LinkDynamics
 from cck_ros.laws.law import ControlError, Law
 from cck_ros.laws.paper import PaperMpc
 from cck_ros.laws.relifted import ReliftedMpc
 from cck_ros.laws.servo import MotorPd, ServoGains, pd_gains
 from cck_ros.laws.settings import MAX_PLAN, MpcSettings
-from cck_ros.laws.solvers import fallback
 
 UNEXPLAINED_BY_A_MODEL = 0.01
 """The RMS torque that a model is taken to miss if its report is silent, in torque limits."""

@@ -6,8 +6,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array, link_angles
 from cck_ros.core.errors import CckError
-from cck_ros.laws.law import InitialConditions, Law
-from cck_ros.laws.qp import ParametricQp
+from cck_ros.koopman.qp import ParametricQp, QpError
+from cck_ros.laws.law import ControlError, InitialConditions, Law
 from cck_ros.laws.settings import MpcSettings, check_adaptable
 from cck_ros.reference.trajectory import Reference, Trajectory
 
@@ -89,14 +89,17 @@ class PaperMpc(Law):
         self._model = model
         self._torque_limit = arm.torque_limit
         self._preview_times = model.dt * np.arange(settings.paper_horizon + 1)
-        self._problem = PaperProblem(model, arm.torque_limit, settings)
+        self.retune(settings)
         self._reference: Reference = Trajectory.resting(np.zeros(model.count))
         self.angle = np.zeros(model.count)
         self.target = np.zeros(model.count)
 
     def retune(self, settings: MpcSettings) -> None:
         """Take new weights. This is safe from another thread."""
-        self._problem = PaperProblem(self._model, self._torque_limit, settings)
+        try:
+            self._problem = PaperProblem(self._model, self._torque_limit, settings)
+        except QpError as error:
+            raise ControlError(str(error)) from None
 
     def engage(self, initial: InitialConditions) -> None:
         self._reference = initial.reference
@@ -106,4 +109,7 @@ class PaperMpc(Law):
         preview = self._reference.sample(time + self._preview_times)
         self.target = preview[0, 0]
         self.angle = state[link_angles(count)]
-        return self._problem.plan(state, preview[1:, :2].ravel())[:count]
+        try:
+            return self._problem.plan(state, preview[1:, :2].ravel())[:count]
+        except QpError as error:
+            raise ControlError(str(error)) from None

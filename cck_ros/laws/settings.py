@@ -7,7 +7,7 @@ from typing import Any
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Settings, setting
-from cck_ros.laws.solvers import SOLVERS
+from cck_ros.koopman.solvers import SOLVERS
 
 MAX_PLAN = 600
 """The most torques in a plan: horizon times joints."""

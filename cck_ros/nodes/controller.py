@@ -19,8 +19,8 @@ from cck_ros.control.safety import SafetySettings
 from cck_ros.control.supervised import check_retune, retune, supervised_mpc
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.koopman.solvers import choose_solver
 from cck_ros.laws.settings import MpcSettings
-from cck_ros.laws.solvers import choose_solver
 from cck_ros.nodes.motion.messages import read_bytes
 from cck_ros.nodes.motion.reports import PlotTopics, StateTopic
 from cck_ros.nodes.shared.base import CckNode, run_node

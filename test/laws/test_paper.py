@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from cck_ros.laws.law import ControlError
+from cck_ros.koopman.qp import ParametricQp, QpError
+from cck_ros.koopman.solvers import make_solver
 from cck_ros.laws.paper import PaperProblem
-from cck_ros.laws.qp import ParametricQp
 from cck_ros.laws.settings import MpcSettings
-from cck_ros.laws.solvers import make_solver
 from cck_ros.simulation.plant import Plant
 
 SOLVERS = [
@@ -49,7 +48,7 @@ def test_the_papers_plan_is_the_bounded_least_squares_solution(arm, paper_model,
 def test_a_failed_solve_poisons_no_other(solver):
     qp = ParametricQp(np.eye(2, 4), np.ones(2), solver)
     for free in ([np.nan, 0], [np.inf, 0]):
-        with pytest.raises(ControlError):
+        with pytest.raises(QpError):
             qp.constrain(np.array(free))
         np.testing.assert_allclose(qp.constrain(np.array([1.5, 0.2])), [1, 0.2], atol=1e-7)
 

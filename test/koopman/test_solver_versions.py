@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cck_ros import CckError, Controller, load_model
-from cck_ros.laws import solvers
+from cck_ros.koopman import solvers
 
 
 @pytest.fixture(autouse=True)

@@ -4,8 +4,12 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from cck_ros.core.arrays import Array
-from cck_ros.laws.law import ControlError
-from cck_ros.laws.solvers import Solver, make_solver
+from cck_ros.core.errors import CckError
+from cck_ros.koopman.solvers import Solver, make_solver
+
+
+class QpError(CckError):
+    """A QP has no solution that can be trusted. The message says why."""
 
 
 class ParametricQp:
@@ -20,7 +24,7 @@ class ParametricQp:
         try:
             factor = cholesky(on_plan.T @ on_plan)
         except (np.linalg.LinAlgError, ValueError):
-            raise ControlError("the QP's Hessian is singular or not finite") from None
+            raise QpError("the QP's Hessian is singular or not finite") from None
         self._limit = limit
         self._inverse_factor = solve_triangular(factor, np.eye(len(limit)), trans="T").T
         self._row_lengths = np.linalg.norm(self._inverse_factor, axis=1)
@@ -42,10 +46,10 @@ class ParametricQp:
         if np.count_nonzero(np.abs(free) < self._limit) == len(free):
             return free
         if not np.abs(free).max() < 1e9:
-            raise ControlError("the plan is not finite")
+            raise QpError("the plan is not finite")
         lower = (-self._limit - free) / self._row_lengths
         upper = (self._limit - free) / self._row_lengths
         shortest = self.start_solver().solve(lower, upper)
         if shortest is None:
-            raise ControlError("the QP solver failed")
+            raise QpError("the QP solver failed")
         return free + self._inverse_factor.dot(shortest)
