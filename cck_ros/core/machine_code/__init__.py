@@ -1,0 +1,1 @@
+"""Compiling entries with numba, in a process of its own, and keeping the result."""

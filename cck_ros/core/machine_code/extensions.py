@@ -1,0 +1,120 @@
+"""Teaches numba the two things that compiled code uses beyond plain Python: records and scratch."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import (
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    type_callable,
+)
+from numba.np.arrayobj import populate_array
+
+from cck_ros.core.compiled import scratch
+from cck_ros.core.records import Field, Record
+
+WORD = ir.IntType(64)
+FLOATS = ir.DoubleType().as_pointer()
+WORD_BYTES = 8
+_NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean}
+
+
+class RecordType(types.Type):
+    """numba's type for one class of `Record`. Its value is the address of the block."""
+
+    def __init__(self, record: type[Record]) -> None:
+        self.record = record
+        super().__init__(f"{record.__module__}.{record.__qualname__}")
+
+
+@register_model(RecordType)
+class _RecordModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, record_type: RecordType) -> None:
+        super().__init__(manager, record_type, WORD.as_pointer())
+
+
+def _type_of(field: Field) -> Any:
+    if field.dimensions:
+        return types.Array(types.float64, field.dimensions, "C")
+    return _NUMBERS.get(field.kind) or RecordType(field.kind)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, record_type: RecordType, name: str) -> Any:
+        field = record_type.record.fields.get(name)
+        return field and _type_of(field)
+
+
+def _array(context: Any, builder: Any, data: Any, shape: list[Any]) -> Any:
+    """Return an array of floats, laid out row by row, over memory that it does not own."""
+    strides = [WORD(WORD_BYTES)]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(types.Array(types.float64, len(shape), "C"))(context, builder)
+    populate_array(array, data, shape, strides, WORD(WORD_BYTES), meminfo=None)
+    return array._getvalue()
+
+
+def _layout_word(builder: Any, record: Any, slot: int) -> Any:
+    """Load an offset or a length. They never change, which lets loops keep them in registers."""
+    word = builder.load(builder.gep(record, [WORD(slot)]))
+    word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return word
+
+
+@lower_getattr_generic(RecordType)
+def _read_field(context: Any, builder: Any, record_type: Any, record: Any, name: str) -> Any:
+    field = record_type.record.fields[name]
+    place = builder.gep(record, [WORD(field.slot)])
+    if field.kind is float:
+        return builder.load(builder.bitcast(place, FLOATS))
+    if field.is_number:
+        return context.cast(builder, builder.load(place), types.int64, _type_of(field))
+    block = builder.gep(record, [_layout_word(builder, record, field.slot)])
+    if not field.dimensions:
+        return block
+    slots = range(field.slot + 1, field.slot + 1 + field.dimensions)
+    shape = [_layout_word(builder, record, slot) for slot in slots]
+    return _array(context, builder, builder.bitcast(block, FLOATS), shape)
+
+
+@lower_setattr_generic(RecordType)
+def _write_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    record, value = arguments
+    field = signature.args[0].record.fields[name]
+    if not field.is_number:
+        raise TypeError(f"{name} is part of its record; write into it instead")
+    stored = types.float64 if field.kind is float else types.int64
+    value = context.cast(builder, value, signature.args[1], stored)
+    place = builder.gep(record, [WORD(field.slot)])
+    builder.store(value, builder.bitcast(place, value.type.as_pointer()))
+
+
+@type_callable(scratch)
+def _type_scratch(context: Any) -> Any:
+    def typer(shape: Any) -> Any:
+        dimensions = len(shape) if isinstance(shape, types.BaseTuple) else 1
+        return types.Array(types.float64, dimensions, "C")
+
+    return typer
+
+
+@lower_builtin(scratch, types.Any)
+def _make_scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    is_tuple = isinstance(signature.args[0], types.BaseTuple)
+    shape = cgutils.unpack_tuple(builder, arguments[0]) if is_tuple else list(arguments)
+    size = shape[0]
+    for length in shape[1:]:
+        size = builder.mul(size, length)
+    data = builder.alloca(ir.DoubleType(), size=size)
+    cgutils.memset(builder, data, builder.mul(size, WORD(WORD_BYTES)), 0)
+    return _array(context, builder, data, shape)
