@@ -10,8 +10,8 @@ import pytest
 import cck_ros
 from support import ROOT
 
-LAYERS = ["core", "koopman", "arm", "reference", "logs", "laws", "control", "simulation"]
-LAYERS += ["fitting", "studies", "plots", "nodes", "cli"]
+LAYERS = ["core", "koopman", "realtime", "arm", "reference", "logs", "laws", "control"]
+LAYERS += ["simulation", "fitting", "studies", "plots", "nodes", "cli"]
 
 
 MODULES = sorted(ROOT.glob("cck_ros/*/**/*.py"))
