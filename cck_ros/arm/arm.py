@@ -32,6 +32,9 @@ class Arm:
         self.velocity_limit = self._each("velocity_limit")
         self.lower_limit = self._each("lower_limit")
         self.upper_limit = self._each("upper_limit")
+        self.drive_stiffness = self._each("drive_stiffness")
+        self.drive_damping = self._each("drive_damping")
+        self.has_impedance_drives = bool(self.drive_stiffness.any() or self.drive_damping.any())
         if (self.lower_limit >= self.upper_limit).any():
             raise CckError(
                 f"lower_limit: {self.lower_limit.tolist()} must be below "

@@ -61,6 +61,12 @@ class ArmSettings(Settings):
         (0.0,), "Motor PD that holds and records, N·m/rad. 0: from the inertia.", low=0
     )
     pd_damping: Numbers = setting((0.0,), "Its damping, N·m·s/rad. 0: from the inertia.", low=0)
+    drive_stiffness: Numbers = setting(
+        (0.0,), "Impedance-mode drives: the gain of their own PD, N·m/rad at the motor.", low=0
+    )
+    drive_damping: Numbers = setting(
+        (0.0,), "Its damping, N·m·s/rad at the motor. 0 for both: the drives take torque.", low=0
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
