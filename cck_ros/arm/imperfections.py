@@ -43,6 +43,27 @@ class Imperfections(Settings):
     tool_offset: Numbers = setting(
         (0.0, 0.0, 0.0), "MuJoCo: the tool's centre of mass in the tip link's frame, m."
     )
+    gear_stiffness: Numbers = setting(
+        (),
+        "MuJoCo: springs in the gears of an arm that is declared rigid, N·m/rad. Empty: none.",
+        positive=True,
+    )
+    encoder_side: str = setting(
+        "motor", "MuJoCo: where the encoder is, given gear_stiffness.", choices=("motor", "link")
+    )
+    table_frequency: float = setting(
+        0.0, "MuJoCo: the base rocks and twists at this frequency, Hz. 0: fixed.", low=0, high=100
+    )
+    tool_frequency: float = setting(
+        0.0, "MuJoCo: tool_mass is on springs of this frequency, Hz. 0: fixed.", low=0, high=100
+    )
+    mode_damping: float = setting(
+        0.0,
+        "MuJoCo: damping ratio of the first mode of the gears, the table and the tool. "
+        "0: 0.03, but none for an elastic arm's springs.",
+        low=0,
+        high=1,
+    )
 
 
 @dataclass(frozen=True)

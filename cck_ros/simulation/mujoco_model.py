@@ -23,6 +23,10 @@ NEGLIGIBLE = 1e-10
 HARD_IMPEDANCE = (0.9999, 0.9999, 0.001, 0.5, 2.0)
 HARD_REFERENCE = (0.002, 1.0)
 """MuJoCo's constraints are soft unless given these, and soft friction creeps."""
+TABLE_JOINTS = ("table/x", "table/y", "table/z")
+TOOL_JOINTS = ("tool/x", "tool/y", "tool/z")
+TIP_SITE = "tracked point"
+PAYLOAD_BODY = "carried payload"
 
 
 @cache
@@ -39,18 +43,20 @@ class ModelBuilder:
         self._settings = settings
         self._slack_lengths: list[Array] = []
         self.mimics: Mimics = {}
+        self.base = "world"
+        """The name of the body that the arm stands on."""
         if settings.urdf:
             chain = read_chain(Path(settings.urdf), settings.base, settings.tip)
             self.mimics = chain.mimics
             self._spec = self._mujoco.MjSpec.from_string(chain.xml)
-            self._base = chain.base
+            self.base = chain.base
             self._tip = self._spec.body(chain.tip)
             self._tracked_point = settings.vector("tip_offset")
         else:
             self._spec = self._mujoco.MjSpec()
-            self._base = "world"
             self._tip = self._add_rods()
             self._tracked_point = np.array([settings.per_joint("link_length", 2)[1], 0.0, 0.0])
+        self._tip.add_site(name=TIP_SITE, pos=self._tracked_point)
 
     def _add_rods(self) -> Any:
         """Add the planar arm's two uniform rods, and return the outer one."""
@@ -78,14 +84,50 @@ class ModelBuilder:
             body.fullinertia *= imperfections.mass_scale
         for rod in self._spec.geoms:
             rod.mass *= imperfections.mass_scale
-        radius = np.cbrt(0.75 * imperfections.tool_mass / (np.pi * TOOL_DENSITY))
-        balls = (
-            (imperfections.tool_mass, imperfections.vector("tool_offset"), radius),
-            (imperfections.payload, self._tracked_point, 0.0),
-        )
-        for mass, centre, size in balls:
-            if mass > 0:
-                _set_ball(self._tip.add_body(pos=centre), mass, 0.4 * mass * size**2)
+        payload = self._tip.add_body(name=PAYLOAD_BODY, pos=self._tracked_point)
+        _set_ball(payload, imperfections.payload, 0.0)
+        if imperfections.tool_mass:
+            self._add_tool(imperfections)
+
+    def _add_tool(self, imperfections: Imperfections) -> None:
+        """Add a ball to the tip link. A flexible one slides along three axes."""
+        mass = imperfections.tool_mass
+        radius = np.cbrt(0.75 * mass / (np.pi * TOOL_DENSITY))
+        tool = self._tip.add_body(pos=imperfections.vector("tool_offset"))
+        _set_ball(tool, mass, 0.4 * mass * radius**2)
+        if imperfections.tool_frequency:
+            for name, axis in zip(TOOL_JOINTS, np.eye(3), strict=True):
+                tool.add_joint(name=name, axis=axis, type=self._mujoco.mjtJoint.mjJNT_SLIDE)
+
+    def add_table(self) -> None:
+        """Let the arm turn about its base's origin. Call this before adding the actuators.
+
+        A body's joints act in order. So the first joint becomes one of the table's three hinges,
+        and is added again after them.
+        """
+        name = self._settings.joints[0]
+        first = self._spec.joint(name)
+        body = first.parent
+        model = self.compile()
+        data = self._mujoco.MjData(model)
+        self._mujoco.mj_kinematics(model, data)
+        link = data.body(model.joint(name).bodyid[0])
+        pivot = (data.body(self.base).xpos - link.xpos) @ link.xmat.reshape(3, 3)
+
+        axis = first.axis.copy()
+        first.name = TABLE_JOINTS[0]
+        hinges = [first, *(body.add_joint(name=each) for each in TABLE_JOINTS[1:])]
+        for hinge, direction in zip(hinges, np.eye(3), strict=True):
+            hinge.pos = pivot
+            hinge.axis = direction
+            hinge.frictionloss = 0.0
+        body.add_joint(name=name, axis=axis)
+
+    def add_gear_springs(self) -> None:
+        """Follow each joint with a second on the same axis, which is the twist of its gear."""
+        for name in self._settings.joints:
+            joint = self._spec.joint(name)
+            joint.parent.add_joint(name=twist_name(name), axis=joint.axis, pos=joint.pos)
 
     def add_rigid_actuators(self, arm: Arm) -> None:
         """Put each motor's inertia and friction on its joint."""
@@ -135,7 +177,7 @@ class ModelBuilder:
         model.dof_solref[:] = HARD_REFERENCE
         data = mujoco.MjData(model)
         mujoco.mj_kinematics(model, data)
-        base_rotation = data.body(self._base).xmat.reshape(3, 3)
+        base_rotation = data.body(self.base).xmat.reshape(3, 3)
         model.opt.gravity = base_rotation @ self._settings.vector("gravity")
         return model
 
@@ -143,6 +185,11 @@ class ModelBuilder:
 def rotor_name(joint: str) -> str:
     """The name in the model of a joint's rotor."""
     return f"{joint}/rotor"
+
+
+def twist_name(joint: str) -> str:
+    """The name in the model of the twist of a joint's hidden spring, ``θ − φ``."""
+    return f"{joint}/twist"
 
 
 def _set_ball(body: Any, mass: float, inertia: float) -> None:

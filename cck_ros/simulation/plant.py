@@ -20,7 +20,9 @@ MODE_PER_STEP = 0.3
 """The most that the fastest spring mode may turn in one step, rad."""
 DECAY_PER_STEP = 1.5
 """The most time constants of friction that a step may span; RK4 is stable up to 2.8."""
-MUJOCO_ONLY = ("backlash", "spring_damping", "mass_scale", "tool_mass")
+MUJOCO_ONLY = tuple(
+    name for name, rule in Imperfections.rules().items() if rule.description.startswith("MuJoCo:")
+)
 
 
 class Integrator(Protocol):
@@ -41,8 +43,9 @@ def refuse_mujoco_imperfections(imperfections: Imperfections) -> None:
     for name in MUJOCO_ONLY:
         value = getattr(imperfections, name)
         if value != getattr(Imperfections(), name):
+            shown = list(value) if isinstance(value, tuple) else value
             raise CckError(
-                f"{name}: {value:g} needs the MuJoCo plant. "
+                f"{name}: {shown} needs the MuJoCo plant. "
                 "Use the mujoco_driver node or `cck simulate --mujoco`, or leave it out."
             )
 

@@ -1,5 +1,7 @@
 """What a driver reports of a state: noisy, in steps, and with velocities of its own making."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from cck_ros.arm.imperfections import Imperfections
@@ -32,6 +34,16 @@ class Misreading:
         return state
 
 
+@lru_cache(maxsize=32)
+def _filter_weights(share: float, cycles: int) -> tuple[Array, float]:
+    """The velocity filter over several cycles: the weights of each travel, and of the old velocity.
+
+    A travel is a cycle's reading less the reading before the first of these cycles.
+    """
+    of_differences = share / CYCLE * (1 - share) ** np.arange(cycles)[::-1]
+    return of_differences - np.append(of_differences[1:], 0.0), (1 - share) ** cycles
+
+
 class Sensors:
     """An arm's encoders, read through its driver.
 
@@ -45,7 +57,12 @@ class Sensors:
         self._share = imperfections.velocity_filter
         self._misread = Misreading(imperfections, random, len(state) // 4)
         self._cycles: list[Array] = []
-        self._last_reading = self._misread(state) if self._share else state
+        halves = np.arange(len(state)).reshape(2, -1)
+        if imperfections.gear_stiffness:
+            halves[:] = halves[int(imperfections.encoder_side == "link")]
+        self._seen = halves.ravel()
+        """The entry of the true state that each entry of a reading shows."""
+        self._last_reading = self._misread(state[self._seen]) if self._share else state
         self._rates = np.zeros_like(state)
         # Axis 1 parts angles from velocities.
         entries = np.arange(len(state)).reshape(2, 2, -1)
@@ -60,13 +77,15 @@ class Sensors:
     def read(self, state: Array) -> Array:
         """What is reported of the present state; shape (4N,)."""
         if not self._share:
-            return self._misread(state)
-        readings = self._misread(np.array([*self._cycles, state]))
-        self._cycles.clear()
-        for reading in readings[:-1]:
-            self._rates += self._share * ((reading - self._last_reading) / CYCLE - self._rates)
-            self._last_reading = reading
+            return self._misread(state[self._seen])
+        states = np.array([*self._cycles, state])[:, self._seen]
+        readings = self._misread(states)
+        if self._cycles:
+            of_each, of_rate = _filter_weights(self._share, len(self._cycles))
+            self._rates = of_each.dot(readings[:-1] - self._last_reading) + of_rate * self._rates
+            self._last_reading = readings[-2]
+            self._cycles.clear()
         # A velocity's reading less its truth is its noise.
         report = readings[-1]
-        report[self._velocities] += self._rates[self._angles] - state[self._velocities]
+        report[self._velocities] += self._rates[self._angles] - states[-1, self._velocities]
         return report

@@ -57,6 +57,11 @@ class SimulatedArm:
 
         self._sensors = Sensors(imperfections, self._random, self.state)
 
+    @property
+    def tip(self) -> Array:
+        """The true position of the tip in the base frame, m; shape (3,)."""
+        return self.arm.linkage.tip(quarters(self.state)[2])
+
     def set_payload(self, mass: float) -> None:
         """Pick up a point mass at the tip, in kg; zero puts it down."""
         self._integrator.set_payload(mass)

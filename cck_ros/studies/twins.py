@@ -23,7 +23,7 @@ from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.excitation import RecorderSettings
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import SIMULATED, Run, run_closed_loop
-from cck_ros.simulation.mujoco_plant import mujoco_arm
+from cck_ros.simulation.mujoco_plant import MujocoArm, mujoco_arm
 from cck_ros.simulation.rehearsal import rehearse_recording
 from cck_ros.simulation.simulated_arm import SimulatedArm
 from cck_ros.studies.computed_torque import supervised_computed_torque
@@ -98,7 +98,7 @@ class Twin:
         """Computed torque with PID, told every true value."""
         return supervised_computed_torque(self.true_settings, self.true_imperfections, pole=pole)
 
-    def rig(self) -> SimulatedArm:
+    def rig(self) -> MujocoArm:
         """A new simulation of the twin, at its start with the brakes on."""
         return mujoco_arm(self.true_settings, self.true_imperfections)
 
@@ -132,9 +132,14 @@ class Twin:
                 controller, self.arm, MpcSettings.for_model(controller, {}), safety
             )
         duration = float(tour.times[-1])
-        return run_closed_loop(
-            controller, self.arm, tour, duration, safety=safety, rig=rig or self.rig()
-        )
+        rig = rig or self.rig()
+        if not self.imperfections.table_frequency:
+            return run_closed_loop(controller, self.arm, tour, duration, safety=safety, rig=rig)
+        tips = []
+        measure = rig.measure
+        rig.measure = lambda: (tips.append(rig.tip), measure())[1]  # type: ignore
+        run = run_closed_loop(controller, self.arm, tour, duration, safety=safety, rig=rig)
+        return replace(run, tip=np.array(tips))
 
     def record(self, path: Path, seconds: float = 120.0, **settings: Any) -> Run:
         """Write the log that the recorder node would. ``settings`` are the recorder's."""

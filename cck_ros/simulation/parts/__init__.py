@@ -1,0 +1,1 @@
+"""The parts of a simulated arm: its springs, gears, drives and surroundings."""
