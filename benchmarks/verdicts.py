@@ -134,7 +134,7 @@ def fitted(twin, case, path, folder):
         path = Path(folder) / "mislabelled.csv"
         log.to_csv(path, index=False)
     config = Config(**vars(twin.arm.settings))
-    return fit_model(config, [path], [], None, True, {"observables": case.observables})[0]
+    return fit_model(config, [path], [], None, True, {"observables": case.observables}).model
 
 
 def driven(twin, model):

@@ -11,21 +11,37 @@ from cck_ros.simulation.closed_loop import Run, simulate_circle
 
 __all__ = ["fit", "load_model", "save_model", "simulate"]
 
+Logs = str | Path | Sequence[str | Path]
+
+
+def _listed(logs: Logs) -> list[Path]:
+    return [Path(log) for log in ([logs] if isinstance(logs, str | Path) else logs)]
+
+
+def _path(name: str | Path | None) -> Path | None:
+    return Path(name) if name else None
+
 
 def fit(
-    logs: str | Path | Sequence[str | Path] = (),
+    logs: Logs = (),
     *,
     arm: str | Path | None = None,
     columns: str | Path | None = None,
     identify: bool = False,
+    validate: Logs = (),
+    output: str | Path | None = None,
+    plot: str | Path | None = None,
     **options: Any,
 ) -> KoopmanModel:
-    """What ``cck fit`` does. ``options`` are its flags, as in ``method="dmdc"`` or ``dt=0.01``."""
-    from cck_ros.fitting.pipeline import fit_model
+    """Fit a model to logs and judge it, as ``cck fit`` does.
 
-    paths = [Path(log) for log in ([logs] if isinstance(logs, str | Path) else logs)]
-    column_map = Path(columns) if columns else None
-    return fit_model(Config([arm]), paths, [], column_map, identify, options)[0]
+    Each argument is the command's flag of that name, and ``options`` are the further ones, as in
+    ``method="dmdc"`` or ``dt=0.01``. Nothing is written without ``output`` or ``plot``.
+    """
+    from cck_ros.cli.fit import fit_and_save
+
+    files = _path(arm), _path(columns), _path(output), _path(plot)
+    return fit_and_save(_listed(logs), _listed(validate), *files, identify, options)[0]
 
 
 def simulate(

@@ -2,6 +2,7 @@
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.storage import load_model, save_model
@@ -12,7 +13,6 @@ from cck_ros.core.errors import CckError
 from cck_ros.core.files import MODEL, check_writable
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.plots.figures import check_picture
-from cck_ros.plots.runs import plot_verdict
 
 EXAMPLE = "cck fit recording.csv --arm my_arm.yaml --identify --plot verdict.png -o my_arm.npz"
 
@@ -58,30 +58,44 @@ def _destination(model: KoopmanModel, output: Path) -> Path:
     return output
 
 
-def run(arguments: Namespace) -> Output:
+def fit_and_save(
+    logs: list[Path],
+    validation: list[Path],
+    arm: Path | None,
+    columns: Path | None,
+    output: Path | None,
+    plot: Path | None,
+    identify: bool,
+    options: dict[str, Any],
+) -> tuple[KoopmanModel, Path | None]:
+    """Return the judged model, and where it was saved. Outputs are checked before any work."""
     from cck_ros.fitting.pipeline import fit_model
+    from cck_ros.plots.verdict import plot_verdict
 
+    if output:
+        inputs = (*logs, *validation, arm, columns)
+        if output.resolve() in [path.resolve() for path in inputs if isinstance(path, Path)]:
+            raise CckError(f"{output}: is one of the inputs. Give -o another name.")
+        check_writable(output, MODEL)
+    check_picture(plot)
+    fit = fit_model(Config([arm]), logs, validation, columns, identify, options)
+    if output:
+        output = _destination(fit.model, output)
+        save_model(fit.model, output)
+    if plot:
+        plot_verdict(fit, plot)
+    return fit.model, output
+
+
+def run(arguments: Namespace) -> Output:
     output = arguments.output
-    inputs = (*arguments.logs, *arguments.validate, arguments.arm, arguments.columns)
-    if output.resolve() in [path.resolve() for path in inputs if path]:
-        raise CckError(f"{output}: is one of the inputs. Give -o another name.")
-    check_writable(output, MODEL)
-    check_picture(arguments.plot)
     options = {
         name: value for name, value in vars(arguments).items() if name in FitSettings.rules()
     }
-    model, held_out = fit_model(
-        Config([arguments.arm]),
-        arguments.logs,
-        arguments.validate,
-        arguments.columns,
-        arguments.identify,
-        options,
+    files = arguments.arm, arguments.columns, output, arguments.plot
+    model, destination = fit_and_save(
+        arguments.logs, arguments.validate, *files, arguments.identify, options
     )
-    destination = _destination(model, output)
-    save_model(model, destination)
-    if arguments.plot:
-        plot_verdict(model, held_out, arguments.plot)
     figures, text = present(model)
     whereabouts = f"The model is in {destination}"
     if destination != output:

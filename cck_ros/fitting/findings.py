@@ -1,8 +1,7 @@
-"""What a fit learns beside the model, and hands to the verdict."""
+"""Small results that the stages of a fit share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
 
 
@@ -45,26 +44,3 @@ class TorqueErrors:
     """What the model's inverse dynamics leave of it."""
     unexplained_by_urdf: Array
     """What the stated links alone leave of it, with no rotors and no friction."""
-
-
-@dataclass(frozen=True)
-class Findings:
-    """The evidence on which a model is judged."""
-
-    links: SensorQuality | None = None
-    """The link encoders; None if the data has none."""
-    motors: SensorQuality | None = None
-    """The motor encoders; None if the data has none, or the arm is rigid."""
-    delay: float = 0.0
-    """The dead time from a command to its effect, s. The model's delay is this plus `lag`."""
-    lag: float = 0.0
-    """The time constant of the current loop, s."""
-    torque: TorqueErrors | None = None
-    """None unless the model has physics observables."""
-    identified: dict[str, Estimate] = field(default_factory=dict)
-    """Actuator parameters under their names in an arm file; empty without ``--identify``."""
-    alternatives: list[KoopmanModel] = field(default_factory=list)
-    """The model fitted again to either half of the data, which shows how much of it is chance."""
-    problems: list[str] = field(default_factory=list)
-    """Reasons to reject the model that are known already, each with advice."""
-    warnings: list[str] = field(default_factory=list)

@@ -4,20 +4,21 @@ Each check returns its objections as sentences that end in advice. A model is ac
 the fit nor any check objects.
 """
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cck_ros.arm.arm import Arm
 from cck_ros.arm.model.model import KoopmanModel
-from cck_ros.core.reports import finite
-from cck_ros.fitting.findings import Findings, TorqueErrors
+from cck_ros.fitting import report
+from cck_ros.fitting.dataset import Dataset
+from cck_ros.fitting.families.choice import Fit
+from cck_ros.fitting.findings import TorqueErrors
+from cck_ros.fitting.identification.identify import Identification
+from cck_ros.fitting.identification.timing import Timing
 from cck_ros.fitting.trials.conditions import EXTRA_DELAY, EXTRA_JITTER, LONG_DELAY
-from cck_ros.fitting.trials.trial import Outcome
-from cck_ros.fitting.trials.tuning import LARGEST_ERROR, LOUDEST, Rung, Tuning, tune
+from cck_ros.fitting.trials.tuning import LARGEST_ERROR, LOUDEST, Tuning, tune
 from cck_ros.fitting.validation import PREDICTION_TIME, PredictionError, prediction_error
-from cck_ros.logs.episodes import Episode
 
 LEAST_TRAVEL = 0.05
 """A joint that moved less than this, in rad, was not seen to move."""
@@ -33,31 +34,31 @@ STRAYING = 5e-3
 """So does a joint with a larger RMS error in any trial, in rad, even if the tip hardly feels it."""
 
 
-def pass_verdict(
-    model: KoopmanModel, arm: Arm, held_out: list[Episode], findings: Findings
-) -> KoopmanModel:
-    """Return the model with its chosen weights, its figures and its verdict."""
-    prediction = prediction_error(model, held_out)
-    problems = [*_check_travel(model), *findings.problems]
+def pass_verdict(fit: Fit, known: Identification, data: Dataset) -> KoopmanModel:
+    """Return the fit's model with its delay, its chosen weights, its figures and its verdict."""
+    figures = report.data_figures(data) | report.arm_figures(known, fit.torque)
+    model = replace(fit.model, delay=data.timing.total, report=fit.model.report | figures)
+    prediction = prediction_error(model, fit.judged_on)
+    problems = [*_check_travel(model), *known.problems]
     # Trials on a plant that was identified from a faulty log would tell nothing.
-    tuning = Tuning() if problems else tune(model, arm, findings)
-    if findings.torque is None:
+    tuning = Tuning() if problems else tune(replace(fit, model=model), known.arm, data)
+    if fit.torque is None:
         problems += _check_prediction(model, prediction)
     else:
-        problems += _check_torque(model, findings.torque)
+        problems += _check_torque(model, fit.torque)
     # A model that is wrong already fails its trials too, and that would only hide the cause.
-    problems = problems or _check_trials(tuning, findings)
+    problems = problems or _check_trials(tuning, data.timing)
 
     figures = {
         "prediction_time_s": PREDICTION_TIME,
         "prediction_rmse_rad": prediction.rmse,
         "baseline_rmse_rad": prediction.baseline_rmse,
         "angle_range_rad": dict(zip(model.joints, model.angle_range.T.tolist(), strict=True)),
-        **_torque_figures(findings.torque),
-        **_trial_figures(tuning),
+        **report.trial_figures(tuning),
         "warnings": [
-            *model.report.get("warnings", ()),
-            *_warn_of_long_delay(findings),
+            *data.notes,
+            *known.warnings,
+            *_warn_of_long_delay(data.timing),
             *_warn_of_chatter(tuning),
             *_warn_of_straying(model, tuning),
         ],
@@ -115,31 +116,31 @@ def _check_torque(model: KoopmanModel, torque: TorqueErrors) -> list[str]:
     ]
 
 
-def _check_trials(tuning: Tuning, findings: Findings) -> list[str]:
-    """Say why no weights were chosen, from the rung that came nearest."""
+def _check_trials(tuning: Tuning, timing: Timing) -> list[str]:
+    """Say why no weights were chosen, from the candidate that came nearest."""
     if tuning.chosen:
         return []
-    if any(rung.works for rung in tuning.tried) and findings.delay > LONG_DELAY:
+    if any(each.works for each in tuning.tried) and timing.delay > LONG_DELAY:
         return [
-            f"No weights suit both a delay of {1e3 * findings.delay:.0f} ms and none, and the logs "
+            f"No weights suit both a delay of {1e3 * timing.delay:.0f} ms and none, and the logs "
             "may show either. Check that their torques and angles are stamped by one clock. If the "
             "delay is real, shorten it; or set the weights yourself, and allow_rejected."
         ]
-    if any(rung.works for rung in tuning.tried):
+    if any(each.works for each in tuning.tried):
         return [
             "Its controller has no margin: whatever the weights, it fails with "
             f"{1e3 * (EXTRA_DELAY + EXTRA_JITTER):g} ms more delay and a slightly different arm. "
             "Record for longer, with more dither, so that the model is more certain, and shorten "
-            f"the driver's delay of {1e3 * (findings.delay + findings.lag):.1f} ms if you can."
+            f"the driver's delay of {1e3 * (timing.delay + timing.lag):.1f} ms if you can."
         ]
-    accurate = [rung.logged for rung in tuning.tried if rung.logged.error < LARGEST_ERROR]
+    accurate = [each.logged for each in tuning.tried if each.logged.error < LARGEST_ERROR]
     if accurate:
         return [
             f"Its controller chatters by {min(each.chatter for each in accurate):.1%} of "
             f"torque_limit at the least, where {LOUDEST:.0%} is allowed. Check torque_limit, and "
             "use finer encoders or the driver's quietest velocities."
         ]
-    best = min((rung.logged for rung in tuning.tried), key=lambda outcome: outcome.error)
+    best = min((each.logged for each in tuning.tried), key=lambda outcome: outcome.error)
     how = f"faults ({best.fault})" if best.fault else f"is {best.error:.2g} rad RMS off at best"
     return [
         f"Its controller is unstable or inaccurate: on an arm like the logged one it {how}. Check "
@@ -148,11 +149,11 @@ def _check_trials(tuning: Tuning, findings: Findings) -> list[str]:
     ]
 
 
-def _warn_of_long_delay(findings: Findings) -> list[str]:
-    if findings.delay <= LONG_DELAY:
+def _warn_of_long_delay(timing: Timing) -> list[str]:
+    if timing.delay <= LONG_DELAY:
         return []
     return [
-        f"The commands seem to act {1e3 * findings.delay:.0f} ms late. Torques that were stamped "
+        f"The commands seem to act {1e3 * timing.delay:.0f} ms late. Torques that were stamped "
         "too early look the same, so only weights that also suit a prompt arm can pass. "
         "Check the log's clocks. If the delay is real, shorten it, or set the weights yourself."
     ]
@@ -179,39 +180,3 @@ def _warn_of_straying(model: KoopmanModel, tuning: Tuning) -> list[str]:
         f"Expect {_named(model, errors > STRAYING)} to be off by {1e3 * errors.max():.2g} mrad RMS "
         "or so, since a light joint feels any error in its friction. A longer recording may help."
     ]
-
-
-def _torque_figures(torque: TorqueErrors | None) -> dict[str, Any]:
-    if torque is None:
-        return {}
-    return {"held_out_torque_nm": {name: each.tolist() for name, each in asdict(torque).items()}}
-
-
-def _trial_figures(tuning: Tuning) -> dict[str, Any]:
-    """Return the report's entries on the trials. Without a choice they are of the best rung."""
-    untried = Rung({}, Outcome())
-    shown = tuning.chosen or min(tuning.tried, key=lambda rung: rung.logged.error, default=untried)
-    worst_error = max(outcome.error for outcome in (shown.logged, *shown.harsh))
-    return {
-        "closed_loop_stable": tuning.chosen is not None,
-        "closed_loop_rmse_rad": finite(worst_error),
-        "closed_loop_chatter": finite(shown.logged.chatter),
-        "trials": [_rung_figures(rung, rung is tuning.chosen) for rung in tuning.tried],
-    }
-
-
-def _rung_figures(rung: Rung, chosen: bool) -> dict[str, Any]:
-    return {
-        "weights": rung.weights,
-        "chosen": chosen,
-        **_outcome_figures(rung.logged),
-        "harsh": [_outcome_figures(outcome) for outcome in rung.harsh],
-    }
-
-
-def _outcome_figures(outcome: Outcome) -> dict[str, Any]:
-    return {
-        "rmse_rad": finite(outcome.error),
-        "chatter": finite(outcome.chatter),
-        "fault": outcome.fault,
-    }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.fitting.families.choice import Fit
 from cck_ros.fitting.trials.tuning import QUIET
 from cck_ros.fitting.validation import PREDICTION_TIME, prediction_error
 from cck_ros.logs.episodes import Episode
@@ -19,14 +20,15 @@ TORQUE_BARS = (
 """The key in the report, the label and the colour of each bar."""
 
 
-def plot_verdict(model: KoopmanModel, held_out: list[Episode], path: Path) -> None:
+def plot_verdict(fit: Fit, path: Path) -> None:
     """Draw the evidence on which a model was just judged, into a picture file."""
+    model = fit.model
     with figure(path, 12, 3.8) as drawn:
         evidence, trials, covered = drawn.subplots(1, 3)
         if "held_out_torque_nm" in model.report:
             _draw_torques(evidence, model)
         else:
-            _draw_predictions(evidence, model, held_out)
+            _draw_predictions(evidence, model, fit.judged_on)
         _draw_trials(trials, model.report["trials"])
         _draw_range(covered, model)
         stable = "stable" if model.report["closed_loop_stable"] else "not stable"

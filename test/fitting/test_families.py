@@ -10,8 +10,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import inertia_matrix
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.arm.urdf.draft import draft_arm
+from cck_ros.fitting.dataset import Dataset
 from cck_ros.fitting.families.choice import fit_family
-from cck_ros.fitting.material import Material
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.simulation.plant import Plant
@@ -24,7 +24,7 @@ DT = 0.005
 def fitted(true, observables="auto", stated=None):
     episodes = simulate_episodes(true, DT, Excitation(10_000))
     settings = FitSettings(observables=observables)
-    known = identify_arm(Material(stated or Arm(), DT, episodes), settings)
+    known = identify_arm(Dataset(stated or Arm(), DT, episodes), settings)
     return fit_family(known, episodes, [], settings)
 
 
@@ -71,8 +71,8 @@ def test_auto_falls_back_for_a_two_joint_arm_that_is_not_planar():
 def test_unknown_links_get_mechanical_observables_and_refuse_physics():
     episodes = simulate_episodes(Arm(), DT, Excitation(2500))
     one_joint = [replace(e, states=e.states[:, 1::2], torques=e.torques[:, 1:]) for e in episodes]
-    material = Material(Arm(ArmSettings(joints=("elbow",))), DT, one_joint)
-    known = identify_arm(material, FitSettings())
+    data = Dataset(Arm(ArmSettings(joints=("elbow",))), DT, one_joint)
+    known = identify_arm(data, FitSettings())
     assert fit_family(known, one_joint, [], FitSettings()).model.observables.kind == "mechanical"
     with pytest.raises(CckError, match="physics needs the arm's links"):
-        identify_arm(material, FitSettings(observables="physics"))
+        identify_arm(data, FitSettings(observables="physics"))

@@ -105,3 +105,16 @@ def test_the_hebi_log(tmp_path):
     print(report)
     assert report["prediction_rmse_rad"] > report["baseline_rmse_rad"]
     assert report["verdict"] == "rejected" and "worse than no model" in " ".join(report["problems"])
+
+
+def test_the_function_validates_saves_and_plots_as_the_command_does(tmp_path, log):
+    pytest.importorskip("matplotlib")
+    first = write(tmp_path / "first.csv", as_text(log[0], log[1][:2000]))
+    still = np.column_stack([log[1][:600, 0], np.tile(log[1][0, 1:], (600, 1))])
+    second = write(tmp_path / "second.csv", as_text(log[0], still))
+    model = fit(first, validate=second, output=tmp_path / "m.npz", plot=tmp_path / "m.png")
+    assert model.report["held_out_torque_nm"]["total"] == pytest.approx(np.abs(10 * still[0, -2:]))
+    assert load_model(tmp_path / "m.npz").report == model.report
+    assert (tmp_path / "m.png").stat().st_size > 10_000
+    with pytest.raises(CckError, match="is one of the inputs"):
+        fit(first, output=first)

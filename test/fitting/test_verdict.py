@@ -13,11 +13,15 @@ from cck_ros.arm.model.physics import physics_model
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.cli.model_summary import present
 from cck_ros.control.supervised import supervised_mpc
-from cck_ros.fitting.findings import Findings, SensorQuality, TorqueErrors
+from cck_ros.fitting.dataset import Dataset
+from cck_ros.fitting.families.choice import Fit
+from cck_ros.fitting.findings import SensorQuality, TorqueErrors
+from cck_ros.fitting.identification.identify import Identification
+from cck_ros.fitting.identification.timing import Timing
 from cck_ros.fitting.trials import tuning
 from cck_ros.fitting.trials.conditions import as_logged, harsher
 from cck_ros.fitting.trials.trial import Outcome, Trial, trial_motion
-from cck_ros.fitting.trials.tuning import Rung, by_preference, sensor_weights
+from cck_ros.fitting.trials.tuning import Candidate, by_preference, sensor_weights
 from cck_ros.fitting.verdict import pass_verdict
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.episodes import Episode
@@ -43,10 +47,16 @@ def model_of(settings, reach=0.5):
     return replace(model, report={"samples": 60, "episodes": 1})
 
 
-def judged(settings=RIGID, truth=None, reach=0.5, **found):
-    findings = Findings(alternatives=[model_of(truth or settings)], **{"torque": EXPLAINED} | found)
-    model = replace(model_of(settings, reach), delay=findings.delay + findings.lag)
-    return pass_verdict(model, Arm(settings), HELD_OUT, findings)
+def dataset(links=None, motors=None, delay=0.0, lag=0.0):
+    return Dataset(
+        Arm(RIGID), 0.005, HELD_OUT, timing=Timing(delay, lag), links=links, motors=motors
+    )
+
+
+def judged(settings=RIGID, truth=None, reach=0.5, torque=EXPLAINED, problems=(), **logged):
+    fitted = Fit(model_of(settings, reach), [model_of(truth or settings)], HELD_OUT, torque)
+    known = Identification(Arm(settings), problems=list(problems))
+    return pass_verdict(fitted, known, dataset(**logged))
 
 
 def test_flawless_data_of_the_default_arm_keeps_the_shipped_weights():
@@ -108,7 +118,7 @@ def test_a_faulty_log_is_rejected_without_trials(tmp_path):
     assert still.startswith("joint1, joint2 moved less") and found == "The sign is wrong."
     assert "Closed loop not tried" in present(model)[1]
     pytest.importorskip("matplotlib")
-    plot_verdict(model, HELD_OUT, tmp_path / "verdict.png")
+    plot_verdict(Fit(model, [], HELD_OUT), tmp_path / "verdict.png")
     assert (tmp_path / "verdict.png").stat().st_size > 10_000
 
 
@@ -128,17 +138,17 @@ def test_preference_is_accuracy_while_quiet_and_then_quiet():
         "louder": Outcome(3e-5, 0.02),
         "too loud": Outcome(2e-5, 0.08),
     }
-    ordered = by_preference([Rung({name: 0}, each) for name, each in outcomes.items()])
-    names = [name for rung in ordered for name in rung.weights]
+    ordered = by_preference([Candidate({name: 0}, each) for name, each in outcomes.items()])
+    names = [name for each in ordered for name in each.weights]
     assert names == ["middle", "barely better", "gentle", "loud", "louder"]
 
 
 def test_the_estimator_is_told_the_noise_at_the_link(model):
-    assert sensor_weights(model, Findings(sensors(), sensors())) == {}
-    geared = sensor_weights(model, Findings(motors=sensors(1e-3, 0.2)))
+    assert sensor_weights(model, dataset(sensors(), sensors())) == {}
+    geared = sensor_weights(model, dataset(motors=sensors(1e-3, 0.2)))
     assert geared == {"angle_noise": 3e-4, "velocity_noise": 0.02}
     for poor in (sensors(lag=0.002), sensors(has_velocity=False)):
-        assert sensor_weights(model, Findings(poor))["velocity_noise"] == tuning.IGNORED
+        assert sensor_weights(model, dataset(poor))["velocity_noise"] == tuning.IGNORED
 
 
 def test_trials_have_the_delay_and_the_noise_of_the_log():
@@ -146,7 +156,7 @@ def test_trials_have_the_delay_and_the_noise_of_the_log():
     tried = Trial(model, Arm(RIGID))
 
     def outcome(**found):
-        return tried.run({}, as_logged(model, Findings(alternatives=[model], **found)))
+        return tried.run({}, as_logged(Fit(model, [], []), dataset(**found)))
 
     clean = outcome()
     assert outcome(links=sensors(velocity=0.01)).chatter > 3 * clean.chatter
@@ -156,7 +166,7 @@ def test_trials_have_the_delay_and_the_noise_of_the_log():
 
 def test_the_plants_are_not_the_model_and_have_bodies_if_any_fit_has(paper_model):
     halves = [model_of(RIGID), model_of(RIGID)]
-    harsh = harsher(paper_model, Findings(alternatives=[paper_model, *halves], delay=0.004))
+    harsh = harsher(Fit(paper_model, [paper_model, *halves], []), dataset(delay=0.004))
     assert all(each.source is half for each, half in zip(harsh, halves, strict=True))
     assert all(each.timing.command_delay >= 0.006 and each.timing.jitter for each in harsh)
 

@@ -7,11 +7,14 @@ import numpy as np
 from scipy.signal import savgol_filter
 from scipy.special import comb
 
-from cck_ros.core.arrays import Array
+from cck_ros.core.arrays import Array, quarters
 from cck_ros.fitting.findings import SensorQuality
-from cck_ros.fitting.identification.filtering import rms
-from cck_ros.logs.episodes import smooth
+from cck_ros.fitting.identification.filtering import pieces, rms
+from cck_ros.logs.episodes import Episode, smooth
 
+MOTORS = 0
+LINKS = 2
+"""Each side is the quarter of the state that has its angles; its velocities are the next."""
 DIFFERENCE_ORDER = 16
 """Differences of this order leave little of any motion that a held torque can cause."""
 WORSE = 3.0
@@ -52,16 +55,19 @@ def _velocity_lag(mismatches: list[Array], accelerations: list[Array]) -> Array:
 
 
 def measure_sensors(
-    angles: list[Array], velocities: list[Array] | None, steps: Array, dt: float
+    episodes: list[Episode], side: int, steps: Array, dt: float, has_velocity: bool = True
 ) -> SensorQuality:
-    """The quality of one side's signals, given as a list of episodes; None if none was logged.
+    """Measure the noise and the lag of one side, `MOTORS` or `LINKS`, given its encoders' steps.
 
     Less its lag, the mismatch between velocity and angle is noise. The angle's noise enters
     neighbouring steps with opposite signs and the velocity's with the same, which parts them.
     """
+    parts = [quarters(episode.states) for episode in pieces(episodes)]
+    angles = [part[side] for part in parts]
+    velocities = [part[side + 1] for part in parts]
     angle_noise = _angle_noise(angles)
     velocity_noise = lag = np.zeros_like(steps)
-    if velocities is not None:
+    if has_velocity:
         mismatches = [_mismatch(*pair, dt) for pair in zip(angles, velocities, strict=True)]
         accelerations = [np.diff(velocity, axis=0) / dt for velocity in velocities]
         lag = _velocity_lag(mismatches, accelerations)
@@ -72,7 +78,7 @@ def measure_sensors(
         # Dither can pass for angle noise in the differences, but not in the mismatch.
         angle_noise = np.minimum(angle_noise, dt * np.sqrt(variance / 2))
     angle_noise = np.maximum(angle_noise, steps / np.sqrt(12))
-    return SensorQuality(angle_noise, steps, velocity_noise, lag, velocities is not None)
+    return SensorQuality(angle_noise, steps, velocity_noise, lag, has_velocity)
 
 
 def differenced(angle: Array, dt: float) -> Array:

@@ -7,7 +7,9 @@ import numpy as np
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
-from cck_ros.fitting.findings import Findings, SensorQuality
+from cck_ros.fitting.dataset import Dataset
+from cck_ros.fitting.families.choice import Fit
+from cck_ros.fitting.findings import SensorQuality
 from cck_ros.simulation.learnt_plant import LearntPlant
 from cck_ros.simulation.sensors import CYCLE
 from cck_ros.simulation.stick_slip_plant import StickSlipPlant
@@ -59,41 +61,41 @@ class Conditions:
         )
 
 
-def as_logged(model: KoopmanModel, findings: Findings) -> Conditions:
+def as_logged(fit: Fit, data: Dataset) -> Conditions:
     """Return the conditions that the log shows."""
-    return replace(_conditions(_plant_sources(model, findings)[0], findings), scale=DRIFT)
+    return replace(_conditions(_plant_sources(fit)[0], data), scale=DRIFT)
 
 
-def harsher(model: KoopmanModel, findings: Findings) -> list[Conditions]:
+def harsher(fit: Fit, data: Dataset) -> list[Conditions]:
     """Return conditions that are worse than the log's, with each of the plants in turn."""
-    sources = _plant_sources(model, findings)
+    sources = _plant_sources(fit)
     harsh = []
     for turn, scale in enumerate(PARAMETER_ERRORS):
-        logged = _conditions(sources[turn % len(sources)], findings)
-        delay = findings.delay + EXTRA_DELAY
+        logged = _conditions(sources[turn % len(sources)], data)
+        delay = data.timing.delay + EXTRA_DELAY
         timing = replace(logged.timing, command_delay=delay, jitter=EXTRA_JITTER)
         harsh.append(Conditions(logged.source, timing, EXTRA_NOISE * logged.noise, scale))
-    if findings.delay > LONG_DELAY:
+    if data.timing.delay > LONG_DELAY:
         # No log can tell the two apart, and compensating a delay that is not there is unstable too.
         prompt = replace(harsh[0].timing, command_delay=EXTRA_DELAY, jitter=0.0)
         harsh.append(replace(harsh[0], timing=prompt))
     return harsh
 
 
-def _plant_sources(model: KoopmanModel, findings: Findings) -> list[KoopmanModel]:
+def _plant_sources(fit: Fit) -> list[KoopmanModel]:
     """Prefer fits with bodies, since learnt fits of one noisy log share their bias."""
-    with_bodies = [each for each in findings.alternatives if each.bodies is not None]
-    return with_bodies or findings.alternatives or [model]
+    with_bodies = [each for each in fit.alternatives if each.bodies is not None]
+    return with_bodies or fit.alternatives or [fit.model]
 
 
-def _conditions(source: KoopmanModel, findings: Findings) -> Conditions:
+def _conditions(source: KoopmanModel, data: Dataset) -> Conditions:
     timing = Imperfections(
-        command_delay=findings.delay,
-        motor_lag=findings.lag,
+        command_delay=data.timing.delay,
+        motor_lag=data.timing.lag,
         # A learnt plant was fitted to the logged velocities, and so has their lag already.
-        velocity_filter=0.0 if source.bodies is None else _velocity_filter(findings),
+        velocity_filter=0.0 if source.bodies is None else _velocity_filter(data),
     )
-    sides = [findings.motors, findings.links]
+    sides = [data.motors, data.links]
     if not any(sides):
         return Conditions(source, timing, np.zeros(4 * source.count))
     noise = np.concatenate([_noise(side, source.count) for side in sides])
@@ -109,11 +111,11 @@ def _noise(sensors: SensorQuality | None, count: int) -> Array:
     return np.concatenate([sensors.angle_noise, velocity_noise])
 
 
-def _velocity_filter(findings: Findings) -> float:
+def _velocity_filter(data: Dataset) -> float:
     """Return the share s of a driver's filter that lags as the log's velocities do, or 0.
 
     A difference lags by half a cycle, and the filter by ``1 / s − 1`` cycles more.
     """
-    lags = [side.velocity_lag for side in (findings.motors, findings.links) if side]
+    lags = [side.velocity_lag for side in (data.motors, data.links) if side]
     cycles = max((float(np.median(lag)) for lag in lags), default=0.0) / CYCLE
     return 1 / (cycles + 0.5) if cycles >= 0.5 else 0.0

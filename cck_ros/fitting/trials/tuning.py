@@ -1,7 +1,7 @@
 """Choosing the controller's weights, by trials along a ladder from gentle to stiff.
 
 Stiffer weights track better, but they pass more noise on to the gears and stand less delay. The
-choice is the most accurate rung that is quiet in the log's conditions and survives harsher ones.
+choice is the most accurate set that is quiet in the logged conditions and survives harsher ones.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,8 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.progress import progress
-from cck_ros.fitting.findings import Findings
+from cck_ros.fitting.dataset import Dataset
+from cck_ros.fitting.families.choice import Fit
 from cck_ros.fitting.trials.conditions import Conditions, as_logged, harsher
 from cck_ros.fitting.trials.trial import Outcome, Trial, Weights
 from cck_ros.laws.settings import MpcSettings
@@ -56,7 +57,7 @@ IGNORED = 1.0
 
 
 @dataclass
-class Rung:
+class Candidate:
     """One set of weights, and the trials that it has had."""
 
     weights: Weights
@@ -80,23 +81,24 @@ class Rung:
 class Tuning:
     """The outcome of the search."""
 
-    tried: list[Rung] = field(default_factory=list)
-    """Every rung that had a trial, from gentle to stiff."""
-    chosen: Rung | None = None
+    tried: list[Candidate] = field(default_factory=list)
+    """Every candidate that had a trial, from gentle to stiff."""
+    chosen: Candidate | None = None
     """None if no weights work with a margin."""
 
 
-def tune(model: KoopmanModel, arm: Arm, findings: Findings) -> Tuning:
+def tune(fit: Fit, arm: Arm, data: Dataset) -> Tuning:
     """Search the ladder for a model's weights. The paper's controller has only its own."""
-    sensors = sensor_weights(model, findings)
+    model = fit.model
+    sensors = sensor_weights(model, data)
     ladder: list[Weights] = [{}]
     shipped = ladder[0]
     if model.relifts:
         ladder = [dict(zip(TUNED, values, strict=True)) | sensors for values in LADDER]
         shipped = ladder[LADDER.index(SHIPPED)]
     trial = Trial(model, arm)
-    logged = as_logged(model, findings)
-    harsh = harsher(model, findings)
+    logged = as_logged(fit, data)
+    harsh = harsher(fit, data)
 
     with progress(len(ladder) + len(harsh), "closed-loop trials") as bar:
 
@@ -104,57 +106,61 @@ def tune(model: KoopmanModel, arm: Arm, findings: Findings) -> Tuning:
             bar.update()
             return trial.run(weights, conditions)
 
-        first = Rung(shipped, run(shipped, logged))
+        first = Candidate(shipped, run(shipped, logged))
         # Simulated data shows none of the flaws of the arm that the model will meet. Stiffer
         # weights would look free of cost, and spend the margin that those flaws need.
         enough = not sensors and first.logged.error < PRECISE and first.logged.chatter < QUIET
         if enough and _has_margin(first, harsh, run):
             return Tuning([first], first)
         place = ladder.index(shipped)
-        rungs = [first, *(Rung(each, run(each, logged)) for each in ladder[place + 1 :])]
-        # If a stiffer rung is quiet and better than the shipped one, no gentler one will beat it.
-        quiet = [rung for rung in by_preference(rungs) if rung.logged.chatter < QUIET]
+        tried = [first, *(Candidate(each, run(each, logged)) for each in ladder[place + 1 :])]
+        # If a stiffer set is quiet and better than the shipped one, no gentler one will beat it.
+        quiet = [
+            candidate for candidate in by_preference(tried) if candidate.logged.chatter < QUIET
+        ]
         if quiet and quiet[0] is not first and _has_margin(quiet[0], harsh, run):
-            return Tuning(rungs, quiet[0])
-        rungs = [*(Rung(each, run(each, logged)) for each in ladder[:place]), *rungs]
-        for rung in by_preference(rungs):
-            if not rung.harsh and _has_margin(rung, harsh, run):
-                return Tuning(rungs, rung)
-    return Tuning(rungs)
+            return Tuning(tried, quiet[0])
+        tried = [*(Candidate(each, run(each, logged)) for each in ladder[:place]), *tried]
+        for candidate in by_preference(tried):
+            if not candidate.harsh and _has_margin(candidate, harsh, run):
+                return Tuning(tried, candidate)
+    return Tuning(tried)
 
 
 def _has_margin(
-    rung: Rung, harsh: list[Conditions], run: Callable[[Weights, Conditions], Outcome]
+    candidate: Candidate, harsh: list[Conditions], run: Callable[[Weights, Conditions], Outcome]
 ) -> bool:
-    """Give a rung its harsh trials, up to the first that it fails."""
+    """Give a candidate its harsh trials, up to the first that it fails."""
     for conditions in harsh:
-        rung.harsh.append(run(rung.weights, conditions))
-        if not rung.withstands(rung.harsh[-1]):
+        candidate.harsh.append(run(candidate.weights, conditions))
+        if not candidate.withstands(candidate.harsh[-1]):
             return False
     return True
 
 
-def by_preference(rungs: list[Rung]) -> list[Rung]:
+def by_preference(tried: list[Candidate]) -> list[Candidate]:
     """Return those that work: the quiet ones by their error, and then the rest by their chatter.
 
-    Of rungs that are alike, the gentler comes first. If the motion itself takes more chatter than
-    `QUIET`, the rungs that add little to it count as quiet.
+    Of tried that are alike, the gentler comes first. If the motion itself takes more chatter than
+    `QUIET`, the tried that add little to it count as quiet.
     """
-    working = [rung for rung in rungs if rung.works]
+    working = [candidate for candidate in tried if candidate.works]
     if not working:
         return []
-    quiet = max(QUIET, ALIKE * min(rung.logged.chatter for rung in working))
-    accurate = ALIKE * min(rung.logged.error for rung in working if rung.logged.chatter <= quiet)
+    quiet = max(QUIET, ALIKE * min(candidate.logged.chatter for candidate in working))
+    accurate = ALIKE * min(
+        candidate.logged.error for candidate in working if candidate.logged.chatter <= quiet
+    )
 
-    def rank(rung: Rung) -> tuple[float, float]:
-        return max(rung.logged.chatter, quiet), max(rung.logged.error, accurate)
+    def rank(candidate: Candidate) -> tuple[float, float]:
+        return max(candidate.logged.chatter, quiet), max(candidate.logged.error, accurate)
 
     return sorted(working, key=rank)
 
 
-def sensor_weights(model: KoopmanModel, findings: Findings) -> Weights:
+def sensor_weights(model: KoopmanModel, data: Dataset) -> Weights:
     """Return the noise that the estimator should expect, at the link; none if there is none."""
-    sides = [(findings.links, 1.0), (findings.motors, np.abs(model.actuators.gear_ratio))]
+    sides = [(data.links, 1.0), (data.motors, np.abs(model.actuators.gear_ratio))]
     angle = FINEST_ANGLE
     velocity = EXACT_VELOCITY
     for sensors, ratio in sides:

@@ -8,10 +8,9 @@ import pytest
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import inertia_matrix, joint_torques, point_mass, pseudo_inertia
 from cck_ros.control.config import Config
-from cck_ros.fitting import sensing
+from cck_ros.fitting.dataset import from_logs
 from cck_ros.fitting.identification.driver_tool import find_driver_tool
 from cck_ros.fitting.identification.identify import Identification, identify_links
-from cck_ros.fitting.material import from_logs
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.logs.episodes import Episode
@@ -42,10 +41,10 @@ def elastic(tmp_path_factory):
     return recorded(ELASTIC, tmp_path_factory.mktemp("elastic"))
 
 
-def identified(material, torque=lambda episode: episode.torques, **arm_file):
-    episodes = [Episode(each.states, torque(each)) for each in material.episodes]
-    arm = Arm(replace(material.arm.settings, **arm_file))
-    return identify_arm(replace(material, arm=arm, episodes=episodes), FitSettings())
+def identified(data, torque=lambda episode: episode.torques, **arm_file):
+    episodes = [Episode(each.states, torque(each)) for each in data.episodes]
+    arm = Arm(replace(data.arm.settings, **arm_file))
+    return identify_arm(replace(data, arm=arm, episodes=episodes), FitSettings())
 
 
 def gravity(bodies, angles):
@@ -87,7 +86,7 @@ def test_a_rigid_arm_with_a_tool_that_its_urdf_lacks(rigid):
 def test_the_delay_the_lag_and_the_sensors(rigid):
     assert rigid.timing.total == pytest.approx(0.008, abs=0.0011)
     assert rigid.timing.lag == pytest.approx(0.005, abs=0.0016)
-    sensors = sensing.sensor_quality(rigid, sensing.LINKS)
+    sensors = rigid.links
     np.testing.assert_allclose(sensors.encoder_step, 1e-5, rtol=0.01)
     # Half a millisecond of differencing, and (1 − 0.4) / 0.4 ms of smoothing.
     np.testing.assert_allclose(sensors.velocity_lag, 0.002, atol=3e-4)
@@ -130,11 +129,11 @@ def test_a_tool_whose_weight_only_the_driver_carries(rigid):
     ],
 )
 def test_a_mislabelled_torque_is_named(request, kind, scale, cause, joints):
-    material = request.getfixturevalue(kind)
-    found = identified(material, lambda episode: episode.torques * scale)
+    data = request.getfixturevalue(kind)
+    found = identified(data, lambda episode: episode.torques * scale)
     (problem,) = found.problems
     assert cause in problem and "--columns" in problem
-    names = material.arm.joints
+    names = data.arm.joints
     assert all(names[joint] in problem for joint in joints)
     assert not any(name in problem for name, s in zip(names, scale, strict=True) if s == 1)
     assert is_physical(found.links.estimate.bodies) and (found.arm.actuators.inertia > 0).all()

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from cck_ros.fitting import sensing
-from cck_ros.fitting.identification.sensors import encoder_step
-from cck_ros.fitting.material import Material
+from cck_ros.fitting.dataset import Dataset
+from cck_ros.fitting.identification.sensors import LINKS, encoder_step, measure_sensors
+from cck_ros.fitting.velocities import with_best_velocities
 from cck_ros.logs.episodes import Episode
 
 DT = 0.005
@@ -16,7 +16,8 @@ def sensed(arm, angle_noise, velocity_noise, lag):
     random = np.random.default_rng(0)
     angle = np.sin(RATES * TIMES) + random.normal(0, angle_noise, (4000, 2))
     velocity = RATES * np.cos(RATES * (TIMES - lag)) + random.normal(0, velocity_noise, (4000, 2))
-    return Material(arm, DT, [Episode(np.tile(np.hstack([angle, velocity]), 2), 0 * angle)])
+    episodes = [Episode(np.tile(np.hstack([angle, velocity]), 2), 0 * angle)]
+    return Dataset(arm, DT, episodes, links=measure_sensors(episodes, LINKS, np.zeros(2), DT))
 
 
 @pytest.mark.parametrize(
@@ -26,14 +27,14 @@ def sensed(arm, angle_noise, velocity_noise, lag):
 def test_noise_and_lag_are_measured_and_a_poor_velocity_is_replaced(
     arm, angle_noise, velocity_noise, lag, poor
 ):
-    material = sensed(arm, angle_noise, velocity_noise, lag)
-    quality = sensing.sensor_quality(material, sensing.LINKS)
+    data = sensed(arm, angle_noise, velocity_noise, lag)
+    quality = data.links
     np.testing.assert_allclose(quality.angle_noise, angle_noise, rtol=0.1)
     np.testing.assert_allclose(quality.velocity_noise, velocity_noise, rtol=0.25, atol=0.005)
     np.testing.assert_allclose(quality.velocity_lag, lag, atol=3e-4)
-    mended = sensing.with_best_velocities(material, quality, None)
-    assert np.std(mended.episodes[0].states[:, 6:] - TRUE_VELOCITY) < 6e-3
-    assert any("use_velocities: false" in note for note in mended.notes) == poor
+    fixed = with_best_velocities(data)
+    assert np.std(fixed.episodes[0].states[:, 6:] - TRUE_VELOCITY) < 6e-3
+    assert any("use_velocities: false" in note for note in fixed.notes) == poor
 
 
 def test_an_encoders_step_is_found_only_where_there_is_one():
