@@ -38,6 +38,8 @@ class Timing:
 
     delay: float = 0.0
     lag: float = 0.0
+    known: bool = True
+    """False if the logs do not show the timing, so that the arm may be later than this says."""
 
     @property
     def total(self) -> float:
