@@ -9,6 +9,7 @@ from cck_ros.cli.tracking import Output
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import MODEL
+from cck_ros.logs.formats.array_files import is_npz_log
 from cck_ros.plots.figures import check_picture
 
 EXAMPLE = "cck inspect my_arm.npz\n  cck inspect run.csv --arm my_arm.yaml --plot run.png"
@@ -20,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         nargs="?",
         default="",
         metavar="FILE",
-        help="a model, a CSV file or a bag; default: the shipped model",
+        help="a model or a log; default: the shipped model",
     )
     parser.add_argument("--arm", type=Path, metavar="YAML", help="the arm file of a log")
     parser.add_argument("--columns", type=Path, metavar="YAML", help="a log's names and units")
@@ -29,7 +30,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _is_model(name: str) -> bool:
     path = Path(name).expanduser()
-    return name in SHIPPED or path.suffix == ".npz" or (path.is_file() and MODEL.describes(path))
+    if name in SHIPPED:
+        return True
+    may_be_model = path.suffix == ".npz" or (path.is_file() and MODEL.describes(path))
+    return may_be_model and not is_npz_log(path)
 
 
 def _inspect_log(arguments: Namespace) -> Output:

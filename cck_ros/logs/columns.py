@@ -4,6 +4,8 @@ A key is our name for a signal: ``time``, or ``JOINT/QUANTITY``.
 """
 
 import math
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,6 +35,13 @@ _SPELLINGS = {
     **dict.fromkeys(("amp", "amps", "ampere", "amperes"), "a"),
     **dict.fromkeys(("µs", "μs"), "us"),
 }
+_NAME_AND_UNIT = re.compile(r"(.*\S)\s*(?:\(([^\d()][^()]*)\)|\[([^\d\[\]][^\[\]]*)\])")
+
+
+def split_unit(label: str) -> tuple[str, str]:
+    """The name and the unit in a label such as ``q1 [deg]``. The unit may be empty."""
+    parts = _NAME_AND_UNIT.fullmatch(label)
+    return (parts[1], parts[2] or parts[3]) if parts else (label, "")
 
 
 def plain_unit(unit: str) -> str:
@@ -115,10 +124,10 @@ def _read_entry(key: str, value: Any) -> Column:
     return column
 
 
-def read_column_map(path: Path) -> ColumnMap:
-    """Read a YAML file whose keys are our names, and whose values are columns or `Column`s."""
-    document = read_yaml(path)
+def read_column_map(given: Path | Mapping[str, Any]) -> ColumnMap:
+    """Read a YAML file or a mapping from our names to columns, or to the fields of `Column`s."""
+    document = given if isinstance(given, Mapping) else read_yaml(given)
     try:
         return {key: _read_entry(key, value) for key, value in document.items()}
     except CckError as error:
-        raise CckError(f"{path}: {error}") from None
+        raise CckError(f"{'columns' if document is given else given}: {error}") from None

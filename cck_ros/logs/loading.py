@@ -1,4 +1,4 @@
-"""The one way in: from the paths of logs and an arm's parameters to signals in SI."""
+"""The one way in: from logs and an arm's parameters to signals in SI."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ from cck_ros.core.settings import Names
 from cck_ros.logs.checks import LOWEST_RATE, too_slow
 from cck_ros.logs.columns import ColumnMap, joint_of, read_column_map
 from cck_ros.logs.conventions import Conventions
-from cck_ros.logs.formats import open_log
+from cck_ros.logs.formats import LogInput, name_of, open_log
 from cck_ros.logs.log import Log, read_log
 from cck_ros.logs.matching import joints_in
 from cck_ros.logs.signals import Source
@@ -79,25 +79,25 @@ def within_memory(path: Path) -> Iterator[None]:
 
 
 def load_logs(
-    paths: Sequence[Path],
+    paths: Sequence[LogInput],
     parameters: Mapping[str, Any],
-    columns: Path | None = None,
+    columns: Path | Mapping[str, Any] | None = None,
     identify: bool = False,
     dt: float | None = None,
 ) -> LoadedLogs:
-    """Read logs for a fit. ``parameters`` are the values that the arm file states."""
+    """Read logs, each a path or arrays by name. ``parameters`` are those of the arm file."""
     column_map = read_column_map(columns) if columns else {}
     logs: list[Log] = []
-    for path in paths:
-        with within_memory(path):
-            source = open_log(path)
+    for number, path in enumerate(paths):
+        with within_memory(name_of(path, number)):
+            source = open_log(path, number)
             if not logs:
                 conventions = conventions_for(source, parameters, column_map)
             logs.append(read_log(source, conventions))
     arm = conventions.arm
     if not (conventions.describes_arm or identify or arm.joints == ArmSettings().joints):
         raise CckError(
-            f"{paths[0]}: joints {list(arm.joints)} are not the default arm's. "
+            f"{logs[0].path}: joints {list(arm.joints)} are not the default arm's. "
             "Give their actuators with --arm, or estimate them with --identify."
         )
     return LoadedLogs(arm, logs, model_step(logs, dt))

@@ -31,13 +31,17 @@ class Match:
 
 
 def joints_in(source: Source, topics: Names) -> Names:
-    """The joints that have an angle under our own name, or else in the first such topic."""
+    """The joints that have an angle under our own name, or in a topic, or in a matrix."""
     starts = ["(?!/)", *(rf".*/{re.escape(topic.strip('/'))}/" for topic in topics)]
     for start in starts:
         pattern = re.compile(rf"{start}(.+)/(?:motor[_ ])?position", re.IGNORECASE)
         matches = filter(None, map(pattern.fullmatch, [*source.units, *source.aliases]))
         if joints := tuple(dict.fromkeys(match[1] for match in matches)):
             return joints
+    for angle in _ANGLES:
+        width = sum(re.fullmatch(rf"{angle}\[\d+\]", name) is not None for name in source.units)
+        if width:
+            return tuple(f"joint{number + 1}" for number in range(width))
     return ()
 
 
@@ -102,7 +106,8 @@ def _effort_commands(source: Source, conventions: Conventions, key: str) -> list
 def _find(source: Source, conventions: Conventions, key: str) -> Match | None:
     topics = conventions.topic_columns(key) + _effort_commands(source, conventions, key)
     given = conventions.column(key).column
-    column = find_column(source, [given] if given else [key, *topics])
+    in_matrix = f"{quantity_of(key)}[{conventions.index(key)}]"
+    column = find_column(source, [given] if given else [key, *topics, in_matrix])
     if not column:
         return None
     return Match(column, any(column in _columns_named(source, topic) for topic in topics))
@@ -165,12 +170,12 @@ def _missing_columns(source: Source, conventions: Conventions, keys: list[str]) 
 
 
 def _check_array_order(source: Source, conventions: Conventions, used: dict[str, Match]) -> None:
-    """An array of commands has no names, and a JointState may list its joints in any order."""
+    """An array has no names for its values, and a JointState may list its joints in any order."""
     joints = conventions.arm.joints
     numbers = [re.findall(r"\d+", joint)[-1:] for joint in joints]
     is_numbered = all(numbers) and all(int(a) < int(b) for (a,), (b,) in pairwise(numbers))
     for key, match in used.items():
-        if not (match.column.endswith("]") and match.is_topic) or conventions.column(key).column:
+        if not match.column.endswith("]") or conventions.column(key).column:
             continue
         array = match.column.rpartition("[")[0]
         if f"{array}[{len(joints)}]" in source.units:

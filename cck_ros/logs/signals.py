@@ -24,7 +24,7 @@ class Signal:
     values: Array
     rows: Array
 
-    def __getitem__(self, index: Array) -> "Signal":
+    def __getitem__(self, index: Array | slice) -> "Signal":
         return Signal(self.times[index], self.values[index], self.rows[index])
 
     @property
@@ -78,6 +78,17 @@ def spoken(column: str) -> str:
 def place(source: Source, signal: Signal, index: int | np.integer) -> str:
     """Where a sample is, as in ``run.csv, line 12``."""
     return f"{source.path}, {source.row_word} {signal.rows[index]}"
+
+
+def without_nans(source: Source, name: str, signal: Signal) -> Signal:
+    """A signal without the NaNs that stand for no value, unless it has nothing else."""
+    missing = np.isnan(signal.values)
+    if missing.all() or not missing.any():
+        return signal
+    source.notes.append(
+        f"{name} is NaN in {missing.sum()} {source.row_word}(s), which are left out."
+    )
+    return signal[~missing]
 
 
 def check_rows(path: Path, count: int) -> None:

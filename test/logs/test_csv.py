@@ -170,7 +170,7 @@ def scaled(columns, factor):
             lambda names, rows: as_text(names, rows[::16]),
             "was logged at 12.5 Hz, and a fit needs at least 20 Hz",
         ),
-        (lambda names, rows: b"PK\x03\x04" + bytes(99), "is a zip archive.*Save it as CSV"),
+        (lambda names, rows: b"PK\x03\x04" + bytes(99), "cannot be read as NumPy arrays"),
         (lambda names, rows: as_text(names, rows).partition("\n")[2], "no header.*1 to 11"),
         (lambda names, rows: as_text(names, rows[:3]), "has 3 samples"),
         (lambda names, rows: as_text(names, []), "no rows of numbers"),

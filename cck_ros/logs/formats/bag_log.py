@@ -12,7 +12,7 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.logs.formats.bag_storage import BagReader, storage_files
-from cck_ros.logs.signals import Signal, check_rows, listed
+from cck_ros.logs.signals import Signal, check_rows, listed, without_nans
 
 TYPES = (
     "sensor_msgs/msg/JointState",
@@ -161,13 +161,5 @@ class BagLog:
                 if name in table.columns
             ]
             signal = Signal(*map(np.concatenate, zip(*parts, strict=True)))
-            signals[name] = self._measured(name, signal[np.argsort(signal.rows)])
+            signals[name] = without_nans(self, name, signal[np.argsort(signal.rows)])
         return signals
-
-    def _measured(self, name: str, signal: Signal) -> Signal:
-        """A signal without its NaNs, by which a driver says that it has no value yet."""
-        missing = np.isnan(signal.values)
-        if missing.all() or not missing.any():
-            return signal
-        self.notes.append(f"{name} is NaN in {missing.sum()} message(s), which are left out.")
-        return signal[~missing]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import detect_encoding, read_bytes
-from cck_ros.logs.columns import is_unit, plain_unit
+from cck_ros.logs.columns import is_unit, plain_unit, split_unit
 from cck_ros.logs.signals import MAX_LOG_BYTES
 
 HEAD_BYTES = 2**18
@@ -19,7 +19,6 @@ DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 """Each with its name. Commas and spaces also occur within cells, so they are tried last."""
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,:/\-+TZeE ]*([AP]M|UTC)?|[-+]?(nan|inf)", re.I)
 """A cell that is a number, a date or a time."""
-_NAME_AND_UNIT = re.compile(r"(.*\S)\s*(?:\(([^\d()][^()]*)\)|\[([^\d\[\]][^\[\]]*)\])")
 Row = list[str]
 
 
@@ -92,7 +91,10 @@ def _choose_table(path: Path, lines: list[str]) -> _Table:
     """The widest table that has a header, or else the first that has none."""
     tables = [table for mark in DELIMITERS if (table := _find_table(lines, mark))]
     if not tables:
-        raise CckError(f"{path}: found no rows of numbers. Give a CSV file, or a bag.")
+        raise CckError(
+            f"{path}: found no rows of numbers. "
+            "Give a CSV, .npz, .mat, HDF5 or Parquet file, or a bag."
+        )
     headed = [table for table in tables if table.header_line is not None]
     # Any title is a header when split at spaces, so those count only if no other mark has data.
     marked = [table for table in headed if table.delimiter != " "]
@@ -107,9 +109,9 @@ def _read_header(lines: list[str], table: _Table) -> tuple[list[str], list[str]]
         return [str(number + 1) for number in range(table.width)], [""] * table.width
     names, units = [], []
     for cell in _cells(lines[table.header_line].lstrip("#% "), table.delimiter):
-        parts = _NAME_AND_UNIT.fullmatch(cell)
-        names.append((parts[1] if parts else cell).removeprefix("'"))
-        units.append((parts[2] or parts[3]) if parts else "")
+        name, unit = split_unit(cell)
+        names.append(name.removeprefix("'"))
+        units.append(unit)
     for line in lines[table.header_line + 1 : table.first_line]:
         below = [cell.strip("()[]") for cell in _cells(line, table.delimiter)]
         if 2 * sum(map(bool, below)) > len(names) or any(map(is_unit, below)):

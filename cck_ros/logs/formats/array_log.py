@@ -1,0 +1,158 @@
+"""Logs that are named arrays, whether a program holds them or a binary file does.
+
+A vector is one column. A matrix has time along its longer axis, and its columns are named
+``q[0]``, ``q[1]`` and so on. Fields and nested mappings are joined by slashes, as in
+``elbow/position``.
+"""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
+from cck_ros.logs.columns import split_unit
+from cck_ros.logs.signals import Signal, check_rows, listed, without_nans
+
+MAX_WIDTH = 300
+"""A matrix with more columns than this is a picture or a scan, and is passed over."""
+NamedArray = tuple[str, Any]
+"""An array's name, with any unit after it as in ``q [deg]``; and the array, or None if unread."""
+
+
+def is_series(shape: tuple[int, ...]) -> bool:
+    """Whether an array of this shape can be columns of samples."""
+    sizes = sorted(size for size in shape if size != 1)
+    return len(sizes) == 1 or (len(sizes) == 2 and 0 < sizes[0] <= MAX_WIDTH)
+
+
+def flattened(name: str, value: Any) -> Iterator[NamedArray]:
+    """The arrays within nested mappings, data frames and structured arrays."""
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        value = {field: value[field] for field in value.dtype.names}
+    if hasattr(value, "keys") and getattr(value, "ndim", 2) != 1:  # A pandas Series has keys too.
+        for key in list(value.keys()):
+            yield from flattened(f"{name}/{key}" if name else str(key), value[key])
+    else:
+        yield name, value
+
+
+def _as_numbers(value: Any) -> tuple[Array | None, str]:
+    """Values as floats, or None if they are not real numbers; and ``s`` if they were times."""
+    if getattr(getattr(value, "dtype", None), "tz", None):  # pandas' stamps with a time zone.
+        value = value.astype("int64").to_numpy().view(value.dtype.base)
+    if isinstance(value, list) and len({np.shape(row) for row in value[:1000]}) > 1:
+        return None, ""
+    try:
+        array = np.asarray(value)
+    except ValueError:  # Its rows differ in length.
+        return None, ""
+    if array.dtype.kind == "M":
+        array = array - np.datetime64(0, "s")
+    if array.dtype.kind == "m":
+        return array / np.timedelta64(1, "s"), "s"
+    if array.dtype.kind not in "fiub":
+        return None, ""
+    numbers = array.astype(float, copy=False)
+    if np.ma.is_masked(value):
+        numbers = np.where(value.mask, np.nan, numbers)
+    return numbers, ""
+
+
+def _columns(name: str, numbers: Array) -> dict[str, Array]:
+    """A vector or a matrix as named columns."""
+    numbers = numbers.squeeze()
+    if numbers.ndim == 1:
+        return {name: numbers}
+    columns = numbers.T if len(numbers) >= numbers.shape[1] else numbers
+    return {f"{name}[{index}]": column for index, column in enumerate(columns)}
+
+
+def _shared_folder(names: Iterable[str]) -> str:
+    """The one struct or group, such as ``log/``, that holds all the names; or else nothing."""
+    folders = {name[: name.find("/") + 1] for name in names}
+    return folders.pop() if len(folders) == 1 and folders != {"/"} else ""
+
+
+class ArrayLog:
+    """A `Source` for named arrays. A NaN is no sample, as an empty cell is in a CSV file."""
+
+    row_word = "sample"
+    stamp = ""
+
+    def __init__(self, path: Path, description: str, arrays: Iterable[NamedArray]) -> None:
+        self.path = path
+        self.description = description
+        self.aliases: dict[str, str] = {}
+        self.notes: list[str] = []
+        self._passed_over: list[str] = []
+        columns: dict[str, Array] = {}
+        units = {}
+        for label, value in arrays:
+            name, unit = split_unit(label)
+            numbers, own_unit = _as_numbers(value)
+            if numbers is None or not is_series(numbers.shape):
+                self._passed_over.append(name)
+                continue
+            for column, values in _columns(name, numbers).items():
+                if column in columns:
+                    raise CckError(f"{path}: two columns are named {column}. Rename one.")
+                check_rows(path, len(values))
+                columns[column] = values
+                units[column] = own_unit or unit
+        folder = _shared_folder(columns)
+        self._columns = {name.removeprefix(folder): values for name, values in columns.items()}
+        self.units = {name.removeprefix(folder): unit for name, unit in units.items()}
+
+    def found(self) -> str:
+        found = listed(list(self.units))
+        if self._passed_over:
+            found += f" (not plain vectors or matrices of numbers: {listed(self._passed_over, 8)})"
+        return found
+
+    def _clock_of(self, name: str, time: str) -> str:
+        """A column's time: that of its own group, if the groups have one each."""
+        folder = name.rpartition("/")[0]
+        own = f"{folder}/{time.rpartition('/')[2]}"
+        return own if self.units.get(own) == self.units[time] else time
+
+    def _signal(self, name: str, time: str) -> Signal:
+        values = self._columns[name]
+        rows = np.arange(len(values), dtype=np.int32)
+        if not time:
+            return Signal(rows.astype(float), values, rows)
+        clock = self._clock_of(name, time)
+        times = self._columns[clock]
+        if len(times) != len(values):
+            raise CckError(
+                f"{self.path}: {name} has {len(values)} samples, but {clock} has {len(times)}. "
+                "Cut them to the same length, or choose another time with --columns."
+            )
+        timed = np.isfinite(times)
+        untimed = ~timed & ~np.isnan(values)
+        if untimed.any():
+            raise CckError(
+                f"{self.path}, sample {untimed.argmax()}: {clock} is not finite. Delete it."
+            )
+        signal = Signal(times, values, rows)
+        return signal if timed.all() else signal[timed]
+
+    def read(self, names: list[str], time: str, lenient: bool = False) -> dict[str, Signal]:
+        if not (time or lenient) and len({len(self._columns[name]) for name in names}) > 1:
+            lengths = [f"{name} has {len(self._columns[name])}" for name in names]
+            raise CckError(
+                f"{self.path}: the columns differ in their number of samples: {listed(lengths)}. "
+                "Cut them to the same length."
+            )
+        signals = {}
+        for name in names:
+            try:
+                signal = self._signal(name, time)
+            except CckError:
+                if not lenient:
+                    raise
+                signal = self._signal(name, "")[:0]
+            signals[name] = without_nans(self, name, signal)
+        return signals
