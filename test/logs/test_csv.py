@@ -313,3 +313,43 @@ def test_with_no_column_of_time_rows_are_counted(tmp_path, short, line_end, cck)
 def test_a_field_that_would_be_ignored_is_refused(tmp_path, short, entry, message):
     with pytest.raises(CckError, match=f"columns.yaml: .*{message}"):
         read(tmp_path, as_text(*short), entry)
+
+
+FIELDS = ("name", "position", "velocity", "effort")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "sec,nanosec,frame_id,name1,name2,pos1,pos2,vel1,vel2,eff1,eff2",
+        "header.stamp.sec,header.stamp.nanosec,header.frame_id,"
+        + ",".join(f"{field}[{index}]" for field in FIELDS for index in (0, 1)),
+        "# s, ns, frame, " + ", ".join(field for field in FIELDS for _ in range(2)),
+        "sec,nanosec,frame_id,name,position,velocity,effort",
+        "time,ns,frame,a,b,joint1,joint2,v1,v2,e1,e2",
+    ],
+)
+def test_a_ros_2_echo_with_a_header_added(tmp_path, short, header):
+    rows = short[1]
+    path = write(tmp_path / "log.csv", f"{header}\n{echoed(rows, 2)}")
+    columns = {f"{joint}/torque": f"/joint_states/{joint}/effort" for joint in ("joint1", "joint2")}
+    found = table(path, columns, rigid=True)
+    np.testing.assert_allclose(found[:, LINK_SIDE], rows[:, 5:], atol=2e-3)
+
+
+@pytest.mark.parametrize("form", ["{:.4g}", '"{:.4g}"'])
+def test_a_last_line_that_is_cut_anywhere_is_not_misread(tmp_path, form):
+    rows = np.delete(motion(0.2), [1, 2, 3, 4, 7, 8], axis=1)
+    rows[:, 0] += 10
+    rows[:, -1] *= 1e-5
+    rows[-5, -1] = 0  # A short cell, so that the length of a cut one is not unusual.
+    lines = ["time,joint1/position,joint2/position,joint1/torque,joint2/torque"]
+    lines += [
+        ",".join([f"{row[0]:.3f}", *(form.format(value) for value in row[1:])]) for row in rows
+    ]
+    ends = [lines[-1][:length] for length in range(len(lines[-1]))]
+    for end in [*ends, lines[-1][:-4] + "\0" * 300, lines[-1][:17] + "\n"]:
+        path = write(tmp_path / "log.csv", "\n".join([*lines[:-1], end]))
+        signals = load_logs([path], {"rigid": True}).logs[0].signals
+        found = np.column_stack([signal.values for signal in signals.values()])
+        np.testing.assert_allclose(found, rows[:-1, 1:], rtol=1e-3, err_msg=end)

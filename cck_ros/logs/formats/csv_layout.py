@@ -1,6 +1,7 @@
 """Finding how a CSV file was saved: encoding, delimiter, decimal mark, header and last line."""
 
 import csv
+import math
 import re
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -134,17 +135,42 @@ def _decimal_mark(sample: list[Row]) -> str:
     return "," if count(",") > count(".") else "."
 
 
+def _is_cut_cell(cell: str, above: list[str]) -> bool:
+    """Whether a file's last cell is shorter than all those above it, or no number like theirs."""
+    if len(cell) < min(map(len, above)):
+        return True
+    numbers = [_number(each) for each in above]
+    numbers = [number for number in numbers if math.isfinite(number)]
+    if not (cell and numbers):
+        return False
+    # A number that has lost its exponent, or part of it, is far too large.
+    return not abs(_number(cell)) <= 3 * max(map(abs, numbers))
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        return math.nan
+
+
 def _is_cut_off(path: Path, encoding: str, delimiter: str, head: bytes) -> bool:
-    """With no final newline, a last line that is shorter in form than those before is cut."""
+    """Whether the last line has fewer cells than those before, or ends within its last one."""
     byte_order_mark = head[: {"utf-16": 2, "utf-32": 4}.get(encoding, 0)]
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - TAIL_BYTES) // 4 * 4)  # At a whole character.
         lines = _lines((byte_order_mark + file.read()).decode(encoding, errors="replace"))
-    rows = [_cells(line, delimiter) for line in lines[1:][-21:]]
+    filled = [line for line in lines[1:] if line.strip()]
+    rows = [_cells(line, delimiter) for line in filled[-21:]]
     before = [row for row in rows[:-1] if _is_data(row)]
-    if not before or not rows[-1]:
+    if not before:
         return False
-    return (len(rows[-1]), len(rows[-1][-1])) < min((len(row), len(row[-1])) for row in before)
+    last = rows[-1]
+    is_narrow = len(last) < min(map(len, before))
+    if not lines[-1].strip():  # It has its newline, which an editor may have added to a cut line.
+        return is_narrow and _is_data(last)
+    is_broken = "\0" in lines[-1] or lines[-1].count('"') % 2 == 1
+    return is_narrow or is_broken or _is_cut_cell(last[-1], [row[-1] for row in before])
 
 
 def find_layout(path: Path) -> Layout:

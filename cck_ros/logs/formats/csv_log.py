@@ -1,10 +1,11 @@
 """CSV logs, read by chunks. An empty cell is no sample, as in PlotJuggler's sparse rows."""
 
+import io
 import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.logs.formats.csv_cells import ClockParser, as_text, has_clock_times, parse_numbers
 from cck_ros.logs.formats.csv_layout import DELIMITERS, Layout, find_layout
-from cck_ros.logs.formats.topic_echo import find_echo, has_nanoseconds
+from cck_ros.logs.formats.topic_echo import find_echo, has_nanoseconds, with_echo_columns
 from cck_ros.logs.signals import Signal, check_rows, listed, spoken
 
 CHUNK_CELLS = 1_000_000
@@ -29,6 +30,23 @@ def _describe(layout: Layout) -> str:
     )
 
 
+class _WithoutLastLine(io.TextIOBase):
+    """A text file less its last line, which the parser must not see: it may end within a quote."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        self._held_back = ""
+
+    def read(self, size: int | None = -1) -> str:
+        while more := self._file.read(-1 if size is None else size):
+            text = self._held_back + more
+            end = text.rstrip().rfind("\n") + 1
+            self._held_back = text[end:]
+            if end:
+                return text[:end]
+        return ""
+
+
 class CsvLog:
     """A `Source` for a CSV file. A column also goes by its number, from 1."""
 
@@ -36,7 +54,7 @@ class CsvLog:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._layout = layout = find_layout(path)
+        self._layout = layout = with_echo_columns(find_layout(path))
         self._echo = echo = find_echo(layout)
         self._names = names = [name or str(index + 1) for index, name in enumerate(layout.names)]
         self.description = _describe(layout)
@@ -78,7 +96,7 @@ class CsvLog:
             for _ in range(layout.first_line):
                 file.readline()
             frames = pd.read_csv(
-                file,
+                _WithoutLastLine(file) if layout.cut_off else file,
                 sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
                 decimal=layout.decimal,
                 names=range(len(self._names) + 1),
@@ -90,11 +108,7 @@ class CsvLog:
                 low_memory=False,
                 chunksize=max(2, CHUNK_CELLS // len(self._names)),
             )
-            frame = next(frames)
-            for following in frames:
-                yield frame
-                frame = following
-            yield frame.iloc[:-1] if layout.cut_off else frame
+            yield from frames
 
     def _check_shape(self, frame: Any) -> None:
         """Refuse a row whose cells do not mean what those of the first row do."""

@@ -5,11 +5,14 @@ followed by their positions, velocities and efforts. Columns count from 0 here.
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
-from cck_ros.logs.formats.csv_layout import Layout
+from cck_ros.logs.formats.csv_layout import Layout, Row
 
 _FIELDS = ("position", "velocity", "effort")
+_SECONDS = re.compile(r"(?<![a-z])sec(ond)?s?$", re.IGNORECASE)
+"""How a header names the whole seconds of a stamp, as in ``header.stamp.sec``."""
 
 
 @dataclass(frozen=True)
@@ -61,14 +64,46 @@ def _ros1_echo(layout: Layout) -> Echo:
     return Echo(stamp if is_stamped else 0, {0: "ns", stamp: "ns"}, joints, aliases)
 
 
-def _ros2_echo(layout: Layout) -> Echo:
-    """It has no header, and a row is ``sec,nanosec,frame_id,names…,positions…``."""
+def _ros2_joints(row: Row) -> dict[int, str]:
+    """The names that follow the frame in a row, by their columns."""
+    names = takewhile(re.compile(r"(?!nan$|inf$)[^\W\d]").match, row[3:])
+    return dict(enumerate(names, start=3))
+
+
+def _is_ros2_joint_state(layout: Layout) -> bool:
+    """Whether the rows are those of a JointState, whatever a header above them says."""
+    if not (layout.sample and has_nanoseconds(layout, 0)):
+        return False
     row = layout.sample[0]
-    joints = {}
-    for column, cell in enumerate(row[3:], start=3):
-        if not re.match(r"(?!nan$|inf$)[^\W\d]", cell):
-            break
-        joints[column] = cell
+    count = len(_ros2_joints(row))
+    # Velocities and efforts are each a cell for every joint, one empty cell, or nothing.
+    numbers = sum(map(bool, row[3 + count :]))
+    return count > 1 and numbers >= count and len(row) <= 3 + 5 * count
+
+
+def with_echo_columns(layout: Layout) -> Layout:
+    """A layout in which each column of an echoed JointState has a name of its own.
+
+    A header that the user has added may name each array once, or repeat a name for every joint.
+    Such columns go by their numbers.
+    """
+    if not (layout.has_header and _is_ros2_joint_state(layout)):
+        return layout
+    width = len(layout.sample[0])
+    numbers = [str(column + 1) for column in range(width)]
+    if len(layout.names) != width:
+        return replace(layout, has_header=False, names=numbers, units=[""] * width)
+    names = [
+        name if layout.names.count(name) == 1 else number
+        for name, number in zip(layout.names, numbers, strict=True)
+    ]
+    return replace(layout, names=names)
+
+
+def _ros2_echo(layout: Layout) -> Echo:
+    """A row is ``sec,nanosec,frame_id,names…,positions…``. Any header is the user's own."""
+    row = layout.sample[0]
+    joints = _ros2_joints(row)
     aliases = {}
     column = 3 + len(joints)
     for quantity in _FIELDS:
@@ -85,6 +120,8 @@ def find_echo(layout: Layout) -> Echo:
     """Recognise an echoed topic."""
     if layout.names[0] == "time" and layout.names[1].startswith("field"):
         return _ros1_echo(layout)
-    if not layout.has_header and has_nanoseconds(layout, 0):
+    if _is_ros2_joint_state(layout) or (not layout.has_header and has_nanoseconds(layout, 0)):
         return _ros2_echo(layout)
+    if _SECONDS.search(layout.names[0]) and has_nanoseconds(layout, 0):
+        return Echo(0, {0: "s"})
     return Echo()
