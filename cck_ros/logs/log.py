@@ -7,6 +7,7 @@ import numpy as np
 
 from cck_ros.core.settings import Names
 from cck_ros.logs import checks
+from cck_ros.logs.beat import Beat, beat_of_bursts, find_beat
 from cck_ros.logs.columns import joint_of, quantity_of
 from cck_ros.logs.conventions import Conventions
 from cck_ros.logs.conversion import Conversion, Converter
@@ -43,6 +44,19 @@ def _rate_key(angle_key: str) -> str:
 
 def _at_joint(key: str) -> str:
     return f"{joint_of(key)}/{quantity_of(key).removeprefix('motor_')}"
+
+
+def _by_stamps(signals: dict[str, Signal]) -> list[list[str]]:
+    """The keys in groups that share their times."""
+    groups: list[list[str]] = []
+    for key, signal in signals.items():
+        for group in groups:
+            if np.array_equal(signals[group[0]].times, signal.times):
+                group.append(key)
+                break
+        else:
+            groups.append([key])
+    return groups
 
 
 class _LogReader:
@@ -94,6 +108,37 @@ class _LogReader:
         self._signals[key] = signal
         self._conversions[key] = conversion
 
+    def _on_their_beats(self, logged: dict[str, Signal]) -> dict[str, Signal]:
+        """The signals with their driver's beat in place of stamps that wander about it.
+
+        Angles come first. Other signals with stamps of their own cannot show which times are the
+        true ones, so they are moved only where both they and the angles came in bursts.
+        """
+        signals = dict(logged)
+        found: list[Beat] = []
+        for keys in _by_stamps(logged):
+            stamps = logged[keys[0]].times
+            angles = np.array([logged[key].values for key in keys if key.endswith("position")])
+            beat = None
+            if angles.size and (np.abs(angles) < checks.LARGEST_VALUE).all():
+                beat = find_beat(stamps, angles.T)
+            elif not len(angles) and any(each.in_bursts for each in found):
+                beat = beat_of_bursts(stamps)
+            if beat:
+                found.append(beat)
+                signals |= {key: replace(logged[key], times=beat.times) for key in keys}
+        if found:
+            self._note_beat(found[0])
+        return signals
+
+    def _note_beat(self, beat: Beat) -> None:
+        tick = self._converter.unit_factor("time")
+        wander = f"wander by {1e3 * tick * beat.wander:.2g} ms"
+        self._notes.append(
+            f"Its stamps {'come in bursts' if beat.in_bursts else wander}, but its samples keep a "
+            f"steady {1 / (tick * beat.period):.4g} Hz, which is used in their place."
+        )
+
     def _check_side(self, key: str) -> None:
         """A geared rigid arm's motor angles may have been logged under the link's name."""
         conventions = self._conventions
@@ -122,10 +167,11 @@ class _LogReader:
         source = self._source
         matches = self._converter.matches
         columns = source.read([match.column for match in matches.values()], self._converter.time)
-        for key, match in matches.items():
-            logged = columns.pop(match.column)
-            if not self._is_unmeasured(key, logged):
-                self._add(key, logged)
+        logged = {key: columns.pop(match.column) for key, match in matches.items()}
+        logged = {key: each for key, each in logged.items() if not self._is_unmeasured(key, each)}
+        logged = self._on_their_beats(logged)
+        for key in list(logged):
+            self._add(key, logged.pop(key))
 
         signals = self._signals
         for key in [key for key in signals if key.endswith("position")]:

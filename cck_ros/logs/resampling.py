@@ -7,10 +7,11 @@ from scipy.signal import lsim, savgol_filter
 
 from cck_ros.arm.actuators import Actuators
 from cck_ros.core.arrays import Array, quarters
+from cck_ros.logs.checks import LOWEST_RATE
 from cck_ros.logs.columns import QUANTITIES
 from cck_ros.logs.episodes import Episode
 from cck_ros.logs.log import Log
-from cck_ros.logs.signals import Signal
+from cck_ros.logs.signals import GAP_STEPS, Signal
 
 SHORTEST_STRETCH = 20
 """A stretch of fewer time steps than this is too short to differentiate."""
@@ -37,6 +38,14 @@ def stretches(log: Log, dt: float) -> list[tuple[float, float]]:
     return covered
 
 
+def _bridging_advice(gaps: Array) -> str:
+    """A sentence with the time step that spans many short gaps, as those between bursts are."""
+    step = np.ceil(1e3 * 1.01 * np.quantile(gaps, 0.99) / GAP_STEPS) / 1e3
+    if len(gaps) < 10 or step > 1 / LOWEST_RATE:
+        return ""
+    return f" Give --dt {step:g} to interpolate across them."
+
+
 def describe_gaps(logs: Sequence[Log], dt: float) -> str:
     """Sentences for an error about too little data, which name each file and its gaps."""
     sentences = []
@@ -48,6 +57,7 @@ def describe_gaps(logs: Sequence[Log], dt: float) -> str:
             sentences.append(
                 f"{log.path} has {len(gaps)} gap(s) of about {1e3 * np.median(gaps):.0f} ms, the "
                 f"first {lengths[0]:.2f} s in, and its longest stretch is {lengths.max():.2f} s."
+                + _bridging_advice(gaps)
             )
         elif len(lengths):
             sentences.append(f"{log.path} has {lengths[0]:.2f} s, with no gap.")
