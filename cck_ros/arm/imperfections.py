@@ -30,6 +30,23 @@ class Imperfections(Settings):
         low=0,
         high=1,
     )
+    stamp_jitter: float = setting(
+        0.0, "Standard deviation of each state's stamp, s.", low=0, high=0.01
+    )
+    command_loss: float = setting(0.0, "Share of the commands that are lost.", low=0, high=0.9)
+    torque_bits: int = setting(
+        0, "Resolution of a command between its limits, in bits. 0: exact.", low=0, high=32
+    )
+    torque_gain: float = setting(1.0, "True over commanded torque.", low=0.1, high=10)
+    torque_saturation: float = setting(
+        0.0, "Share of the torque that is lost at the limit, by a square law.", low=0, high=0.3
+    )
+    dead_band: float = setting(
+        0.0, "A drive ignores this share of its torque limit about zero.", low=0, high=0.5
+    )
+    gravity_scale: float = setting(
+        1.0, "What a compensating driver adds, over the links' gravity torque.", low=0, high=2
+    )
     backlash: float = setting(
         0.0, "MuJoCo: free play to either side of each spring, rad at the link.", low=0, high=0.1
     )
@@ -64,6 +81,48 @@ class Imperfections(Settings):
         low=0,
         high=1,
     )
+    friction_scale: float = setting(
+        1.0, "MuJoCo: a factor on all the motors' friction, as from warming up.", low=0, high=10
+    )
+    presliding: float = setting(
+        0.0, "MuJoCo: LuGre friction, which gives so far before it slides, rad.", low=0, high=0.1
+    )
+    breakaway: float = setting(1.0, "MuJoCo: static over sliding friction.", low=1, high=5)
+    load_friction: float = setting(
+        0.0, "MuJoCo: further Coulomb friction, as a share of the gear's load.", low=0, high=0.5
+    )
+    viscous_exponent: float = setting(
+        1.0, "MuJoCo: viscous friction goes by this power of the speed.", low=0.3, high=2
+    )
+    ripple: Numbers = setting(
+        (), "MuJoCo: amplitudes of torque ripple, as shares of the torque limit.", low=0, high=0.5
+    )
+    ripple_cycles: Numbers = setting(
+        (), "MuJoCo: the cycles of each in a turn of the link.", positive=True
+    )
+    cable_stiffness: Numbers = setting((0.0,), "MuJoCo: a cable's pull on a link, N·m/rad.", low=0)
+    cable_slack: Numbers = setting((0.0,), "MuJoCo: the cable is slack so far from home, rad.")
+    wrist_friction: float = setting(
+        0.0, "MuJoCo: Coulomb friction on the sum of the last two joints, N·m.", low=0, high=100
+    )
+    wrist_damping: float = setting(
+        0.0, "MuJoCo: viscous friction on that sum, N·m·s/rad.", low=0, high=100
+    )
+    wrist_inertia: float = setting(0.0, "MuJoCo: inertia on that sum, kg·m².", low=0, high=100)
+    surface_stiffness: float = setting(
+        0.0, "MuJoCo: a level surface that the tip can touch, N/m. 0: none.", low=0, high=1e6
+    )
+    surface_depth: float = setting(0.0, "MuJoCo: how far it lies under the tip at home, m.")
+    surface_damping: float = setting(60.0, "MuJoCo: its damping, N·s/m.", low=0, high=1000)
+    surface_friction: float = setting(0.3, "MuJoCo: its friction coefficient.", low=0, high=2)
+    hole_offset: Numbers = setting(
+        (), "MuJoCo: x and y of a chamfered hole in it, from the tip at home, m. Empty: none."
+    )
+    push_force: Numbers = setting((0.0, 0.0, 0.0), "MuJoCo: a push on the tip, N in base axes.")
+    push_start: float = setting(
+        0.0, "MuJoCo: when it starts, s from the simulation's start.", low=0
+    )
+    push_duration: float = setting(1.0, "MuJoCo: how long it lasts, s.", positive=True)
 
 
 @dataclass(frozen=True)

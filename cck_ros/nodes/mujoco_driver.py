@@ -24,6 +24,7 @@ def motor_names(count: int) -> list[str]:
 class MujocoDriver(CckNode):
     """Publishes links and motors in one JointState, and holds the last array of torques for ever.
 
+    Drives with a PD of their own take a JointState on ``motor_commands`` instead of the array.
     A rigid joint has one encoder, so its motor is published only with ``encoders: motor``.
     """
 
@@ -42,7 +43,10 @@ class MujocoDriver(CckNode):
         self._message.effort = doubles(np.full(len(self._shown), np.nan))
         self._output = self.create_publisher(JointState, "joint_states", 10)
         driver = SimulatedDriver(self, rig, settings.update_rate, self._publish)
-        driver.listen(Float64MultiArray, COMMAND_TOPIC)
+        if rig.has_drive_gains:
+            driver.listen(JointState, "motor_commands")
+        else:
+            driver.listen(Float64MultiArray, COMMAND_TOPIC)
 
     def _publish(self, state: Array, stamp: int) -> None:
         sides = state.reshape(2, 2, -1)

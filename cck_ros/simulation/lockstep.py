@@ -36,8 +36,11 @@ class Lockstep:
         self._repeats += overdue
         return overdue
 
-    def answer(self, torque: Array, stamp: int = 0) -> bool:
-        """Take a command, and return whether it brought a new state. A stamp of 0 is none."""
+    def answer(self, torque: Array, stamp: int = 0, *targets: Array | None) -> bool:
+        """Take a command, and return whether it brought a new state.
+
+        A stamp of 0 is none. ``targets`` are the position and the velocity for the drives' PD.
+        """
         if stamp not in (0, self.stamp) or (not stamp and self._is_echo(torque)):
             return False
         self._last_torque = torque
@@ -45,7 +48,7 @@ class Lockstep:
         self._repeats = 0
         self._waiting = False
         self.stamp += self._period
-        self._rig.command(self._rig.time, torque)
+        self._rig.command(self._rig.time, torque, *targets)
         self._rig.advance_to((self.stamp - START) * 1e-9)
         self.sensed = self._rig.measure()
         return True

@@ -120,7 +120,7 @@ class ModelBuilder:
         for hinge, direction in zip(hinges, np.eye(3), strict=True):
             hinge.pos = pivot
             hinge.axis = direction
-            hinge.frictionloss = 0.0
+            hinge.armature = 1.0  # Until the table's inertia is known, this keeps M invertible.
         body.add_joint(name=name, axis=axis)
 
     def add_gear_springs(self) -> None:
@@ -149,6 +149,36 @@ class ModelBuilder:
             _set_linear(spring, "damping", imperfections.spring_damping / ratio**2)
             spring.wrap_joint(rotor_name(name), 1.0)
             spring.wrap_joint(name, -ratio)
+
+    def add_cable(self, arm: Arm, imperfections: Imperfections) -> None:
+        """Add a spring between each link and its parent, where the settings give one."""
+        stiffness = imperfections.per_joint("cable_stiffness", arm.count)
+        slack = arm.home + imperfections.per_joint("cable_slack", arm.count)
+        for index in np.flatnonzero(stiffness):
+            name = arm.joints[index]
+            cable = self._spec.add_tendon()
+            self._slack_lengths.append(np.full(2, slack[index]))
+            _set_linear(cable, "stiffness", stiffness[index])
+            cable.wrap_joint(name, 1.0)
+            if imperfections.gear_stiffness:
+                cable.wrap_joint(twist_name(name), 1.0)
+
+    def add_wrist_coupling(self, arm: Arm, imperfections: Imperfections) -> None:
+        """Add a gear that turns by the sum of the last two joints, as in a Stäubli's wrist."""
+        if arm.count < 2:
+            raise CckError(
+                "wrist_friction, wrist_damping and wrist_inertia need two joints, and this arm "
+                "has one. Leave them out."
+            )
+        gear = self._spec.add_tendon()
+        self._slack_lengths.append(np.zeros(2))
+        gear.frictionloss = imperfections.wrist_friction
+        gear.solimp_friction = HARD_IMPEDANCE
+        gear.solref_friction = HARD_REFERENCE
+        gear.armature = imperfections.wrist_inertia
+        _set_linear(gear, "damping", imperfections.wrist_damping)
+        for name in arm.joints[-2:]:
+            gear.wrap_joint(name, 1.0)
 
     def compile(self) -> Any:
         """The finished MjModel, with no contacts and no joint stops."""

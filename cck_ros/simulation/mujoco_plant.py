@@ -12,6 +12,8 @@ from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.arrays import Array
 from cck_ros.simulation.mujoco_model import ModelBuilder, import_mujoco
+from cck_ros.simulation.parts.contacts import Contact, contacts_of
+from cck_ros.simulation.parts.gears import Gears
 from cck_ros.simulation.parts.mechanism import Mechanism
 from cck_ros.simulation.parts.springs import check_springs, settle, tune_springs
 from cck_ros.simulation.plant import fastest_mode
@@ -40,7 +42,9 @@ class MujocoPlant:
         check_springs(self._arm, imperfections)
         self._mechanism = self._build(imperfections)
         stable_step = tune_springs(self._mechanism, self._arm, imperfections)
-        self._semi_implicit = bool(self._arm.actuators.friction.any()) or stable_step < math.inf
+        self.gears = Gears(self._mechanism, self._arm, imperfections)
+        sticks = bool(self._arm.actuators.friction.any() or imperfections.wrist_friction)
+        self._semi_implicit = sticks or self.gears.active or stable_step < math.inf
         methods = self._mujoco.mjtIntegrator
         self._options = self._mechanism.model.opt
         self._options.integrator = (
@@ -51,7 +55,9 @@ class MujocoPlant:
         )
         self._motor_forces = np.eye(self._mechanism.model.nv)[:, self._mechanism.motors]
         self._applied = self._mechanism.data.qfrc_applied
-        self._last_force: Array | None = None
+        self._last_torque: Array | None = None
+        self._contact_forces: Array | None = None
+        """The generalised forces of the contacts, for the next call of `advance`."""
         self._last_state = b""
         """The state that the data is in, as bytes, which are quick to compare."""
 
@@ -67,6 +73,10 @@ class MujocoPlant:
             builder.add_rigid_actuators(self._arm)
         if imperfections.gear_stiffness:
             builder.add_gear_springs()
+        builder.add_cable(self._arm, imperfections)
+        flaws = imperfections
+        if flaws.wrist_friction or flaws.wrist_damping or flaws.wrist_inertia:
+            builder.add_wrist_coupling(self._arm, imperfections)
         return Mechanism(builder, self._arm.joints)
 
     def resting(self, angle: Array) -> Array:
@@ -90,6 +100,18 @@ class MujocoPlant:
         self._enter(state)
         return self._mechanism.tip_pose()
 
+    def touch(self, state: Array, contacts: list[Contact], time: float, duration: float) -> Array:
+        """Let contacts act during the next `advance`, and return the sum of their forces, N."""
+        self._enter(state)
+        total = np.zeros(3)
+        self._contact_forces = np.zeros(len(self._applied))
+        for contact in contacts:
+            position, velocity, jacobian = self._mechanism.point(contact.joint)
+            force = contact.force(time, position, velocity, duration)
+            self._contact_forces += force.dot(jacobian)
+            total += force
+        return total
+
     def advance(
         self, state: Array, torque: Array, duration: float, load: Array | None = None
     ) -> Array:
@@ -98,16 +120,14 @@ class MujocoPlant:
         steps = max(1, math.ceil(duration * self._step_rate - 1e-6))
         self._options.timestep = duration / steps
         self._enter(state)
-        force = self._motor_forces.dot(torque)
-        if load is not None:
-            force += load.dot(mechanism.link_angles)
-        if self._semi_implicit and self._last_force is not None:
-            # The semi-implicit method feels a force half a step early, which would hide delay.
-            self._step(0.5 * (force + self._last_force), 1)
+        others = self._other_forces(state, torque, duration, load)
+        if self._semi_implicit and self._last_torque is not None:
+            # The semi-implicit method feels a torque half a step early, which would hide delay.
+            self._step(0.5 * (torque + self._last_torque), others, 1)
             steps -= 1
         if steps:
-            self._step(force, steps)
-        self._last_force = force
+            self._step(torque, others, steps)
+        self._last_torque = torque
         state = mechanism.state()
         self._last_state = state.tobytes()
         return state
@@ -118,8 +138,22 @@ class MujocoPlant:
             self._mechanism.set_state(state)
             self._last_state = state.tobytes()
 
-    def _step(self, force: Array, steps: int) -> None:
-        self._applied[:] = force
+    def _other_forces(
+        self, state: Array, torque: Array, duration: float, load: Array | None
+    ) -> list[Array]:
+        """The generalised forces of the load, the gears and the contacts, where there are any."""
+        forces = []
+        if load is not None:
+            forces.append(load.dot(self._mechanism.link_angles))
+        if self.gears.active:
+            forces.append(self._motor_forces.dot(self.gears.torque(state, torque, duration)))
+        if self._contact_forces is not None:
+            forces.append(self._contact_forces)
+            self._contact_forces = None
+        return forces
+
+    def _step(self, torque: Array, others: list[Array], steps: int) -> None:
+        self._applied[:] = sum(others, self._motor_forces.dot(torque))
         self._mujoco.mj_step(self._mechanism.model, self._mechanism.data, steps)
 
 
@@ -136,6 +170,10 @@ class MujocoArm(SimulatedArm):
             self._plant,
             lambda angle: stated_links.gravity_torque(angle) / ratio,
         )
+        self.contacts = contacts_of(imperfections, self.tip)
+        """What touches the arm. Append a `Surface`, a `Push` or a `Hand` at any time."""
+        self.contact_force = np.zeros(3)
+        """The sum of their true forces on the arm in the last cycle, N in the base frame."""
 
     @property
     def tip_pose(self) -> Array:
@@ -145,6 +183,16 @@ class MujocoArm(SimulatedArm):
     @property
     def tip(self) -> Array:
         return self.tip_pose[:3, 3]
+
+    def _works_each_cycle(self) -> bool:
+        return super()._works_each_cycle() or bool(self.contacts) or self._plant.gears.active
+
+    def _integrate(self, start: float, duration: float, torque: Array) -> Array:
+        if self.contacts:
+            self.contact_force = self._plant.touch(self.state, self.contacts, start, duration)
+        else:
+            self.contact_force = np.zeros(3)
+        return super()._integrate(start, duration, torque)
 
 
 def mujoco_arm(settings: ArmSettings, imperfections: Imperfections) -> MujocoArm:

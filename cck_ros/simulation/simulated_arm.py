@@ -1,7 +1,6 @@
 """A plant as a controller meets it: commands come late, and sensors are imperfect."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +9,9 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.core.arrays import Array, link_angles, quarters
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.core.errors import CckError
+from cck_ros.simulation.parts.drives import Bus, DriveCommand, Drives
 from cck_ros.simulation.plant import Integrator, Plant, refuse_mujoco_imperfections
 from cck_ros.simulation.sensors import CYCLE, Sensors
 
@@ -37,25 +38,41 @@ class SimulatedArm:
     ) -> None:
         if integrator is None:
             refuse_mujoco_imperfections(imperfections)
+        if imperfections.gravity_scale != 1 and not settings.gravity_compensated:
+            raise CckError(
+                f"gravity_scale: {imperfections.gravity_scale:g} is for a driver that adds the "
+                "gravity torque. Set gravity_compensated: true, or leave it out."
+            )
         self.arm = Arm(settings, imperfections)
         self._imperfections = imperfections
         self._integrator: Any = integrator or Plant(self.arm)
-        self._gravity = gravity or Arm(settings).holding_torque
         self._random = np.random.default_rng(imperfections.noise_seed)
-        self._pending: deque[tuple[float, Array]] = deque()
-        self._commanded: Array | None = None
+        self._bus = Bus(self.arm, imperfections, self._random)
+        self._drives = Drives(self.arm, imperfections, gravity or Arm(settings).holding_torque)
+        self._commanded: DriveCommand | None = None
 
         self.time = 0.0
-        self.torque = self.arm.holding_torque(self.arm.home)
-        """What the motors exert now, N·m."""
         self.state = self._integrator.resting(self.arm.home)
         """The true state; shape (4N,). Assign to it to move the arm by hand."""
         self.braked = False
         """While this is set, no joint moves, whatever is commanded."""
         self.external_torque: ExternalTorque | None = None
         """Set this to a wall or a push. It is evaluated once a cycle."""
+        self.has_drive_gains = self._drives.closes_loop
+        """Whether the drives have a PD of their own, and so take a position and a velocity."""
+        self.on_table = bool(imperfections.table_frequency)
+        """Whether the base moves, so that `tip` is more than the link angles show."""
 
         self._sensors = Sensors(imperfections, self._random, self.state)
+
+    @property
+    def torque(self) -> Array:
+        """What the motors exert now, N·m."""
+        return self._drives.torque
+
+    @torque.setter
+    def torque(self, torque: Array) -> None:
+        self._drives.torque = torque
 
     @property
     def tip(self) -> Array:
@@ -66,28 +83,46 @@ class SimulatedArm:
         """Pick up a point mass at the tip, in kg; zero puts it down."""
         self._integrator.set_payload(mass)
 
-    def command(self, time: float, torque: Array) -> None:
-        """Take a torque that arrives at ``time``. It acts after the delay, until the next does."""
-        time += self._imperfections.command_delay
-        if self._imperfections.jitter:
-            time += self._random.uniform(0, self._imperfections.jitter)
-        self._pending.append((time, torque))
+    def command(
+        self,
+        time: float,
+        torque: Array,
+        position: Array | None = None,
+        velocity: Array | None = None,
+    ) -> None:
+        """Take a command that is sent at ``time``. It acts after the delay, until the next does.
+
+        ``position`` and ``velocity`` are the motors' targets, for drives with a PD of their own.
+        All three are copied, so the caller may reuse its arrays.
+        """
+        targets = (None if each is None else np.array(each) for each in (position, velocity))
+        self._bus.send(time, DriveCommand(np.array(torque), *targets))
 
     def advance_to(self, time: float) -> None:
         """Move on to ``time``, switching torque at the instant that each command takes effect."""
-        while self._pending and self._pending[0][0] < time:
-            start, torque = self._pending.popleft()
-            self._run_until(start)
-            self._commanded = torque
+        while arrival := self._bus.receive(time):
+            self._run_until(arrival[0])
+            self._commanded = arrival[1]
         self._run_until(time)
 
     def measure(self) -> Array:
         """The state as the sensors report it; shape (4N,)."""
         return self._sensors.read(self.state)
 
+    def stamp_error(self) -> float:
+        """Draw how far the driver's stamp on a reading is from the time that it was taken, s."""
+        spread = self._imperfections.stamp_jitter
+        return float(self._random.normal(0.0, spread)) if spread else 0.0
+
+    def _works_each_cycle(self) -> bool:
+        """Whether anything must be evaluated once a cycle."""
+        return bool(
+            self._imperfections.velocity_filter or self.external_torque or self._drives.closes_loop
+        )
+
     def _run_until(self, time: float) -> None:
-        """Run under one command; cycle by cycle if anything happens once a cycle."""
-        if self._imperfections.velocity_filter or self.external_torque:
+        """Run under one command."""
+        if self._works_each_cycle():
             first = math.floor((self.time + INSTANT) / CYCLE) + 1
             for cycle in range(first, math.floor((time + INSTANT) / CYCLE) + 1):
                 self._move_until(cycle * CYCLE)
@@ -102,26 +137,15 @@ class SimulatedArm:
         self.time = time
         if self._commanded is None:
             return
-        torque = self._drive_motors(self._commanded, duration)
+        torque = self._drives.follow(self._commanded, self.state, duration)
         if self.braked:
             self.state = self.state * np.repeat([1.0, 0.0, 1.0, 0.0], self.arm.count)
-        elif self.external_torque:
-            load = np.asarray(self.external_torque(start, *quarters(self.state)[2:]), dtype=float)
-            self.state = self._integrator.advance(self.state, torque, duration, load)
         else:
-            self.state = self._integrator.advance(self.state, torque, duration)
+            self.state = self._integrate(start, duration, torque)
 
-    def _drive_motors(self, command: Array, duration: float) -> Array:
-        """Let the current loop follow a command for a while; returns the mean torque meanwhile."""
-        if self.arm.settings.gravity_compensated:
-            command = command + self._gravity(self.state[link_angles(self.arm.count)])
-        limit = self.arm.torque_limit
-        target = np.minimum(np.maximum(command, -limit), limit)
-        lag = self._imperfections.motor_lag
-        if not lag:
-            self.torque = target
-            return target
-        gap = self.torque - target
-        left = math.exp(-duration / lag)
-        self.torque = target + left * gap
-        return target + lag / duration * (1 - left) * gap
+    def _integrate(self, start: float, duration: float, torque: Array) -> Array:
+        """The state after ``duration`` seconds of a motor torque, from the time ``start``."""
+        if self.external_torque is None:
+            return self._integrator.advance(self.state, torque, duration)
+        load = np.asarray(self.external_torque(start, *quarters(self.state)[2:]), dtype=float)
+        return self._integrator.advance(self.state, torque, duration, load)

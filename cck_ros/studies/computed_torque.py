@@ -1,4 +1,8 @@
-"""The baseline on the twins: computed torque with PID, told every true value."""
+"""The baseline on the twins: computed torque with PID.
+
+It is told the true links, tool, rotors, Coulomb and viscous friction, declared springs and delay.
+Hidden flexibility and the further effects of gears and drives are left to its feedback.
+"""
 
 from dataclasses import replace
 
@@ -39,7 +43,7 @@ class ComputedTorque(Law):
         # The tool counts as a point mass, which is what a linkage can carry.
         tool = Imperfections(payload=flaws.tool_mass / flaws.mass_scale)
         self._linkage = Arm(replace(truth, tip_offset=flaws.tool_offset), tool).linkage
-        lead = flaws.command_delay + flaws.motor_lag + dt / 2
+        lead = flaws.command_delay + flaws.jitter / 2 + flaws.motor_lag + dt / 2
         self._stencils = np.add.outer([0.0, lead], [-dt, 0.0, dt]).ravel()
         self._reference: Reference = Trajectory.resting(self._arm.home)
         self._integral = np.zeros(self._arm.count)

@@ -34,6 +34,8 @@ PAUSE = 0.3
 """How long a tour rests at each pose, s."""
 LIMIT_CLEARANCE = 0.1
 """A tour keeps this far from the joint limits, rad."""
+BASELINE_POLES = (5.0, 10.0, 15.0, 22.0, 30.0, 40.0)
+"""The gains that the baseline is tried at, rad/s."""
 GEAR_RATIO = 100.0
 """Of every elastic twin."""
 DRIVER = Imperfections(command_delay=0.002, motor_lag=0.002, quantisation=1e-5, velocity_filter=0.4)
@@ -53,7 +55,12 @@ class Twin:
     """Empty for a rigid arm."""
     tip: str = ""
     gravity_compensated: bool = False
+    drive_stiffness: Numbers = (0.0,)
+    drive_damping: Numbers = (0.0,)
+    """The gains of the drives' own PD, at the motor."""
     imperfections: Imperfections = DRIVER
+    friction_fall: float = 0.0
+    """The share by which friction is lower in a run than it was in the recording."""
     folder: Path = field(default_factory=Path)
     """Where the URDF is."""
 
@@ -67,12 +74,19 @@ class Twin:
 
     @cached_property
     def arm(self) -> Arm:
-        """What the controller is told: the arm file of `cck arm`, and who carries gravity.
+        """What the controller is told: the arm file of `cck arm`, and what the driver adds.
 
         The circle and ``motion_range`` are left out, since they are slow to find.
         """
         settings = draft_arm(self.folder / self.urdf, "", self.tip, not self.springs).settings
-        return Arm(replace(settings, gravity_compensated=self.gravity_compensated))
+        return Arm(
+            replace(
+                settings,
+                gravity_compensated=self.gravity_compensated,
+                drive_stiffness=self.drive_stiffness,
+                drive_damping=self.drive_damping,
+            )
+        )
 
     @cached_property
     def true_settings(self) -> ArmSettings:
@@ -98,9 +112,28 @@ class Twin:
         """Computed torque with PID, told every true value."""
         return supervised_computed_torque(self.true_settings, self.true_imperfections, pole=pole)
 
-    def rig(self) -> MujocoArm:
-        """A new simulation of the twin, at its start with the brakes on."""
-        return mujoco_arm(self.true_settings, self.true_imperfections)
+    def best_baseline(self, tour: Trajectory, most_chatter: float = 2.0) -> tuple[float, Run]:
+        """The pole at which the baseline follows a tour most closely, and that run.
+
+        Runs that chatter by more than ``most_chatter`` % count only if all do.
+        """
+        runs = {pole: self.run(self.baseline(pole), tour) for pole in BASELINE_POLES}
+
+        def rank(pole: float) -> tuple[float, float]:
+            error, chatter = self.score(runs[pole])
+            return max(chatter, most_chatter), error
+
+        best = min(runs, key=rank)
+        return best, runs[best]
+
+    def rig(self, recording: bool = False) -> MujocoArm:
+        """A new simulation of the twin, at its start with the brakes on.
+
+        Unless it is for the ``recording``, its friction has fallen by `friction_fall`.
+        """
+        flaws = self.true_imperfections
+        scale = flaws.friction_scale * (1.0 if recording else 1 - self.friction_fall)
+        return mujoco_arm(self.true_settings, replace(flaws, friction_scale=scale))
 
     def tour(
         self, kind: str = "near", moves: int = 8, speed: float = 1.0, seed: int = 0
@@ -144,7 +177,7 @@ class Twin:
     def record(self, path: Path, seconds: float = 120.0, **settings: Any) -> Run:
         """Write the log that the recorder node would. ``settings`` are the recorder's."""
         recorder = RecorderSettings(output=str(path), duration=seconds, **settings)
-        return rehearse_recording(self.arm, self.rig(), recorder)
+        return rehearse_recording(self.arm, self.rig(recording=True), recorder)
 
     def score(self, run: Run) -> Array:
         """A run's mean error at the tip in mm, and its chatter in % of the torque limit."""

@@ -32,6 +32,8 @@ class Mechanism:
         self._velocities = self.data.qvel
         self._base = self.data.body(builder.base)
         self._tip = self.data.site(TIP_SITE)
+        self._links = self.model.jnt_bodyid[self.rows(joints)]
+        self._jacobian = np.empty((3, self.model.nv))
 
         self.twists = self.rows(tuple(map(twist_name, joints)))
         """The rows of the gears' hidden springs; empty if there are none. So for the next two."""
@@ -111,6 +113,22 @@ class Mechanism:
         for row, unit in zip(matrix, np.eye(self.model.nv), strict=True):
             self._mujoco.mj_mulM(self.model, self.data, row, unit)
         return matrix
+
+    def point(self, joint: int | None) -> tuple[Array, Array, Array]:
+        """The position, the velocity and the Jacobian of a point, in the base frame.
+
+        It is the centre of mass of the link that a joint turns, or with None the tip.
+        """
+        self._mujoco.mj_kinematics(self.model, self.data)
+        self._mujoco.mj_comPos(self.model, self.data)
+        if joint is None:
+            body, position = self.model.site_bodyid[self._tip.id], self._tip.xpos
+        else:
+            body, position = self._links[joint], self.data.xipos[self._links[joint]]
+        self._mujoco.mj_jac(self.model, self.data, self._jacobian, None, position, body)
+        to_base = self._base.xmat.reshape(3, 3).T
+        jacobian = to_base.dot(self._jacobian)
+        return to_base.dot(position - self._base.xpos), jacobian.dot(self._velocities), jacobian
 
     def tip_pose(self) -> Array:
         """The tip's pose in the frame of the base before its table sags; shape (4, 4)."""

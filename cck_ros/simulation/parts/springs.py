@@ -55,6 +55,7 @@ def tune_springs(mechanism: Mechanism, arm: Arm, imperfections: Imperfections) -
         groups.append((mechanism.twists, imperfections.per_joint("gear_stiffness", arm.count)))
     if mechanism.table.size:
         rows = mechanism.table
+        mass[rows, rows] -= model.dof_armature[rows]
         greatest = np.linalg.eigvalsh(mass[np.ix_(rows, rows)])[-1]
         model.dof_armature[rows] = TABLE_INERTIA * greatest
         mass[rows, rows] += TABLE_INERTIA * greatest

@@ -1,0 +1,151 @@
+"""Things that touch a simulated arm: a surface, with or without a hole, a push and a hand.
+
+Each acts at one point of the arm. Vectors have shape (3,), and are in SI in the base frame.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.core.arrays import Array
+from cck_ros.core.errors import CckError
+
+UP = np.array([0.0, 0.0, 1.0])
+PUSH_RAMP = 0.1
+"""A push from the settings takes this long to come and to go, s."""
+
+
+class Contact(ABC):
+    """Anything that exerts a force on a point of the arm."""
+
+    joint: int | None = None
+    """The point is the centre of mass of the link that this joint turns. None: the tip."""
+
+    @abstractmethod
+    def force(self, time: float, position: Array, velocity: Array, duration: float) -> Array:
+        """The force on the point over the next ``duration`` seconds, N."""
+
+
+@dataclass
+class Push(Contact):
+    """A force that ramps up from ``start`` and has ramped down by ``end``; times are in s."""
+
+    peak: Array
+    start: float = 0.0
+    end: float = math.inf
+    ramp: float = 0.0
+    joint: int | None = None
+
+    def force(self, time: float, position: Array, velocity: Array, duration: float) -> Array:
+        middle = time + duration / 2
+        inside = min(middle - self.start, self.end - middle)
+        share = min(1.0, inside / self.ramp) if self.ramp else 1.0
+        return np.multiply(self.peak, share if inside > 0 else 0.0)
+
+
+@dataclass
+class Hand(Contact):
+    """A damped spring that leads the point. ``path`` gives its other end, or None to let go."""
+
+    path: Callable[[float], Array | None]
+    stiffness: float = 1500.0
+    damping: float = 30.0
+    joint: int | None = None
+
+    def force(self, time: float, position: Array, velocity: Array, duration: float) -> Array:
+        here, later = self.path(time), self.path(time + duration)
+        if here is None or later is None:
+            return np.zeros(3)
+        hand_velocity = np.subtract(later, here) / duration
+        return self.stiffness * (here - position) + self.damping * (hand_velocity - velocity)
+
+
+@dataclass(frozen=True)
+class Hole:
+    """A round hole with a 45° chamfer, as the point of a peg meets it. Lengths are in m."""
+
+    centre: tuple[float, float]
+    """x and y of its axis."""
+    clearance: float = 0.00025
+    """The hole's radius less the peg's."""
+    chamfer: float = 0.003
+    depth: float = 0.02
+
+
+@dataclass
+class Surface(Contact):
+    """A level surface under the tip: a damped spring that only pushes, with Coulomb friction.
+
+    Friction is a spring of the same stiffness along the surface, whose anchor slips.
+    """
+
+    height: float
+    stiffness: float = 20_000.0
+    damping: float = 60.0
+    friction: float = 0.3
+    hole: Hole | None = None
+    _shear: Array = field(default_factory=lambda: np.zeros(3), init=False, repr=False)
+
+    def force(self, time: float, position: Array, velocity: Array, duration: float) -> Array:
+        depth = self.height - position[2]
+        penetration, normal = self._nearest_face(position, depth)
+        force = np.zeros(3)
+        if penetration > 0:
+            force = self._on_face(penetration, normal, velocity, duration)
+        else:
+            self._shear[:] = 0.0
+        if self.hole and depth > self.hole.depth:
+            force[2] += self._pressure(depth - self.hole.depth, velocity[2])
+        return force
+
+    def _nearest_face(self, position: Array, depth: float) -> tuple[float, Array]:
+        """How far a point is inside the top, the chamfer or the hole's wall, and its normal."""
+        if self.hole is None or depth <= 0:
+            return depth, UP
+        inwards = np.append(self.hole.centre - position[:2], 0.0)
+        radius = float(np.linalg.norm(inwards))
+        inwards /= max(radius, 1e-12)
+        in_wall = radius - self.hole.clearance
+        in_chamfer = (in_wall + depth - self.hole.chamfer) / math.sqrt(2)
+        faces = (depth, UP), (in_chamfer, (UP + inwards) / math.sqrt(2)), (in_wall, inwards)
+        return min(faces, key=lambda face: face[0])
+
+    def _pressure(self, penetration: float, outward_speed: float) -> float:
+        return max(0.0, self.stiffness * penetration - self.damping * outward_speed)
+
+    def _on_face(
+        self, penetration: float, normal: Array, velocity: Array, duration: float
+    ) -> Array:
+        outward_speed = velocity.dot(normal)
+        pressure = self._pressure(penetration, outward_speed)
+        sliding = velocity - outward_speed * normal
+        self._shear += duration * sliding - self._shear.dot(normal) * normal
+        drag = self.stiffness * self._shear + self.damping * sliding
+        size = math.sqrt(drag.dot(drag))
+        if size > self.friction * pressure:
+            drag *= self.friction * pressure / size
+            self._shear = drag / self.stiffness
+        return pressure * normal - drag
+
+
+def contacts_of(imperfections: Imperfections, tip: Array) -> list[Contact]:
+    """The surface and the push that the settings ask for, given where the tip starts."""
+    flaws = imperfections
+    contacts: list[Contact] = []
+    if flaws.hole_offset and not flaws.surface_stiffness:
+        raise CckError(
+            f"hole_offset: {list(flaws.hole_offset)} has no surface to be in. "
+            "Set surface_stiffness too."
+        )
+    if flaws.surface_stiffness:
+        hole = Hole(tuple((tip + flaws.vector("hole_offset"))[:2])) if flaws.hole_offset else None
+        law = flaws.surface_stiffness, flaws.surface_damping, flaws.surface_friction
+        contacts.append(Surface(tip[2] - flaws.surface_depth, *law, hole))
+    if any(flaws.push_force):
+        end = flaws.push_start + flaws.push_duration
+        contacts.append(Push(flaws.vector("push_force"), flaws.push_start, end, PUSH_RAMP))
+    return contacts
