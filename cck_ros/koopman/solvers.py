@@ -1,8 +1,8 @@
 """QP solvers, on the least-distance form: minimise ``|v|²`` with ``lower ≤ G v ≤ upper``.
 
 Whitening by the Hessian's Cholesky factor leads to this form. It leaves the solver a perfectly
-conditioned cost, and only the bounds change from step to step. The paper's controller uses these;
-the default one has its own.
+conditioned cost, and only the bounds change from step to step. The lifted MPC uses these;
+an arm's default controller has its own.
 """
 
 import importlib.util
@@ -127,7 +127,10 @@ class Osqp:
             gram = self._gram[active]
             regularised = gram[:, active] + 1e-14 * np.eye(len(active))
             multipliers = np.zeros(len(side))
-            multipliers[active] = -np.linalg.solve(regularised, bound)
+            try:
+                multipliers[active] = -np.linalg.solve(regularised, bound)
+            except np.linalg.LinAlgError:
+                return None
             values = -multipliers[active] @ gram
             above = values > upper + 1e-8
             below = values < lower - 1e-8
@@ -174,7 +177,7 @@ def fallback(name: str) -> str:
 
 
 def make_solver(name: str, rows: Array) -> Solver:
-    """The named solver, set up on G. Raises `CckError` if it fails its rehearsal."""
+    """The named solver, set up on G. Raises `CckError` if it fails on a known problem."""
     chosen = choose_solver(name)
     if problem := trouble(chosen):
         raise CckError(

@@ -36,22 +36,24 @@ def episodes(bilinear=0.0):
 
 def test_cck_and_dmdc_recover_a_linear_system():
     moments = sum_moments(episodes(), LINEAR, 4)
-    state, inputs = regression.fit_dmdc(moments)
+    state, inputs, _ = regression.fit_dynamics("dmdc", moments, B)
     np.testing.assert_allclose(np.hstack([state[:3, :3], inputs[:3]]), np.hstack([A, B]), atol=1e-6)
-    coherent = regression.fit_cck(moments, np.vstack([B, np.zeros(2)]))
+    coherent = regression.fit_dynamics("cck", moments, B).state_matrix
     np.testing.assert_allclose(coherent[:3, :3], A, atol=1e-6)
 
 
 def test_the_bilinear_fit_recovers_a_bilinear_system():
     moments = sum_moments(episodes(0.05), LINEAR, 4, bilinear=True)
-    _, inputs, bilinear = regression.fit_bilinear(moments, 2, 1e-12)
+    _, inputs, bilinear = regression.fit_dynamics("bilinear", moments, B, 1e-12)
     np.testing.assert_allclose(inputs[:3] + bilinear[:3, :, 3], B, atol=1e-6)  # z[3] is 1.
     np.testing.assert_allclose(bilinear[:3, :, :3], 0.05 * N, atol=1e-6)
 
 
 def test_direct_encoding_finds_a_known_koopman_matrix():
     def encode(lift, self_map, box):
-        return regression.direct_encoding(lift, self_map, np.array(box, dtype=float), 0)
+        points = regression.quadrature_points(np.array(box, dtype=float), 0)
+        moments = regression.sum_moments((lift(x), x[:, :0], lift(self_map(x))) for x in points)
+        return regression.solve(moments.cross, moments.gram)
 
     closed = encode(
         lambda x: np.column_stack([x, x[:, 0] ** 2]),

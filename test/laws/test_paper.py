@@ -46,11 +46,13 @@ def test_the_papers_plan_is_the_bounded_least_squares_solution(arm, paper_model,
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_failed_solve_poisons_no_other(solver):
-    qp = ParametricQp(np.eye(2, 4), np.ones(2), solver)
+    qp = ParametricQp(np.eye(2, 4), 2, solver)
+    bounds = -np.ones(2), np.ones(2)
     for free in ([np.nan, 0], [np.inf, 0]):
         with pytest.raises(QpError):
-            qp.constrain(np.array(free))
-        np.testing.assert_allclose(qp.constrain(np.array([1.5, 0.2])), [1, 0.2], atol=1e-7)
+            qp.constrain(np.array(free), *bounds)
+        plan = qp.constrain(np.array([1.5, 0.2]), *bounds)
+        np.testing.assert_allclose(plan, [1, 0.2], atol=1e-7)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -4,12 +4,12 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators
 from cck_ros.core.arrays import Array, link_angles, link_velocities
+from cck_ros.koopman import regression
 
 
 def coherent_input_matrix(actuators: Actuators, dt: float, rows: int, euler: bool = False) -> Array:
     """``B = [B_p; 0]``: torque moves the actuators, and all else only through them."""
-    driven = actuators.discretise(dt, euler)[1]
-    return np.vstack([driven, np.zeros((rows - len(driven), actuators.count))])
+    return regression.coherent_input_matrix(actuators.discretise(dt, euler)[1], rows)
 
 
 def with_exact_rows(state_matrix: Array, actuators: Actuators, dt: float, euler: bool) -> Array:

@@ -1,6 +1,7 @@
 """A fitted model: ``z⁺ = A z + B u``."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from cck_ros.arm.bodies import Bodies
 from cck_ros.arm.model.observables import Observables
 from cck_ros.arm.model.springs import HiddenSprings
 from cck_ros.core.arrays import Array, link_angles
+from cck_ros.core.errors import CckError
+from cck_ros.koopman import checks
+from cck_ros.koopman.dynamics import LiftedDynamics, roll_out
 
 
 @dataclass(frozen=True)
@@ -61,33 +65,71 @@ class KoopmanModel:
         """Whether g is evaluated along a prediction, rather than carried forward by A."""
         return len(self.state_matrix) == self.observables.state_size
 
-    def _advance(self, lifted: Array, inputs: Array) -> Array:
-        """``A z + B u``, for a row of each; with the bilinear term, if there is one."""
-        following = lifted @ self.state_matrix.T + inputs @ self.input_matrix.T
-        if self.bilinear is not None:
-            products = (inputs[:, :, None] * lifted[:, None, :]).reshape(len(lifted), -1)
-            following += products @ self.bilinear.reshape(len(self.bilinear), -1).T
-        return following
+    @cached_property
+    def dynamics(self) -> LiftedDynamics:
+        """A, B and any bilinear term."""
+        return LiftedDynamics(self.state_matrix, self.input_matrix, self.bilinear)
+
+    def lift(self, states: Any) -> Array:
+        """Return z, shape (T, m), for states x of shape (T, n); or shape (m,) for one state.
+
+        x is ``[φ, φ', θ, θ']`` for elastic joints, and ``[torque, θ, θ']`` for rigid ones.
+        """
+        rows = checks.state_rows("states", states, self.observables.state_size)
+        lifted = self.observables.lift(rows)
+        checks.check_finite("the lifted states", lifted)
+        return lifted if np.ndim(states) == 2 else lifted[0]
+
+    def predict(self, state: Any, torques: Any, relift: bool = False) -> Array:
+        """Return x, shape (T + 1, n), from ``state`` on under motor torques (T, N), in N·m.
+
+        Torque k acts from state k on, less Coulomb friction and with no delay. For rigid joints it
+        replaces the torque in x. ``relift`` evaluates g anew at each step even where A could carry
+        it. A prediction that diverges gives one warning, and is held at its last state.
+        """
+        start = np.atleast_2d(self.lift(state))
+        if len(start) != 1:
+            raise CckError(f"state: the shape is {np.shape(state)}. Give one state to start from.")
+        torques = checks.table("torques", torques, self.count)
+        size = self.observables.state_size
+        anew = relift or self.relifts
+
+        def advance(lifted: Array, torque: Array) -> Array:
+            following = self._driven(lifted, torque, anew)
+            return np.pad(following, ((0, 0), (0, start.shape[1] - following.shape[1])))
+
+        # The data's range is of y = C x + c, so x is at most |C⁻¹| (|y| + |c|).
+        matrix, offset = np.split(self.observables.coordinates, [size], axis=1)
+        extent = np.abs(self.data_range).max(axis=0) + np.abs(offset[:, 0])
+        magnitude = np.abs(np.linalg.inv(matrix)) @ extent
+        return roll_out(advance, None, start, torques[:, None], magnitude)[:, 0]
 
     def step(self, states: Array, inputs: Array) -> Array:
-        """x⁺ for model states of shape (T, n) and inputs of shape (T, N)."""
-        return self._advance(self.observables.lift(states), inputs)[:, : states.shape[1]]
+        """Return x⁺ for model states of shape (T, n) and inputs u of shape (T, N)."""
+        return self.dynamics.advance(self.observables.lift(states), inputs)[:, : states.shape[1]]
 
     def rollout(self, states: Array, torques: Array) -> Array:
-        """An arm's states (T, 4N) after motor torques (steps, T, N), predicted as MPC does."""
+        """Return an arm's states (T, 4N) after motor torques (steps, T, N), as MPC predicts."""
+        size = self.observables.state_size
+        lifted = states[:, -size:]
+        for step, torque in enumerate(torques):
+            lifted = self._driven(lifted, torque, relift=self.relifts or step == 0)
+        if self.actuators.elastic:
+            return lifted[:, :size]
+        return np.tile(lifted[:, self.count : size], 2)
+
+    def _driven(self, lifted: Array, torque: Array, relift: bool) -> Array:
+        """Return z⁺ under motor torques (T, N). With ``relift``, only x is read of ``lifted``."""
         count = self.count
         size = self.observables.state_size
         rigid = not self.actuators.elastic
         motor_velocities = slice(size - count, size) if rigid else slice(count, 2 * count)
-        lifted = states[:, -size:].copy()
-        for step, torque in enumerate(torques):
-            torque = torque - self.actuators.friction_torque(lifted[:, motor_velocities])
-            if rigid:
-                lifted[:, :count] = torque
-            if self.relifts or step == 0:
-                lifted = self.observables.lift(lifted)
-            lifted = self._advance(lifted, torque)
-        return np.tile(lifted[:, count:size], 2) if rigid else lifted[:, :size]
+        torque = torque - self.actuators.friction_torque(lifted[:, motor_velocities])
+        if rigid:
+            lifted = np.hstack([torque, lifted[:, count:]])
+        if relift:
+            lifted = self.observables.lift(lifted[:, :size])
+        return self.dynamics.advance(lifted, torque)
 
     def resting(self, angle: Array) -> tuple[Array, Array]:
         """The state and the motor torque that hold a pose.

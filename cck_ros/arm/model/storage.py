@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Callable
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators, ElasticActuators, TorqueFilter
 from cck_ros.arm.model.model import KoopmanModel
-from cck_ros.arm.model.observables import KINDS
+from cck_ros.arm.model.observables import KINDS, Custom, Observables
 from cck_ros.arm.model.springs import HiddenSprings
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
@@ -23,13 +24,15 @@ FORMAT_VERSION = 3
 MAX_MODEL_BYTES = 256 * 2**20
 SHIPPED = {"": "default.npz", "paper": "paper.npz"}
 
+Function = Callable[[Array], Any]
+
 
 def describe(model: KoopmanModel) -> dict[str, Any]:
     """The file's metadata."""
     actuators = model.actuators
     # A rigid arm's rotor inertia came with version 2, as did the weights.
     is_newer = model.weights or (not actuators.elastic and actuators.inertia.any())
-    version = 2 if is_newer else model.observables.format_version
+    version = max(2 if is_newer else 1, model.observables.format_version)
     if model.springs or model.effects or "margins" in model.report:
         version = 3
     names = [field.name for field in fields(actuators)]
@@ -51,6 +54,11 @@ def describe(model: KoopmanModel) -> dict[str, Any]:
 
 def save_model(model: KoopmanModel, path: str | Path) -> None:
     """Write a model. An older file at that path stays whole until the new one is."""
+    if type(model.observables) not in (*KINDS.values(), Custom):
+        raise CckError(
+            f"{path}: no file holds observables of class {type(model.observables).__name__}. "
+            "Fit with your own as a function: cck_ros.fit(observables=function)."
+        )
     arrays: dict[str, Any] = {
         "metadata": np.array(json.dumps(describe(model))),
         "A": model.state_matrix,
@@ -101,7 +109,18 @@ def _springs(arrays: dict[str, Array], count: int) -> HiddenSprings | None:
     return HiddenSprings(compliance, damping_time, bool(values["link_side"]))
 
 
-def _model(metadata: dict[str, Any], arrays: dict[str, Array]) -> KoopmanModel:
+def _observables(kind: str, arrays: dict[str, Array], function: Function | None) -> Observables:
+    """The observables of a file. Only a user's own take a function."""
+    if kind == Custom.kind:
+        return Custom.restored(arrays, function)
+    if function is not None:
+        raise CckError(f"observables: this model has its own, of kind {kind}. Give no function.")
+    return KINDS[kind].from_arrays(arrays)
+
+
+def _model(
+    metadata: dict[str, Any], arrays: dict[str, Array], function: Function | None
+) -> KoopmanModel:
     """The model of a file's content. Raises ValueError or LookupError if that is damaged."""
     for name, array in arrays.items():
         if not np.isfinite(array).all():
@@ -112,7 +131,7 @@ def _model(metadata: dict[str, Any], arrays: dict[str, Array]) -> KoopmanModel:
         dt=float(metadata["dt"]),
         method=str(metadata["method"]),
         actuators=_actuators(metadata),
-        observables=KINDS[metadata["observables"]].from_arrays(unprefixed),
+        observables=_observables(metadata["observables"], unprefixed, function),
         state_matrix=arrays["A"],
         input_matrix=arrays["B"],
         data_range=arrays["data_range"],
@@ -133,7 +152,7 @@ def _check(model: KoopmanModel, arrays: dict[str, Array]) -> None:
     lifted_size = model.observables.size
     if model.observables.state_size != state_size:
         raise ValueError(f"its observables are of {model.observables.state_size} states")
-    rows = lifted_size if model.observables.kind == "rbf" else state_size
+    rows = lifted_size if model.observables.carried else state_size
     shapes = {
         "A": (rows, lifted_size),
         "B": (rows, model.count),
@@ -150,8 +169,11 @@ def _check(model: KoopmanModel, arrays: dict[str, Array]) -> None:
         raise ValueError(f"its weights are {model.weights}")
 
 
-def load_model(path: str | Path = "") -> KoopmanModel:
-    """Read a model. ``""`` is the default arm's shipped model, and ``"paper"`` its RBF model."""
+def load_model(path: str | Path = "", *, observables: Function | None = None) -> KoopmanModel:
+    """Read a model. ``""`` is the default arm's shipped model, and ``"paper"`` its RBF model.
+
+    A model that was fitted with a function as its ``observables`` needs that function again.
+    """
     if isinstance(path, str) and path in SHIPPED:
         path = Path(__file__).parents[2] / "models" / SHIPPED[path]
     content = io.BytesIO(read_bytes(Path(path).expanduser(), MAX_MODEL_BYTES))
@@ -163,11 +185,14 @@ def load_model(path: str | Path = "") -> KoopmanModel:
             metadata = json.loads(str(file["metadata"]))
             if metadata["format_version"] > FORMAT_VERSION:
                 raise CckError(
-                    f"{path}: format version {metadata['format_version']} is newer than the "
+                    f"format version {metadata['format_version']} is newer than the "
                     f"{FORMAT_VERSION} that this cck_ros reads. Upgrade cck_ros."
                 )
             names = [name for name in file.files if name != "metadata"]
-            return _model(metadata, {name: file[name].astype(float) for name in names})
+            arrays = {name: file[name].astype(float) for name in names}
+        return _model(metadata, arrays, observables)
+    except CckError as error:
+        raise CckError(f"{path}: {error}") from error.__cause__
     except (
         *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, MemoryError),
         *(LookupError, ValueError, TypeError, AttributeError),

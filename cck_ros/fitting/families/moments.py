@@ -6,30 +6,23 @@ from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.model.matrices import coasting_matrix, velocity_spread
 from cck_ros.arm.model.observables import Observables
 from cck_ros.core.arrays import Array, link_velocities
-from cck_ros.koopman.regression import CHUNK, CONDITIONING, Moments, solve
+from cck_ros.koopman import regression
+from cck_ros.koopman.regression import CONDITIONING, Moments, solve
 from cck_ros.logs.episodes import Episode
 
 
 def sum_moments(
     episodes: list[Episode], observables: Observables, rows: int, bilinear: bool = False
 ) -> Moments:
-    """The moments of every step within an episode, for the first ``rows`` entries of z⁺."""
-    count = episodes[0].torques.shape[1]
-    size = observables.size + count + bilinear * count * observables.size
-    gram = np.zeros((size, size))
-    cross = np.zeros((rows, size))
-    for episode in episodes:
-        for start in range(0, len(episode) - 1, CHUNK):
-            chunk = episode[start : start + CHUNK + 1]
-            lifted = observables.lift(chunk.states)
-            inputs = chunk.torques[:-1]
-            parts = [lifted[:-1], inputs]
-            if bilinear:
-                parts += [lifted[:-1] * torque[:, None] for torque in inputs.T]
-            regressors = np.hstack(parts)
-            gram += regressors.T @ regressors
-            cross += lifted[1:, :rows].T @ regressors
-    return Moments(gram, cross)
+    """Return the moments of every step within an episode, for the first ``rows`` entries of z⁺."""
+    chunks = (
+        (lifted, inputs, following[:, :rows])
+        for episode in episodes
+        for lifted, inputs, following in regression.recorded_transitions(
+            episode.states, episode.torques, observables.lift
+        )
+    )
+    return regression.sum_moments(chunks, bilinear)
 
 
 def fit_link_acceleration(

@@ -13,12 +13,14 @@ from cck_ros.core.arrays import Array
 
 @dataclass(frozen=True)
 class Observables:
-    """No observables at all; the base of the other kinds. T counts states, each of length n."""
+    """The base of every kind, which by itself has no g. T counts states, each of length n."""
 
     kind: ClassVar[str] = "linear"
     """Its name in a model file."""
     format_version: ClassVar[int] = 1
     """The first version of the model file that has this kind."""
+    carried: ClassVar[bool] = False
+    """Whether a square A carries g forward. If not, g is evaluated anew at each step."""
 
     coordinates: Array
     """The matrix of ``y = coordinates @ [x, 1]``, in which g is written.

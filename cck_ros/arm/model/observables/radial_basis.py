@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-import numpy as np
-
 from cck_ros.arm.model.observables.linear import Observables
 from cck_ros.core.arrays import Array
+from cck_ros.koopman.gaussians import Gaussians
 
 
 @dataclass(frozen=True)
@@ -15,6 +14,7 @@ class RadialBasis(Observables):
     """The Gaussians ``exp(−|scale · y − centre|²)``, one for each centre."""
 
     kind: ClassVar[str] = "rbf"
+    carried: ClassVar[bool] = True
 
     scale: Array
     """The inverse width along each entry of y, where zero leaves that entry out; shape (n,)."""
@@ -28,15 +28,9 @@ class RadialBasis(Observables):
         return scaled[:, :-1].T.copy(), scaled[:, -1].copy()
 
     @cached_property
-    def _expansion(self) -> tuple[Array, Array]:
-        """2c and |c|² of ``−|y − c|² = 2 c·y − |c|² − |y|²``, which takes one matrix product."""
-        return 2 * self.centres.T.copy(), (self.centres**2).sum(axis=1)
+    def _gaussians(self) -> Gaussians:
+        return Gaussians(self.centres)
 
     def __call__(self, states: Array) -> Array:
         matrix, shift = self._scaling
-        doubled_centres, squared_norms = self._expansion
-        points = states.dot(matrix) + shift
-        exponent = points.dot(doubled_centres)
-        exponent -= squared_norms
-        exponent -= (points * points).sum(axis=1, keepdims=True)
-        return np.exp(exponent, out=exponent)
+        return self._gaussians(states.dot(matrix) + shift)
