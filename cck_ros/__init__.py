@@ -11,16 +11,40 @@ from cck_ros.core.errors import CckError
 if TYPE_CHECKING:
     from cck_ros.api import fit, load_model, save_model, simulate
     from cck_ros.control.controller import Controller
+    from cck_ros.koopman.mpc import LiftedMpc
+    from cck_ros.koopman.observables import Delays, Polynomials, Rbfs
+    from cck_ros.koopman.regressor import KoopmanRegressor
 
-__all__ = ["CckError", "Controller", "fit", "load_model", "save_model", "simulate"]
+__all__ = [
+    "CckError",
+    "Controller",
+    "Delays",
+    "KoopmanRegressor",
+    "LiftedMpc",
+    "Polynomials",
+    "Rbfs",
+    "fit",
+    "load_model",
+    "save_model",
+    "simulate",
+]
+
+_MODULES = {
+    "Controller": "cck_ros.control.controller",
+    "Delays": "cck_ros.koopman.observables",
+    "KoopmanRegressor": "cck_ros.koopman.regressor",
+    "LiftedMpc": "cck_ros.koopman.mpc",
+    "Polynomials": "cck_ros.koopman.observables",
+    "Rbfs": "cck_ros.koopman.observables",
+}
+"""Where each class is defined. The functions are in `cck_ros.api`."""
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that a node starts without the fitting machinery.
     if name not in __all__:
         raise AttributeError(f"module 'cck_ros' has no attribute {name!r}")
-    module = "cck_ros.control.controller" if name == "Controller" else "cck_ros.api"
-    return getattr(importlib.import_module(module), name)
+    return getattr(importlib.import_module(_MODULES.get(name, "cck_ros.api")), name)
 
 
 def __dir__() -> list[str]:
