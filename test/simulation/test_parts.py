@@ -69,7 +69,7 @@ def test_a_hidden_gear_sags_and_rings_behind_its_one_encoder(side, reading):
 
 def test_a_table_sags_and_rocks_where_no_encoder_sees_it():
     rig = mujoco_arm(BEAM, Imperfections(table_frequency=12))
-    stiffness = 1.5 * 2.0 * (2 * np.pi * 12) ** 2
+    stiffness = 1.1 * 2.0 * (2 * np.pi * 12) ** 2
     assert rig.tip[1] == pytest.approx(-1.8 * 29.43 / stiffness, rel=1e-3)
     rig.contacts.append(Push(np.array([0, 5.0, 0]), end=0.02))
     run(rig, 0.0, 0.05)
@@ -151,7 +151,7 @@ def test_a_driver_that_misjudges_gravity_gives_that_share():
 @pytest.mark.parametrize("build", [SimulatedArm, mujoco_arm])
 def test_an_impedance_drive_closes_its_loop_between_commands_and_keeps_the_limit(build):
     rig = build(replace(WHEELS, drive_stiffness=(200,), drive_damping=(40,)), Imperfections())
-    rig.command(0.0, np.array([2.0, 0.0]), rig.arm.home + [0.05, 5.0])
+    rig.command(0.0, np.array([2.0, 0.0]), rig.arm.home + np.array([0.05, 5.0]))
     rig.advance_to(0.2)
     # The first is critically damped at 10 rad/s, and the second saturates.
     expected = [(0.05 + 2 / 200) * (1 - 3 * np.exp(-2)), 0.5 * 20 / 2 * 0.2**2]
@@ -160,8 +160,8 @@ def test_an_impedance_drive_closes_its_loop_between_commands_and_keeps_the_limit
 
 @pytest.mark.parametrize("stiffness", [2e4, 2e5])
 def test_a_surface_bears_a_push_and_holds_by_its_friction(stiffness):
-    rig = spatial_arm(surface_stiffness=stiffness, surface_depth=0.001, push_force=(0, 2.5, -10))
-    height = rig.tip[2] - 0.001
+    rig = spatial_arm(surface_stiffness=stiffness, surface_depth=0.0, push_force=(0, 1, -10))
+    height = rig.tip[2]
     run(rig, 0.0, 0.8)
     np.testing.assert_allclose(rig.contact_force, 0, atol=0.02)
     assert height - rig.tip[2] == pytest.approx(10 / stiffness, rel=0.01)

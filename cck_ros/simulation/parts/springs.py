@@ -17,7 +17,7 @@ from cck_ros.simulation.parts.mechanism import Mechanism
 
 MODE_DAMPING = 0.03
 """The damping ratio of a hidden first mode, unless the settings give another."""
-TABLE_INERTIA = 0.5
+TABLE_INERTIA = 0.1
 """A table's own inertia, over the greatest that the arm has about its base."""
 SETTLING_PASSES = 6
 """Sag changes the weight's lever so little that each pass gains two digits."""
