@@ -1,0 +1,290 @@
+"""One period of the recorder's servo, in the form that compiles.
+
+With e the motors' error and M the inertia that they meet, the torque is the sum of
+
+- the stated links' inverse dynamics along the reference, and the learnt rotors' torque;
+- ``w · [1, sign θ', θ']`` for unknown weight, dry friction and viscous friction;
+- feedback ``M (k e + d e')`` through a low-pass, which keeps it from exciting resonances;
+- a stiffer spring and damper on any joint that is more than `SLACK` from its reference;
+- the dither.
+
+The weights w and the rotors' inertia are learnt as it goes. Values are at the motors, in SI.
+"""
+
+import math
+
+import numpy as np
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable, entry, scratch
+from cck_ros.core.records import Array1, Array2, Array3, Record
+from cck_ros.realtime.dynamics import Chain, inertia_matrix, inverse_dynamics
+
+DITHER_ACCELERATION = 12.0
+"""The most that the dither accelerates its own joint, rad/s² at the link."""
+LEARNING_RATE = 3.0
+"""How fast the logarithm of a joint's inertia may change, 1/s."""
+MOVING = 0.05
+"""A joint slower than this, in rad/s, may be stuck, and then shows nothing of its inertia."""
+STUCK = 0.02
+"""If it is also this far from its reference, in rad, it needs more gain."""
+BEHIND = 0.06
+"""So does a joint that is this far from its reference, unless it shakes twice as much as due."""
+RINGING = 0.4
+"""Shaking beyond this, in rad/s, always lowers the gains."""
+SLACK = 0.05
+"""Beyond this error, in rad, the stiffer spring acts. It catches a tool that the URDF lacks."""
+
+
+class Gains(Record):
+    """What stays the same over a recording. Arrays have shape (N,)."""
+
+    dt: float
+    chain: Chain
+    elastic: bool
+    """Whether a spring hides each link from its motor, so that M is the rotors' inertia alone."""
+    gear_ratio: Array1
+    compliance: Array1
+    torque_limit: Array1
+    stiffness: float
+    """k, in 1/s²."""
+    damping: float
+    """d, in 1/s."""
+    smoothing: float
+    """The share of its input that the low-pass takes up in a period."""
+    catch_stiffness: float
+    catch_damping: float
+    """The same as k and d, for the error beyond `SLACK`."""
+    friction_rate: float
+    """How fast at most w takes over what the feedback supplies, 1/s."""
+    stated_stiffness: Array1
+    stated_damping: Array1
+    """Where these are not zero, they replace a joint's gains, and have no low-pass."""
+    drive_stiffness: Array1
+    drive_damping: Array1
+    """The gains of the drives' own PD."""
+    lightest_rotor: Array1
+    heaviest_rotor: Array1
+
+
+class Servo(Record):
+    """What changes from one period to the next. Arrays have shape (N,) unless stated."""
+
+    time: float
+    state: Array1
+    """The arm's; shape (4N,)."""
+    plan_start: float
+    plan: Array3
+    """The links' angle, velocity and acceleration, a period apart; shape (P, 3, N)."""
+    noise: Array2
+    """For each of those periods, random numbers within ±1; shape (P, N)."""
+    dither: Array1
+    """The bound of the random torque."""
+    origin: Array1
+    """The motors' offsets, found when the servo engaged."""
+    rotor_inertia: Array1
+    weights: Array2
+    """w; shape (3, N)."""
+    filtered: Array1
+    """The output of the low-pass."""
+    errors: Array2
+    """The latest errors, oldest first, over three windows of W periods; shape (3W + 1, N)."""
+    target: Array2
+    """The links' angle, velocity and acceleration that are wanted now; shape (3, N)."""
+    motor_target: Array2
+    """The angle and the velocity that are wanted of the motors; shape (2, N)."""
+    torque: Array1
+    """The result. It includes what the drives' own PD adds, given `motor_target`."""
+
+
+@entry
+def step_servo(gains: Gains, servo: Servo) -> None:
+    """Write `Servo.torque` and the targets for `Servo.time` and `Servo.state`."""
+    count = len(servo.torque)
+    link_inertia = scratch((count, count))
+    inertia = scratch((count, count))
+    mobility = scratch((count, count))
+    error = scratch((2, count))
+    feedback = scratch(count)
+    bound = scratch(count)
+
+    row = _sample_plan(gains, servo)
+    _feed_links_forward(gains, servo, link_inertia)
+    for joint in range(count):
+        error[0, joint] = servo.motor_target[0, joint] - servo.state[joint]
+        error[1, joint] = servo.motor_target[1, joint] - servo.state[count + joint]
+        for other in range(count):
+            inertia[joint, other] = 0.0 if gains.elastic else link_inertia[joint, other]
+        inertia[joint, joint] += servo.rotor_inertia[joint]
+    _invert(mobility, inertia)
+    _feed_back(gains, servo, feedback, error, inertia, mobility)
+
+    for joint in range(count):
+        ratio = gains.gear_ratio[joint]
+        whole_inertia = servo.rotor_inertia[joint] + link_inertia[joint, joint] / ratio**2
+        rate = _friction_rate(gains, joint, inertia[joint, joint], whole_inertia)
+        bound[joint] = min(
+            servo.dither[joint], DITHER_ACCELERATION * abs(ratio) / mobility[joint, joint]
+        )
+        servo.torque[joint] += servo.rotor_inertia[joint] * ratio * servo.target[2, joint]
+        servo.torque[joint] += _learn_friction(gains, servo, joint, rate * feedback[joint])
+        servo.torque[joint] += feedback[joint] + bound[joint] * servo.noise[row, joint]
+    _learn_rotors(gains, servo, error[0], mobility, bound)
+
+
+@compilable
+def _sample_plan(gains: Gains, servo: Servo) -> int:
+    """Write `Servo.target`, extrapolated from the nearest row of the plan, and return that row."""
+    elapsed = servo.time - servo.plan_start
+    row = min(max(int(elapsed / gains.dt + 0.5), 0), len(servo.plan) - 1)
+    late = elapsed - row * gains.dt
+    for joint in range(len(servo.torque)):
+        velocity = servo.plan[row, 1, joint]
+        acceleration = servo.plan[row, 2, joint]
+        servo.target[0, joint] = servo.plan[row, 0, joint] + late * velocity
+        servo.target[1, joint] = velocity + late * acceleration
+        servo.target[2, joint] = acceleration
+    return row
+
+
+@compilable
+def _feed_links_forward(gains: Gains, servo: Servo, link_inertia: Array) -> None:
+    """Write the torque that the links need, the motors' targets under it, and H at the links."""
+    target = servo.target
+    inverse_dynamics(gains.chain, servo.torque, target[0], target[1], target[2], 1.0)
+    inertia_matrix(gains.chain, link_inertia, target[0])
+    for joint in range(len(servo.torque)):
+        ratio = gains.gear_ratio[joint]
+        servo.torque[joint] /= ratio
+        twist = gains.compliance[joint] * servo.torque[joint]
+        servo.motor_target[0, joint] = servo.origin[joint] + ratio * target[0, joint] + twist
+        servo.motor_target[1, joint] = ratio * target[1, joint]
+
+
+@compilable
+def _invert(inverse: Array, matrix: Array) -> None:
+    """Write the inverse of a positive definite matrix, by Gauss-Jordan elimination."""
+    size = len(matrix)
+    for row in range(size):
+        for column in range(size):
+            inverse[row, column] = matrix[row, column]
+    for pivot in range(size):
+        scale = 1 / inverse[pivot, pivot]
+        inverse[pivot, pivot] = 1.0
+        for column in range(size):
+            inverse[pivot, column] *= scale
+        for row in range(size):
+            if row != pivot:
+                factor = inverse[row, pivot]
+                inverse[row, pivot] = 0.0
+                for column in range(size):
+                    inverse[row, column] -= factor * inverse[pivot, column]
+
+
+@compilable
+def _feed_back(
+    gains: Gains, servo: Servo, feedback: Array, error: Array, inertia: Array, mobility: Array
+) -> None:
+    """Write the feedback torque, for the error and its rate in an array of shape (2, N).
+
+    The servo supplies only the share of a joint's stiffness that its drive lacks. The root of
+    that share scales both the row and the column of M, which so stays positive definite.
+    """
+    count = len(feedback)
+    on_angle = scratch(count)
+    on_rate = scratch(count)
+    for joint in range(count):
+        wanted = gains.stiffness * inertia[joint, joint]
+        root = math.sqrt(max(0.0, 1 - gains.drive_stiffness[joint] / wanted))
+        on_angle[joint] = 0.0 if gains.stated_stiffness[joint] else root
+        on_rate[joint] = 0.0 if gains.stated_damping[joint] else root
+
+    for joint in range(count):
+        total = 0.0
+        for other in range(count):
+            spring = on_angle[joint] * on_angle[other] * gains.stiffness * error[0, other]
+            damper = on_rate[joint] * on_rate[other] * gains.damping * error[1, other]
+            total += inertia[joint, other] * (spring + damper)
+        servo.filtered[joint] += gains.smoothing * (total - servo.filtered[joint])
+
+        excess = max(0.0, abs(error[0, joint]) - SLACK)
+        spring = gains.catch_stiffness * math.copysign(excess, error[0, joint])
+        damper = gains.catch_damping * min(2 * excess / SLACK, 1.0) * error[1, joint]
+        catch = (on_angle[joint] * spring + on_rate[joint] * damper) / mobility[joint, joint]
+
+        stiffness = gains.stated_stiffness[joint] + gains.drive_stiffness[joint]
+        damping = gains.stated_damping[joint] + gains.drive_damping[joint]
+        direct = stiffness * error[0, joint] + damping * error[1, joint]
+        feedback[joint] = servo.filtered[joint] + catch + direct
+
+
+@compilable
+def _friction_rate(gains: Gains, joint: int, inertia: float, whole_inertia: float) -> float:
+    """Return w's rate in 1/s. An integrator around a PD is stable well below ``D / inertia``."""
+    damping = gains.stated_damping[joint]
+    if not damping:
+        share = max(0.0, 1 - gains.drive_stiffness[joint] / (gains.stiffness * inertia))
+        damping = share * gains.damping * inertia
+    return min(gains.friction_rate, 0.1 * (damping + gains.drive_damping[joint]) / whole_inertia)
+
+
+@compilable
+def _learn_friction(gains: Gains, servo: Servo, joint: int, change: float) -> float:
+    """Move a joint's w by normalised least mean squares at ``change`` N·m/s; return its torque."""
+    velocity = servo.target[1, joint]
+    terms = (1.0, math.tanh(velocity / MOVING), velocity)
+    step = gains.dt * change * min(1.0, 2 / (1 + terms[1] ** 2 + terms[2] ** 2))
+    limit = gains.torque_limit[joint]
+    torque = 0.0
+    for index, term in enumerate(terms):
+        weight = min(max(servo.weights[index, joint] + step * term, -limit), limit)
+        servo.weights[index, joint] = weight
+        torque += weight * term
+    return torque
+
+
+@compilable
+def _learn_rotors(gains: Gains, servo: Servo, error: Array, mobility: Array, bound: Array) -> None:
+    """Move each rotor's inertia towards the value that explains how the dither shakes its joint.
+
+    Shaking is the error's third difference over windows of W periods, divided by a window's time.
+    White accelerations of deviation σ give it the deviation ``σ Δt √W``. Noise and resonances add
+    to the shaking, so they err towards lower gains.
+    """
+    errors = servo.errors
+    window = len(errors) // 3
+    span = window * gains.dt
+    for joint in range(len(error)):
+        for row in range(3 * window):
+            errors[row, joint] = errors[row + 1, joint]
+        errors[3 * window, joint] = error[joint]
+        change = error[joint] - errors[0, joint]
+        shaking = abs(change - 3 * (errors[2 * window, joint] - errors[window, joint])) / span
+        speed = abs(servo.motor_target[1, joint] - change / (3 * span))
+
+        variance = 0.0
+        for other in range(len(error)):
+            variance += (mobility[joint, other] * bound[other]) ** 2 / 3
+        # Half of a normal variable's values lie within 0.67 standard deviations.
+        due = 0.67 * math.sqrt(variance * window) * gains.dt
+
+        ratio = abs(gains.gear_ratio[joint])
+        behind = abs(error[joint]) / ratio
+        direction = _direction(shaking / ratio, due / ratio, speed / ratio, behind)
+        step = LEARNING_RATE * gains.dt * direction / mobility[joint, joint]
+        inertia = max(servo.rotor_inertia[joint] + step, gains.lightest_rotor[joint])
+        servo.rotor_inertia[joint] = min(inertia, gains.heaviest_rotor[joint])
+
+
+@compilable
+def _direction(shaking: float, due: float, speed: float, behind: float) -> float:
+    """Return which way a joint's inertia should go, from −3 to 3. All is at the link."""
+    if shaking > RINGING:
+        return -3.0
+    if speed > MOVING and shaking > 2 * due:
+        return -1.0
+    if behind > BEHIND:
+        return min(behind / BEHIND, 3.0)
+    if speed > MOVING:
+        return np.sign(due - shaking)
+    return 1.0 if behind > STUCK else 0.0
