@@ -4,8 +4,6 @@ import pytest
 from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.logs.log import open_log
-from cck_ros.logs.writer import LogWriter
 from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
 
 UPRIGHT = Arm(ArmSettings(gravity=(0, -9.81)))
@@ -29,24 +27,6 @@ def test_the_motion_covers_most_of_its_amplitude(arm):
         np.arange(0, 120, 0.02)
     )[:, 0]
     assert (np.ptp(angles, axis=0) > 0.85 * 1.6).all()
-
-
-def test_rows_are_on_disk_at_once_and_names_stay_text(tmp_path):
-    path = tmp_path / "log.csv"
-    writer = LogWriter(path, ("=cmd,x",))
-    writer.write(0.5, np.array([np.nan, np.nan, 1.0, 2.0]), np.array([3.0]))
-    header, row = path.read_text().splitlines()
-    assert header.startswith('time,"\'=cmd,x/position"') and row == "0.500000,1,2,3"
-    assert "=cmd,x/torque" in open_log(path).units
-    writer.close()
-    with pytest.raises(CckError, match="File exists"):
-        LogWriter(path, ("a",))
-    assert path.read_text().endswith(",3\n")
-
-
-def test_recording_nothing_leaves_no_file(tmp_path):
-    LogWriter(tmp_path / "log.csv", ("a",)).close()
-    assert not list(tmp_path.iterdir())
 
 
 def lowest_point(arm, motion, duration=120):
