@@ -9,16 +9,22 @@ from cck_ros.reference.joining import (
     Destination,
     at,
     bridge,
-    gentle_stop,
     join,
-    stop,
     stopped,
     transit,
 )
 from cck_ros.reference.limits import MotionLimits
+from cck_ros.reference.planners import TargetPlanner, gentle_stop, stop
 from cck_ros.reference.spline import Spline
 from cck_ros.reference.stream import SMOOTHING, Estimate, Setpoint, Stream
-from cck_ros.reference.target import Target, check_angles, check_speed, check_timing, nearest_turn
+from cck_ros.reference.target import (
+    Target,
+    check_angles,
+    check_speed,
+    check_timing,
+    checked_pose,
+    nearest_turn,
+)
 from cck_ros.reference.trajectory import QUINTIC_PEAK, Extent, Reference
 
 MEMORY = 1.0
@@ -41,6 +47,7 @@ class Follower:
         self.target: Target | None = None
         """The trajectory that is being followed, or will be once the arm is engaged."""
         self.stream = Stream(limits)
+        self._planner = TargetPlanner(limits)
         self._approach_speed = approach_speed
         self._speed_limit = speed_limit
         self._engaged = False
@@ -72,6 +79,7 @@ class Follower:
         """Start from the arm's own motion. A target that has ended by now is forgotten."""
         self._engaged = True
         self.stream.clear()
+        self._planner.clear()
         self.path = stop(time, np.array([angle, velocity, np.zeros_like(angle)]), self.limits)
         if self._onward is not None and time <= self._expiry:
             self._join_reference(time, self._onward)
@@ -89,6 +97,7 @@ class Follower:
         self._leave_reference(time)
         self.target = None
         self.stream.clear()
+        self._planner.clear()
         if self._engaged:
             self.path = stopped(self.path.since(time - MEMORY), time, self.limits)
 
@@ -121,10 +130,31 @@ class Follower:
         check_speed(target.extent.speed, self._speed_limit)
 
         self.stream.clear()
+        self._planner.clear()
         self._leave_reference(now)
         self.target = target
         delay = self._join_target(now, target) if self._engaged else 0.0
         return f"the limits let the arm meet it only {delay:.2f} s late." if delay > LATE else ""
+
+    def set_target(self, now: float, angle: Array) -> str:
+        """Go to the latest target, of shape (N,), as fast as the limits allow and no farther.
+
+        Returns a warning, or nothing. If it raises `CckError`, the last target stands.
+        """
+        limits = self.limits
+        angle = checked_pose(angle, limits)
+        if self._engaged:
+            angle += nearest_turn(angle, self.at(now)[0], limits)
+        beyond = (angle < limits.lower) | (angle > limits.upper)
+        angle = np.clip(angle, limits.lower, limits.upper)
+        self.stream.clear()
+        self._leave_reference(now)
+        self.target = Target.resting(now, now, angle)
+        if self._engaged and (way := self._planner.plan(now, self.at(now), angle)):
+            self.path = self.path.since(now - MEMORY).then(now, way)
+        if beyond.any():
+            return f"{limits.joints[beyond.argmax()]} is sent beyond its limit, and stops there."
+        return ""
 
     def _leave_reference(self, time: float) -> None:
         """Go back to a spline alone, which stops if nothing else is joined to it."""
@@ -158,6 +188,7 @@ class Follower:
     def _follow_setpoint(self, point: Setpoint) -> str:
         """Follow one point of a stream. One beyond a joint limit is moved onto the limit."""
         now = point.arrival
+        self._planner.clear()
         limits = self.limits
         if len(point.values) > 1:
             check_speed(np.abs(point.values[1]), self._speed_limit)

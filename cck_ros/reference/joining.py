@@ -12,6 +12,7 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.reference.limits import MotionLimits
+from cck_ros.reference.planners import stop
 from cck_ros.reference.spline import Spline, hermite, scan
 from cck_ros.reference.trajectory import QUINTIC_PEAK, Extent, Reference
 
@@ -38,59 +39,6 @@ class Destination(NamedTuple):
     extent: Extent
     pace: Array
     """The speed that a bridge to it may reach, rad/s."""
-
-
-def stop(time: float, state: Array, limits: MotionLimits) -> Spline:
-    """The quickest smooth stop within the limits, from a sample ``state`` at ``time``.
-
-    Angle and speed limits come first: where a gentle stop would pass one, the stop is as much
-    harder as it must be.
-    """
-    angle, velocity, _ = state
-    # A joint that is already well past a limit gains nothing from a hard stop.
-    lower = np.where(angle < limits.lower - 2 * LEEWAY, -np.inf, np.minimum(limits.lower, angle))
-    upper = np.where(angle > limits.upper + 2 * LEEWAY, np.inf, np.maximum(limits.upper, angle))
-    speed = np.where(np.abs(velocity) > limits.velocity, np.inf, 1.02 * limits.velocity)
-
-    spans = _stopping_time(state, limits) / _RUNGS**3
-    ends = _resting_after(spans, state)
-    angles, velocities = scan(hermite(spans, state[None], ends), spans, _INSTANTS, orders=2)
-    within = (angles >= lower - LEEWAY) & (angles <= upper + LEEWAY) & (np.abs(velocities) <= speed)
-    fits = within.all(axis=(0, 2))
-    chosen = fits.argmax() if fits.any() else -1
-    return Spline.through(time + np.array([0.0, spans[chosen]]), np.array([state, ends[chosen]]))
-
-
-def gentle_stop(time: float, state: Array, limits: MotionLimits) -> Spline:
-    """The quickest stop within the limits of acceleration and jerk, wherever it ends."""
-    span = _stopping_time(state, limits)
-    rest = _resting_after(np.array([span]), state)[0]
-    return Spline.through(np.array([time, time + span]), np.array([state, rest]))
-
-
-def _resting_after(spans: Array, state: Array) -> Array:
-    """Where stops of these durations end, as samples of shape (len(spans), 3, N).
-
-    The velocity falls along a cubic, so in a time T a joint goes ``v T / 2 + a T² / 12``.
-    """
-    angle, velocity, acceleration = state
-    ends = np.zeros((len(spans), *state.shape))
-    ends[:, 0] = angle + spans[:, None] / 2 * velocity + spans[:, None] ** 2 / 12 * acceleration
-    return ends
-
-
-def _stopping_time(state: Array, limits: MotionLimits) -> float:
-    """The duration T, in s, that keeps a stop's acceleration and jerk within their limits.
-
-    The deceleration peaks at ``3 v / 2 T``, plus up to a third of an acceleration that was
-    speeding the joint up. The jerk is at most ``6 v / T² + 4 a / T``.
-    """
-    speed = np.abs(state[1])
-    push = np.abs(state[2])
-    spare = np.maximum(limits.acceleration - push / 3, limits.acceleration / 2)
-    by_acceleration = 1.5 * speed / spare
-    by_jerk = (2 * push + np.sqrt(4 * push**2 + 6 * speed * limits.jerk)) / limits.jerk
-    return max(float(np.maximum(by_acceleration, by_jerk).max()), SHORTEST)
 
 
 def stopped(present: Spline, time: float, limits: MotionLimits) -> Spline:

@@ -1,11 +1,13 @@
 """The limits that the reference keeps to wherever the controller shapes it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
+from cck_ros.realtime.motion.data import Bounds
 
 TORQUE_SHARE = 0.5
 """Accelerating may take this share of a torque limit. The rest is for gravity and feedback."""
@@ -53,3 +55,8 @@ class MotionLimits:
     def endless(self) -> Array:
         """Whether each joint may turn for ever."""
         return self.upper - self.lower > ENDLESS_RANGE
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """The same limits, as compiled code reads them."""
+        return Bounds(**{name: getattr(self, name) for name in Bounds.fields})

@@ -1,15 +1,16 @@
 """A trajectory that has been accepted: within the limits, on the right turn, and ending at rest."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.reference.joining import LEEWAY, NEAR, at, stop
+from cck_ros.reference.joining import LEEWAY, NEAR, at
 from cck_ros.reference.limits import MotionLimits
+from cck_ros.reference.planners import stop
 from cck_ros.reference.spline import Spline
-from cck_ros.reference.trajectory import Extent, extent
+from cck_ros.reference.trajectory import MAX_VALUE, Extent, extent, finite_numbers
 
 LONGEST_WAIT = 3600.0
 """A first point more than this many seconds ahead was stamped by another clock."""
@@ -76,6 +77,16 @@ class Target(NamedTuple):
 def nearest_turn(angle: Array, present: Array, limits: MotionLimits) -> Array:
     """The whole turns, in rad, that bring each continuous joint's angle nearest the present."""
     return np.where(limits.endless, 2 * np.pi * np.round((present - angle) / (2 * np.pi)), 0.0)
+
+
+def checked_pose(angle: Any, limits: MotionLimits) -> Array:
+    """Return a target as a new array of shape (N,). Raises `CckError` if it is none."""
+    pose = finite_numbers("positions", angle)
+    if pose.shape != limits.lower.shape:
+        raise CckError(
+            f"its positions have shape {pose.shape}. Give one for each of {list(limits.joints)}."
+        )
+    return np.clip(pose, -MAX_VALUE, MAX_VALUE)
 
 
 def check_timing(now: float, times: Array) -> None:

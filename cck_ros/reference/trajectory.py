@@ -100,12 +100,12 @@ def checked_arrays(
     """
     if velocities is None and accelerations is not None:
         raise CckError("it has accelerations but no velocities. Give both, or neither.")
-    times = _numbers("times", times)
+    times = finite_numbers("times", times)
     if times.ndim != 1:
         raise CckError(f"its times have shape {times.shape}. Give one time for each point.")
     check_count(len(times))
     given = [positions, *(each for each in (velocities, accelerations) if each is not None)]
-    fields = [_numbers(name, values) for name, values in zip(FIELDS, given, strict=False)]
+    fields = [finite_numbers(name, values) for name, values in zip(FIELDS, given, strict=False)]
     for name, field in zip(FIELDS, fields, strict=False):
         if field.shape != (len(times), count):
             raise CckError(
@@ -132,7 +132,8 @@ def joint_order(joints: Sequence[str], names: Sequence[str]) -> list[int]:
     return [list(names).index(joint) for joint in joints]
 
 
-def _numbers(name: str, values: Any) -> Array:
+def finite_numbers(name: str, values: Any) -> Array:
+    """Return values as a new array of floats. Raises `CckError` unless all are finite."""
     try:
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError):

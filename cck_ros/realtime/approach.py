@@ -1,0 +1,249 @@
+"""Plans the reference's way to the latest target, and its stop, as the pieces of a spline.
+
+Each planner starts from any state, and ends at rest. `plan_target` is all of `set_target` but the
+check of its argument.
+"""
+
+import math
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable, entry, scratch
+from cck_ros.realtime.motion.braking import (
+    allowed_range,
+    gentle_duration,
+    stop_duration,
+    stop_terms,
+)
+from cck_ros.realtime.motion.data import PHASES, TERMS, Bounds, Move, Pieces
+from cck_ros.realtime.motion.profile import (
+    Limits,
+    State,
+    advance,
+    plan_joint,
+    resting_angle,
+    stopping_distance,
+)
+from cck_ros.realtime.motion.target_filter import (
+    STREAM_GAP,
+    TargetFilter,
+    filter_target,
+    is_repeated,
+)
+
+SMOOTHING = 0.28
+"""The usual ``Move.smoothing`` of streamed targets, s. The lag is about a third of it."""
+LONE_GAP = 1.5
+"""A target that comes this many seconds after the last is no part of a stream."""
+_SIMULTANEOUS = 1e-9
+"""Phases of two joints that end within this many seconds end together."""
+_STARTING_SHARE = 0.3
+"""In a stream the jerk switches from speeding up to braking and back with every target. Its RMS
+is the geometric mean of the two, and only the braking sets the lag, so the first is kept lower."""
+_LEAST_SHARE = 1e-4
+"""No joint is held to less than this share of its limits."""
+
+
+@entry
+def plan_target(bounds: Bounds, targets: TargetFilter, move: Move, pieces: Pieces) -> int:
+    """Plan the way to the latest target, in room for two moves. Return 0 if it is not new.
+
+    The motion goes to the filtered target. If no other comes, it goes on to the target itself.
+    """
+    if is_repeated(targets, move.target):
+        return 0
+    is_lone = targets.count == 0 or move.time - targets.time > LONE_GAP
+    smoothing = 0.0 if is_lone else move.smoothing
+    filter_target(targets, move.time, move.target)
+    _begin(pieces, move)
+    arrival = _add_move(bounds, pieces, move.time, move.state, targets.filtered, smoothing)
+    if not is_repeated(targets, targets.filtered):
+        resting = scratch((3, len(move.target)))
+        for joint in range(len(move.target)):
+            resting[0, joint] = targets.filtered[joint]
+        departure = max(arrival, move.time + STREAM_GAP)
+        _add_move(bounds, pieces, departure, resting, move.target, smoothing)
+    return 1
+
+
+@entry
+def plan_approach(bounds: Bounds, move: Move, pieces: Pieces) -> None:
+    """Plan the way to a target that needs no filter, in room for one move."""
+    _begin(pieces, move)
+    _add_move(bounds, pieces, move.time, move.state, move.target, move.smoothing)
+
+
+@entry
+def plan_stop(bounds: Bounds, move: Move, pieces: Pieces) -> None:
+    """Plan the quickest smooth stop, which brakes harder rather than pass a joint limit."""
+    _write_stop(pieces, move, stop_duration(bounds, move.state))
+
+
+@entry
+def plan_gentle_stop(bounds: Bounds, move: Move, pieces: Pieces) -> None:
+    """Plan the quickest stop within the limits of acceleration and jerk, wherever it ends."""
+    _write_stop(pieces, move, gentle_duration(bounds, move.state))
+
+
+@compilable
+def _add_piece(pieces: Pieces, start: float, angles: Array) -> int:
+    """Append a piece that rests at some angles, and return its index."""
+    piece = pieces.count
+    pieces.count = piece + 1
+    pieces.starts[piece] = start
+    for joint in range(len(angles)):
+        pieces.coefficients[0, piece, joint] = angles[joint]
+        for power in range(1, TERMS):
+            pieces.coefficients[power, piece, joint] = 0.0
+    return piece
+
+
+@compilable
+def _begin(pieces: Pieces, move: Move) -> None:
+    """Start anew, with the piece that covers all earlier times."""
+    pieces.count = 0
+    _add_piece(pieces, move.time, move.state[0])
+
+
+@compilable
+def _write_stop(pieces: Pieces, move: Move, duration: float) -> None:
+    """Write a stop. In a time T a joint goes ``v T / 2 + a T² / 12``."""
+    _begin(pieces, move)
+    braking = _add_piece(pieces, move.time, move.state[0])
+    resting = _add_piece(pieces, move.time + duration, move.state[0])
+    terms = pieces.coefficients
+    for joint in range(move.state.shape[1]):
+        _, velocity, acceleration = _state_of(move.state, joint)
+        cubic, quartic = stop_terms(velocity, acceleration, duration)
+        terms[1, braking, joint] = velocity
+        terms[2, braking, joint] = acceleration / 2
+        terms[3, braking, joint] = cubic
+        terms[4, braking, joint] = quartic
+        terms[0, resting, joint] += duration * (velocity / 2 + duration * acceleration / 12)
+
+
+@compilable
+def _state_of(states: Array, joint: int) -> State:
+    return states[0, joint], states[1, joint], states[2, joint]
+
+
+@compilable
+def _full_limits(bounds: Bounds, joint: int, state: State) -> Limits:
+    """Return a joint's limits, raised if it would otherwise pass one of angle or speed."""
+    angle, velocity, acceleration = state
+    speed = bounds.velocity[joint]
+    most = bounds.acceleration[joint]
+    jerk = bounds.jerk[joint]
+    headroom = 1.01 * speed - math.copysign(1.0, acceleration) * velocity
+    if headroom > 0:
+        jerk = min(max(jerk, acceleration**2 / (2 * headroom)), 100 * jerk)
+    lower, upper = allowed_range(bounds, joint, angle)
+    for _ in range(40):
+        if lower <= resting_angle(state, (speed, most, jerk)) <= upper:
+            break
+        jerk *= 1.5  # The acceleration is raised only if no jerk would be enough.
+        if not lower <= resting_angle(state, (speed, most, 1e3 * jerk)) <= upper:
+            most *= 1.1
+    return speed, most, jerk
+
+
+@compilable
+def _between(low: Limits, high: Limits, share: float) -> Limits:
+    return (
+        low[0] + share * (high[0] - low[0]),
+        low[1] + share * (high[1] - low[1]),
+        low[2] + share * (high[2] - low[2]),
+    )
+
+
+@compilable
+def _share_to_stop(state: State, distance: float, gentle: Limits, full: Limits) -> float:
+    """Return how far from gentle to full limits a joint must go, to stop within a distance."""
+    if stopping_distance(state, _between(gentle, full, _LEAST_SHARE)) <= distance:
+        return _LEAST_SHARE
+    low = _LEAST_SHARE
+    high = 1.0
+    for _ in range(10):
+        middle = (low + high) / 2
+        if stopping_distance(state, _between(gentle, full, middle)) <= distance:
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+@compilable
+def _plan_joints(
+    bounds: Bounds, phases: Array, states: Array, goal: Array, smoothing: float
+) -> None:
+    """Write each joint's phases, of shape (N, 7, 2), so that all arrive at about the same time.
+
+    Limits in proportion to the joints' distances give a straight line. A move of d from rest to
+    rest in a time T has a jerk of ``32 d / T³``. A joint takes more than its part of the limits
+    where it would otherwise pass its goal, or arrive late.
+    """
+    speed = most = math.inf
+    jerk = 32 / smoothing**3 if smoothing > 0 else math.inf
+    starting_jerk = _STARTING_SHARE * jerk
+    deadline = 2 * smoothing
+    for joint in range(len(goal)):
+        state = _state_of(states, joint)
+        full = _full_limits(bounds, joint, state)
+        deadline = max(deadline, plan_joint(phases[joint], state, goal[joint], full, math.inf))
+        distance = max(abs(goal[joint] - state[0]), 1e-12)
+        speed = min(speed, full[0] / distance)
+        most = min(most, full[1] / distance)
+        jerk = min(jerk, full[2] / distance)
+
+    for joint in range(len(goal)):
+        state = _state_of(states, joint)
+        full = _full_limits(bounds, joint, state)
+        distance = max(abs(goal[joint] - state[0]), 1e-12)
+        gentle = (speed * distance, most * distance, jerk * distance)
+        share = _share_to_stop(state, distance, gentle, full)
+        while share < 1:
+            limits = _between(gentle, full, share)
+            starting = starting_jerk * distance + share * full[2]
+            if plan_joint(phases[joint], state, goal[joint], limits, starting) <= 1.02 * deadline:
+                break
+            share = 2 * share + 0.01
+        if share >= 1:
+            plan_joint(phases[joint], state, goal[joint], full, math.inf)
+
+
+@compilable
+def _add_move(
+    bounds: Bounds, pieces: Pieces, time: float, states: Array, goal: Array, smoothing: float
+) -> float:
+    """Append a move with a piece for every change of any joint's jerk. Return when it ends."""
+    phases = scratch((len(goal), PHASES, 2))
+    _plan_joints(bounds, phases, states, goal, smoothing)
+    elapsed = 0.0
+    for _ in range(PHASES * len(goal) + 1):
+        piece = _add_piece(pieces, time + elapsed, goal)
+        change = math.inf
+        for joint in range(len(goal)):
+            terms = pieces.coefficients[:, piece, joint]
+            change = min(change, _write_terms(terms, phases[joint], states, joint, elapsed))
+        if change == math.inf:
+            break
+        elapsed = change
+    return time + elapsed
+
+
+@compilable
+def _write_terms(terms: Array, phases: Array, states: Array, joint: int, elapsed: float) -> float:
+    """Write the cubic that a joint is on after some time, and return when its phase ends.
+
+    If the joint has arrived, nothing is written, and the result is infinity.
+    """
+    state = _state_of(states, joint)
+    begins = 0.0
+    for phase in range(PHASES):
+        duration, jerk = phases[phase, 0], phases[phase, 1]
+        if begins + duration > elapsed + _SIMULTANEOUS:
+            angle, velocity, acceleration = advance(state, jerk, elapsed - begins)
+            terms[0], terms[1], terms[2], terms[3] = angle, velocity, acceleration / 2, jerk / 6
+            return begins + duration
+        state = advance(state, jerk, duration)
+        begins += duration
+    return math.inf

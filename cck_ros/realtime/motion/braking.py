@@ -1,0 +1,90 @@
+"""The stop: all joints come to rest together, with velocities that fall along one cubic."""
+
+import math
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable
+from cck_ros.realtime.motion.data import Bounds
+
+SHORTEST = 1e-3
+"""The shortest stop, s."""
+LEEWAY = 1e-3
+"""A stop may pass a joint limit by this much, rad."""
+_INSTANTS = 33
+"""How many instants of a stop are checked."""
+_TRIES = 16
+_SHORTENING = 1.08**3
+"""Each stop that is tried is this many times shorter than the last."""
+
+
+@compilable
+def gentle_duration(bounds: Bounds, state: Array) -> float:
+    """Return the duration T, in s, that keeps a stop's acceleration and jerk within their limits.
+
+    The deceleration peaks at ``3 v / 2 T``, plus up to a third of an acceleration that was
+    speeding the joint up. The jerk is at most ``6 v / T² + 4 a / T``.
+    """
+    duration = SHORTEST
+    for joint in range(state.shape[1]):
+        speed = abs(state[1, joint])
+        push = abs(state[2, joint])
+        jerk = bounds.jerk[joint]
+        spare = max(bounds.acceleration[joint] - push / 3, bounds.acceleration[joint] / 2)
+        by_jerk = (2 * push + math.sqrt(4 * push**2 + 6 * speed * jerk)) / jerk
+        duration = max(duration, 1.5 * speed / spare, by_jerk)
+    return duration
+
+
+@compilable
+def stop_terms(velocity: float, acceleration: float, duration: float) -> tuple[float, float]:
+    """Return the coefficients of t³ and t⁴ that end a velocity and an acceleration in a time."""
+    cubic = -(velocity + 2 * acceleration * duration / 3) / duration**2
+    quartic = (velocity / 2 + acceleration * duration / 4) / duration**3
+    return cubic, quartic
+
+
+@compilable
+def allowed_range(bounds: Bounds, joint: int, angle: float) -> tuple[float, float]:
+    """Return the angles that a stop must keep between.
+
+    A joint that is already well past a limit gains nothing from a hard stop.
+    """
+    lower = bounds.lower[joint]
+    upper = bounds.upper[joint]
+    return (
+        -math.inf if angle < lower - 2 * LEEWAY else min(lower, angle) - LEEWAY,
+        math.inf if angle > upper + 2 * LEEWAY else max(upper, angle) + LEEWAY,
+    )
+
+
+@compilable
+def _keeps_to_limits(bounds: Bounds, state: Array, duration: float) -> bool:
+    """Return whether a stop of some duration keeps to the limits of angle and speed."""
+    for joint in range(state.shape[1]):
+        angle, velocity, acceleration = state[0, joint], state[1, joint], state[2, joint]
+        lower, upper = allowed_range(bounds, joint, angle)
+        too_fast = abs(velocity) > bounds.velocity[joint]
+        fastest = math.inf if too_fast else 1.02 * bounds.velocity[joint]
+        cubic, quartic = stop_terms(velocity, acceleration, duration)
+        for instant in range(_INSTANTS):
+            t = duration * instant / (_INSTANTS - 1)
+            place = angle + t * (velocity + t * (acceleration / 2 + t * (cubic + t * quartic)))
+            speed = velocity + t * (acceleration + t * (3 * cubic + t * 4 * quartic))
+            if not (lower <= place <= upper and abs(speed) <= fastest):
+                return False
+    return True
+
+
+@compilable
+def stop_duration(bounds: Bounds, state: Array) -> float:
+    """Return the duration of a stop from a state of shape (3, N), s.
+
+    Angle and speed limits come first: where a gentle stop would pass one, the stop is as much
+    harder as it must be.
+    """
+    duration = gentle_duration(bounds, state)
+    for _ in range(_TRIES - 1):
+        if _keeps_to_limits(bounds, state, duration):
+            break
+        duration /= _SHORTENING
+    return duration

@@ -1,0 +1,74 @@
+"""The planners of `cck_ros.realtime.approach`, as functions from a sample to a spline."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import bind
+from cck_ros.realtime.approach import (
+    SMOOTHING,
+    plan_approach,
+    plan_gentle_stop,
+    plan_stop,
+    plan_target,
+)
+from cck_ros.realtime.motion.data import Move, Pieces
+from cck_ros.realtime.motion.target_filter import TargetFilter
+from cck_ros.reference.limits import MotionLimits
+from cck_ros.reference.spline import Spline
+
+
+def stop(time: float, state: Array, limits: MotionLimits) -> Spline:
+    """Return the quickest smooth stop from ``state``, which is harder if a limit requires it."""
+    return _planned(plan_stop, Move(time=time, state=state), limits, moves=0)
+
+
+def gentle_stop(time: float, state: Array, limits: MotionLimits) -> Spline:
+    """Return the quickest stop within the limits of acceleration and jerk, wherever it ends."""
+    return _planned(plan_gentle_stop, Move(time=time, state=state), limits, moves=0)
+
+
+def approach(
+    time: float, state: Array, pose: Array, limits: MotionLimits, smoothing: float = 0.0
+) -> Spline:
+    """Return the quickest way from ``state`` to rest at a pose; see `Move` for ``smoothing``."""
+    move = Move(time=time, state=state, target=pose, smoothing=smoothing)
+    return _planned(plan_approach, move, limits, moves=1)
+
+
+class TargetPlanner:
+    """Plans the way to each of a stream of targets, whose noise it filters."""
+
+    def __init__(self, limits: MotionLimits) -> None:
+        count = len(limits.joints)
+        self._filter = TargetFilter.empty(count)
+        self._move = Move(state=np.zeros((3, count)), target=np.zeros(count))
+        self._pieces = Pieces.with_room(count, moves=2)
+        self._plan = bind(plan_target, limits.bounds, self._filter, self._move, self._pieces)
+
+    def clear(self) -> None:
+        """Forget the targets, since the reference no longer goes to the latest."""
+        self._filter.count = 0
+
+    def plan(
+        self, time: float, state: Array, pose: Array, smoothing: float = SMOOTHING
+    ) -> Spline | None:
+        """Return the way from ``state`` to a target; None if it is the same as the last."""
+        move = self._move
+        move.time = time
+        move.smoothing = smoothing
+        move.state[:] = state
+        move.target[:] = pose
+        return _spline_of(self._pieces) if self._plan.run() else None
+
+
+def _planned(planner: Callable[..., None], move: Move, limits: MotionLimits, moves: int) -> Spline:
+    pieces = Pieces.with_room(len(limits.joints), moves)
+    bind(planner, limits.bounds, move, pieces).run()
+    return _spline_of(pieces)
+
+
+def _spline_of(pieces: Pieces) -> Spline:
+    used = slice(pieces.count)
+    return Spline(pieces.starts[used].copy(), pieces.coefficients[:, used].copy())
