@@ -1,6 +1,7 @@
 """Fit a model to logs, or with none to the simulated arm, and judge it."""
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,16 @@ from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import MODEL, check_writable
 from cck_ros.fitting.settings import FitSettings
+from cck_ros.logs.formats import LogInput
 from cck_ros.plots.figures import check_picture
 
 EXAMPLE = "cck fit recording.csv --arm my_arm.yaml --identify --plot verdict.png -o my_arm.npz"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("logs", type=Path, nargs="*", metavar="LOG", help="CSV files or ROS bags")
+    parser.add_argument(
+        "logs", type=Path, nargs="*", metavar="LOG", help="CSV, bag, .npz, .mat, .h5 or .parquet"
+    )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL")
     parser.add_argument(
         "--arm", type=Path, metavar="YAML", help="arm file; default: the paper's arm"
@@ -59,10 +63,10 @@ def _destination(model: KoopmanModel, output: Path) -> Path:
 
 
 def fit_and_save(
-    logs: list[Path],
-    validation: list[Path],
+    logs: list[LogInput],
+    validation: list[LogInput],
     arm: Path | None,
-    columns: Path | None,
+    columns: Path | Mapping[str, Any] | None,
     output: Path | None,
     plot: Path | None,
     identify: bool,

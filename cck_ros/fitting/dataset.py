@@ -1,8 +1,9 @@
 """The data of a fit: episodes from logs or from the simulated arm, and how they were measured."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from cck_ros.fitting.identification.timing import Timing, estimate_timing
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.fitting.training import long_enough
 from cck_ros.logs.episodes import Episode
+from cck_ros.logs.formats import LogInput
 from cck_ros.logs.loading import load_logs
 from cck_ros.logs.log import Log
 from cck_ros.logs.resampling import completed, describe_gaps, measured_episodes
@@ -114,9 +116,9 @@ def _add_gravity(data: Dataset) -> None:
 
 def from_logs(
     config: Config,
-    paths: Sequence[Path],
-    validation: Sequence[Path] = (),
-    columns: Path | None = None,
+    paths: Sequence[LogInput],
+    validation: Sequence[LogInput] = (),
+    columns: Path | Mapping[str, Any] | None = None,
     identify: bool = False,
     dt: float | None = None,
     with_lag: bool = True,

@@ -1,6 +1,6 @@
 """The whole of a fit: episodes, the identified arm, a model, its weights and a verdict."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from cck_ros.arm.model.storage import Function
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import progress
@@ -25,6 +26,7 @@ from cck_ros.fitting.training import TrainingData, finely_cut
 from cck_ros.fitting.velocities import with_best_velocities
 from cck_ros.fitting.verdict import pass_verdict
 from cck_ros.logs.episodes import Episode
+from cck_ros.logs.formats import LogInput
 
 STAGES = ("gathering data", "identifying the arm", "fitting the model", "judging it")
 DRIVER_TOOL = (
@@ -41,7 +43,9 @@ def _training_episodes(data: Dataset) -> list[Episode]:
     return TrainingData(data.arm, finely_cut(data.episodes, data.dt), data.dt).recorded
 
 
-def identify_arm(data: Dataset, settings: FitSettings) -> Identification:
+def identify_arm(
+    data: Dataset, settings: FitSettings, function: Function | None = None
+) -> Identification:
     """Estimate what the model needs, and what can be checked, from the training episodes."""
     arm = data.arm
     if settings.observables == "physics" and not arm.has_geometry:
@@ -54,7 +58,7 @@ def identify_arm(data: Dataset, settings: FitSettings) -> Identification:
     if data.two_encoders:
         known = identify_springs(arm, episodes, data.dt, data.identify)
     needed = settings.observables != "rbf" or (data.identify and not arm.actuators.elastic)
-    if not (arm.has_geometry and needed):
+    if not (arm.has_geometry and (needed or function)):
         return known
     noise = data.links.angle_noise if data.links else np.zeros(arm.count)
     return identify_links(known, episodes, data.dt, noise, data.identify)
@@ -89,21 +93,24 @@ def _judged(fit: Fit, known: Identification, data: Dataset) -> Fit:
 
 
 def fit_dataset(
-    data: Dataset, settings: FitSettings, next_stage: Callable[[], None] = lambda: None
+    data: Dataset,
+    settings: FitSettings,
+    next_stage: Callable[[], None] = lambda: None,
+    function: Function | None = None,
 ) -> Fit:
     """Return a fit whose model has its weights, its report and its verdict."""
     settings = replace(settings, dt=data.dt)
 
     next_stage()
-    known = identify_arm(data, settings)
+    known = identify_arm(data, settings, function)
     if with_tool := _with_driver_tool(data, known):
         data = with_tool
-        known = identify_arm(data, settings)
+        known = identify_arm(data, settings, function)
     if settings.observables != "rbf":  # The paper's methods take the data as it is.
         data = with_best_velocities(data)
 
     next_stage()
-    fit = fit_family(known, data.episodes, data.validation, settings)
+    fit = fit_family(known, data.episodes, data.validation, settings, function)
 
     next_stage()
     return _judged(fit, known, data)
@@ -111,14 +118,17 @@ def fit_dataset(
 
 def fit_model(
     config: Config,
-    logs: Sequence[Path],
-    validation: Sequence[Path],
-    columns: Path | None,
+    logs: Sequence[LogInput],
+    validation: Sequence[LogInput],
+    columns: Path | Mapping[str, Any] | None,
     identify: bool,
     options: dict[str, Any],
 ) -> Fit:
     """Fit to logs, or with none to the simulated arm. ``options`` are those of `FitSettings`."""
     check_keys(options, FitSettings.rules(), "fit")
+    function = None
+    if callable(options.get("observables")):  # A user's own are fitted in the place of the RBFs.
+        function, options = options["observables"], options | {"observables": "rbf"}
     settings = FitSettings(**options)
     if not logs and (validation or columns or identify):
         raise CckError("--columns, --identify and --validate work on logs. Give one, or drop them.")
@@ -136,6 +146,6 @@ def fit_model(
         else:
             data = from_simulation(config, settings)
         try:
-            return fit_dataset(data, settings, next_stage)
+            return fit_dataset(data, settings, next_stage, function)
         except np.linalg.LinAlgError:
             raise CckError("the data determines no model. Record every joint in motion.") from None

@@ -118,3 +118,11 @@ def test_the_function_validates_saves_and_plots_as_the_command_does(tmp_path, lo
     assert (tmp_path / "m.png").stat().st_size > 10_000
     with pytest.raises(CckError, match="is one of the inputs"):
         fit(first, output=first)
+
+
+def test_arrays_give_the_model_that_their_file_gives(tmp_path, log):
+    names, rows = log[0], log[1][:1500]
+    quantities = ("motor_position", "motor_velocity", "position", "velocity", "torque")
+    arrays = {"time": rows[:, 0]} | dict(zip(quantities, np.hsplit(rows[:, 1:], 5), strict=True))
+    of_file = fit(write(tmp_path / "log.csv", as_text(names, rows)))
+    np.testing.assert_allclose(fit(arrays).bodies.inertias, of_file.bodies.inertias, atol=1e-3)

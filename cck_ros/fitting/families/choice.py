@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.model.storage import Function
 from cck_ros.fitting.families.learnt import fit_learnt
 from cck_ros.fitting.families.paper import PaperFitter
 from cck_ros.fitting.families.physics import COMPLETE, fit_physics, torque_errors
@@ -45,12 +46,20 @@ def _predicts_clearly_better(rival: Fit, fit: Fit, episodes: list[Episode]) -> b
 
 
 def fit_family(
-    known: Identification, episodes: list[Episode], validation: list[Episode], settings: FitSettings
+    known: Identification,
+    episodes: list[Episode],
+    validation: list[Episode],
+    settings: FitSettings,
+    function: Function | None = None,
 ) -> Fit:
     """Fit the identified arm's episodes. Any ``validation`` episodes have no say in the model."""
     if settings.observables == "rbf":
-        fitter = PaperFitter(known.arm, episodes, settings)
-        return Fit(fitter.fit(), [], validation or fitter.held_out)
+        fitter = PaperFitter(known.arm, episodes, settings, function)
+        plants: list[KoopmanModel] = []
+        if function and known.links:  # Poor observables would pass a trial against themselves.
+            data = TrainingData(known.arm, finely_cut(episodes, settings.dt), settings.dt)
+            plants = fit_physics(data, known.links)[2]
+        return Fit(fitter.fit(), plants, validation or fitter.held_out)
 
     coarse = TrainingData(known.arm, episodes, settings.dt)
     if known.links is None:
