@@ -103,11 +103,14 @@ class MujocoPlant:
     def touch(self, state: Array, contacts: list[Contact], time: float, duration: float) -> Array:
         """Let contacts act during the next `advance`, and return the sum of their forces, N."""
         self._enter(state)
+        # A held force lags by half its duration, which would undamp a stiff contact. So it is
+        # taken that far ahead, less the half step by which the semi-implicit method leads.
+        lead = duration / 2 * (1 - self._semi_implicit / self._steps(duration))
         total = np.zeros(3)
         self._contact_forces = np.zeros(len(self._applied))
         for contact in contacts:
             position, velocity, jacobian = self._mechanism.point(contact.joint)
-            force = contact.force(time, position, velocity, duration)
+            force = contact.force(time, position + lead * velocity, velocity, duration)
             self._contact_forces += force.dot(jacobian)
             total += force
         return total
@@ -117,7 +120,7 @@ class MujocoPlant:
     ) -> Array:
         """The state after ``duration`` seconds of a held motor torque and ``load`` on the links."""
         mechanism = self._mechanism
-        steps = max(1, math.ceil(duration * self._step_rate - 1e-6))
+        steps = self._steps(duration)
         self._options.timestep = duration / steps
         self._enter(state)
         others = self._other_forces(state, torque, duration, load)
@@ -131,6 +134,9 @@ class MujocoPlant:
         state = mechanism.state()
         self._last_state = state.tobytes()
         return state
+
+    def _steps(self, duration: float) -> int:
+        return max(1, math.ceil(duration * self._step_rate - 1e-6))
 
     def _enter(self, state: Array) -> None:
         """Put the model in a state, unless the last step left it there."""

@@ -134,9 +134,8 @@ def test_a_drive_gives_less_than_it_is_asked(build):
 
 def test_a_bus_loses_its_share_of_commands_and_stamps_wander():
     rig = SimulatedArm(WHEELS, Imperfections(command_loss=0.2, stamp_jitter=1e-4))
-    arrived = [
-        run(rig, sent, 1e-3, lambda rig: rig.torque[0] == sent) for sent in np.linspace(1, 2, 500)
-    ]  # noqa: B023
+    sent = np.linspace(1, 2, 500)
+    arrived = [run(rig, each, 1e-3, lambda rig: rig.torque[0])[0] for each in sent] == sent
     assert np.mean(arrived) == pytest.approx(0.8, abs=0.05)
     assert np.std([rig.stamp_error() for _ in range(1000)]) == pytest.approx(1e-4, rel=0.1)
 

@@ -88,16 +88,16 @@ class Surface(Contact):
     damping: float = 60.0
     friction: float = 0.3
     hole: Hole | None = None
-    _shear: Array = field(default_factory=lambda: np.zeros(3), init=False, repr=False)
+    _anchor: Array | None = field(default=None, init=False, repr=False)
 
     def force(self, time: float, position: Array, velocity: Array, duration: float) -> Array:
         depth = self.height - position[2]
         penetration, normal = self._nearest_face(position, depth)
         force = np.zeros(3)
         if penetration > 0:
-            force = self._on_face(penetration, normal, velocity, duration)
+            force = self._on_face(penetration, normal, position, velocity)
         else:
-            self._shear[:] = 0.0
+            self._anchor = None
         if self.hole and depth > self.hole.depth:
             force[2] += self._pressure(depth - self.hole.depth, velocity[2])
         return force
@@ -118,18 +118,23 @@ class Surface(Contact):
         return max(0.0, self.stiffness * penetration - self.damping * outward_speed)
 
     def _on_face(
-        self, penetration: float, normal: Array, velocity: Array, duration: float
+        self, penetration: float, normal: Array, position: Array, velocity: Array
     ) -> Array:
         outward_speed = velocity.dot(normal)
         pressure = self._pressure(penetration, outward_speed)
         sliding = velocity - outward_speed * normal
-        self._shear += duration * sliding - self._shear.dot(normal) * normal
-        drag = self.stiffness * self._shear + self.damping * sliding
-        size = math.sqrt(drag.dot(drag))
-        if size > self.friction * pressure:
-            drag *= self.friction * pressure / size
-            self._shear = drag / self.stiffness
+        shear = np.zeros(3) if self._anchor is None else position - self._anchor
+        greatest = self.friction * pressure
+        shear = _shortened(shear - shear.dot(normal) * normal, greatest / self.stiffness)
+        self._anchor = position - shear
+        drag = _shortened(self.stiffness * shear + self.damping * sliding, greatest)
         return pressure * normal - drag
+
+
+def _shortened(vector: Array, length: float) -> Array:
+    """A vector, cut to a length if it is longer."""
+    size = math.sqrt(vector.dot(vector))
+    return vector * (length / size) if size > length else vector
 
 
 def contacts_of(imperfections: Imperfections, tip: Array) -> list[Contact]:

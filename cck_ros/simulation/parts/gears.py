@@ -64,7 +64,7 @@ class Gears:
         """Whether `torque` has anything to add to MuJoCo's own friction."""
 
     def torque(self, state: Array, motor_torque: Array, duration: float) -> Array:
-        """What the gears add to ``motor_torque`` over the next ``duration`` seconds, N·m; shape (N,)."""
+        """What the gears add to ``motor_torque`` over ``duration`` seconds, N·m; shape (N,)."""
         angle, velocity = state.reshape(4, -1)[:2]
         speed = velocity / self._ratio
         torque = np.zeros(len(angle))
