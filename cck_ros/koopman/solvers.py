@@ -7,6 +7,7 @@ an arm's default controller has its own.
 
 import importlib.util
 import signal
+from contextlib import suppress
 from functools import cache
 from typing import Any, Protocol
 
@@ -99,7 +100,11 @@ class Osqp:
     def solve(self, lower: Array, upper: Array) -> Array | None:
         # The last active set is most often still right, or a swap or two away.
         answer = self._exact(self._multipliers, lower, upper)
-        return self.search(lower, upper) if answer is None else answer
+        if answer is None:
+            answer = self.search(lower, upper)
+        if answer is None:  # ADMM stalls where bounds are nearly parallel, as softened ones are.
+            answer = self._exact(self._dual_guess(lower, upper), lower, upper)
+        return answer
 
     def search(self, lower: Array, upper: Array) -> Array | None:
         self._solver.update(l=lower, u=upper)
@@ -118,6 +123,19 @@ class Osqp:
         self._multipliers = np.zeros(len(lower))
         return None
 
+    def _dual_guess(self, lower: Array, upper: Array) -> Array:
+        """The active set, as signs, by Lawson and Hanson's non-negative least squares."""
+        from scipy.optimize import nnls
+
+        floors = np.concatenate([lower, -upper]) / max(lower.max(), -upper.min(), 1e-300)
+        # A bound this far off is not active, and would spoil the scaling.
+        near = floors > -1e6
+        system = np.column_stack([np.vstack([self._rows, -self._rows]), floors])[near].T
+        weights = np.zeros(len(floors))
+        with suppress(RuntimeError, ValueError):
+            weights[near] = nnls(system, np.eye(len(system))[-1], maxiter=20 * len(floors))[0]
+        return np.sign(weights[len(lower) :] - weights[: len(lower)])
+
     def _exact(self, guess: Array, lower: Array, upper: Array) -> Array | None:
         """The optimum, if a few corrections of the guessed active set meet the KKT conditions."""
         side = np.sign(guess) * (np.abs(guess) > 1e-9)
@@ -132,8 +150,10 @@ class Osqp:
             except np.linalg.LinAlgError:
                 return None
             values = -multipliers[active] @ gram
-            above = values > upper + 1e-8
-            below = values < lower - 1e-8
+            # Rounding grows with the multipliers, which contradictory bounds make enormous.
+            tolerance = min(max(1e-8, 1e-13 * np.abs(multipliers).max()), 1e-4)
+            above = values > upper + tolerance
+            below = values < lower - tolerance
             pulling = multipliers * side < 0
             if not (above | below | pulling).any():
                 self._multipliers = multipliers
