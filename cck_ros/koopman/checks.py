@@ -149,7 +149,7 @@ def new_columns(function: Callable[[Array], Any], states: Array) -> Array:
     entry in B, and so would spoil the model.
     """
     values = evaluate(function, states)
-    if not np.isfinite(values).all():
+    if not (np.abs(values) < LARGEST).all():
         return np.ones(values.shape[1], dtype=bool)  # The fit will name the episode and the row.
     scale = np.abs(values).max(axis=0)
     for row in (len(states) // 2, len(states) - 1):

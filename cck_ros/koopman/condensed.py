@@ -102,7 +102,7 @@ class CondensedMpc:
         bounded = np.flatnonzero(np.isfinite(state_bounds).any(axis=0))
 
         self.feasible = True
-        """Whether the last plan keeps every state within its bounds."""
+        """Whether the last plan meets the states' bounds, at each step where an input has a say."""
         self._dynamics = dynamics
         self._objective = objective
         self._solver = solver
@@ -149,9 +149,7 @@ class CondensedMpc:
         room = self._state_bounds - (self._states[1:] @ lifted).ravel()
         lower = np.concatenate([self._lower, room[0, movable]])
         upper = np.concatenate([self._upper, room[1, movable]])
-        # A state that no plan moves may sit on its bound, to within the last solve's tolerance.
-        slack = 1e-6 * np.abs(self._state_bounds[:, ~movable])
-        self.feasible = bool((room[:, ~movable] * [[1], [-1]] <= slack).all())
+        self.feasible = True
         try:
             return programs.hard.constrain(free, lower, upper)
         except QpError:

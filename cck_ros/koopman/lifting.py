@@ -27,12 +27,13 @@ def history_of(observables: Any) -> int:
 
 def _as_function(part: Any, states: Array, actuator_count: int) -> Callable[[Array], Any]:
     """Return a function as it is, or the transform of a transformer's copy, fitted to states."""
-    if isinstance(part, type) or not (hasattr(part, "transform") or callable(part)):
+    is_transformer = hasattr(part, "fit") and hasattr(part, "transform")
+    if isinstance(part, type) or not (is_transformer or callable(part)):
         raise CckError(
             f"observables: {part!r} is not valid. Give a function, a scikit-learn transformer, "
             "Rbfs(), Polynomials() or Delays(), or a list of them."
         )
-    if not hasattr(part, "transform"):
+    if not is_transformer:
         return part  # type: ignore[no-any-return]
     transformer = clone(part, safe=False)
     size = states.shape[1]

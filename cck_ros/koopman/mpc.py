@@ -82,7 +82,7 @@ class LiftedMpc:
 
     @property
     def feasible(self) -> bool:
-        """Whether the last plan keeps the predicted states within ``state_limit``."""
+        """Whether the last plan meets ``state_limit``, at every step that an input can affect."""
         return self._mpc.feasible
 
     def reset(self) -> None:

@@ -76,7 +76,9 @@ def solve(cross: Array, gram: Array, ridge: float | Array = CONDITIONING) -> Arr
     normal = gram / np.outer(scale, scale) + np.eye(len(gram)) * ridge
     if np.min(ridge) > RANK_TOLERANCE:
         return np.linalg.solve(normal, (cross / scale).T).T / scale
-    return np.linalg.lstsq(normal, (cross / scale).T, rcond=RANK_TOLERANCE)[0].T / scale
+    values, vectors = np.linalg.eigh(normal)
+    kept = values > RANK_TOLERANCE * values[-1]
+    return (cross / scale) @ (vectors[:, kept] / values[kept]) @ vectors[:, kept].T / scale
 
 
 def coherent_input_matrix(actuator_matrix: Array, size: int) -> Array:

@@ -70,7 +70,8 @@ def warn_if_unexcited(moments: Moments, size: int, input_size: int) -> None:
     for index in range(size, size + input_size):
         others = np.delete(np.arange(size + input_size), index)
         shared = gram[index, others]
-        explained = regression.solve(shared[None], gram[np.ix_(others, others)], 0.0)[0] @ shared
+        slopes = regression.solve(shared[None], gram[np.ix_(others, others)], UNEXCITED / 100)
+        explained = slopes[0] @ shared
         if gram[index, index] - explained <= UNEXCITED * gram[index, index]:
             warnings.warn(
                 f"Input {index - size} follows from the lifted state or the other inputs, so the "

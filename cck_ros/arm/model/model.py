@@ -99,7 +99,7 @@ class KoopmanModel:
             return np.pad(following, ((0, 0), (0, start.shape[1] - following.shape[1])))
 
         # The data's range is of y = C x + c, so x is at most |C⁻¹| (|y| + |c|).
-        matrix, offset = np.split(self.observables.coordinates, [size], axis=1)
+        matrix, offset = np.split(self.actuators.coordinates(), [size], axis=1)
         extent = np.abs(self.data_range).max(axis=0) + np.abs(offset[:, 0])
         magnitude = np.abs(np.linalg.inv(matrix)) @ extent
         return roll_out(advance, None, start, torques[:, None], magnitude)[:, 0]
