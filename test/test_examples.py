@@ -28,6 +28,32 @@ def test_carry_a_payload(capsys):
     assert adapting < unaware / 2
 
 
+def errors_printed_by(name, plot, capsys, monkeypatch, folder):
+    """Run an example that saves a plot, and return the errors that it prints."""
+    monkeypatch.chdir(folder)
+    runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+    assert (folder / plot).stat().st_size > 10_000
+    return [float(each) for each in re.findall(r"error is ([\d.]+)", capsys.readouterr().out)]
+
+
+@pytest.mark.study
+def test_control_a_duffing_oscillator(capsys, monkeypatch, tmp_path):
+    quiet_cck, quiet_dmdc, rich_cck, rich_dmdc = errors_printed_by(
+        "control_a_duffing_oscillator", "duffing.png", capsys, monkeypatch, tmp_path
+    )
+    assert quiet_cck < 0.02 and quiet_dmdc > 10 * quiet_cck
+    assert rich_dmdc < rich_cck < 0.02
+
+
+@pytest.mark.study
+def test_learn_a_pendulums_observables(capsys, monkeypatch, tmp_path):
+    linear, cck, dmdc, _, coarse_cck, coarse_dmdc = errors_printed_by(
+        "learn_a_pendulums_observables", "pendulum.png", capsys, monkeypatch, tmp_path
+    )
+    assert cck < linear / 4 and cck == pytest.approx(dmdc, rel=0.5)
+    assert coarse_dmdc < coarse_cck / 2
+
+
 @pytest.mark.study
 def test_look_at_the_papers_model(capsys):
     (error,) = figures_printed_by("look_at_the_papers_model", capsys)
