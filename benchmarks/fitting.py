@@ -5,17 +5,17 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from copy import deepcopy
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common import cck, measured, table
+from cck_ros import KoopmanRegressor
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.arm.model.matrices import coherent_input_matrix
-from cck_ros.fitting.families.moments import sum_moments
 from cck_ros.fitting.families.paper import choose_radial_basis
-from cck_ros.koopman import regression
 from cck_ros.logs.writer import LogWriter
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
 
@@ -38,19 +38,18 @@ def _pykoop_fit(episodes, basis):
     return lambda: pipeline.fit(rows, n_inputs=2, episode_feature=True)
 
 
-def _regress(library):
+def _regress(library, samples):
     arm = Arm()
     episodes = simulate_episodes(arm, 0.005, Excitation())
     basis = choose_radial_basis(episodes, arm.actuators, 200, 0)
-
-    def fit():
-        inputs = coherent_input_matrix(arm.actuators, 0.005, basis.size)
-        regression.fit_cck(sum_moments(episodes, basis, basis.size), inputs)
-
+    # Copies cost a fit as much as new episodes do, and save simulating them.
+    episodes = [deepcopy(each) for _ in range(samples // 60_000) for each in episodes]
+    data = [each.states for each in episodes], [each.torques for each in episodes]
+    fit = partial(KoopmanRegressor(basis, method="dmdc").fit, *data)
     if library == "pykoop":
         fit = _pykoop_fit(episodes, basis)
     seconds = []
-    for _ in range(3):
+    for _ in range(3 if samples == 60_000 else 1):
         start = time.perf_counter()
         fit()
         seconds.append(time.perf_counter() - start)
@@ -61,10 +60,10 @@ def _regress(library):
 
 def compare():
     rows = []
-    for library in ("cck_ros", "pykoop"):
-        (seconds, allocated), _, peak = measured("-m", "benchmarks.fitting", library)
-        rows.append([library, f"{seconds:.2f}", f"{allocated:.0f}", f"{peak:.0f}"])
-    table(["60,000 samples, 200 given centres", "s", "Allocated, MB", "Whole process, MB"], rows)
+    for library, samples in (("cck_ros", 60_000), ("pykoop", 60_000), ("cck_ros", 600_000)):
+        (seconds, allocated), _, peak = measured("-m", "benchmarks.fitting", library, samples)
+        rows.append([library, f"{samples:,}", f"{seconds:.2f}", f"{allocated:.0f}", f"{peak:.0f}"])
+    table(["DMDc, 200 given centres", "Samples", "s", "Allocated, MB", "Whole process, MB"], rows)
     with tempfile.TemporaryDirectory() as folder:
         rows = []
         for observables in ("mechanical", "rbf"):
@@ -101,7 +100,7 @@ def long_log():
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 2:
-        _regress(sys.argv[1])
+    if sys.argv[1] in ("cck_ros", "pykoop"):
+        _regress(sys.argv[1], int(sys.argv[2]))
     else:
         _write_log(sys.argv[1], int(sys.argv[2]))
