@@ -1,0 +1,113 @@
+"""Joint effects in one control period, against their closed forms."""
+
+import numpy as np
+import pytest
+
+from cck_ros.core.compiled import bind, entry
+from cck_ros.core.errors import CckError
+from cck_ros.core.records import Array1, Array2, Record
+from cck_ros.realtime.joints.effects import (
+    EffectsMemory,
+    JointEffects,
+    add_effects,
+    added_stiction,
+    effect_shapes,
+    effects_memory,
+    joint_effects,
+)
+
+DT = 0.005
+
+
+class Moment(Record):
+    torque: Array1
+    motion: Array2
+    load: Array1
+    stiction: float
+
+
+@entry
+def one_period(effects: JointEffects, memory: EffectsMemory, moment: Moment) -> None:
+    add_effects(effects, memory, moment.torque, moment.motion, moment.load, moment.load, DT)
+    moment.stiction = added_stiction(effects, 1, moment.load[1])
+
+
+def arrays(**given):
+    """Effects of two joints that were logged within 1 rad, 2 rad/s and 10 N·m."""
+    given = {"angle_range": [[-1], [1]], "load_range": [[-10], [10]], "top_speed": 2} | given
+    return {name: np.zeros(shape) + given.get(name, 0) for name, shape in effect_shapes(2).items()}
+
+
+def torque(given, angle=0.0, speed=0.0, acceleration=0.0, load=0.0, memory=None):
+    motion = np.array([np.zeros(2) + each for each in (angle, speed, acceleration)])
+    result = np.zeros(2)
+    memory = memory or effects_memory(2, 1e-3)
+    load = np.zeros(2) + load
+    add_effects(joint_effects(arrays(**given), 2), memory, result, motion, load, load / 2, DT)
+    return result
+
+
+def test_each_law_has_its_closed_form():
+    np.testing.assert_allclose(torque({"load_friction": 0.1}, 0, [1, -1], 0, -8), [0.8, -0.8])
+    np.testing.assert_allclose(torque({"cable": 2, "offset": 1}, [0.5, -1]), [2, -1])
+    np.testing.assert_allclose(torque({"driver_gravity": 0.1}, load=[4, -6]), [0.2, -0.3])
+    power = {"power_friction": 4, "power_exponent": 0.5}
+    np.testing.assert_allclose(torque(power, 0, [0.75, -0.75]), [1, -1], rtol=1e-3)
+    wrist = {"wrist": [[0, 0, 0], [0.1, 2, 3]]}
+    np.testing.assert_allclose(torque(wrist, 0, [1, 0.5], [10, 20]), [3 - 1 - 2, -3 - 2 - 1])
+    table = np.arange(30.0).reshape(6, 5)
+    np.testing.assert_allclose(torque({"learnt": table}, 0, [0.5, -2], 0, [2.5, -10]), [7.5, 25])
+
+
+def test_ripple_fades_when_it_is_fast_and_where_its_phase_is_unknown():
+    ripple = {"ripple": [[200, 3, 4, 0.1, 0.5], [0, 0, 0, 0, 0]]}
+    np.testing.assert_allclose(torque(ripple, [0.1, 0.1 + np.pi / 400]), [4, 3], rtol=1e-4)
+    assert np.abs(torque(ripple, [0.1, 9.0], [5, 0])).max() < 0.01
+
+
+def test_presliding_builds_up_over_its_distance_and_holds_at_rest():
+    given = {"presliding": [1e-3, 0], "coulomb": 5}
+    memory = effects_memory(2, 1e-3)
+    for _ in range(10):
+        torque(given, speed=0.02, memory=memory)
+    np.testing.assert_allclose(torque(given, memory=memory), [5 * (1 - np.exp(-1)), 0])
+
+
+def test_every_effect_is_bounded_far_from_the_log():
+    given = {"cable": 1, "load_friction": 0.1, "power_friction": 9, "power_exponent": 0.5}
+    far = torque(given | {"learnt": 0.5}, 1e3, 1e3, 0, 1e3)
+    np.testing.assert_allclose(far, 3 + 0.1 * 30 + 0.5)
+
+
+def test_machine_code_gives_the_same_and_no_effects_give_nothing():
+    random = np.random.default_rng(0)
+    given = {name: random.uniform(0.1, 1, shape) for name, shape in effect_shapes(2).items()}
+    given |= {"angle_range": [[-1], [1]], "load_range": [[-10], [10]]}
+    effects = joint_effects(arrays(**given), 2)
+    moment = Moment(torque=np.ones(2), motion=random.normal(size=(3, 2)), load=[3.0, -4.0])
+    bind(one_period, joint_effects({}, 2), effects_memory(2, 0.01), moment).run()
+    assert moment.torque.tolist() == [1, 1] and moment.stiction == 0
+
+    in_python = moment.copy()
+    one_period(effects, effects_memory(2, 0.01), in_python)
+    bind(one_period, effects, effects_memory(2, 0.01), moment).run()
+    np.testing.assert_allclose(moment.torque, in_python.torque)
+    assert moment.stiction == pytest.approx(in_python.stiction) and moment.stiction > 0
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"cable": np.zeros(3)},
+        {"offset": np.array([0, np.nan])},
+        {"top_speed": np.zeros(2)},
+        {"presliding": -np.ones(2)},
+        {"angle_range": np.ones((2, 2))},
+        {"backlash": np.zeros(2)},
+        {"ripple": None},
+    ],
+)
+def test_unsound_effects_are_refused_by_name(change):
+    changed = {name: each for name, each in (arrays() | change).items() if each is not None}
+    with pytest.raises(CckError, match=f"effects_{next(iter(change))}"):
+        joint_effects(changed, 2)
