@@ -30,20 +30,21 @@ RBF_WIDTH = 2.0
 
 
 def choose_radial_basis(
-    episodes: list[Episode], actuators: Actuators, count: int, seed: int
+    episodes: list[Episode], actuators: Actuators, count: int, seed: int, method: str = "cck"
 ) -> RadialBasis:
     """Return Gaussians about k-means centres over standardised (δ, θ, θ'), or (θ, θ') if rigid.
 
     ``B = [B_p; 0]`` says that a step's own input does not move g. So g leaves out the state that
     the input drives: the rotor's velocity, or a rigid arm's filtered torque. With that torque in
-    g, the fitted A has eigenvalues of 1.5 and more.
+    g, CCK's A has eigenvalues of 1.5 and more. A ``method`` that fits all of B keeps the torque.
     """
     linear = Observables(actuators.coordinates())
     points = linear.transform(spread_out(episodes)[0])
     if count > len(points) // 2:
         raise CckError(f"rbf_count: {count} is too many for this data. Use {len(points) // 2}.")
     used = np.ones(linear.state_size, dtype=bool)
-    used[-3 * actuators.count : -2 * actuators.count] = False
+    if actuators.elastic or method in ("cck", "hybrid"):
+        used[-3 * actuators.count : -2 * actuators.count] = False
     return RadialBasis(linear.coordinates, *choose_centres(points, used, count, RBF_WIDTH, seed))
 
 
@@ -76,14 +77,18 @@ class PaperFitter:
         self._basis: Observables
         if function is None:
             self._basis = choose_radial_basis(
-                self._data.training, arm.actuators, settings.rbf_count, settings.seed
+                self._data.training,
+                arm.actuators,
+                settings.rbf_count,
+                settings.seed,
+                settings.method,
             )
         else:
             self._basis = _checked_custom(self._data, function)
         self.held_out = self._data.held_out
 
     def fit(self, **changes: object) -> KoopmanModel:
-        """Return the model of the settings, or of a variant with their dt, seed and rbf_count."""
+        """Return the model of the settings, or of a variant with the same observables and dt."""
         settings = replace(self._settings, **changes)  # type: ignore[arg-type]
         euler = settings.discretisation == "euler"
         actuator_matrix = self._data.arm.actuators.discretise(settings.dt, euler)[1]

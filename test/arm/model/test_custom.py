@@ -106,9 +106,12 @@ def test_a_prediction_that_diverges_warns_once(paper_model, episodes):
     assert len(caught) == 1 and np.isfinite(predicted).all()
 
 
-def test_cck_with_rbfs_predicts_a_rigid_arm_as_well_as_dmdc():
+def test_cck_with_rbfs_predicts_a_rigid_arm():
     arm = Arm(ArmSettings(rigid=True))
     data = simulate_episodes(arm, DT, Excitation(10_000))
-    fitter = PaperFitter(arm, data, FitSettings(observables="rbf", rbf_count=50))
+    settings = FitSettings(observables="rbf", rbf_count=50)
+    fitter = PaperFitter(arm, data, settings)
     cck, dmdc = (prediction_error(fitter.fit(method=m), fitter.held_out) for m in ("cck", "dmdc"))
     assert cck.rmse < min(1.2 * dmdc.rmse, cck.baseline_rmse)
+    # DMDc's own RBFs keep the torque, since its B can move them.
+    assert PaperFitter(arm, data, replace(settings, method="dmdc")).fit().observables.scale.all()
