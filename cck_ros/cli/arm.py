@@ -15,6 +15,10 @@ from cck_ros.reference.circle import CircleSettings
 from cck_ros.reference.home_circle import fit_circle
 
 EXAMPLE = "cck arm ur5.urdf -o ur5.yaml"
+NO_CIRCLE = (
+    "No circle fits this tip and these joint limits, so the file has none. Only `cck simulate` and "
+    "the demo need one."
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -52,13 +56,15 @@ def _write(files: list[tuple[Path, FileKind, str]], force: bool) -> list[str]:
     return remarks
 
 
-def _draft(urdf: Path, arguments: Namespace) -> tuple[Draft, CircleSettings]:
+def _draft(urdf: Path, arguments: Namespace) -> tuple[Draft, CircleSettings | None]:
     draft = draft_arm(urdf, arguments.base, arguments.tip, arguments.rigid)
     arm, circle = fit_circle(draft.settings)
     return replace(draft, settings=arm), circle
 
 
-def _draft_expanded(text: str, urdf: Path, arguments: Namespace) -> tuple[Draft, CircleSettings]:
+def _draft_expanded(
+    text: str, urdf: Path, arguments: Namespace
+) -> tuple[Draft, CircleSettings | None]:
     """The draft of an expanded xacro, which is to be saved as ``urdf`` only if this succeeds."""
     with TemporaryDirectory() as folder:
         scratch = Path(folder).resolve() / urdf.name
@@ -73,7 +79,8 @@ def _draft_expanded(text: str, urdf: Path, arguments: Namespace) -> tuple[Draft,
 def _guesses(draft: Draft) -> list[str]:
     """What the user must still find out."""
     remarks = [
-        f"Fill in {key} for {', '.join(draft.lacking[key])}: the URDF gives none, so it is a guess."
+        f"Fill in {key} for {', '.join(draft.lacking[key])}: "
+        f"{draft.doubts.get(key, 'the URDF gives none')}, so it is a guess."
         for key in LIMITS
         if draft.lacking[key]
     ]
@@ -106,13 +113,13 @@ def run(arguments: Namespace) -> Output:
         "joints": arm.joints,
         "base": arm.base,
         "tip": arm.tip,
-        "radius_m": circle.radius,
+        "radius_m": circle.radius if circle else None,
         "urdf": arm.urdf,
         "missing_limits": {key: draft.lacking[key] for key in LIMITS if draft.lacking[key]},
     }
     lines = [
         f"{len(arm.joints)} joints from {arm.base} to {arm.tip}: {', '.join(arm.joints)}",
-        f"The circle's radius is {circle.radius:g} m.",
+        f"The circle's radius is {circle.radius:g} m." if circle else NO_CIRCLE,
         *_guesses(draft),
         *remarks,
         f"The arm file is in {output}; give it to `cck fit --arm`.",

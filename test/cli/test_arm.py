@@ -74,6 +74,60 @@ def test_limits_that_are_all_zero_are_asked_for(tmp_path, cck):
     assert "lower_limit: [-1.57, -3.1]" in output.read_text().split("FILL IN")[1]
 
 
+def test_an_effort_that_cannot_hold_the_arm_is_asked_for(tmp_path, cck):
+    level = URDF.replace('effort="200" velocity="6"', 'effort="1" velocity="1"')
+    upright = level.replace('<axis xyz="0 0 1"/>', '<axis xyz="0 1 0"/>')
+    figures = cck("arm", write(tmp_path / "a.urdf", level), "--rigid", "-o", tmp_path / "a.yaml")
+    assert figures["missing_limits"] == {}  # No weight bears on these joints.
+    output = tmp_path / "b.yaml"
+    figures = cck("arm", write(tmp_path / "b.urdf", upright), "--rigid", "-o", output)
+    both = ["joint1", "joint2"]
+    assert figures["missing_limits"] == {"torque_limit": both, "velocity_limit": both}
+    assert "effort of 1 N·m" in output.read_text().split("FILL IN")[1]
+    arm = Config([output]).arm()
+    assert (arm.torque_limit > 9.81 * np.array([5 * 0.5 + 4 * 1.4, 4 * 0.4])).all()
+    assert arm.velocity_limit.tolist() == [1, 1]
+
+
+def fingers(kind):
+    inertial = '<inertial><mass value="0.1"/></inertial>'
+    return [
+        f'<link name="tip_{side}">{inertial}</link><joint name="joint{number}" type="{kind}">'
+        f'<parent link="hand"/><child link="tip_{side}"/><axis xyz="0 1 0"/>'
+        '<limit lower="0" upper="0.04" effort="1" velocity="1"/></joint>'
+        for number, side in ((3, "left"), (4, "right"))
+    ]
+
+
+@pytest.mark.parametrize("kind", ["prismatic", "revolute"])
+def test_an_arm_with_two_fingers_named_like_tips_ends_at_the_hand(draft, kind):
+    arm = draft(with_parts(*fingers(kind)).replace('"tip"', '"hand"'), "--rigid")
+    assert (arm.joints, arm.settings.tip) == (("joint1", "joint2"), "hand")
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        (URDF.replace('lower="-3.1" upper="3.1"', 'lower="0.501" upper="0.504"'), ()),
+        (URDF, ("--tip", "upper_arm")),
+    ],
+    ids=["narrow limits", "one joint"],
+)
+def test_an_arm_on_which_no_circle_fits_gets_its_file(tmp_path, cck, text, flags):
+    output = tmp_path / "arm.yaml"
+    figures = cck("arm", write(tmp_path / "arm.urdf", text), "--rigid", "-o", output, *flags)
+    config = Config([output])
+    assert figures["radius_m"] is None and "radius" not in config.values
+    arm = config.arm()
+    assert (arm.lower_limit <= arm.home).all() and (arm.home <= arm.upper_limit).all()
+
+
+def test_the_real_yam(tmp_path, cck):
+    figures = cck("arm", outside("urdf/yam.urdf"), "--rigid", "-o", tmp_path / "arm.yaml")
+    assert (len(figures["joints"]), figures["tip"]) == (6, "gripper")
+    assert figures["missing_limits"]["torque_limit"] == figures["joints"]
+
+
 @pytest.mark.parametrize(("roll", "sign"), [(np.pi / 2, 1), (-np.pi / 2, -1), (np.pi, 0)])
 def test_gravity_follows_the_mount(draft, roll, sign):
     mount = (

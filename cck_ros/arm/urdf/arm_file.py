@@ -22,7 +22,7 @@ _FOOT = """
 """
 
 
-def _sections(draft: Draft, circle: Settings) -> dict[str, list[str]]:
+def _sections(draft: Draft, circle: Settings | None) -> dict[str, list[str]]:
     """The keys under each heading."""
     rigid = draft.settings.rigid
     actuators = [key for key in _ACTUATORS if key in draft.lacking]
@@ -32,16 +32,17 @@ def _sections(draft: Draft, circle: Settings) -> dict[str, list[str]]:
         else "PLACEHOLDERS: not in the URDF. Measure them, or use `cck fit --identify`."
     )
     side = "at the joint" if rigid else "moved to the rotor by gear_ratio"
+    about_home = "and a circle about it" if circle else "but no circle fits about it"
     return {
         "From the URDF.": ["urdf", "base", "tip", "tip_offset", "joints"],
         "Limits, from the URDF too.": [key for key in LIMITS if not draft.lacking[key]],
-        "FILL IN: the URDF lacks these limits, so they are guesses, good only for simulation.": [
+        "FILL IN: the URDF lacks true limits, so these are guesses, good only for simulation.": [
             key for key in LIMITS if draft.lacking[key]
         ],
         "Mounting and driver.": ["gravity", "gravity_compensated", "rigid"]
         + (["torque_filter"] if rigid else []),
-        "A pose where the tip moves freely, and a circle about it.": [
-            *("home", "motion_range", *circle.rules())
+        f"A pose where the tip moves freely, {about_home}.": [
+            *("home", "motion_range", *(circle.rules() if circle else ()))
         ],
         f"Actuators, from the URDF; {side}.": [key for key in actuators if not draft.lacking[key]],
         unknown: [key for key in actuators if draft.lacking[key]],
@@ -58,16 +59,17 @@ def _partly_given(joints: Names, lacking: Names) -> str:
     return f" From the URDF for {json.dumps(given)} only." if lacking and given else ""
 
 
-def arm_file_text(draft: Draft, circle: Settings) -> str:
+def arm_file_text(draft: Draft, circle: Settings | None) -> str:
     """A commented ROS parameter file. Values are written as JSON, so that names stay text."""
-    values = asdict(draft.settings) | asdict(circle)
-    rules = draft.settings.rules() | circle.rules()
+    values = asdict(draft.settings) | (asdict(circle) if circle else {})
+    rules = draft.settings.rules() | (circle.rules() if circle else {})
     lines = [_HEAD]
     for heading, keys in _sections(draft, circle).items():
         if keys:
             lines += ["", f"    # --- {heading}"]
         for key in keys:
             origin = _partly_given(draft.settings.joints, draft.lacking.get(key, ()))
-            lines += _comment(rules[key].description + origin)
+            doubt = f" Here {draft.doubts[key]}." if key in draft.doubts else ""
+            lines += _comment(rules[key].description + origin + doubt)
             lines.append(f"    {key}: {json.dumps(values[key], ensure_ascii=False)}")
     return "\n".join([*lines, _FOOT])

@@ -10,7 +10,6 @@ from cck_ros.arm.settings import ArmSettings
 from cck_ros.arm.urdf.chain import Chain, read_chain
 from cck_ros.arm.urdf_linkage import UrdfLinkage
 from cck_ros.core.arrays import Array
-from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Names, Numbers
 
 GEAR_RATIO = 100.0
@@ -35,6 +34,8 @@ class Draft:
     settings: ArmSettings
     lacking: dict[str, Names]
     """For each limit and actuator value, the joints for which the URDF does not give it."""
+    doubts: dict[str, str]
+    """For each limit that the URDF gives but that cannot be the true one, why not."""
 
 
 def _sample_poses(lower: Array, upper: Array) -> Array:
@@ -138,6 +139,26 @@ def _lacking(chain: Chain, rigid: bool) -> dict[str, Names]:
     }
 
 
+def _placeholder_efforts(chain: Chain, loads: Array) -> tuple[Array, dict[str, str]]:
+    """Which joints' efforts are an exporter's placeholder, and the `Draft.doubts` that say so.
+
+    An effort that cannot hold the arm in half of its poses is one, and so is the same value on
+    any other joint. ``loads`` are the sizes of the gravity torques in N·m; shape (poses, N).
+    """
+    too_weak = (chain.effort > 0) & (chain.effort < np.median(loads, axis=0))
+    placeholders = np.isin(chain.effort, chain.effort[too_weak])
+    if not placeholders.any():
+        return placeholders, {}
+    joint = int((too_weak * loads.max(axis=0)).argmax())
+    doubts = {
+        "torque_limit": f"the URDF's effort of {chain.effort[joint]:g} N·m cannot hold "
+        f"{chain.joints[joint]}, which needs up to {loads[:, joint].max():.3g} N·m to stand"
+    }
+    if (placeholders & (chain.velocity == chain.effort)).any():
+        doubts["velocity_limit"] = "the URDF's velocity is the same placeholder as its effort"
+    return placeholders, doubts
+
+
 def draft_arm(urdf: Path, base: str = "", tip: str = "", rigid: bool = False) -> Draft:
     """The settings of the arm in a URDF, whose root is taken to have z up."""
     chain = read_chain(urdf, base, tip)
@@ -149,12 +170,7 @@ def draft_arm(urdf: Path, base: str = "", tip: str = "", rigid: bool = False) ->
 
     tip_offset = _tip_offset(chain, gravity, poses)
     linkage = UrdfLinkage(chain, gravity, tip_offset)
-    if _freedoms(_singular_values(linkage, poses[:50])) < 2:
-        raise CckError(
-            f"{urdf}: link {chain.tip} cannot move in a plane, so it has no circle. "
-            "Choose a --tip with two joints or more above it."
-        )
-    home = _home(linkage, poses)
+    home = _home(linkage, poses).clip(lower, upper)
     settings = ArmSettings(
         joints=chain.joints,
         urdf=str(urdf.resolve()),
@@ -170,10 +186,17 @@ def draft_arm(urdf: Path, base: str = "", tip: str = "", rigid: bool = False) ->
 
     # A motor that the URDF does not size bears three times its load, and adds 20 rad/s².
     inertia = linkage.inertia(home)
-    load = np.abs(linkage.gravity_torque(poses)).max(axis=0)
-    effort = _given(chain.effort, np.array(rounded(3 * load + 20 * np.diag(inertia))))
+    loads = np.abs(linkage.gravity_torque(poses))
+    guess = np.array(rounded(3 * loads.max(axis=0) + 20 * np.diag(inertia)))
+    placeholders, doubts = _placeholder_efforts(chain, loads)
+    effort = np.where(placeholders, np.maximum(guess, chain.effort), _given(chain.effort, guess))
     if rigid:
         settings = _with_rigid_joints(settings, chain, effort)
     else:
         settings = _with_elastic_joints(settings, chain, effort, inertia)
-    return Draft(settings, _lacking(chain, rigid))
+    believed = replace(
+        chain,
+        effort=np.where(placeholders, 0.0, chain.effort),
+        velocity=np.where(placeholders & (chain.velocity == chain.effort), 0.0, chain.velocity),
+    )
+    return Draft(settings, _lacking(believed, rigid), doubts)

@@ -23,6 +23,10 @@ def _words(name: str) -> set[str]:
     return {word.lower() for word in re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)}
 
 
+def _sides(joint: Element) -> set[str]:
+    return _words(f"{name_of(joint)} {child_of(joint)}") & {"left", "right"}
+
+
 def _is_tool(link: str) -> bool:
     return bool(_words(link) & set(_TOOL_WORDS)) and not _FINGER.search(link)
 
@@ -65,11 +69,23 @@ class _TipFinder:
         is_massless = not self._tree.carries_mass(joint)
         return is_side_branch + is_named + is_massless >= 2
 
+    def _is_one_of_a_pair(self, joint: Element) -> bool:
+        """Whether a joint and another on the same body both slide, or are a left and a right."""
+        mount = self._chains[parent_of(joint)]
+        beside = {chain[-1] for chain in self._chains.values() if chain and chain[:-1] == mount}
+        return any(
+            joint.get("type") == other.get("type") == "prismatic"
+            or (_sides(joint) and _sides(other) and _sides(joint) != _sides(other))
+            for other in beside - {joint}
+        )
+
     def _is_finger(self, joint: Element) -> bool:
         """Whether a joint is surely a gripper's."""
         words = _words(name_of(joint))
         if _FINGER.search(name_of(joint)) and not words & _WRIST_WORDS:
             return True
+        if self._is_last(joint) and self._is_one_of_a_pair(joint):
+            return True  # Even if it carries a link named like a tool, such as tip_left.
         if not self._is_last(joint) or self._carries_tool(joint):
             return False
         if joint.get("type") == "prismatic":
