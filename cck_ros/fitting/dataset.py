@@ -18,6 +18,7 @@ from cck_ros.fitting.identification.sensors import LINKS, MOTORS, encoder_step, 
 from cck_ros.fitting.identification.timing import Timing, estimate_timing
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.fitting.training import long_enough
+from cck_ros.logs.drives import with_drive_feedback, without_drive_feedback
 from cck_ros.logs.episodes import Episode
 from cck_ros.logs.formats import LogInput
 from cck_ros.logs.loading import load_logs
@@ -127,19 +128,21 @@ def from_logs(
     loaded = load_logs([*paths, *validation], config.values, columns, identify, dt)
     arm = loaded.arm
     step = loaded.dt
-    fitted = loaded.logs[: len(paths)]
+    read = [without_drive_feedback(log, arm) for log in loaded.logs]
+    fitted = read[: len(paths)]
     timing = estimate_timing(fitted, arm, step, with_lag)
 
     def episodes_of(logs: list[Log]) -> list[Episode]:
         measured = (each for log in logs for each in measured_episodes(log, step, timing.total))
-        return [completed(episode, arm.actuators, step) for episode in measured]
+        acted = (with_drive_feedback(each, arm, step, timing.lag) for each in measured)
+        return [completed(episode, arm.actuators, step) for episode in acted]
 
     episodes = episodes_of(fitted)
     gaps = describe_gaps(fitted, step)
     if not episodes:
         raise CckError(f"{gaps} That leaves nothing to fit. Record without gaps.")
     episodes = long_enough(episodes, step, gaps)
-    judged_on = episodes_of(loaded.logs[len(paths) :])
+    judged_on = episodes_of(read[len(paths) :])
     data = Dataset(
         arm=arm,
         dt=step,
