@@ -31,6 +31,10 @@ class Linkage(ABC):
     def bodies(self) -> Bodies:
         """The same links as plain arrays, for a model to carry."""
 
+    def tip_axes(self) -> Array:
+        """Rows are the tip's x, y and z in the frame of the last of `bodies`; shape (3, 3)."""
+        return np.eye(3)
+
     def acceleration(self, angle: Array, velocity: Array, torque: Array) -> Array:
         """θ'' under a joint torque, rad/s²."""
         inertia, bias = self.dynamics(angle, velocity)

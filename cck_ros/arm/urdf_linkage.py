@@ -34,7 +34,7 @@ class UrdfLinkage(Linkage):
         try:
             self._model = model = pin.buildModelFromXML(chain.xml)
         except ValueError:
-            raise CckError("urdf: the parser refused it, as printed above. Mend that.") from None
+            raise CckError("urdf: the parser refused it, as printed above. Fix that.") from None
         self._coupling = np.zeros((model.nv, len(chain.joints)))
         self._zero = np.zeros(model.nv)
         self._has_mimics = bool(chain.mimics)
@@ -65,6 +65,13 @@ class UrdfLinkage(Linkage):
                 self._model.inertias[joint] += self._pin.Inertia(0.0, body.lever, ball)
 
     def bodies(self) -> Bodies:
+        return self._flattened()[0]
+
+    def tip_axes(self) -> Array:
+        return self._flattened()[1]
+
+    def _flattened(self) -> tuple[Bodies, Array]:
+        """Return `bodies` and `tip_axes`, which share their frames."""
         pin = self._pin
         model = self._model
         data = model.createData()
@@ -80,16 +87,17 @@ class UrdfLinkage(Linkage):
             placements.append(parent.actInv(frame))
             inertias.append(turn.actInv(model.inertias[joint]).toDynamicParameters())
             parent = frame
-        tip = pin.updateFramePlacement(model, data, self._tip).translation
-        return Bodies(
+        tip = parent.actInv(pin.updateFramePlacement(model, data, self._tip))
+        bodies = Bodies(
             axes=np.array([placement.rotation.T for placement in placements], order="C"),
             origins=np.array([placement.translation for placement in placements]),
             joints=np.abs(self._coupling).argmax(axis=1),
             multipliers=self._coupling.sum(axis=1),
             inertias=np.array(inertias),
             gravity=self._to_base.rotation @ model.gravity.linear,
-            tip=parent.actInv(tip),
+            tip=tip.translation.copy(),
         )
+        return bodies, tip.rotation.T.copy()
 
     def _configurations(self, angle: Array) -> Array:
         """Pinocchio's q, with a row for each pose."""
