@@ -152,3 +152,17 @@ def diagonalise(matrix: Array, vectors: Array) -> None:
         vectors[...] = columns.T
     else:
         matrix[...] = vectors[...] = np.nan
+
+
+@compilable
+def diagonalise_against(values: Array, vectors: Array, matrix: Array, lower: Array) -> None:
+    """Write ``L⁻¹ matrix L⁻ᵀ`` into ``values``, for a Cholesky factor L, and `diagonalise` it."""
+    for row in range(len(matrix)):
+        for column in range(len(matrix)):
+            vectors[row, column] = matrix[row, column]
+        divide(vectors[row], lower)
+    for row in range(len(matrix)):
+        for column in range(len(matrix)):
+            values[row, column] = vectors[column, row]
+        divide(values[row], lower)
+    diagonalise(values, vectors)

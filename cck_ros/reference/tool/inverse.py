@@ -44,7 +44,7 @@ class Problem(Record):
     start: Array1
     """The angles from which the first pose is sought, rad."""
     posture: Array1
-    """Of the solutions, it takes the one that is nearest to these angles. Empty: the first found."""
+    """It takes the solution that is nearest to these angles. Empty: the first found."""
     poses: Array3
     """Shape (K, 4, 4)."""
     tolerance: float
@@ -154,7 +154,9 @@ def _solve(problem: Problem, angle: Array, gap: Array, target: Array) -> float:
             slope, curvature = _pull(problem, joint, angle[joint])
             second[joint, joint] += weight * curvature
             if len(problem.posture):
-                gradient[joint] += weight * (_pull(problem, joint, problem.posture[joint])[0] - slope)
+                gradient[joint] += weight * (
+                    _pull(problem, joint, problem.posture[joint])[0] - slope
+                )
         _bounded_step(problem, easing, angle, second, gradient)
 
         size = math.sqrt(inner(easing, easing))

@@ -14,6 +14,8 @@ from cck_ros.reference.tool.inverse import Problem, solve_poses
 
 REACHED = 2e-5
 """A pose that is missed by less than this, in m, is reached. It admits a URDF's rounded π."""
+JUST_MISSED = 0.005
+"""A miss under this, in m, may also be that of a pose that the joints would have to jump to."""
 
 
 def tool_of(bodies: Bodies, tip_axes: Array) -> Tool:
@@ -82,8 +84,10 @@ class Kinematics:
             miss += f" and {turn:.2g} rad"
         limits = self.limits
         for joint, name in enumerate(limits.joints):
-            if angle[joint] <= limits.lower[joint]:
+            if angle[joint] < limits.lower[joint] + 1e-3:
                 return f"out of reach by {miss}, with {name} at its lower_limit"
-            if angle[joint] >= limits.upper[joint]:
+            if angle[joint] > limits.upper[joint] - 1e-3:
                 return f"out of reach by {miss}, with {name} at its upper_limit"
+        if np.linalg.norm(gap[:3]) < JUST_MISSED:
+            return f"at a singularity, or out of reach by {miss}"
         return f"out of reach by {miss}"

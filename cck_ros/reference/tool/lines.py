@@ -39,7 +39,9 @@ def line(
     Raises `CckError` with the place and the reason if it cannot be followed.
     """
     if duration is not None and not 0 < duration <= LONGEST_DURATION:
-        raise CckError(f"a duration of {duration} s is not above 0 and at most {LONGEST_DURATION:g}.")
+        raise CckError(
+            f"a duration of {duration} s is not above 0 and at most {LONGEST_DURATION:g}."
+        )
     try:
         angles = _solve(kinematics, start, posture, pose)
     except CckError:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.reference.trajectory import checked_arrays
 
 ROUNDING = 0.01
 """A rotation or a quaternion that is off by less than this was rounded, and is made exact."""
@@ -44,6 +45,11 @@ def checked_vectors(vectors: Array) -> Array:
         "has an orientation that is no rotation. Give a quaternion of length 1.",
     )
     return _exact(as_poses(vectors))
+
+
+def checked_times(times: Any) -> Array:
+    """Return the times of a path, of shape (K,). Raises `CckError` unless they rise."""
+    return checked_arrays(1, times, np.zeros((np.size(np.array(times, object)), 1)))[0]
 
 
 def as_poses(vectors: Array) -> Array:
