@@ -106,7 +106,9 @@ def pose_gap(gap: Array, target: Array, pose: Array) -> None:
         gap[row] = target[row, 3] - pose[row, 3]
         cosine += _entry(target, pose, row, row) / 2
         second, third = (row + 1) % 3, (row + 2) % 3
-        gap[3 + row] = (_entry(target, pose, third, second) - _entry(target, pose, second, third)) / 2
+        gap[3 + row] = (
+            _entry(target, pose, third, second) - _entry(target, pose, second, third)
+        ) / 2
     sine = math.sqrt(gap[3] ** 2 + gap[4] ** 2 + gap[5] ** 2)
     angle = math.atan2(sine, cosine)
     size = sine

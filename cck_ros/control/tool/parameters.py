@@ -1,0 +1,97 @@
+"""The tool and the compliant law's parameters, from a model and an arm file."""
+
+import numpy as np
+
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.core.arrays import Array
+from cck_ros.realtime.compliance.damping import DAMPING_RATIO
+from cck_ros.realtime.compliance.data import Compliance, ComplianceParameters, ComplianceState
+from cck_ros.realtime.tool import FREEDOMS, Tool
+from cck_ros.reference.tool.kinematics import tool_of
+
+PHASE_LAG = 0.5
+"""The delay may lag the damping loop by this much where its gain is 1, rad."""
+GEAR_SHARE = 0.6
+"""No joint is made stiffer than this share of its gear's own stiffness."""
+
+
+def find_tool(model: KoopmanModel, arm: Arm) -> Tool | None:
+    """Return the arm file's tip; None if the arm's geometry is unknown.
+
+    Without a URDF it is the model's tip, which has the axes of the last link.
+    """
+    if model.bodies is not None and not arm.settings.urdf:
+        return tool_of(model.bodies, np.eye(3))
+    return tool_of(arm.linkage.bodies(), arm.linkage.tip_axes()) if arm.has_geometry else None
+
+
+def compliance_parameters(
+    model: KoopmanModel, arm: Arm, tool: Tool, delay: float
+) -> ComplianceParameters:
+    """Return what the compliant law knows of an arm whose commands act ``delay`` seconds late."""
+    actuators = model.actuators
+    ratio = np.abs(actuators.gear_ratio)
+    # A torque is held for a period, and a velocity is about half a period old.
+    top_damping = PHASE_LAG / (delay + model.dt)
+    top_rate = top_damping / (2 * DAMPING_RATIO)
+    return ComplianceParameters(
+        tool=tool,
+        rotor_inertia=ratio**2 * actuators.inertia,
+        viscous=ratio**2 * actuators.damping,
+        friction=ratio * actuators.friction,
+        lower=arm.lower_limit,
+        upper=arm.upper_limit,
+        speed_limit=arm.velocity_limit,
+        top_rate=top_rate,
+        top_damping=top_damping,
+        gear_bound=_gear_bound(model, top_rate),
+        dt=model.dt,
+    )
+
+
+def _gear_bound(model: KoopmanModel, top_rate: float) -> Array | None:
+    """Return the greatest stiffness of joints with elastic gears, in N·m/rad; None if rigid.
+
+    A quick torque meets only the rotor's inertia. And feedback from the link's angle is unstable
+    once it is stiffer than the gear.
+    """
+    actuators = model.actuators
+    squared_ratio = actuators.gear_ratio**2
+    if actuators.elastic:
+        compliance = actuators.compliance / squared_ratio
+    elif model.springs is not None:
+        compliance = model.springs.compliance
+    else:
+        return None
+    by_rotors = top_rate**2 * squared_ratio * actuators.inertia
+    return np.minimum(by_rotors, GEAR_SHARE / np.maximum(compliance, 1e-12))
+
+
+def stiff(count: int) -> Compliance:
+    """Return the request that leaves an arm of ``count`` joints to the stiff law."""
+    six = np.zeros(FREEDOMS)
+    return Compliance(
+        base_stiffness=six, tool_stiffness=six, joint_stiffness=np.zeros(count), wrench=six
+    )
+
+
+def compliance_state(count: int) -> ComplianceState:
+    """Return the memory of a compliant law that has not run."""
+    each = np.zeros(count)
+    square = np.zeros((count, count))
+    return ComplianceState(
+        handover=each,
+        present=stiff(count),
+        pressing=np.zeros(2),
+        damping_torque=each,
+        jacobian=np.zeros((FREEDOMS, count)),
+        normal=square,
+        inertia=square,
+        bound=square,
+        goal=np.eye(4),
+        gap=np.zeros(FREEDOMS),
+        force=np.zeros(FREEDOMS),
+        spring_torque=each,
+        stiffness=square,
+    )

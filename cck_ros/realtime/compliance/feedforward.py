@@ -1,0 +1,98 @@
+"""The motion that the reference asks of the joints, and the torque that it takes.
+
+This is what makes a soft arm accurate: the springs need not drag its inertia or its friction.
+"""
+
+import math
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable, scratch
+from cck_ros.core.linear_algebra import add_product, add_scaled
+from cck_ros.core.symmetric import inner, solve_factored
+from cck_ros.realtime.compliance.data import ComplianceParameters, ComplianceState
+from cck_ros.realtime.dynamics import Chain, inverse_dynamics
+from cck_ros.realtime.tool import FREEDOMS
+
+REFERENCE_SLIP = 0.001
+"""Friction is taken to reverse within this speed of the reference, rad/s."""
+MEASURED_SLIP = 0.005
+"""A joint is taken to slide once it is measured to be faster than this, rad/s."""
+CANCELLED = 0.7
+"""The share of friction that is cancelled in a motion that the reference did not ask for.
+
+The rest stops the arm, even where friction has fallen by a quarter since it was identified.
+"""
+
+
+@compilable
+def task_weight(parameters: ComplianceParameters, row: int) -> float:
+    """Return the weight of a row of the Jacobian in its pseudo-inverse, in m² for a rotation."""
+    if row < 3:
+        return 1.0
+    return (parameters.tool.length / 4) ** 2 if len(parameters.lower) >= FREEDOMS else 0.0
+
+
+@compilable
+def slack(state: ComplianceState) -> float:
+    """Return a share that falls from 1 to 0 as the springs go from half of their limit to all."""
+    return min(max(2 - 2 * state.strain, 0.0), 1.0)
+
+
+@compilable
+def wanted_velocity(
+    parameters: ComplianceParameters,
+    state: ComplianceState,
+    wanted: Array,
+    goal_jacobian: Array,
+    reference: Array,
+) -> None:
+    """Write the joint velocities that give the tool the twist that it has on the reference.
+
+    They are ``θ_r' + J⁺ (twist − J θ_r')``, since a tool that is pushed aside needs others than
+    the reference's. What would add to a force that is at its limit is left out.
+    """
+    twist = scratch(FREEDOMS)
+    correction = scratch(len(wanted))
+    add_product(twist, goal_jacobian, reference)
+    force = state.force[:3]
+    pushing = max(inner(twist[:3], force), 0.0) / (inner(force, force) + 1e-12)
+    add_scaled(twist[:3], (slack(state) - 1) * pushing, force)
+    for row in range(FREEDOMS):
+        missing = twist[row] - inner(state.jacobian[row], reference)
+        add_scaled(correction, task_weight(parameters, row) * missing, state.jacobian[row])
+    solve_factored(correction, state.normal)
+    for joint in range(len(wanted)):
+        by_tool = state.tool_share * (reference[joint] + correction[joint])
+        by_joints = (1 - state.tool_share) * slack(state) * reference[joint]
+        wanted[joint] = state.following * (by_tool + by_joints)
+
+
+@compilable
+def feed_forward(
+    parameters: ComplianceParameters,
+    state: ComplianceState,
+    chain: Chain,
+    torque: Array,
+    angle: Array,
+    velocity: Array,
+    wanted: Array,
+    reference_acceleration: Array,
+) -> None:
+    """Write ``(H + I) θ_r'' + C θ' + G`` in the arm's own pose, and friction, in N·m.
+
+    With r the sign of the ``wanted`` velocity and m that of the measured one, Coulomb friction is
+    ``F (α m + (1 − α |m|) r)``. That is all of F in the motion that is asked for, even from rest.
+    In any other it is at most the share α, so friction still damps it.
+    """
+    acceleration = scratch(len(angle))
+    add_scaled(acceleration, state.following * slack(state), reference_acceleration)
+    inverse_dynamics(chain, torque, angle, velocity, acceleration, 1.0)
+    for joint in range(len(angle)):
+        speed = velocity[joint]
+        # With no slope at rest, this does not excite a gear that creeps before it slides.
+        sliding = CANCELLED * speed * abs(speed) / (speed**2 + MEASURED_SLIP**2)
+        asked = math.tanh(wanted[joint] / REFERENCE_SLIP)
+        torque[joint] += parameters.friction[joint] * (sliding + (1 - abs(sliding)) * asked)
+        unasked = CANCELLED * (1 - state.following) * speed
+        torque[joint] += parameters.viscous[joint] * (wanted[joint] + unasked)
+        torque[joint] += parameters.rotor_inertia[joint] * acceleration[joint]

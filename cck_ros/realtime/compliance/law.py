@@ -1,0 +1,161 @@
+"""One period of the compliant law::
+
+    τ = feed-forward + Jᵀ (K gap + wrench) + D (wanted velocity − θ')
+
+It has no disturbance observer and no integral, which would take a contact for an error and push
+until it was gone.
+"""
+
+import math
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable, scratch
+from cck_ros.core.linear_algebra import add_scaled
+from cck_ros.core.symmetric import add_outer, clear, factor, inner
+from cck_ros.realtime.compliance import springs
+from cck_ros.realtime.compliance.damping import add_speed_brakes, damp, design_damping
+from cck_ros.realtime.compliance.data import Compliance, ComplianceParameters, ComplianceState
+from cck_ros.realtime.compliance.feedforward import feed_forward, task_weight, wanted_velocity
+from cck_ros.realtime.dynamics import Chain, inertia_matrix
+from cck_ros.realtime.tool import FREEDOMS, locate, pose_gap
+
+CHANGE_TIME = 0.1
+"""The time constant with which a new stiffness, wrench or limit comes into force, s."""
+HANDOVER_TIME = 0.3
+"""The time in which the torque of the law before gives way to this one's, s."""
+
+
+@compilable
+def _approach(present: Array, asked: Array, share: float) -> float:
+    """Move values by a share of the way to those asked for. Returns 1 if any is asked, else 0."""
+    for index in range(len(present)):
+        present[index] += share * (asked[index] - present[index])
+    return 1.0 if inner(asked, asked) > 0 else 0.0
+
+
+@compilable
+def _take_request(state: ComplianceState, asked: Compliance, share: float) -> None:
+    present = state.present
+    at_tool = max(
+        _approach(present.base_stiffness, asked.base_stiffness, share),
+        _approach(present.tool_stiffness, asked.tool_stiffness, share),
+    )
+    at_joints = _approach(present.joint_stiffness, asked.joint_stiffness, share)
+    presses = _approach(present.wrench, asked.wrench, share)
+    present.max_force += share * (asked.max_force - present.max_force)
+    state.tool_share += share * (at_tool - state.tool_share)
+    state.following += share * (max(at_tool, at_joints, presses) - state.following)
+
+
+@compilable
+def survey(
+    parameters: ComplianceParameters, state: ComplianceState, chain: Chain, angle: Array
+) -> None:
+    """Write the state's gap, Jacobian and factors, for a goal that it has already."""
+    count = len(angle)
+    pose = scratch((4, 4))
+    locate(parameters.tool, pose, state.jacobian, angle)
+    pose_gap(state.gap, state.goal, pose)
+
+    inertia_matrix(chain, state.inertia, angle)
+    clear(state.normal)
+    for joint in range(count):
+        state.inertia[joint, joint] += parameters.rotor_inertia[joint]
+        state.normal[joint, joint] = (springs.REGULARISATION * parameters.tool.length) ** 2
+    for row in range(FREEDOMS):
+        add_outer(state.normal, task_weight(parameters, row), state.jacobian[row])
+    factor(state.inertia)
+    factor(state.normal)
+    clear(state.bound)
+    if not len(parameters.gear_bound):
+        add_scaled(state.bound, parameters.top_rate, state.inertia)
+    for joint in range(len(parameters.gear_bound)):
+        state.bound[joint, joint] = math.sqrt(parameters.gear_bound[joint])
+    if count < FREEDOMS:
+        for row in range(3, FREEDOMS):
+            springs.project_on_null_space(parameters, state, state.jacobian[row])
+
+
+@compilable
+def _stretch_springs(
+    parameters: ComplianceParameters,
+    state: ComplianceState,
+    angle: Array,
+    velocity: Array,
+    reference: Array,
+) -> None:
+    count = len(angle)
+    error = scratch(count)
+    for joint in range(count):
+        error[joint] = reference[joint] - angle[joint]
+    clear(state.spring_torque)
+    springs.set_springs(state)
+    springs.add_wrench(parameters, state, velocity, 0)
+    springs.add_wrench(parameters, state, velocity, 3)
+    springs.exert_force(parameters, state)
+    springs.add_joint_springs(state, error)
+    if count > FREEDOMS:
+        springs.add_posture_spring(parameters, state, error)
+    springs.add_limit_springs(parameters, state, angle, reference)
+
+
+@compilable
+def comply(
+    parameters: ComplianceParameters,
+    state: ComplianceState,
+    asked: Compliance,
+    chain: Chain,
+    torque: Array,
+    motion: Array,
+    reference: Array,
+) -> None:
+    """Replace the last ``torque`` by the next, in N·m after the gear; shape (N,).
+
+    ``motion`` has the links' angles, and the velocities that are to be damped; shape (2, N).
+    ``reference`` has the angles, velocities and accelerations at the time of that motion, and in
+    the middle of the period in which the torque acts; shape (2, 3, N).
+    """
+    count = len(torque)
+    angle, velocity = motion[0], motion[1]
+    goal_jacobian = scratch((FREEDOMS, count))
+    damping = scratch((count, count))
+    lag = scratch(count)
+    ahead = scratch(count)
+    damped = scratch(count)
+    own = scratch(count)
+    if not state.is_running:
+        clear(state.pressing)
+        clear(state.damping_torque)
+    _take_request(
+        state, asked, -math.expm1(-parameters.dt / CHANGE_TIME) if state.is_running else 1.0
+    )
+
+    locate(parameters.tool, state.goal, goal_jacobian, reference[0, 0])
+    survey(parameters, state, chain, angle)
+    _stretch_springs(parameters, state, angle, velocity, reference[0, 0])
+    design_damping(parameters, state, damping)
+
+    wanted_velocity(parameters, state, lag, goal_jacobian, reference[0, 1])
+    wanted_velocity(parameters, state, ahead, goal_jacobian, reference[1, 1])
+    damp(damped, damping, lag, velocity)
+    add_speed_brakes(parameters, state, damped, velocity, ahead)
+    _approach(state.damping_torque, damped, parameters.dt / (parameters.dt + parameters.smoothing))
+
+    feed_forward(parameters, state, chain, own, angle, velocity, ahead, reference[1, 2])
+    add_scaled(own, 1.0, state.spring_torque)
+    add_scaled(own, 1.0, state.damping_torque)
+    _hand_over(state, torque, own, parameters.dt)
+
+
+@compilable
+def _hand_over(state: ComplianceState, torque: Array, own: Array, dt: float) -> None:
+    """Write the law's ``own`` torque, with what is left of its gap to the law before."""
+    if not state.is_running:
+        state.is_running = True
+        state.age = 0.0
+        for joint in range(len(torque)):
+            state.handover[joint] = torque[joint] - own[joint]
+    done = min(state.age / HANDOVER_TIME, 1.0)
+    state.age += dt
+    for joint in range(len(torque)):
+        torque[joint] = own[joint] + (1 - done**2 * (3 - 2 * done)) * state.handover[joint]

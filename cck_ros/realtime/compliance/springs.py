@@ -1,0 +1,208 @@
+"""The springs of the compliant law: at the tool, at the joints, and before the joint limits.
+
+Each adds its torque to `ComplianceState.spring_torque`, and its stiffness to
+`ComplianceState.stiffness`, from which the damping is then designed.
+"""
+
+import math
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable, scratch
+from cck_ros.core.linear_algebra import add_scaled, store
+from cck_ros.core.symmetric import (
+    add_outer,
+    clear,
+    diagonalise_against,
+    divide,
+    inner,
+    solve_factored,
+)
+from cck_ros.realtime.compliance.data import ComplianceParameters, ComplianceState
+from cck_ros.realtime.tool import FREEDOMS
+
+REGULARISATION = 0.01
+"""μ of the pseudo-inverse, as a share of the arm's length."""
+LEVER = 0.25
+"""Moments compare with forces, and angles with distances, at this share of the arm's length."""
+APPROACH_SPEED = 0.05
+"""A wrench that meets nothing moves the tool at this speed, m/s."""
+APPROACH_DISTANCE = 0.05
+"""It begins to fade once it has moved the tool this far past the reference, m."""
+RELEASE_DISTANCE = 0.02
+"""It fades over this distance, in m, or a longer one where that would be too stiff."""
+WRENCH_SHARE = 0.25
+"""It is too stiff past this share of the bound."""
+POSTURE_RATE = 5.0
+"""The natural frequency with which a redundant arm holds its posture, rad/s."""
+LIMIT_MARGIN = 0.15
+"""A spring pushes a joint back from this far before its limit, rad."""
+LIMIT_SHARE = 0.5
+"""That spring has this share of the greatest stiffness."""
+LIMIT_ONSET = 0.02
+"""Its damping sets in over this depth, in rad, so that the torque does not jump."""
+
+
+@compilable
+def _norm(vector: Array) -> float:
+    return math.sqrt(inner(vector, vector))
+
+
+@compilable
+def _along(row: Array, jacobian: Array, first: int, direction: Array) -> None:
+    """Write the Jacobian of the motion along a direction, or about it if ``first`` is 3."""
+    clear(row)
+    for axis in range(3):
+        add_scaled(row, direction[axis], jacobian[first + axis])
+
+
+@compilable
+def stiffest_along(state: ComplianceState, row: Array) -> float:
+    """Return ``1 / (j B⁻¹ jᵀ)``, the stiffest spring along a row j of a Jacobian in the bound B."""
+    weighed = scratch(len(row))
+    store(weighed, row)
+    divide(weighed, state.bound)
+    return 1 / (inner(weighed, weighed) + 1e-12)
+
+
+@compilable
+def project_on_null_space(
+    parameters: ComplianceParameters, state: ComplianceState, vector: Array
+) -> None:
+    """``vector ← μ² (Jᵀ J + μ²)⁻¹ vector``, which keeps the part that does not move the tool."""
+    solve_factored(vector, state.normal)
+    for joint in range(len(vector)):
+        vector[joint] *= (REGULARISATION * parameters.tool.length) ** 2
+
+
+@compilable
+def set_springs(state: ComplianceState) -> None:
+    """Write ``force = K gap`` of the tool's springs, and the stiffness of those and the joints'.
+
+    Where they are too stiff for this pose, all are softened alike.
+    """
+    row = scratch(len(state.spring_torque))
+    direction = scratch(3)
+    clear(state.force)
+    clear(state.stiffness)
+    for joint in range(len(row)):
+        state.stiffness[joint, joint] = state.present.joint_stiffness[joint]
+    for index in range(2 * FREEDOMS):
+        spring = index % FREEDOMS
+        of_tool = index >= FREEDOMS
+        springs = state.present.tool_stiffness if of_tool else state.present.base_stiffness
+        if springs[spring] > 1e-9:
+            first = spring - spring % 3
+            for axis in range(3):
+                of_base = 1.0 if axis == spring % 3 else 0.0
+                direction[axis] = state.goal[axis, spring % 3] if of_tool else of_base
+            stretch = inner(direction, state.gap[first : first + 3])
+            add_scaled(state.force[first : first + 3], springs[spring] * stretch, direction)
+            _along(row, state.jacobian, first, direction)
+            add_outer(state.stiffness, springs[spring], row)
+
+    ratios = scratch(state.stiffness.shape)
+    diagonalise_against(ratios, scratch(state.stiffness.shape), state.stiffness, state.bound)
+    state.softening = 1.0
+    for mode in range(len(row)):
+        state.softening = min(state.softening, 1 / max(ratios[mode, mode], 1.0))
+    add_scaled(state.force, state.softening - 1, state.force)
+    add_scaled(state.stiffness, state.softening - 1, state.stiffness)
+
+
+@compilable
+def add_wrench(
+    parameters: ComplianceParameters, state: ComplianceState, velocity: Array, first: int
+) -> None:
+    """Add the wanted force to ``force``, or with ``first`` = 3 the moment.
+
+    It acts through a spring k whose far end advances at the approach speed v₀. So what is exerted,
+    p, follows ``p' = k (v₀ − v)`` until it is all that is wanted, and a tool that meets nothing
+    moves at v₀. The far end stops a little way past the reference.
+    """
+    part = first // 3
+    wanted = _norm(state.present.wrench[first : first + 3])
+    if wanted < 1e-6:
+        state.pressing[part] = 0.0
+        return
+    direction = scratch(3)
+    row = scratch(len(velocity))
+    add_scaled(direction, 1 / wanted, state.present.wrench[first : first + 3])
+    _along(row, state.jacobian, first, direction)
+    metre = 1 / (LEVER * parameters.tool.length) if part else 1.0
+    stiffest = WRENCH_SHARE * stiffest_along(state, row)
+    stiffness = min(wanted / (RELEASE_DISTANCE * metre), stiffest)
+
+    slip = APPROACH_SPEED * metre - inner(row, velocity)
+    overrun = -inner(direction, state.gap[first : first + 3]) - APPROACH_DISTANCE * metre
+    pressing = state.pressing[part] + stiffness * slip * parameters.dt
+    state.pressing[part] = max(min(pressing, wanted - stiffness * max(overrun, 0.0)), 0.0)
+    add_scaled(state.force[first : first + 3], state.pressing[part], direction)
+    add_outer(state.stiffness, stiffness, row)
+
+
+@compilable
+def exert_force(parameters: ComplianceParameters, state: ComplianceState) -> None:
+    """Shorten the force and the moment to their limits, and add ``Jᵀ force`` to the torque."""
+    limit = state.present.max_force
+    state.strain = _norm(state.force[:3]) / limit
+    twist = _norm(state.force[3:]) / (limit * LEVER * parameters.tool.length)
+    for row in range(FREEDOMS):
+        state.force[row] /= max(state.strain if row < 3 else twist, 1.0)
+        add_scaled(state.spring_torque, state.force[row], state.jacobian[row])
+
+
+@compilable
+def add_joint_springs(state: ComplianceState, error: Array) -> None:
+    """Add ``K error``, shortened so that its force at the tool keeps to what the limit leaves."""
+    count = len(error)
+    torque = scratch(count)
+    spread = scratch(count)
+    for joint in range(count):
+        torque[joint] = state.softening * state.present.joint_stiffness[joint] * error[joint]
+    store(spread, torque)
+    solve_factored(spread, state.normal)
+    square = 0.0
+    for row in range(3):
+        square += inner(state.jacobian[row], spread) ** 2
+    strain = math.sqrt(square) / state.present.max_force
+    left = max(1 - state.strain, 0.0)
+    add_scaled(state.spring_torque, left / strain if strain > left else 1.0, torque)
+    state.strain += strain
+
+
+@compilable
+def add_posture_spring(
+    parameters: ComplianceParameters, state: ComplianceState, error: Array
+) -> None:
+    """Pull a redundant arm's joints to the reference, as far as that does not move the tool."""
+    count = len(error)
+    column = scratch(count)
+    mean_inertia = 0.0
+    for joint in range(count):
+        mean_inertia += inner(state.inertia[joint], state.inertia[joint]) / count
+    stiffness = state.tool_share * POSTURE_RATE**2 * mean_inertia
+    for joint in range(count):
+        clear(column)
+        column[joint] = 1.0
+        project_on_null_space(parameters, state, column)
+        add_scaled(state.spring_torque, stiffness * inner(column, error), column)
+        add_outer(state.stiffness, stiffness, column)
+
+
+@compilable
+def add_limit_springs(
+    parameters: ComplianceParameters, state: ComplianceState, angle: Array, reference: Array
+) -> None:
+    """Push each joint back from near its limits, but never back past the reference."""
+    unit = scratch(len(angle))
+    for joint in range(len(angle)):
+        margin = min(LIMIT_MARGIN, (parameters.upper[joint] - parameters.lower[joint]) / 4)
+        lowest = min(parameters.lower[joint] + margin, reference[joint])
+        highest = max(parameters.upper[joint] - margin, reference[joint])
+        depth = angle[joint] - min(max(angle[joint], lowest), highest)
+        if depth != 0:
+            clear(unit)
+            unit[joint] = 1.0
+            stiffness = LIMIT_SHARE * stiffest_along(state, unit)
+            state.spring_torque[joint] -= stiffness * depth
+            state.stiffness[joint, joint] += stiffness * min(abs(depth) / LIMIT_ONSET, 1.0) ** 2
