@@ -7,6 +7,7 @@ from cck_ros.arm.bodies import Bodies, inertia_matrix
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.physics import physics_model
 from cck_ros.core.arrays import Array, link_angles, link_velocities
+from cck_ros.fitting.effects.torque import effects_torque, signals_of
 from cck_ros.fitting.families.residual import with_residual
 from cck_ros.fitting.findings import TorqueErrors
 from cck_ros.fitting.identification import filtering
@@ -15,14 +16,18 @@ from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.identify import IdentifiedLinks
 from cck_ros.fitting.training import TrainingData, model_episode
 from cck_ros.logs.episodes import Episode
+from cck_ros.realtime.joints.effects import joint_effects
 
 COMPLETE = 0.03
 """Equations that leave less than this share of the torque unexplained need no help."""
 
 
-def _bare_model(data: TrainingData, actuators: Actuators, bodies: Bodies) -> KoopmanModel:
+def _bare_model(
+    data: TrainingData, links: IdentifiedLinks, actuators: Actuators, bodies: Bodies
+) -> KoopmanModel:
+    """The model of an arm's equations and its joint effects, with no learnt residual."""
     model = physics_model(data.arm.joints, data.dt, actuators, bodies, data.data_range)
-    return replace(model, report={"smoothing_s": 0.0, "ridge": 0.0})  # Nothing in it is learnt.
+    return replace(model, effects=links.effects, report={"smoothing_s": 0.0, "ridge": 0.0})
 
 
 def fit_physics(
@@ -33,10 +38,10 @@ def fit_physics(
     The first has a learnt residual if one helps, and is otherwise the second, which has none.
     """
     bodies = links.estimate.bodies
-    model = bare = _bare_model(data, data.arm.actuators, bodies)
+    model = bare = _bare_model(data, links, data.arm.actuators, bodies)
     if links.unexplained_share > COMPLETE:
         model = with_residual(data, bare, bodies, links.reach)
-    return model, bare, [_bare_model(data, *half) for half in links.halves]
+    return model, bare, [_bare_model(data, links, *half) for half in links.halves]
 
 
 def _learnt_torque(
@@ -62,15 +67,21 @@ def torque_errors(
     bodies = links.estimate.bodies
     reach = min(links.reach, (min(map(len, episodes)) - 3) // 2)
     episodes = filtering.pieces(episodes)
-    bare = _bare_model(data, model.actuators, bodies)
+    bare = _bare_model(data, links, model.actuators, bodies)
     helped = [
-        Episode(e.states, e.torques + _learnt_torque(model, bare, bodies, e)) for e in episodes
+        Episode(each.states, each.torques + _learnt_torque(model, bare, bodies, each))
+        for each in episodes
     ]
     as_logged, as_helped = (
         equations_of(each, stated, model.actuators, data.dt, reach) for each in (episodes, helped)
     )
+    unexplained = as_helped.unexplained(bodies, model.actuators)
+    if model.effects:
+        signals = signals_of(filtering.pieces(episodes), bodies, data.dt)
+        taken = effects_torque(joint_effects(model.effects, model.count), signals)
+        unexplained -= signals.filtered(taken, reach)
     return TorqueErrors(
         total=rms(as_logged.torque),
-        unexplained=rms(as_helped.unexplained(bodies, model.actuators)),
+        unexplained=rms(unexplained),
         unexplained_by_urdf=rms(as_logged.torque - as_logged.links @ stated.inertias.ravel()),
     )

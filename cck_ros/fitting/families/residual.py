@@ -1,4 +1,4 @@
-"""Learnt observables for what an arm's equations leave out, such as a cable's pull.
+"""Learnt observables for what an arm's equations leave out, such as a base that is not level.
 
 The equations hold everywhere and a regression only near its data, so a residual must pass three
 tests: it helps at poses further out than those it was fitted to, it stays small all over the
@@ -14,10 +14,11 @@ from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.observables import Mechanical
 from cck_ros.arm.model.physics import physics_model
 from cck_ros.core.arrays import Array, link_angles, link_velocities
+from cck_ros.fitting.effects.torque import without_effects
 from cck_ros.fitting.families.harmonics import choose_mechanical
 from cck_ros.fitting.identification import filtering
 from cck_ros.fitting.identification.filtering import rms
-from cck_ros.fitting.training import TrainingData
+from cck_ros.fitting.training import TrainingData, model_episode
 from cck_ros.fitting.validation import prediction_error
 from cck_ros.koopman import regression
 
@@ -34,7 +35,10 @@ def _missed_gains(data: TrainingData, model: KoopmanModel, reach: int) -> tuple[
     """Filtered states, and the link velocity that the model misses over the step from each."""
     states = []
     misses = []
-    for episode in filtering.pieces(data.training):
+    recorded = without_effects(
+        filtering.pieces(data.recorded), model.effects, model.bodies, data.dt
+    )
+    for episode in (model_episode(each, model.actuators, data.dt) for each in recorded):
         miss = episode.states[1:] - model.step(episode.states[:-1], episode.torques[:-1])
         states.append(filtering.low_pass(episode.states[:-1], reach))
         misses.append(filtering.low_pass(miss[:, link_velocities(model.count)], reach))
@@ -104,6 +108,7 @@ def with_residual(
         return model
     residual = learnt, coefficients @ selection
     helped = physics_model(model.joints, model.dt, actuators, bodies, model.data_range, residual)
+    helped = replace(helped, effects=model.effects)
     errors = [prediction_error(each, data.held_out).rmse for each in (helped, model)]
     report = {"smoothing_s": reach * model.dt, "ridge": float(ridges.max())}
     return replace(helped, report=report) if errors[0] < HELPS * errors[1] else model

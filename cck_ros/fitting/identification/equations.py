@@ -5,7 +5,7 @@ inertial parameters. A rigid arm has ``r = 1`` and ``φ = θ``. Only angles are 
 velocity column does no harm.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from cck_ros.core.arrays import Array, quarters
 from cck_ros.fitting.identification import filtering
 from cck_ros.logs.episodes import Episode
 
-FILTER_TIMES = (filtering.FILTER_TIME, 0.06, 0.1)
+FILTER_TIMES = (filtering.FILTER_TIME, 0.06, 0.1, 0.15)
 """The half-widths in s that the filter may have."""
+NOISE_FILTERS = 3
+"""Noise in the angles alone calls for no more than the first so many."""
 NOISE_SHARE = 0.1
 """Noise of this share of the accelerations makes an inertia 1% too small."""
 
@@ -41,12 +43,18 @@ class Equations:
     """Whether the motor turned, so that its friction is known."""
     seconds: Array
     """The time that each row stands for; shape (R,)."""
+    angles: Array
+    """The link angles, rad."""
 
     def __len__(self) -> int:
         return len(self.seconds)
 
     def __getitem__(self, rows: Array) -> "Equations":
         return Equations(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def less(self, torque: Array) -> "Equations":
+        """The same with a torque of shape (R, N) taken out, which never reached the links."""
+        return replace(self, torque=self.torque - torque, load=self.load - torque)
 
     def unexplained(self, bodies: Bodies, actuators: Actuators) -> Array:
         """The torque that these links and actuators do not account for; shape (R, N)."""
@@ -59,12 +67,16 @@ def _rotor_torque(rotors: Array, actuators: Actuators) -> Array:
     return np.sum(rotors * values, axis=-1)
 
 
+def filter_reaches(episodes: list[Episode], dt: float) -> list[int]:
+    """The filters that fit into the episodes, in samples to either side, narrowest first."""
+    widest = (min(map(len, filtering.pieces(episodes))) - 3) // 2
+    return sorted({min(max(1, round(time / dt)), widest) for time in FILTER_TIMES})
+
+
 def filter_reach(episodes: list[Episode], angle_noise: Array, dt: float) -> int:
     """The narrowest filter, in samples to either side, that leaves the accelerations clean."""
     sample = filtering.pieces(episodes)
-    widest = (min(map(len, sample)) - 3) // 2
-    for time in FILTER_TIMES:
-        reach = min(max(1, round(time / dt)), widest)
+    for reach in filter_reaches(episodes, dt)[:NOISE_FILTERS]:
         angles = (quarters(episode.states)[2] for episode in sample)
         signal = np.vstack(
             [filtering.low_pass(filtering.acceleration(a, dt), reach) for a in angles]
@@ -77,8 +89,8 @@ def filter_reach(episodes: list[Episode], angle_noise: Array, dt: float) -> int:
 
 
 def _piece(
-    episode: Episode, bodies: Bodies, actuators: Actuators, dt: float, reach: int
-) -> Equations:
+    episode: Episode, bodies: Bodies, actuators: Actuators, dt: float, reaches: list[int]
+) -> list[Equations]:
     motor_angle, _, angle, _ = quarters(episode.states)
     ratio = actuators.gear_ratio
     pose = angle[1:-1]
@@ -92,19 +104,31 @@ def _piece(
         load = torque - _rotor_torque(rotors, actuators)
     still = np.zeros(actuators.count)
     gravity = joint_torques(bodies, pose.T, still, still, 1.0).T
-    slipping = filtering.slipping(motor_angle, ratio, dt, reach)
-    terms = torque_regressor(bodies, pose, *motion), rotors, torque, load, gravity
-    links, rotors, torque, load, gravity = (filtering.low_pass(each, reach) for each in terms)
-    seconds = np.full(len(slipping), dt * len(episode) / len(slipping))
-    return Equations(
-        links, links[..., -PARAMETERS:], rotors, torque, load, gravity, slipping, seconds
-    )
+    terms = torque_regressor(bodies, pose, *motion), rotors, torque, load, gravity, pose
+
+    def filtered(reach: int) -> Equations:
+        links, *others, angles = (filtering.low_pass(each, reach) for each in terms)
+        slipping = filtering.slipping(motor_angle, ratio, dt, reach)
+        seconds = np.full(len(slipping), dt * len(episode) / len(slipping))
+        return Equations(*(links, links[..., -PARAMETERS:], *others, slipping, seconds, angles))
+
+    return [filtered(reach) for reach in reaches]
+
+
+def equations_by_filter(
+    episodes: list[Episode], bodies: Bodies, actuators: Actuators, dt: float, reaches: list[int]
+) -> dict[int, Equations]:
+    """The equations over some episodes, through each of several filters. Those cost little more."""
+    pieces = [_piece(each, bodies, actuators, dt, reaches) for each in filtering.pieces(episodes)]
+    names = [field.name for field in fields(Equations)]
+    return {
+        reach: Equations(*(np.concatenate([getattr(part, n) for part in parts]) for n in names))
+        for reach, parts in zip(reaches, zip(*pieces, strict=True), strict=True)
+    }
 
 
 def equations_of(
     episodes: list[Episode], bodies: Bodies, actuators: Actuators, dt: float, reach: int
 ) -> Equations:
     """The equations over some episodes, filtered over ``reach`` samples to either side."""
-    parts = [_piece(each, bodies, actuators, dt, reach) for each in filtering.pieces(episodes)]
-    names = [field.name for field in fields(Equations)]
-    return Equations(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+    return equations_by_filter(episodes, bodies, actuators, dt, [reach])[reach]

@@ -18,6 +18,8 @@ FILTER_TIME = 0.03
 """The usual half-width of the filter in s, which passes motion up to about 15 Hz."""
 STICKING_SPEED = 2.5 * SLIP_SPEED
 """Below this link speed in rad/s a joint may stick, and its friction then has any value."""
+SLOW_SHARE = 0.02
+"""A filtered row counts as slipping if slower samples have less than this weight in it."""
 MOST_SAMPLES = 40_000
 """More samples than this would make no estimate better, so a long log is thinned."""
 PIECE = 1200
@@ -61,7 +63,7 @@ def low_pass(values: Array, reach: int) -> Array:
 def slipping(motor_angle: Array, gear_ratio: Array, dt: float, reach: int) -> Array:
     """For each row that `low_pass` keeps, whether the motor all but never stood still in it."""
     slow = np.abs(rate(motor_angle, dt) / gear_ratio) < STICKING_SPEED
-    return low_pass(slow.astype(float), reach) < 0.02
+    return low_pass(slow.astype(float), reach) < SLOW_SHARE
 
 
 def cut_up(episodes: list[Episode], length: int) -> list[Episode]:

@@ -1,6 +1,6 @@
 """From episodes to an arm's parameters: its actuators first, and then its links."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,15 +8,19 @@ from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import Bodies
 from cck_ros.core.arrays import Array, link_angles
+from cck_ros.fitting.effects.search import with_effects
 from cck_ros.fitting.findings import Estimate
 from cck_ros.fitting.identification import diagnosis, rotors
-from cck_ros.fitting.identification.equations import Equations, equations_of, filter_reach
+from cck_ros.fitting.identification.equations import Equations
 from cck_ros.fitting.identification.filtering import rms
+from cck_ros.fitting.identification.link_fit import LinkFit, LinkFitter
 from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
 from cck_ros.logs.episodes import Episode
 
 BLOCKS = 8
 """Each half of the data is every other one of this many stretches."""
+WELL_EXPLAINED = 0.2
+"""Joint effects clear a log of suspicion if they leave under this share of each joint's torque."""
 
 
 @dataclass(frozen=True)
@@ -25,13 +29,15 @@ class IdentifiedLinks:
 
     estimate: ArmEstimate
     equations: Equations
-    """Those that the estimate came from."""
+    """Those that the estimate came from, with the torque of any joint effects taken out."""
     halves: list[tuple[Actuators, Bodies]]
     """The whole arm as either half of the data shows it."""
     reach: int
     """The half-width of the filter that the equations passed through, in samples."""
     unexplained_share: float
     """The share of the torque that the estimate leaves unexplained while the joints slip."""
+    effects: dict[str, Array] = field(default_factory=dict)
+    """A rigid arm's joint effects, as in `KoopmanModel`."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,15 @@ def _half_springs(known: Identification, episodes: list[Episode], dt: float) -> 
     return known.arm if half.problems else half.arm
 
 
+def _effects_hide_a_fault(arm: Arm, plain: LinkFit, fit: LinkFit) -> bool:
+    """Whether a log that looks faulty without effects is still not explained well with them."""
+    if not diagnosis.link_problems(arm, plain.equations, plain.estimate):
+        return False
+    if diagnosis.link_problems(arm, fit.equations, fit.estimate):
+        return True
+    return bool((fit.estimate.scatter > WELL_EXPLAINED * rms(plain.equations.torque)).any())
+
+
 def identify_links(
     known: Identification,
     episodes: list[Episode],
@@ -83,10 +98,13 @@ def identify_links(
     """
     arm = known.arm
     rigid = not arm.actuators.elastic
-    bodies = arm.linkage.bodies()
-    reach = filter_reach(episodes, angle_noise, dt)
-    equations = equations_of(episodes, bodies, arm.actuators, dt, reach)
-    free = estimate_arm(equations, bodies, with_rotors=rigid)
+    fitter = LinkFitter(arm, episodes, dt, angle_noise)
+    bodies = fitter.stated
+    plain = fitter.best()
+    fit = with_effects(fitter, plain) if rigid else plain
+    if fit.effects and _effects_hide_a_fault(arm, plain, fit):
+        fit = plain
+    equations, free = fit.equations, fit.estimate
 
     problems = list(known.problems)
     warnings = list(known.warnings)
@@ -106,11 +124,14 @@ def identify_links(
         half = estimate_arm(equations[parity == side], bodies, with_rotors)
         half_arm = _with_rotors(_half_springs(known, episodes[side::2], dt), half)
         halves.append((half_arm.actuators, half.bodies))
-    share = float(rms(estimate.scatter) / (rms(rms(equations.torque)) + 1e-30))
+    share = replace(fit, estimate=estimate).unexplained_share
+    effects = fit.effects
+    if effects and not with_rotors:
+        effects = effects | {"coulomb": arm.actuators.friction}
     return Identification(
         arm=_with_rotors(arm, estimate),
         estimates=known.estimates | estimate.rotors,
-        links=IdentifiedLinks(estimate, equations, halves, reach, share),
+        links=IdentifiedLinks(estimate, equations, halves, fit.reach, share, effects),
         problems=problems,
         warnings=warnings,
     )

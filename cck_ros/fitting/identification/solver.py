@@ -47,6 +47,14 @@ class Prior:
         curvatures = weight[:, None] * np.einsum("bpij,bqji->bpq", products, products)
         return gradient.ravel(), block_diag(*curvatures)
 
+    def precision(self) -> Array:
+        """The inverse covariance of a Gaussian that stands in for this prior.
+
+        A weight w below 1 has a long tail, out to 1 / w times its centre, and gets that spread.
+        """
+        hessian = self.derivatives(self.centre.ravel(), 0.0)[1]
+        return hessian * np.repeat(np.minimum(self.weight, 1.0), self.centre.shape[1])
+
     def relative_size(self, step: Array, parameters: Array) -> float:
         """The size of a step, such that any below 1 leaves every matrix positive definite."""
         change = np.linalg.solve(self.matrices(parameters), self.matrices(step))

@@ -10,7 +10,7 @@ from cck_ros.fitting.findings import Estimate
 from cck_ros.fitting.identification.equations import Equations
 from cck_ros.fitting.identification.filtering import least_squares, rms
 from cck_ros.fitting.identification.priors import link_prior, positive_prior
-from cck_ros.fitting.identification.solver import most_likely
+from cck_ros.fitting.identification.solver import Prior, most_likely
 
 ROTOR_PARAMETERS = ("rotor_inertia", "rotor_damping", "rotor_friction")
 """Named as in an arm file, in the order of `Equations.rotors`."""
@@ -43,7 +43,7 @@ class ArmEstimate:
 
 
 @dataclass(frozen=True)
-class _JointRows:
+class JointRows:
     """One joint's equations while it slips: ``terms @ parameters = target``."""
 
     terms: Array
@@ -63,7 +63,7 @@ class _JointRows:
         return rms(self.target - terms @ least_squares(terms, self.target))
 
 
-def _joint_rows(equations: Equations, joint: int, with_rotors: bool) -> _JointRows:
+def joint_rows(equations: Equations, joint: int, with_rotors: bool) -> JointRows:
     """Its parameters are the links', the tool's, and then three for each rotor if asked for."""
     rows = equations.slipping[:, joint]
     terms = [equations.links[rows, joint], equations.tool[rows, joint]]
@@ -72,10 +72,10 @@ def _joint_rows(equations: Equations, joint: int, with_rotors: bool) -> _JointRo
         terms.append(np.kron(own, equations.rotors[rows, joint]))
     target = equations.torque if with_rotors else equations.load
     observations = equations.seconds[rows].sum() / CORRELATION_TIME
-    return _JointRows(np.hstack(terms), target[rows, joint], observations)
+    return JointRows(np.hstack(terms), target[rows, joint], observations)
 
 
-def _normal_equations(joints: list[_JointRows], scatter: Array) -> tuple[Array, Array]:
+def _normal_equations(joints: list[JointRows], scatter: Array) -> tuple[Array, Array]:
     """``Σ w aaᵀ`` and ``Σ w a y``, with each joint weighted by its own scatter."""
     grams = []
     crosses = []
@@ -86,18 +86,25 @@ def _normal_equations(joints: list[_JointRows], scatter: Array) -> tuple[Array, 
     return np.sum(grams, axis=0), np.sum(crosses, axis=0)
 
 
+def arm_priors(equations: Equations, stated: Bodies, with_rotors: bool) -> list[Prior]:
+    """The priors of the parameters of `joint_rows`, in their order."""
+    priors = [link_prior(stated)]
+    if with_rotors:
+        # No term is likely to be larger than the whole torque.
+        torque = rms(equations.torque) + 1e-9
+        priors.append(positive_prior(torque[:, None] / np.maximum(rms(equations.rotors), 1e-3)))
+    return priors
+
+
 def estimate_arm(equations: Equations, stated: Bodies, with_rotors: bool) -> ArmEstimate:
     """The physical arm that best explains the equations, near the stated one where they are mute.
 
     Without ``with_rotors``, the actuators are taken to be those that the equations were made with.
     """
     count = equations.torque.shape[1]
-    joints = [_joint_rows(equations, joint, with_rotors) for joint in range(count)]
+    joints = [joint_rows(equations, joint, with_rotors) for joint in range(count)]
     torque = rms(equations.torque) + 1e-9
-    priors = [link_prior(stated)]
-    if with_rotors:
-        # No term is likely to be larger than the whole torque.
-        priors.append(positive_prior(torque[:, None] / np.maximum(rms(equations.rotors), 1e-3)))
+    priors = arm_priors(equations, stated, with_rotors)
 
     least_scatter = np.array([rows.least_scatter() for rows in joints])
     floor = LEAST_SCATTER * np.maximum(torque, 1e-3 * torque.max())

@@ -98,7 +98,8 @@ def joint_effects(arrays: Mapping[str, Array], count: int) -> JointEffects:
     for name in sorted({*arrays, *shapes}):
         if name not in shapes:
             raise CckError(f"effects_{name}: no such joint effect is known. Upgrade cck_ros.")
-        if np.shape(arrays.get(name)) != shapes[name] or not np.isfinite(arrays[name]).all():
+        values = arrays.get(name, ())
+        if np.shape(values) != shapes[name] or not np.isfinite(values).all():
             raise CckError(
                 f"effects_{name}: it must hold finite numbers of shape {shapes[name]}. "
                 "Fit the model again."

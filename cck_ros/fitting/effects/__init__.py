@@ -1,0 +1,1 @@
+"""Finding what the joints take beyond Coulomb and viscous friction; see docs/joints.md."""

@@ -1,0 +1,132 @@
+"""The torque of joint effects along a log, by the functions that the controller uses."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from cck_ros.arm.actuators import SLIP_SPEED
+from cck_ros.arm.bodies import Bodies, joint_torques
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.fitting.identification import filtering
+from cck_ros.logs.episodes import Episode
+from cck_ros.realtime.joints.effects import (
+    JointEffects,
+    add_wrist,
+    friction_effects,
+    joint_effects,
+    pose_effects,
+)
+from cck_ros.realtime.joints.friction import coulomb
+from cck_ros.realtime.joints.presliding import presliding
+
+TRIANGLE_WINDOW = 6**-0.5
+"""The standard deviation, in steps, of the triangle over which a second difference averages."""
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What effects depend on, over episodes laid end to end, each without its two end samples."""
+
+    motion: Array
+    """The angles, speeds and accelerations; shape (3, N, T)."""
+    load: Array
+    """The links' inverse dynamics, N·m; shape (N, T)."""
+    gravity: Array
+    """The part of it that is their weight."""
+    bounds: Array
+    """Where each episode starts, and where the last one ends."""
+    dt: float
+
+    def by_episode(self, values: Array) -> list[Array]:
+        """Cut an array whose first axis is time into the episodes."""
+        return [values[start:end] for start, end in pairwise(self.bounds)]
+
+    def filtered(self, values: Array, reach: int) -> Array:
+        """Return the rows that `Equations` would have of an array whose first axis is time."""
+        return np.concatenate([filtering.low_pass(each, reach) for each in self.by_episode(values)])
+
+
+def signals_of(episodes: list[Episode], bodies: Bodies, dt: float) -> Signals:
+    """Return the signals of a rigid arm's episodes.
+
+    The load is from smoothed motion, since the size of noise would pass for friction.
+    """
+    window = np.hanning(2 * max(1, round(filtering.FILTER_TIME / dt)) + 3)
+    motions = []
+    smooth_rates = []
+    for episode in episodes:
+        angle = quarters(episode.states)[2]
+        rates = filtering.rate(angle, dt).T, filtering.acceleration(angle, dt).T
+        motions.append(np.array([angle[1:-1].T, *rates]))
+        smooth_rates.append(convolve1d(rates, window / window.sum(), mode="reflect"))
+    motion = np.concatenate(motions, axis=-1)
+    speed, acceleration = np.concatenate(smooth_rates, axis=-1)
+    still = np.zeros(motion.shape[1])
+    return Signals(
+        motion=motion,
+        load=joint_torques(bodies, motion[0], speed, acceleration, 1.0),
+        gravity=joint_torques(bodies, motion[0], still, still, 1.0),
+        bounds=np.cumsum([0, *(each.shape[-1] for each in motions)]),
+        dt=dt,
+    )
+
+
+def presliding_directions(signals: Signals, distances: Array) -> Array:
+    """Return the direction of friction for pre-sliding distances of shape (..., N).
+
+    The result has shape (T, ..., N). Each episode starts as if its joints had been sliding.
+    """
+    travels = np.diff(signals.motion[0], prepend=0.0).T
+    directions = np.empty((len(travels), *distances.shape))
+    for start, end in pairwise(signals.bounds):
+        directions[start] = np.sign(signals.motion[1, :, start])
+        for sample in range(start + 1, end):
+            directions[sample] = presliding(directions[sample - 1], travels[sample], distances)
+    return directions
+
+
+def friction_directions(effects: JointEffects, signals: Signals) -> Array:
+    """Return the direction of each joint's dry friction, from −1 to 1; shape (N, T)."""
+    plain = coulomb(1.0, signals.motion[1], SLIP_SPEED)
+    kept = effects.presliding > 0
+    if not kept.any():
+        return plain
+    directions = presliding_directions(signals, np.where(kept, effects.presliding, 1.0))
+    return np.where(kept[:, None], directions.T, plain)
+
+
+def own_torque(effects: JointEffects, signals: Signals, joint: int, direction: Array) -> Array:
+    """Return the torque of one joint's own effects, given its friction's direction; shape (T,)."""
+    angle, speed, _ = signals.motion[:, joint]
+    window = TRIANGLE_WINDOW * signals.dt
+    return (
+        effects.coulomb[joint] * (direction - coulomb(1.0, speed, SLIP_SPEED))
+        + friction_effects(effects, joint, speed, direction, signals.load[joint])
+        + pose_effects(effects, joint, angle, speed, signals.gravity[joint], window)
+    )
+
+
+def effects_torque(effects: JointEffects, signals: Signals) -> Array:
+    """Return the torque that all the effects take, N·m; shape (T, N)."""
+    directions = enumerate(friction_directions(effects, signals))
+    torque = np.array([own_torque(effects, signals, joint, each) for joint, each in directions])
+    add_wrist(effects, torque, signals.motion, SLIP_SPEED)
+    return torque.T
+
+
+def without_effects(
+    episodes: list[Episode], effects: dict[str, Array], bodies: Bodies | None, dt: float
+) -> list[Episode]:
+    """Return episodes whose torques are less what a model's ``effects`` took of them."""
+    if not effects or bodies is None:
+        return episodes
+    record = joint_effects(effects, episodes[0].torques.shape[1])
+    cleaned = []
+    for episode in episodes:
+        taken = effects_torque(record, signals_of([episode], bodies, dt))
+        taken = np.pad(taken, ((1, 2), (0, 0)), mode="edge")
+        # A torque is held from its sample to the next.
+        cleaned.append(Episode(episode.states, episode.torques - (taken[:-1] + taken[1:]) / 2))
+    return cleaned
