@@ -12,8 +12,8 @@ from cck_ros.core.errors import CckError
 from cck_ros.logs.columns import joint_of, quantity_of
 from cck_ros.logs.conventions import Conventions
 from cck_ros.logs.matching import Match, find_matches, find_time, used_matches
+from cck_ros.logs.repairs.turns import TURN
 from cck_ros.logs.signals import Signal, Source, listed
-from cck_ros.logs.turns import TURN
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class Echo:
 
 def _whole_numbers(layout: Layout, column: int) -> list[int]:
     """A column's first values if they are all whole and not negative, and otherwise none."""
-    cells = [row[column] if column < len(row) else "" for row in layout.sample]
+    cells = [row[column].removesuffix(".0") if column < len(row) else "" for row in layout.sample]
     return list(map(int, cells)) if all(map(str.isdecimal, cells)) else []
 
 

@@ -1,0 +1,1 @@
+"""Restoring what a driver has lost from its readings: whole turns, and its steady beat."""
