@@ -212,10 +212,13 @@ def guide(session: Session) -> dict[str, float]:
 
 
 def peg(session: Session, table: float = TABLE) -> dict[str, float]:
-    """A peg that is 2 mm off is sent 18 mm into a hole whose chamfer is 3 mm deep."""
+    """A peg that is 2 mm off is sent 1 cm past the bottom of a hole, which is 20 mm deep.
+
+    The hole has a clearance of 0.25 mm and a chamfer of 3 mm.
+    """
     x, y, _ = session.origin
     session.add_table(table, Hole((x + 0.002, y)))
-    session.controller.move_to(shifted(session.pose, [0.0, 0.0, -TABLE_DEPTH - 0.018]), 3.0)
+    session.controller.move_to(shifted(session.pose, [0.0, 0.0, -TABLE_DEPTH - 0.03]), 3.0)
     trace = session.run(3.5)
     return {
         "peg_n": trace.figure(np.linalg.norm(trace.forces, axis=1).max()),

@@ -94,4 +94,7 @@ def compliance_state(count: int) -> ComplianceState:
         force=np.zeros(FREEDOMS),
         spring_torque=each,
         stiffness=square,
+        wanted=each,
+        feed_forward=each,
+        allowance=each,
     )

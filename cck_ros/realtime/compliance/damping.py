@@ -88,13 +88,12 @@ def add_speed_brakes(
     state: ComplianceState,
     torque: Array,
     velocity: Array,
-    wanted: Array,
 ) -> None:
     """Brake the joints that near their speed limits, with half of the greatest damping."""
     count = len(torque)
     unit = scratch(count)
     for joint in range(count):
-        free = max(FREE_SPEED * parameters.speed_limit[joint], abs(wanted[joint]))
+        free = max(FREE_SPEED * parameters.speed_limit[joint], abs(state.wanted[joint]))
         excess = velocity[joint] - min(max(velocity[joint], -free), free)
         if excess != 0:
             clear(unit)

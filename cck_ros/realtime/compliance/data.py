@@ -9,6 +9,8 @@ class Compliance(Record):
 
     enabled: bool
     """If not, the stiff law drives."""
+    restarts: int
+    """How often the reference has been started anew from the arm. The law then takes over anew."""
     base_stiffness: Array1
     """Along the base's axes in N/m, and about them in N·m/rad; shape (6,)."""
     tool_stiffness: Array1
@@ -52,7 +54,7 @@ class ComplianceState(Record):
     """What the law remembers, and what one of its stages hands to the next."""
 
     is_running: bool
-    """Clear it, and the next period takes over from the last torque without a bump."""
+    """Whether it gave the last torque. If not, it takes over from that without a bump."""
     age: float
     """The time since it took over, s."""
     handover: Array1
@@ -91,3 +93,9 @@ class ComplianceState(Record):
     """Of all the springs and the wrench, N·m; shape (N,)."""
     stiffness: Array2
     """Theirs at the joints, N·m/rad; shape (N, N)."""
+    wanted: Array1
+    """The joint velocities that the reference asks for while the torque acts, rad/s; shape (N,)."""
+    feed_forward: Array1
+    """The part of the torque that is for gravity, inertia and friction, N·m; shape (N,)."""
+    allowance: Array1
+    """For the guards: the most that the greatest force puts on each joint, N·m; shape (N,)."""

@@ -72,18 +72,17 @@ def feed_forward(
     parameters: ComplianceParameters,
     state: ComplianceState,
     chain: Chain,
-    torque: Array,
     angle: Array,
     velocity: Array,
-    wanted: Array,
     reference_acceleration: Array,
 ) -> None:
     """Write ``(H + I) θ_r'' + C θ' + G`` in the arm's own pose, and friction, in N·m.
 
-    With r the sign of the ``wanted`` velocity and m that of the measured one, Coulomb friction is
+    With r the sign of the wanted velocity and m that of the measured one, Coulomb friction is
     ``F (α m + (1 − α |m|) r)``. That is all of F in the motion that is asked for, even from rest.
     In any other it is at most the share α, so friction still damps it.
     """
+    torque, wanted = state.feed_forward, state.wanted
     acceleration = scratch(len(angle))
     add_scaled(acceleration, state.following * slack(state), reference_acceleration)
     inverse_dynamics(chain, torque, angle, velocity, acceleration, 1.0)

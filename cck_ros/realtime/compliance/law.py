@@ -36,6 +36,7 @@ def _approach(present: Array, asked: Array, share: float) -> float:
 @compilable
 def _take_request(state: ComplianceState, asked: Compliance, share: float) -> None:
     present = state.present
+    present.restarts = asked.restarts
     at_tool = max(
         _approach(present.base_stiffness, asked.base_stiffness, share),
         _approach(present.tool_stiffness, asked.tool_stiffness, share),
@@ -119,43 +120,37 @@ def comply(
     angle, velocity = motion[0], motion[1]
     goal_jacobian = scratch((FREEDOMS, count))
     damping = scratch((count, count))
-    lag = scratch(count)
-    ahead = scratch(count)
+    wanted = scratch(count)
     damped = scratch(count)
-    own = scratch(count)
-    if not state.is_running:
+    takes_over = not state.is_running or asked.restarts != state.present.restarts
+    if takes_over:
         clear(state.pressing)
         clear(state.damping_torque)
-    _take_request(
-        state, asked, -math.expm1(-parameters.dt / CHANGE_TIME) if state.is_running else 1.0
-    )
+    _take_request(state, asked, 1.0 if takes_over else -math.expm1(-parameters.dt / CHANGE_TIME))
 
     locate(parameters.tool, state.goal, goal_jacobian, reference[0, 0])
     survey(parameters, state, chain, angle)
     _stretch_springs(parameters, state, angle, velocity, reference[0, 0])
     design_damping(parameters, state, damping)
 
-    wanted_velocity(parameters, state, lag, goal_jacobian, reference[0, 1])
-    wanted_velocity(parameters, state, ahead, goal_jacobian, reference[1, 1])
-    damp(damped, damping, lag, velocity)
-    add_speed_brakes(parameters, state, damped, velocity, ahead)
+    wanted_velocity(parameters, state, wanted, goal_jacobian, reference[0, 1])
+    wanted_velocity(parameters, state, state.wanted, goal_jacobian, reference[1, 1])
+    damp(damped, damping, wanted, velocity)
+    add_speed_brakes(parameters, state, damped, velocity)
     _approach(state.damping_torque, damped, parameters.dt / (parameters.dt + parameters.smoothing))
 
-    feed_forward(parameters, state, chain, own, angle, velocity, ahead, reference[1, 2])
-    add_scaled(own, 1.0, state.spring_torque)
-    add_scaled(own, 1.0, state.damping_torque)
-    _hand_over(state, torque, own, parameters.dt)
+    feed_forward(parameters, state, chain, angle, velocity, reference[1, 2])
+    _sum_up(state, torque, takes_over, parameters.dt)
 
 
 @compilable
-def _hand_over(state: ComplianceState, torque: Array, own: Array, dt: float) -> None:
-    """Write the law's ``own`` torque, with what is left of its gap to the law before."""
-    if not state.is_running:
-        state.is_running = True
-        state.age = 0.0
-        for joint in range(len(torque)):
-            state.handover[joint] = torque[joint] - own[joint]
+def _sum_up(state: ComplianceState, torque: Array, takes_over: bool, dt: float) -> None:
+    """Replace the last torque by the law's own, and what is left of the gap at the handover."""
+    state.age = 0.0 if takes_over else state.age + dt
     done = min(state.age / HANDOVER_TIME, 1.0)
-    state.age += dt
     for joint in range(len(torque)):
-        torque[joint] = own[joint] + (1 - done**2 * (3 - 2 * done)) * state.handover[joint]
+        own = state.feed_forward[joint] + state.spring_torque[joint] + state.damping_torque[joint]
+        if takes_over:
+            state.handover[joint] = torque[joint] - own
+        torque[joint] = own + (1 - done**2 * (3 - 2 * done)) * state.handover[joint]
+    state.is_running = True

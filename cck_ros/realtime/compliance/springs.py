@@ -149,6 +149,10 @@ def exert_force(parameters: ComplianceParameters, state: ComplianceState) -> Non
     for row in range(FREEDOMS):
         state.force[row] /= max(state.strain if row < 3 else twist, 1.0)
         add_scaled(state.spring_torque, state.force[row], state.jacobian[row])
+    for joint in range(len(state.allowance)):
+        column = state.jacobian[:, joint]
+        lever = math.sqrt(column[0] ** 2 + column[1] ** 2 + column[2] ** 2)
+        state.allowance[joint] = limit * max(lever, LEVER * parameters.tool.length)
 
 
 @compilable

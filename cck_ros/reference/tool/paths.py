@@ -41,7 +41,7 @@ def path(
     limits = kinematics.limits
     shares = np.abs(velocities) / limits.velocity
     shares[:-1] = np.maximum(shares[:-1], _mean_speeds(times, angles) / limits.velocity)
-    index, joint = np.unravel_index(shares.argmax(), shares.shape)
+    index, joint = divmod(int(shares.argmax()), len(start))
     if shares[index, joint] > 1:
         raise CckError(
             f"{times[index] - times[0]:.2f} s after its first pose, at {place_of(poses[index])}, "

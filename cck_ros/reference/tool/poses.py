@@ -106,7 +106,7 @@ def _numbers(values: Any) -> Array:
         raise CckError("it is not an array of numbers. Give poses as 4×4 matrices.") from None
 
 
-def _refuse(is_bad: Array, reason: str) -> None:
+def _refuse(is_bad: Any, reason: str) -> None:
     """Raise `CckError` for the first of some poses that is bad."""
     if is_bad.any():
         raise CckError(f"{'it' if len(is_bad) == 1 else f'pose {is_bad.argmax()}'} {reason}")
