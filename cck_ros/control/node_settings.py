@@ -20,6 +20,15 @@ class ControllerSettings(Settings):
         "joint_states. The action always takes the driver's.",
         choices=("model", "driver"),
     )
+    allow_partial_joints_goal: bool = setting(
+        False, "Take trajectories that name only some of the joints. The others hold."
+    )
+    allow_integration_in_goal_trajectories: bool = setting(
+        False, "Take trajectories that have velocities and no positions."
+    )
+    speed_scale: float = setting(
+        1.0, "Share of its speed at which any motion is followed. 0: pause.", low=0, high=1, live=True
+    )
     path_tolerance: Numbers = setting(
         (0.0,), "Abort a goal that gives none past this error on the way, rad. 0: none.", low=0
     )

@@ -9,10 +9,12 @@ import math
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, entry, scratch
 from cck_ros.realtime.motion.braking import (
+    LEEWAY,
     allowed_range,
     gentle_duration,
-    stop_duration,
+    keeps_to_limits,
     stop_terms,
+    stop_travel,
 )
 from cck_ros.realtime.motion.data import PHASES, TERMS, Bounds, Move, Pieces
 from cck_ros.realtime.motion.profile import (
@@ -74,8 +76,20 @@ def plan_approach(bounds: Bounds, move: Move, pieces: Pieces) -> None:
 
 @entry
 def plan_stop(bounds: Bounds, move: Move, pieces: Pieces) -> None:
-    """Plan the quickest smooth stop, which brakes harder rather than pass a joint limit."""
-    _write_stop(pieces, move, stop_duration(bounds, move.state))
+    """Plan a stop, in room for one move. It is the gentle one, unless that passes a limit."""
+    state = move.state
+    duration = gentle_duration(bounds, state)
+    if keeps_to_limits(bounds, state, duration):
+        _write_stop(pieces, move, duration)
+        return
+    rest = scratch(state.shape[1])
+    for joint in range(len(rest)):
+        angle, velocity, acceleration = _state_of(state, joint)
+        lower, upper = allowed_range(bounds, joint, angle)
+        gentle = angle + stop_travel(velocity, acceleration, duration)
+        rest[joint] = min(max(gentle, lower + LEEWAY), upper - LEEWAY)
+    _begin(pieces, move)
+    _add_move(bounds, pieces, move.time, state, rest, 0.0)
 
 
 @entry
@@ -106,7 +120,6 @@ def _begin(pieces: Pieces, move: Move) -> None:
 
 @compilable
 def _write_stop(pieces: Pieces, move: Move, duration: float) -> None:
-    """Write a stop. In a time T a joint goes ``v T / 2 + a T² / 12``."""
     _begin(pieces, move)
     braking = _add_piece(pieces, move.time, move.state[0])
     resting = _add_piece(pieces, move.time + duration, move.state[0])
@@ -118,7 +131,7 @@ def _write_stop(pieces: Pieces, move: Move, duration: float) -> None:
         terms[2, braking, joint] = acceleration / 2
         terms[3, braking, joint] = cubic
         terms[4, braking, joint] = quartic
-        terms[0, resting, joint] += duration * (velocity / 2 + duration * acceleration / 12)
+        terms[0, resting, joint] += stop_travel(velocity, acceleration, duration)
 
 
 @compilable
@@ -153,6 +166,21 @@ def _between(low: Limits, high: Limits, share: float) -> Limits:
         low[1] + share * (high[1] - low[1]),
         low[2] + share * (high[2] - low[2]),
     )
+
+
+@compilable
+def _stopping_room(bounds: Bounds, joint: int, state: State, goal: float, full: Limits) -> float:
+    """Return the distance within which a joint must be able to stop, rad.
+
+    One that moves away from its goal stops promptly, since the last goal lies that way.
+    """
+    angle = state[0]
+    heading = resting_angle(state, full) - angle
+    room = abs(goal - angle)
+    if heading * (goal - angle) < 0 or state[1] * (goal - angle) < 0:
+        to_limit = angle - bounds.lower[joint] if goal > angle else bounds.upper[joint] - angle
+        room = min(room, to_limit, 1.5 * stopping_distance(state, full))
+    return room
 
 
 @compilable
@@ -199,7 +227,8 @@ def _plan_joints(
         full = _full_limits(bounds, joint, state)
         distance = max(abs(goal[joint] - state[0]), 1e-12)
         gentle = (speed * distance, most * distance, jerk * distance)
-        share = _share_to_stop(state, distance, gentle, full)
+        room = _stopping_room(bounds, joint, state, goal[joint], full)
+        share = _share_to_stop(state, room, gentle, full)
         while share < 1:
             limits = _between(gentle, full, share)
             starting = starting_jerk * distance + share * full[2]

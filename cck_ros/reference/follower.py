@@ -1,63 +1,63 @@
 """The reference that the controller follows: smooth and within the limits, whatever it is sent."""
 
+import math
+from numbers import Real
+
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.reference.joining import (
-    NEAR,
-    SHORTEST,
-    Destination,
-    at,
-    bridge,
-    join,
-    stopped,
-    transit,
-)
+from cck_ros.core.errors import CckError
+from cck_ros.realtime.approach import LONE_GAP
+from cck_ros.reference.joining import Destination, at, join, stopped
 from cck_ros.reference.limits import MotionLimits
-from cck_ros.reference.planners import TargetPlanner, gentle_stop, stop
-from cck_ros.reference.spline import Spline
-from cck_ros.reference.stream import SMOOTHING, Estimate, Setpoint, Stream
-from cck_ros.reference.target import (
-    Target,
-    check_angles,
-    check_speed,
-    check_timing,
-    checked_pose,
-    nearest_turn,
-)
-from cck_ros.reference.trajectory import QUINTIC_PEAK, Extent, Reference
+from cck_ros.reference.planners import stop
+from cck_ros.reference.shaping.clock import REAL_TIME
+from cck_ros.reference.shaping.course import MEMORY, Course
+from cck_ros.reference.shaping.intake import Intake, Message, beyond_warning, joined
+from cck_ros.reference.shaping.torque import torque_warning
+from cck_ros.reference.target import Target, check_timing, checked_pose
+from cck_ros.reference.trajectory import Extent, Reference
 
-MEMORY = 1.0
-"""The reference is kept for this many seconds back, since states arrive after they are sampled."""
-LATE = 0.5
-"""A sender is warned if the reference meets its trajectory more than this many seconds late."""
+STILL = 2e-3
+"""Below this speed, in rad/s, the reference takes a new speed scale at once."""
+STILL_ARM = 0.05
+"""The same for the measured speed, when the arm is engaged."""
+CLOCK_SLACK = 0.25
+"""A time that is this many seconds before an earlier one is on a clock that has restarted."""
 _SURVEY = np.linspace(0.0, 20.0, 801)
 """The times ahead, in s, at which a reference that is not a list of points is looked over."""
 
 
 class Follower:
-    """Turns what is sent into one spline, which the law samples at every step.
+    """Turns what is sent into one spline, `path`, which the law samples at every step.
 
     ``approach_speed`` is how fast it moves where no sender has set a pace, and ``speed_limit``
-    is the speed of each joint past which a trajectory is refused, both in rad/s.
+    is the speed of each joint past which a trajectory is refused, both in rad/s. Times are in s on
+    the caller's clock, and ``now`` is minus infinity before the first step.
     """
 
     def __init__(self, approach_speed: float, speed_limit: Array, limits: MotionLimits) -> None:
         self.limits = limits
-        self.target: Target | None = None
-        """The trajectory that is being followed, or will be once the arm is engaged."""
-        self.stream = Stream(limits)
-        self._planner = TargetPlanner(limits)
-        self._approach_speed = approach_speed
-        self._speed_limit = speed_limit
-        self._engaged = False
-        self.path = Spline.resting(0.0, np.zeros(len(speed_limit)))
+        self._course = Course(approach_speed, limits)
+        self._intake = Intake(self._course, speed_limit, limits)
+        self.stream = self._course._stream
+        self.path = self._course.spline
         """The reference, in the caller's time. It is replaced, and never changed in place."""
+        self.speed_scale = 1.0
+        self.clock = REAL_TIME
+        """Gives the time on which `target` is followed, which runs at the speed scale."""
+        self._engaged = False
+        self._waiting: Message | Target | None = None
+        """A trajectory or a target that was sent while the arm was not engaged."""
+        self._resumable = False
+        """Whether `target` is a trajectory, which goes on if the arm is engaged again in time."""
+        self._latest = -math.inf
+        """The latest time that the caller has given."""
         self._onward: Reference | None = None  # It takes over where the path ends.
         self._expiry = np.inf
 
     def sample(self, times: Array) -> Array:
-        """Angle, velocity and acceleration at each of some rising times; shape (K, 3, N)."""
+        """Return the angle, velocity and acceleration at some rising times; shape (K, 3, N)."""
         if self._onward is None:
             return self.path.sample(times)
         samples = self._onward.sample(times)
@@ -67,39 +67,81 @@ class Follower:
         return samples
 
     def at(self, time: float) -> Array:
-        """One sample; shape (3, N)."""
+        """Return one sample; shape (3, N)."""
         return at(self, time)
 
     @property
+    def target(self) -> Target | None:
+        """The motion that was last asked for, in the time of `clock`; None after a stop."""
+        return self._course.target
+
+    @property
     def end(self) -> float:
-        """The time from which the reference rests, s."""
+        """The time from which the reference rests, s. It is infinite during a pause in mid-move."""
+        is_paused = self.clock.scale == 0
+        if is_paused and self.clock.plan_time(self.path.end) < self._course.spline.end:
+            return math.inf
         return self.path.end if self._onward is None else np.inf
 
-    def engage(self, time: float, angle: Array, velocity: Array) -> None:
-        """Start from the arm's own motion. A target that has ended by now is forgotten."""
+    def engage(self, time: float, angle: Array, velocity: Array) -> str:
+        """Start from the arm's own motion. Return a sentence on what was sent before, or nothing.
+
+        That is judged now as if it had just come, since the time and the pose are now known.
+        """
+        self.release(time)
+        interrupted = self.target
+        waiting = self._waiting
         self._engaged = True
-        self.stream.clear()
-        self._planner.clear()
-        self.path = stop(time, np.array([angle, velocity, np.zeros_like(angle)]), self.limits)
+        self._waiting = None
+        self._intake.end_streams()
+        state = np.array([angle, velocity, np.zeros_like(angle)])
+        self._course.restart(stop(time, state, self.limits))
+        self.path = self._course.spline
         if self._onward is not None and time <= self._expiry:
             self._join_reference(time, self._onward)
-        elif self.target is not None and time <= self.target.last:
-            self._join_target(time, self.target.on_nearest_turn(time, angle, self.limits))
-        else:
-            self._join_target(time, Target.resting(time, time, angle))
+            return ""
+        self._onward = None
+        verdict = ""
+        if waiting is not None:
+            verdict = self._take_waiting(time, angle, waiting)
+        elif interrupted is not None:
+            self._course.join(time, interrupted.on_nearest_turn(time, angle, self.limits))
+        if self.target is None:
+            self._course.join(time, Target.resting(time, time, angle))
+        self._update_path(time, is_still=np.abs(velocity).max() < STILL_ARM)
+        return verdict
 
-    def release(self) -> None:
-        """The arm no longer follows, so there is nothing to stay continuous with."""
+    def release(self, time: float | None = None) -> None:
+        """The arm no longer follows. Give the ``time`` of every step until it does again.
+
+        A trajectory is then forgotten once it has ended, or if the clock restarts.
+        """
+        if self._engaged and not (self._resumable and self.clock == REAL_TIME):
+            self._course.target = None
         self._engaged = False
+        self.clock = REAL_TIME
+        if time is None or not math.isfinite(time):
+            return
+        if time < self._latest - CLOCK_SLACK:
+            self._course.target = self._waiting = None
+            self._latest = time
+        self._latest = max(self._latest, time)
+        if self.target is not None and time > self.target.last:
+            self._course.target = None
 
     def stop(self, time: float) -> None:
         """Brake smoothly to rest from ``time`` on, and forget what was being followed."""
         self._leave_reference(time)
-        self.target = None
-        self.stream.clear()
-        self._planner.clear()
         if self._engaged:
             self.path = stopped(self.path.since(time - MEMORY), time, self.limits)
+        self.clock = REAL_TIME  # A stop is never slowed down.
+        self._waiting = None
+        self._course.restart(self.path)
+        self._intake.end_streams()
+
+    def end_streams(self) -> None:
+        """Take the next trajectory as one of its own, and not as the next of a stream."""
+        self._intake.end_streams()
 
     def follow(self, time: float, reference: Reference, end: float = np.inf) -> None:
         """Follow any function of time, unchecked; if released, once engaged before ``end``."""
@@ -114,121 +156,105 @@ class Follower:
     ) -> str:
         """Follow points of shape (K, d, N), keeping to the present motion until ``start``.
 
-        Returns a warning for the sender, or nothing. If it raises `CckError`, the points are
-        refused and the present motion goes on.
+        A joint whose angles are NaN follows its velocities, or holds if they are NaN too. Returns
+        a warning for the sender, or nothing. If it raises `CckError`, the present motion goes on.
         """
         check_timing(now, times)
-        if self._engaged and len(times) == 1 and times[0] <= now + NEAR:
-            return self._follow_setpoint(Setpoint(now, float(times[0]), points[0]))
         start = now if start is None else max(now, start)
-        target = Target.through(start, times, points, self.limits)
-        angle = self.at(start)[0] if self._engaged else None
-        if angle is not None:
-            target = target.on_nearest_turn(start, angle, self.limits)
-            check_speed(target.lead_speed(start, angle), self._speed_limit)
-        check_angles(target.extent, angle, self.limits)
-        check_speed(target.extent.speed, self._speed_limit)
-
-        self.stream.clear()
-        self._planner.clear()
         self._leave_reference(now)
-        self.target = target
-        delay = self._join_target(now, target) if self._engaged else 0.0
-        return f"the limits let the arm meet it only {delay:.2f} s late." if delay > LATE else ""
+        if not self._engaged:
+            message = Message(now, start, times, points)
+            self._intake.checked(message, None)
+            self._wait(now, message)
+            return ""
+        shift = self.clock.plan_time(now) - now
+        message = Message(now + shift, start + shift, times + shift, points)
+        is_scaled = self.speed_scale < 1 or not self.clock.is_real_time(now)
+        warning = self._intake.take_points(message, is_scaled)
+        self._resumable = not message.is_short
+        self._update_path(now)
+        return warning
 
     def set_target(self, now: float, angle: Array) -> str:
         """Go to the latest target, of shape (N,), as fast as the limits allow and no farther.
 
         Returns a warning, or nothing. If it raises `CckError`, the last target stands.
         """
-        limits = self.limits
-        angle = checked_pose(angle, limits)
-        if self._engaged:
-            angle += nearest_turn(angle, self.at(now)[0], limits)
-        beyond = (angle < limits.lower) | (angle > limits.upper)
-        angle = np.clip(angle, limits.lower, limits.upper)
-        self.stream.clear()
+        pose = checked_pose(angle, self.limits)
         self._leave_reference(now)
-        self.target = Target.resting(now, now, angle)
-        if self._engaged and (way := self._planner.plan(now, self.at(now), angle)):
-            self.path = self.path.since(now - MEMORY).then(now, way)
-        if beyond.any():
-            return f"{limits.joints[beyond.argmax()]} is sent beyond its limit, and stops there."
-        return ""
+        if not self._engaged:
+            allowed = np.clip(pose, self.limits.lower, self.limits.upper)
+            is_first = not isinstance(self._waiting, Target)
+            self._wait(now, Target.resting(now, now, allowed))
+            return beyond_warning((allowed != pose) & is_first, self.limits)
+        warning = self._intake.take_target(self.clock.plan_time(now), pose)
+        self._resumable = False
+        self._update_path(now)
+        return warning
+
+    def set_speed_scale(self, now: float, scale: float) -> None:
+        """Go along the same path at a share of its speed. Raises `CckError` outside 0 to 1."""
+        if isinstance(scale, bool) or not isinstance(scale, Real) or not 0 <= scale <= 1:
+            raise CckError(f"speed_scale: {scale!r} is not a number from 0 to 1.")
+        self.speed_scale = round(float(scale), 6)
+        if self._engaged and self.target is not None and self.speed_scale != self.clock.scale:
+            self._update_path(now)
+
+    def _wait(self, now: float, command: Message | Target) -> None:
+        self.release(now)
+        self._course.target = None
+        self._waiting = command
+
+    def _take_waiting(self, time: float, angle: Array, command: Message | Target) -> str:
+        """Follow what was sent while the arm was not engaged. Return any verdict on it."""
+        self._resumable = isinstance(command, Message)
+        if isinstance(command, Target):
+            age = time - command.start
+            if LONE_GAP < age < math.inf:
+                return (
+                    f"target: it was sent {age:.1f} s before the arm was enabled, and is ignored."
+                )
+            self._intake.take_target(time, command.extent.lowest)
+            return ""
+        try:
+            check_timing(time, command.times)
+            target, smoothing = self._intake.checked(command, None)
+            target = self._intake.placed(target, time, angle)
+        except CckError as error:
+            return f"trajectory rejected: {error}"
+        torque = torque_warning(target.spline, self.limits)
+        warning = joined(smoothing, torque, self._intake.join(time, target))
+        return warning and f"trajectory: {warning}"
+
+    def _update_path(self, now: float, is_still: bool = False) -> None:
+        """Make the path follow the plan from ``now`` on, on a clock that goes to the scale."""
+        plan = self._course.spline
+        clock = self.clock
+        scale = self.speed_scale
+        self._latest = max(self._latest, now)
+        if clock == REAL_TIME and scale == 1:
+            self.path = plan
+            return
+        if clock.scale != scale or now < clock.start + clock.duration:
+            _, velocity, acceleration = np.abs(at(self.path, now))
+            planned_velocity = np.abs(at(plan, clock.plan_time(now))[1])
+            if (
+                is_still
+                or max(velocity.max(), planned_velocity.max(), acceleration.max() / 100) < STILL
+            ):
+                self.clock = clock.jumped(now, scale)
+            else:
+                self.clock = clock.ramped(now, scale, plan, self.limits)
+        self.path = self.path.since(now - MEMORY).then(now, self.clock.warp(plan, now))
 
     def _leave_reference(self, time: float) -> None:
         """Go back to a spline alone, which stops if nothing else is joined to it."""
         if self._onward is not None and self._engaged:
-            self.path = stop(time, self.at(time), self.limits)
+            self.path = self._course.spline = stop(time, self.at(time), self.limits)
         self._onward = None
-
-    def _pace(self, asked: Array, own: Array) -> Array:
-        """How fast a bridge may go, given the speed ``asked`` of it and its destination's own."""
-        return np.maximum(np.minimum(self._approach_speed + asked + own, self.limits.velocity), own)
-
-    def _join_target(self, now: float, target: Target) -> float:
-        """Lead onto a trajectory. Returns how late, in s, the reference meets it."""
-        time = max(now, target.start)
-        present = self.path.since(now - MEMORY)
-        asked = QUINTIC_PEAK * target.lead_speed(time, at(present, time)[0])
-        pace = self._pace(asked, target.extent.speed)
-        destination = Destination(target.spline, target.first, target.extent, pace)
-        way = join(present, time, destination, self.limits)
-        self.target = target
-        self._onward = None
-        self.path = way.then(way.end, target.spline)
-        return way.end - max(time, target.first)
 
     def _join_reference(self, time: float, reference: Reference) -> None:
         ahead = reference.sample(time + _SURVEY)
         reach = Extent.of(ahead[:, 0], ahead[:, 1])
-        pace = self._pace(np.zeros_like(reach.speed), 1.01 * reach.speed)
+        pace = self._course._pace(0.0, 1.01 * reach.speed)
         self.path = join(self.path, time, Destination(reference, time, reach, pace), self.limits)
-
-    def _follow_setpoint(self, point: Setpoint) -> str:
-        """Follow one point of a stream. One beyond a joint limit is moved onto the limit."""
-        now = point.arrival
-        self._planner.clear()
-        limits = self.limits
-        if len(point.values) > 1:
-            check_speed(np.abs(point.values[1]), self._speed_limit)
-        self._leave_reference(now)
-        present = self.at(now)[0]
-        values = point.values.copy()
-        values[0] += nearest_turn(values[0], present, limits)
-        beyond = (values[0] < limits.lower) | (values[0] > limits.upper)
-        values[0] = np.clip(values[0], limits.lower, limits.upper)
-        values[1:, beyond] = 0.0
-
-        estimate = self.stream.add(point._replace(values=values))
-        pose = Target.resting(now, max(now, point.due), values[0])
-        if estimate is None:
-            self._join_target(now, pose)
-        elif not self._glide(now, estimate, pose):
-            # Chase the point itself, as much faster than `approach_speed` as it is moving.
-            hasty = pose.extent._replace(speed=np.minimum(abs(estimate.state[1]), limits.velocity))
-            self._join_target(now, pose._replace(extent=hasty))
-        if beyond.any():
-            return f"{limits.joints[beyond.argmax()]} is sent beyond its limit, and stops there."
-        return ""
-
-    def _glide(self, now: float, estimate: Estimate, pose: Target) -> bool:
-        """Follow a stream's path until its next point is overdue, and then return to ``pose``.
-
-        Returns False, and changes nothing, if the limits do not allow that.
-        """
-        limits = self.limits
-        expiry = max(self.stream.expiry(), estimate.time)
-        reach = Extent(limits.lower, limits.upper, pose.extent.speed)
-        pace = self._pace(estimate.coming_speed(), pose.extent.speed)
-        onto = Destination(estimate, max(now + SMOOTHING, expiry + SHORTEST), reach, pace)
-        way, fits = bridge(now, self.at(now), onto, reach, limits, patience=0.0)
-        braking = gentle_stop(expiry, at(way, expiry), limits)
-        rest = braking.coefficients[0, -1]
-        if not fits or (rest < limits.lower).any() or (rest > limits.upper).any():
-            return False
-        back = transit(braking.end, rest, pose.extent.lowest, self._approach_speed, limits)
-        present = self.path.since(now - MEMORY)
-        self.path = present.then(now, way).then(expiry, braking).then(braking.end, back)
-        self.target = pose
-        return True

@@ -1,9 +1,12 @@
 """How the reference stops, and how it gets from the present motion onto a new one.
 
-There is one rule. A *bridge* is a quintic that leaves the present motion and meets the new one,
+A *bridge* is a quintic that leaves the present motion and meets the new one,
 matching angle, velocity and acceleration at both ends. The reference takes the bridge that
 arrives first among those that keep within the limits and go only where one of the two motions
 goes. If it arrives sooner by braking first, it brakes first.
+
+A *blend* is the new motion plus a gap that fades. It keeps the new motion's shape, so it suits one
+that is already near: the next of a stream, or one that sets off harder than a bridge may.
 """
 
 from typing import NamedTuple
@@ -11,17 +14,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cck_ros.core.arrays import Array
+from cck_ros.realtime.motion.braking import LEEWAY, SHORTEST
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.planners import stop
 from cck_ros.reference.spline import Spline, hermite, scan
 from cck_ros.reference.trajectory import QUINTIC_PEAK, Extent, Reference
 
-SHORTEST = 1e-3
-"""The shortest bridge or stop, s."""
 NEAR = 0.25
 """A point less than this many seconds ahead says where to be now, and not how fast to get there."""
-LEEWAY = 1e-3
-"""A bridge may stray this far, in rad, from both motions."""
+BLEND_LEEWAY = 0.01
+"""A blend may stray this far, in rad, from both motions. A bridge keeps within `LEEWAY`."""
+BLEND_SHARE = 0.25
+"""A blend may add this share to the acceleration of a motion that is beyond the limit."""
 _INSTANTS = 33
 """How many instants of a candidate are checked."""
 _RUNGS = 1.08 ** np.arange(16)
@@ -69,13 +73,79 @@ def join(present: Spline, time: float, destination: Destination, limits: MotionL
     """
     way = _earliest(present, time, destination, limits)
     lead = destination.begins - time
+    waiting = present
     if lead > NEAR and way.end > destination.begins + lead / 10:
         # No one quintic spans the wait, so go to where the motion begins and join it from there.
         pose = Spline.resting(destination.begins, at(destination.motion, destination.begins)[0])
         waiting = _earliest(present, time, destination._replace(motion=pose), limits)
         later = _earliest(waiting, destination.begins, destination, limits)
-        return later if later.end < way.end else way
+        way = later if later.end < way.end else way
+    return _blend_if_better(waiting, max(time, destination.begins), way, destination, limits)
+
+
+def _blend_if_better(
+    present: Spline, time: float, way: Spline, destination: Destination, limits: MotionLimits
+) -> Spline:
+    """Return a blend in place of a bridge, if the motion is near and too brisk for the bridge."""
+    motion = destination.motion
+    if way.end <= time + 2 * SHORTEST or not isinstance(motion, Spline):
+        return way
+    ahead = motion.sample(np.linspace(time, way.end, _INSTANTS))
+    is_brisk = (np.abs(ahead[:, 2]) > (1 - BLEND_SHARE) * limits.acceleration).any()
+    if not is_brisk and way.end <= time + NEAR:
+        return way
+    gap = at(present, time) - ahead[0]
+    gap[2] = 0.0  # The motion's own step in acceleration is no gap.
+    for span in _fading_time(gap, limits) * np.array([1.0, 1.5, 2.25]):
+        if span > 2 * NEAR or (not is_brisk and time + span + NEAR > way.end):
+            break
+        if blended := blend(present, time, gap, max(span, 0.02), destination, limits):
+            return blended
     return way
+
+
+def blend(
+    present: Spline,
+    time: float,
+    gap: Array,
+    span: float,
+    destination: Destination,
+    limits: MotionLimits,
+) -> Spline | None:
+    """Return the present motion until ``time``, and then the new one plus a ``gap`` that fades.
+
+    The two meet ``span`` seconds later, at the result's `end`. It is None if that passes a limit.
+    """
+    motion = destination.motion
+    assert isinstance(motion, Spline)
+    if _fading_time(gap, limits) > span:
+        return None
+    offset = Spline.through(np.array([time, time + span]), np.array([gap, np.zeros_like(gap)]))
+    times = np.linspace(time, time + span, _INSTANTS)
+    own = motion.sample(times)
+    angle, velocity, acceleration = (own + offset.sample(times)).swapaxes(0, 1)
+    ahead = present.sample(time + _GLANCE)
+    room = destination.extent.including(Extent.of(ahead[:, 0], ahead[:, 1]))
+    lower = np.maximum(room.lowest - BLEND_LEEWAY, np.minimum(limits.lower, room.lowest) - 1e-9)
+    upper = np.minimum(room.highest + BLEND_LEEWAY, np.maximum(limits.upper, room.highest) + 1e-9)
+    speed = np.maximum(1.02 * destination.pace, np.abs(ahead[0, 1]) + 1e-9)
+    limit = 1.02 * limits.acceleration
+    brisk = np.abs(own[:, 2]).max(axis=0)
+    push = np.where(brisk > limit, (1 + BLEND_SHARE) * brisk, limit)
+    within = (angle >= lower) & (angle <= upper) & (np.abs(velocity) <= speed)
+    if not (within & (np.abs(acceleration) <= push)).all():
+        return None
+    return present.then(time, motion.since(time).plus(offset))
+
+
+def _fading_time(gap: Array, limits: MotionLimits) -> float:
+    """Return the duration T, in s, in which a gap closes within the jerk limit.
+
+    A quintic that closes gaps of Δθ and Δθ' has a jerk of ``60 Δθ / T³`` and ``36 Δθ' / T²``.
+    """
+    by_angle = np.cbrt(60 * np.abs(gap[0]) / limits.jerk)
+    by_velocity = np.sqrt(36 * np.abs(gap[1]) / limits.jerk)
+    return max(float(np.maximum(by_angle, by_velocity).max()), SHORTEST)
 
 
 def _earliest(
@@ -128,7 +198,10 @@ def bridge(
             hermite(spans, state[None], ends), spans, _INSTANTS
         )
         # A motion that itself accelerates past the limit cannot be met more gently than that.
-        allowed = np.maximum(push, 1.5 * np.abs(ends[:, 2]))
+        own = np.abs(ends[:, 2])
+        allowed = np.maximum(
+            push, np.where(own > 1.01 * limits.acceleration, 1.5 * own, own + 1e-9)
+        )
         excess = np.maximum(angles - upper, lower - angles)
         excess = np.maximum(excess, np.abs(velocities) / speed - 1)
         excess = np.maximum(excess, np.abs(accelerations) / allowed - 1).max(axis=(0, 2))
@@ -145,9 +218,8 @@ def bridge(
 def _closing_time(
     time: float, state: Array, destination: Destination, limits: MotionLimits
 ) -> float:
-    """The duration T, in s, in which the gap to a motion closes within the jerk limit.
+    """Return the time, in s, in which the gap to a motion closes within the jerk limit.
 
-    A quintic that closes gaps of Δθ and Δθ' has a jerk of ``60 Δθ / T³`` and ``36 Δθ' / T²``.
     A motion that is just about to begin is traced back to ``time``.
     """
     lead = max(destination.begins - time, 0.0)
@@ -156,9 +228,7 @@ def _closing_time(
     angle, velocity, acceleration = at(destination.motion, max(time, destination.begins))
     angle_gap = angle - lead * velocity + lead**2 / 2 * acceleration - state[0]
     velocity_gap = velocity - lead * acceleration - state[1]
-    by_angle = np.cbrt(60 * np.abs(angle_gap) / limits.jerk)
-    by_velocity = np.sqrt(36 * np.abs(velocity_gap) / limits.jerk)
-    return max(float(np.maximum(by_angle, by_velocity).max()), SHORTEST)
+    return _fading_time(np.array([angle_gap, velocity_gap]), limits)
 
 
 def at(motion: Reference, time: float) -> Array:

@@ -29,6 +29,8 @@ class MotionLimits:
     velocity: Array
     acceleration: Array
     jerk: Array
+    arm: Arm | None = None
+    """The arm whose torque limits a trajectory is compared with."""
 
     @classmethod
     def of(cls, arm: Arm, acceleration: Array | None = None) -> "MotionLimits":
@@ -49,7 +51,8 @@ class MotionLimits:
         if acceleration is not None:
             derived = np.where(acceleration > 0, acceleration, derived)
         jerk = np.minimum(jerk, derived / ACCELERATION_RISE)
-        return cls(arm.joints, arm.lower_limit, arm.upper_limit, arm.velocity_limit, derived, jerk)
+        ranges = arm.lower_limit, arm.upper_limit
+        return cls(arm.joints, *ranges, arm.velocity_limit, derived, jerk, arm)
 
     @property
     def endless(self) -> Array:

@@ -20,8 +20,8 @@ from cck_ros.reference.spline import Spline
 
 
 def stop(time: float, state: Array, limits: MotionLimits) -> Spline:
-    """Return the quickest smooth stop from ``state``, which is harder if a limit requires it."""
-    return _planned(plan_stop, Move(time=time, state=state), limits, moves=0)
+    """Return a gentle stop from ``state``, or a harder one if that would pass a limit."""
+    return _planned(plan_stop, Move(time=time, state=state), limits, moves=1)
 
 
 def gentle_stop(time: float, state: Array, limits: MotionLimits) -> Spline:

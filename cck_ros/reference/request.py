@@ -8,7 +8,7 @@ import numpy as np
 from cck_ros.arm.driver import Driver
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.reference.trajectory import checked_arrays
+from cck_ros.reference.trajectory import checked_arrays, finite_numbers
 
 MAX_ANGLES = 200_000
 """The most points times joints in one message. More could outlast the default `state_timeout`."""
@@ -47,6 +47,16 @@ class Coordinates(NamedTuple):
         return converted
 
 
+class Omissions(NamedTuple):
+    """What a message may leave out."""
+
+    joints: bool = False
+    positions: bool = False
+
+
+NO_OMISSIONS = Omissions()
+
+
 class Request(NamedTuple):
     """The contents of a JointTrajectory, with the joints in the sender's order."""
 
@@ -58,16 +68,14 @@ class Request(NamedTuple):
     fields: tuple[Array, Array, Array]
     """Positions, velocities and accelerations, with a row for each point. Rows may be empty."""
 
-    def points(self, coordinates: Coordinates) -> Array:
-        """The points in the model's order and coordinates; shape (K, d, N).
+    def points(self, coordinates: Coordinates, omissions: Omissions = NO_OMISSIONS) -> Array:
+        """Return the points in the model's order and coordinates; shape (K, d, N).
 
-        Raises `CckError` if they are not a trajectory of this arm.
+        What is left out is NaN. Raises `CckError` if they are not a trajectory of this arm.
         """
         joints = coordinates.joints
-        if len(self.times) and sorted(self.names) != sorted(joints):
-            raise JointsError(
-                f"it names joints {list(self.names)[:32]}; name each of {list(joints)} once."
-            )
+        if len(self.times):
+            _check_names(self.names, joints, omissions.joints)
         if len(self.times) * len(joints) > MAX_ANGLES:
             raise CckError(
                 f"it has {len(self.times)} points, and taking in so many would hold up the "
@@ -75,8 +83,43 @@ class Request(NamedTuple):
             )
         positions, *derivatives = self.fields
         given = [field if field.size else None for field in derivatives]
-        _, points = checked_arrays(len(joints), self.times, positions, *given)
+        only_velocities = not positions.size and given[0] is not None
+        if only_velocities and not omissions.positions:
+            raise CckError(
+                "it has velocities but no positions. Give both, or set "
+                "allow_integration_in_goal_trajectories."
+            )
+        angles = None if only_velocities else positions
+        _, named = checked_arrays(len(self.names), self.times, angles, *given)
         if self.times[0] < 0:
             raise CckError("its time_from_start must not be negative.")
-        order = [self.names.index(joint) for joint in joints]
-        return coordinates.to_model(points.take(order, axis=2))
+        points = np.full((*named.shape[:2], len(joints)), np.nan)
+        points[:, :, [joints.index(name) for name in self.names]] = named
+        return coordinates.to_model(points)
+
+
+def _check_names(names: Sequence[str], joints: Sequence[str], allow_some: bool) -> None:
+    are_known = 0 < len(names) == len(set(names) & set(joints))
+    if are_known and (allow_some or len(names) == len(joints)):
+        return
+    fix = f"name each of {list(joints)} {'at most ' if allow_some else ''}once"
+    if are_known:
+        fix += ", or set allow_partial_joints_goal"
+    raise JointsError(f"it names joints {list(names)[:32]}; {fix}.")
+
+
+def target_pose(
+    names: Sequence[str], positions: Sequence[float], coordinates: Coordinates
+) -> Array:
+    """Return the angles of a JointState in the model's order and coordinates; shape (N,).
+
+    Other joints are ignored, and with no names the order is the arm's. Raises `CckError`.
+    """
+    joints = coordinates.joints
+    names = list(names or joints)
+    if any(names.count(joint) != 1 for joint in joints):
+        raise JointsError(f"it names joints {names[:32]}; name each of {list(joints)} once.")
+    if len(positions) != len(names):
+        raise CckError(f"it has {len(positions)} positions. Give one for each of {names[:32]}.")
+    pose = finite_numbers("positions", [positions[names.index(joint)] for joint in joints])
+    return coordinates.to_model(pose[None, None])[0, 0]

@@ -8,10 +8,10 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable
+from cck_ros.realtime.motion.data import TERMS
 
-TERMS = 6
-"""The number of coefficients of a quintic."""
 _POWERS = np.arange(TERMS)
+_PEAKS = np.array([[0.0], [0.2113], [0.7887], [1.0]])
 _BINOMIALS = np.array([[comb(power, order) for power in range(TERMS)] for order in range(TERMS)])
 _EXPONENTS = np.maximum(_POWERS - _POWERS[:, None], 0)
 
@@ -77,6 +77,28 @@ class Spline(NamedTuple):
         pieces = np.maximum(self.starts.searchsorted(times, side="right") - 1, 0)
         elapsed = (times - self.starts[pieces])[:, None]
         return np.stack(quintic(self.coefficients.take(pieces, axis=1), elapsed), axis=1)
+
+    def accelerations(self) -> tuple[Array, Array]:
+        """Return four instants of each piece, of shape (4, K), and the accelerations (4, K, N).
+
+        They are the piece's ends, and where a quintic from rest to rest has its peaks.
+        """
+        elapsed = _PEAKS * np.append(np.diff(self.starts), 0.0)
+        t = elapsed[:, :, None]
+        c = self.coefficients
+        return self.starts + elapsed, 2 * c[2] + t * (6 * c[3] + t * (12 * c[4] + t * 20 * c[5]))
+
+    def plus(self, offset: "Spline") -> "Spline":
+        """Return this motion plus one moving piece, from where that begins to where it ends."""
+        begin, end = offset.starts[1:]
+        own = self.then(begin, self).then(end, self)
+        first = int(own.starts.searchsorted(begin, side="right")) - 1
+        last = int(own.starts.searchsorted(end))
+        coefficients = own.coefficients[:, : last + 1].copy()
+        shifts = _BINOMIALS * (own.starts[first:last, None, None] - begin) ** _EXPONENTS
+        coefficients[:, first:last] += (shifts @ offset.coefficients[:, 1]).swapaxes(0, 1)
+        coefficients[1:, last] = 0.0
+        return Spline(own.starts[: last + 1], coefficients)
 
     def then(self, time: float, onward: "Spline") -> "Spline":
         """This motion until ``time``, and the ``onward`` one from then on."""

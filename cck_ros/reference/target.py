@@ -35,12 +35,8 @@ class Target(NamedTuple):
     """The time of its last point, s."""
 
     @classmethod
-    def through(cls, start: float, times: Array, points: Array, limits: MotionLimits) -> "Target":
-        """The motion through points of shape (K, d, N)."""
-        spline = Spline.through(times, points)
-        if points.shape[1] > 1 and np.abs(points[-1, 1]).max() > AT_REST:
-            state = np.array([*points[-1, :2], np.zeros(points.shape[2])])
-            spline = spline.then(times[-1], stop(times[-1], state, limits))
+    def along(cls, start: float, times: Array, spline: Spline) -> "Target":
+        """Return the motion along a spline that was made of points at ``times``."""
         return cls(spline, extent(spline), start, float(times[0]), float(times[-1]))
 
     @classmethod
@@ -72,6 +68,14 @@ class Target(NamedTuple):
         lead = self.first - (self.start if np.isfinite(self.start) else time)
         distance = np.abs(self.spline.coefficients[0, 0] - angle)
         return distance / lead if lead > NEAR else np.zeros_like(angle)
+
+
+def with_stop(spline: Spline, times: Array, points: Array, limits: MotionLimits) -> Spline:
+    """Return the spline through points of shape (K, d, N), with a stop if they end in motion."""
+    if points.shape[1] == 1 or np.abs(points[-1, 1]).max() <= AT_REST:
+        return spline
+    state = np.array([*points[-1, :2], np.zeros(points.shape[2])])
+    return spline.then(times[-1], stop(times[-1], state, limits))
 
 
 def nearest_turn(angle: Array, present: Array, limits: MotionLimits) -> Array:

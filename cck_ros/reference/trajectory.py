@@ -1,6 +1,5 @@
 """Joint trajectories given as timed points, and the checks that they must pass."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -96,7 +95,7 @@ def checked_arrays(
 ) -> tuple[Array, Array]:
     """Times of shape (K,) and points of shape (K, d, N), from a caller's arrays.
 
-    Raises `CckError`, saying what is wrong with them.
+    With velocities and no positions, the angles are NaN. Raises `CckError`, saying what is wrong.
     """
     if velocities is None and accelerations is not None:
         raise CckError("it has accelerations but no velocities. Give both, or neither.")
@@ -104,7 +103,9 @@ def checked_arrays(
     if times.ndim != 1:
         raise CckError(f"its times have shape {times.shape}. Give one time for each point.")
     check_count(len(times))
-    given = [positions, *(each for each in (velocities, accelerations) if each is not None)]
+    has_angles = positions is not None or velocities is None
+    derivatives = [each for each in (velocities, accelerations) if each is not None]
+    given = [positions if has_angles else np.zeros((len(times), count)), *derivatives]
     fields = [finite_numbers(name, values) for name, values in zip(FIELDS, given, strict=False)]
     for name, field in zip(FIELDS, fields, strict=False):
         if field.shape != (len(times), count):
@@ -116,6 +117,8 @@ def checked_arrays(
             raise CckError(f"its {name} reach {np.abs(field).max():.3g}. Give them in rad and s.")
     if (np.diff(times) < 1e-10).any():
         raise CckError("its times must increase from each point to the next.")
+    if not has_angles:
+        fields[0][:] = np.nan
     return times, np.stack(fields, axis=1)
 
 
@@ -123,13 +126,6 @@ def check_count(points: int) -> None:
     """Raise `CckError` for a trajectory with no points, or with too many."""
     if not 0 < points <= MAX_POINTS:
         raise CckError(f"it has {points} points; send 1 to {MAX_POINTS}.")
-
-
-def joint_order(joints: Sequence[str], names: Sequence[str]) -> list[int]:
-    """The place of each of the arm's ``joints`` among a message's ``names``."""
-    if sorted(names) != sorted(joints):
-        raise CckError(f"it names joints {list(names)}; name each of {list(joints)} once.")
-    return [list(names).index(joint) for joint in joints]
 
 
 def finite_numbers(name: str, values: Any) -> Array:
@@ -141,30 +137,3 @@ def finite_numbers(name: str, values: Any) -> Array:
     if not np.isfinite(numbers).all():
         raise CckError(f"its {name} have a value that is not finite.")
     return numbers
-
-
-def checked_points(
-    joints: Sequence[str],
-    names: Sequence[str],
-    times: Sequence[float],
-    fields: Sequence[Sequence[Sequence[float]]],
-) -> Array:
-    """The points of a JointTrajectory in the order of ``joints``, or an error that says why not.
-
-    ``fields`` holds the positions, velocities and accelerations of each point, as sent.
-    """
-    check_count(len(times))
-    order = joint_order(joints, names)
-    count = len(joints)
-    sizes = {tuple(map(len, point)) for point in fields}
-    valid: list[tuple[int, ...]] = [(count, 0, 0), (count, count, 0), (count, count, count)]
-    if len(sizes) > 1 or not sizes <= set(valid):
-        raise CckError(
-            f"its points have {sorted(sizes)} positions, velocities and accelerations; "
-            f"give all the same one of {valid}."
-        )
-    given = valid.index(sizes.pop()) + 1
-    if times[0] < 0:
-        raise CckError("its time_from_start must not be negative.")
-    columns = [[point[field] for point in fields] for field in range(given)]
-    return checked_arrays(count, times, *columns)[1][:, :, order]

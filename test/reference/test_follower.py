@@ -4,70 +4,11 @@ import contextlib
 
 import numpy as np
 import pytest
+from tape import STEP, Tape
 
 from cck_ros import CckError
-from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import ArmSettings
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
-from cck_ros.reference.follower import Follower
-from cck_ros.reference.limits import MotionLimits
-from cck_ros.reference.spline import sample_pieces
 from cck_ros.reference.trajectory import MAX_VALUE, Trajectory
-
-STEP = 1e-3
-
-
-class Tape:
-    """A follower, and what the law would have read from it as time went by."""
-
-    def __init__(self, angle=(0.0, 0.0), approach_speed=1.0, engaged=True, **arm):
-        self.limits = MotionLimits.of(Arm(ArmSettings(**{"home": (0.0, 1.0), **arm})))
-        self.follower = Follower(approach_speed, 1.5 * self.limits.velocity, self.limits)
-        self.steps = 0
-        self.parts = []
-        if engaged:
-            self.follower.engage(0.0, np.array(angle), np.zeros(2))
-
-    @property
-    def now(self):
-        return self.steps * STEP
-
-    @property
-    def samples(self):
-        return np.concatenate(self.parts)
-
-    def run(self, seconds):
-        count = max(round(seconds / STEP), 1)
-        self.parts.append(self.follower.sample(STEP * (self.steps + np.arange(count))))
-        self.steps += count
-        return self.parts[-1]
-
-    def send(self, after, angles, delay=0.0):
-        """Poses at rest, at times after a stamp that is ``delay`` from now."""
-        points = np.zeros((len(after), 3, 2))
-        points[:, 0] = angles
-        start = self.now + delay
-        return self.follower.follow_points(self.now, start + np.array(after, float), points, start)
-
-    def check(self, acceleration=None):
-        """The tape is smooth, and within the limits."""
-        angle, velocity, _ = self.samples.swapaxes(0, 1)
-        slope = np.diff(angle, axis=0) / STEP
-        np.testing.assert_allclose(slope, (velocity[1:] + velocity[:-1]) / 2, atol=5e-3)
-        bend = np.abs(np.diff(velocity, axis=0)).max(axis=0) / STEP
-        assert (bend <= 1.03 * (acceleration or self.limits.acceleration)).all()
-        assert (np.abs(velocity) <= 1.03 * self.limits.velocity).all()
-        assert (angle >= self.limits.lower - 2e-3).all()
-        assert (angle <= self.limits.upper + 2e-3).all()
-
-
-def test_the_compiled_loop_samples_as_the_arrays_do():
-    random = np.random.default_rng(0)
-    spline = Trajectory(np.cumsum(random.uniform(0.1, 1, 6)), random.normal(size=(6, 3, 2))).spline
-    times = np.concatenate([np.linspace(-1, 7, 50), spline.starts])
-    samples = np.empty_like(spline.sample(times))
-    sample_pieces(samples, *spline, times)
-    np.testing.assert_allclose(samples, spline.sample(times), atol=1e-12)
 
 
 @pytest.mark.parametrize("given", [2, 3])
@@ -279,39 +220,6 @@ def test_a_stream_that_jumps_and_runs_into_a_limit_is_slowed_and_warned():
     assert "joint1 is sent beyond its limit" in warning
     assert tape.samples[:, 1].max() < 1.6
     np.testing.assert_allclose(tape.samples[-1, 0], [3.1, 0], atol=1e-6)
-    tape.check()
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_random_goals_stamps_stops_and_enables_stay_smooth_and_within_the_limits(seed):
-    random = np.random.default_rng(seed)
-    tape = Tape(lower_limit=(-1.5,), upper_limit=(1.5,), velocity_limit=(2.0,))
-    follower = tape.follower
-    for _ in range(40):
-        kind = random.choice(["goal", "plan", "stream", "stop", "enable"])
-        delay = random.choice([0, 0, -0.3, 0.01, 0.3, 3])
-        pose = random.uniform(-1.6, 1.6, 2)
-        try:
-            if kind == "goal":
-                tape.send([random.choice([0, 0.1, 0.5, 2, 20])], [pose], delay)
-            elif kind == "plan":
-                near = follower.at(tape.now)[0] + random.normal(0, random.choice([0, 0.01, 0.5]), 2)
-                tape.send(random.choice([0, 0.05, 1]) + np.array([0, 3.5]), [near, pose], delay)
-            elif kind == "stream":
-                near, drift = follower.at(tape.now)[0], random.normal(0, 0.03, 2)
-                for index in range(random.integers(2, 20)):
-                    tape.send([0], [near + index * drift])
-                    tape.run(random.uniform(0.005, 0.05))
-            elif kind == "stop":
-                follower.stop(tape.now)
-            else:
-                angle, velocity, _ = follower.at(tape.now)
-                follower.release()
-                follower.engage(tape.now, angle, velocity)
-        except CckError:
-            pass
-        tape.run(random.choice([0.005, 0.1, 0.5, 1.5]))
-    assert np.ptp(tape.samples[:, 0], axis=0).min() > 0.5
     tape.check()
 
 

@@ -30,7 +30,7 @@ def test_points_are_matched_by_name_and_converted():
         (("ac", [0], [[1, 2]]), "names joints"),
         (("abb", [0], [[1, 2, 3]]), "names joints"),
         (("ab", [0], [[1]]), "positions have shape"),
-        (("ab", [0], [[]], [[1, 2]]), "positions have shape"),
+        (("ab", [0], [[]], [[1, 2]]), "allow_integration_in_goal"),
         (("ab", [0], [[1, 2]], [[0]]), "velocities have shape"),
         (("ab", [0], [[1, 2]], [[]], [[0, 0]]), "accelerations but no velocities"),
         (("ab", [0], [[1, np.nan]]), "not finite"),

@@ -12,9 +12,6 @@ LEEWAY = 1e-3
 """A stop may pass a joint limit by this much, rad."""
 _INSTANTS = 33
 """How many instants of a stop are checked."""
-_TRIES = 16
-_SHORTENING = 1.08**3
-"""Each stop that is tried is this many times shorter than the last."""
 
 
 @compilable
@@ -44,6 +41,12 @@ def stop_terms(velocity: float, acceleration: float, duration: float) -> tuple[f
 
 
 @compilable
+def stop_travel(velocity: float, acceleration: float, duration: float) -> float:
+    """Return how far a joint goes in a stop of duration T: ``v T / 2 + a T² / 12``."""
+    return duration * (velocity / 2 + duration * acceleration / 12)
+
+
+@compilable
 def allowed_range(bounds: Bounds, joint: int, angle: float) -> tuple[float, float]:
     """Return the angles that a stop must keep between.
 
@@ -58,7 +61,7 @@ def allowed_range(bounds: Bounds, joint: int, angle: float) -> tuple[float, floa
 
 
 @compilable
-def _keeps_to_limits(bounds: Bounds, state: Array, duration: float) -> bool:
+def keeps_to_limits(bounds: Bounds, state: Array, duration: float) -> bool:
     """Return whether a stop of some duration keeps to the limits of angle and speed."""
     for joint in range(state.shape[1]):
         angle, velocity, acceleration = state[0, joint], state[1, joint], state[2, joint]
@@ -73,18 +76,3 @@ def _keeps_to_limits(bounds: Bounds, state: Array, duration: float) -> bool:
             if not (lower <= place <= upper and abs(speed) <= fastest):
                 return False
     return True
-
-
-@compilable
-def stop_duration(bounds: Bounds, state: Array) -> float:
-    """Return the duration of a stop from a state of shape (3, N), s.
-
-    Angle and speed limits come first: where a gentle stop would pass one, the stop is as much
-    harder as it must be.
-    """
-    duration = gentle_duration(bounds, state)
-    for _ in range(_TRIES - 1):
-        if _keeps_to_limits(bounds, state, duration):
-            break
-        duration /= _SHORTENING
-    return duration
