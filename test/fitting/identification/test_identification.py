@@ -150,7 +150,7 @@ def test_a_driver_that_compensates_gravity_unannounced_is_named(elastic, rigid):
     true = with_tool(RIGID.arm.linkage.bodies())
     found = identified(rigid, lambda e: e.torques - gravity(true, e.states[:, 6:9].T).T)
     assert "set gravity_compensated: true" in found.problems[0]
-    assert "Mend gravity" in identified(elastic, gravity=(0, 0, 9.81)).problems[0]
+    assert "Correct gravity" in identified(elastic, gravity=(0, 0, 9.81)).problems[0]
 
 
 def test_the_urdf_of_another_arm_is_named(rigid, tmp_path):

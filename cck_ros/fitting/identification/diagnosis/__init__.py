@@ -1,0 +1,22 @@
+"""Why a log does not fit its arm file: the joint, the likely cause, and what the user can do.
+
+The user acts on a diagnosis, and a flipped sign throws a real arm. So a cause is named only if the
+arm, fitted again with that cause removed, explains the log clearly better.
+"""
+
+from cck_ros.fitting.identification.diagnosis.actuators import (
+    contradictions,
+    inertia_doubts,
+    rotor_problems,
+)
+from cck_ros.fitting.identification.diagnosis.labels import label_problems, sign_problems
+from cck_ros.fitting.identification.diagnosis.links import link_problems
+
+__all__ = [
+    "contradictions",
+    "inertia_doubts",
+    "label_problems",
+    "link_problems",
+    "rotor_problems",
+    "sign_problems",
+]
