@@ -3,11 +3,30 @@
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators
-from cck_ros.arm.bodies import Bodies
+from cck_ros.arm.bodies import Bodies, inertia_matrix
 from cck_ros.arm.model.matrices import coasting_matrix, coherent_input_matrix, velocity_spread
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.observables import Observables, Physics
-from cck_ros.core.arrays import Array
+from cck_ros.core.arrays import Array, link_angles
+
+STIFF = 1.0
+"""A spring is stiff for a step if ``(ω Δt)²`` of its link exceeds this."""
+
+
+def _steadying(actuators: Actuators, bodies: Bodies, data_range: Array, dt: float) -> Array:
+    """Return the inertia that keeps each link's step stable on a stiff spring, kg·m²; (N,).
+
+    The step is explicit in the spring, and diverges beyond ``ω Δt = 2``. Adding ``r² k Δt² / 2``
+    makes it implicit. That costs some accuracy, so a softer spring goes without.
+    """
+    if not actuators.elastic:
+        return np.zeros(actuators.count)
+    low, high = data_range[:, link_angles(actuators.count)]
+    poses = np.random.default_rng(0).uniform(low, high, (20, actuators.count))
+    mobility = np.linalg.pinv(inertia_matrix(bodies, poses.T).T)
+    per_step = actuators.gear_ratio**2 / actuators.compliance * dt**2
+    stiff = per_step * np.diagonal(mobility, axis1=1, axis2=2).max(axis=0) > STIFF
+    return stiff * per_step / 2
 
 
 def physics_model(
@@ -31,7 +50,7 @@ def physics_model(
         coordinates=learnt.coordinates,
         bodies=bodies,
         link_torque=actuators.link_torque(dt),
-        link_inertia=actuators.link_inertia(dt),
+        link_inertia=actuators.link_inertia(dt) + _steadying(actuators, bodies, data_range, dt),
         dt=dt,
         learnt=learnt,
     )
