@@ -12,6 +12,7 @@ import numpy as np
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.storage import describe
 from cck_ros.cli.tracking import Output
+from cck_ros.fitting.effects.summary import describe_effects
 
 Rows = Iterator[tuple[str, str]]
 """Lines of the summary, each as a label and its text."""
@@ -23,9 +24,14 @@ def present(model: KoopmanModel) -> Output:
     figures = describe(model)
     report = figures.pop("report")
     figures |= report | {"lifted_size": model.observables.size}
-    rows = [*_kind(model, figures), *_parameters(figures), *_masses(report)]
+    rows = [*_kind(model, figures), *_parameters(figures)]
+    if effects := describe_effects(model):
+        figures["effects"] = effects
+        rows += [("Effects", line) for line in effects]
+    rows += _masses(report)
     if "verdict" in report:
-        rows += [*_held_out(model, report), *_trials(model, report), *_verdict(report)]
+        rows += [*_held_out(model, report), *_response(report), *_trials(model, report)]
+        rows += _verdict(report)
     lines = [label.ljust(LABEL_WIDTH) + text for label, text in rows]
     lines += [f"  - {problem}" for problem in report.get("problems", ())]
     return figures, "\n".join(lines)
@@ -86,6 +92,23 @@ def _held_out(model: KoopmanModel, report: dict[str, Any]) -> Rows:
     stated = f"the stated links alone leave {overall['unexplained_by_urdf']:.3g}"
     yield "Torque", f"{ours} on held-out data; {stated}"
     yield "", f"at each joint: {_listed(torque['unexplained'], 2)} N·m"
+
+
+def _response(report: dict[str, Any]) -> Rows:
+    """What the measured frequency response shows, and the margins that the weights leave on it."""
+    if "gear_stiffness" in report:
+        pairs = zip(*report["gear_stiffness"].values(), strict=True)
+        gears = ", ".join(f"{value:.0f} ± {error:.0f}" if value else "-" for value, error in pairs)
+        yield "Gears", f"stiffness: {gears} N·m/rad, with {report['encoder_side']} encoders"
+    if "resonances_hz" in report:
+        found = report["resonances_hz"]
+        yield "Resonances", f"{_listed(found, 2)} Hz" if found else "none found"
+    if margins := report.get("margins"):
+        text = (
+            f"gain {margins['gain']:g}, delay {1e3 * margins['delay_s']:g} ms, peak sensitivity "
+            f"{margins['peak_sensitivity']:.1f}; crossover at {margins['crossover_hz']:.1f} Hz"
+        )
+        yield "Margins", text if margins["measured"] else f"{text}, if the arm is rigid"
 
 
 def _trials(model: KoopmanModel, report: dict[str, Any]) -> Rows:

@@ -13,11 +13,12 @@ from cck_ros.control.config import Config
 from cck_ros.core.arrays import Array, link_angles
 from cck_ros.core.errors import CckError
 from cck_ros.fitting.findings import SensorQuality
+from cck_ros.fitting.identification.filtering import MOST_SAMPLES
 from cck_ros.fitting.identification.rotors import rough_gear_ratio
 from cck_ros.fitting.identification.sensors import LINKS, MOTORS, encoder_step, measure_sensors
 from cck_ros.fitting.identification.timing import Timing, estimate_timing
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.fitting.training import long_enough
+from cck_ros.fitting.training import SHORTEST_EPISODE, long_enough
 from cck_ros.logs.drives import with_drive_feedback, without_drive_feedback
 from cck_ros.logs.episodes import Episode
 from cck_ros.logs.formats import LogInput
@@ -57,6 +58,11 @@ class Dataset:
     """What the user should know of how the logs were read."""
     driver_tool: Array | None = None
     """The inertial parameters of a tool whose weight the driver added, beyond the URDF's."""
+    commanded: list[Episode] | None = None
+    """Episodes whose torques are the commands as they were sent, from which to measure the
+    frequency response. None unless they are of a rigid arm with known links, and from logs."""
+    flexes: bool = False
+    """Whether that response has resonances, which the identification must filter out."""
 
     @property
     def two_encoders(self) -> bool:
@@ -90,6 +96,23 @@ def _sensors(
     return measure_sensors(episodes, side, steps, dt, has_velocity)
 
 
+def _commanded(logs: list[Log], arm: Arm, dt: float, timing: Timing) -> list[Episode] | None:
+    """Return `Dataset.commanded`: the longest stretches, up to `MOST_SAMPLES` samples in all."""
+    if arm.actuators.elastic or not arm.has_geometry:
+        return None
+    episodes = [episode for log in logs for episode in measured_episodes(log, dt, 0.0)]
+    kept = []
+    room = MOST_SAMPLES
+    for episode in sorted(episodes, key=len, reverse=True):
+        if room * dt >= SHORTEST_EPISODE:
+            part = Episode(episode.states[:room].copy(), episode.torques[:room].copy())
+            # A drive's own feedback has no dead time, so it counts as if it were sent that early.
+            part = with_drive_feedback(part, arm, dt, -timing.delay)
+            kept.append(completed(part, arm.actuators, dt))
+            room -= len(part)
+    return kept
+
+
 def _check_identifiable(data: Dataset, path: Path) -> None:
     arm = data.arm
     if arm.actuators.elastic and not data.two_encoders:
@@ -110,7 +133,7 @@ def _add_gravity(data: Dataset) -> None:
     ratio = arm.actuators.gear_ratio
     if data.identify and data.two_encoders:
         ratio = rough_gear_ratio(data.episodes)
-    for episode in data.episodes + data.validation:
+    for episode in data.episodes + data.validation + (data.commanded or []):
         holding = arm.holding_torque(episode.states[:, link_angles(arm.count)])
         episode.torques[:] += holding * (arm.actuators.gear_ratio / ratio)
 
@@ -153,6 +176,7 @@ def from_logs(
         links=_sensors(fitted, episodes, LINKS, step),
         motors=_sensors(fitted, episodes, MOTORS, step),
         notes=list(loaded.notes),
+        commanded=_commanded(fitted, arm, step, timing),
     )
     if identify:
         _check_identifiable(data, fitted[0].path)

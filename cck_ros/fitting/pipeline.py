@@ -21,6 +21,9 @@ from cck_ros.fitting.identification.identify import (
     identify_links,
     identify_springs,
 )
+from cck_ros.fitting.response.analysis import analyse_response
+from cck_ros.fitting.response.hidden_side import with_hidden_side
+from cck_ros.fitting.response.measured import RigidArm
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.fitting.training import TrainingData, finely_cut
 from cck_ros.fitting.velocities import with_best_velocities
@@ -29,13 +32,15 @@ from cck_ros.logs.episodes import Episode
 from cck_ros.logs.formats import LogInput
 
 STAGES = ("gathering data", "identifying the arm", "fitting the model", "judging it")
+RINGING = 2e-4
+"""To a rigid arm's equations, resonances are like this much noise in the angles, rad."""
 DRIVER_TOOL = (
     "The driver carries the weight of a tool of {mass:.2g} kg that the URDF lacks. The model "
     "relies on that, so fit again if you change the tool or its setting in the driver."
 )
 RESIDUAL_DROPPED = (
-    "The logs show torque that the arm's equations lack, as from a cable or coupled gears. Learnt "
-    "observables explained some of it, but failed the closed-loop trials and were left out."
+    "The logs show torque that the arm's equations lack. Learnt observables explained some of it, "
+    "but failed the closed-loop trials and were left out."
 )
 
 
@@ -61,6 +66,8 @@ def identify_arm(
     if not (arm.has_geometry and (needed or function)):
         return known
     noise = data.links.angle_noise if data.links else np.zeros(arm.count)
+    if data.flexes:
+        noise = np.hypot(noise, RINGING)
     return identify_links(known, episodes, data.dt, noise, data.identify)
 
 
@@ -80,15 +87,27 @@ def _with_driver_tool(data: Dataset, known: Identification) -> Dataset | None:
     )
 
 
+def _with_response(fit: Fit, known: Identification, data: Dataset) -> Fit:
+    """Add the measured response to a physics model's fit, and any hidden springs to the model."""
+    model = fit.model
+    if data.commanded is None or model.bodies is None:
+        return fit
+    arm = RigidArm(model.bodies, model.actuators, model.effects)
+    response = analyse_response(data.commanded, arm, known.arm.torque_limit, data.dt)
+    springs = response.springs if response else None
+    return replace(fit, model=replace(model, springs=springs), response=response)
+
+
 def _judged(fit: Fit, known: Identification, data: Dataset) -> Fit:
     """Judge a fit, or the same without its learnt residual if only that one is accepted."""
+    fit = _with_response(fit, known, data)
     model = pass_verdict(fit, known, data)
     # A residual that predicts well can still make the loop ring, where the equations alone do not.
     if fit.without_residual and model.report["trials"] and not model.report["closed_loop_stable"]:
         warned = replace(known, warnings=[*known.warnings, RESIDUAL_DROPPED])
-        plainer = pass_verdict(fit.without_residual, warned, data)
-        if plainer.report["verdict"] == "accepted":
-            return replace(fit.without_residual, model=plainer)
+        plainer = _judged(fit.without_residual, warned, data)
+        if plainer.model.report["verdict"] == "accepted":
+            return plainer
     return replace(fit, model=model)
 
 
@@ -102,6 +121,8 @@ def fit_dataset(
     settings = replace(settings, dt=data.dt)
 
     next_stage()
+    if settings.observables in ("auto", "physics"):
+        data = with_hidden_side(data)
     known = identify_arm(data, settings, function)
     if with_tool := _with_driver_tool(data, known):
         data = with_tool

@@ -3,11 +3,14 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from cck_ros.core.reports import finite
 from cck_ros.fitting.dataset import Dataset
 from cck_ros.fitting.findings import Estimate, TorqueErrors
 from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.identify import Identification
+from cck_ros.fitting.response.analysis import Response
 from cck_ros.fitting.trials.trial import Outcome
 from cck_ros.fitting.trials.tuning import Candidate, Tuning
 
@@ -48,6 +51,26 @@ def arm_figures(known: Identification, torque: TorqueErrors | None) -> Figures:
         "urdf_torque_rmse_nm": float(rms(torque.unexplained_by_urdf)),
         "held_out_torque_nm": {name: each.tolist() for name, each in asdict(torque).items()},
     }
+
+
+def response_figures(response: Response | None, tuning: Tuning) -> Figures:
+    """Return the margins of designed weights, and the resonances and springs behind them."""
+    figures: Figures = {}
+    if tuning.chosen and tuning.chosen.margins:
+        figures["margins"] = asdict(tuning.chosen.margins) | {"measured": response is not None}
+    if response is None:
+        return figures
+    figures["resonances_hz"] = response.resonances
+    if springs := response.springs:
+        found = springs.compliance > 0
+        stiffness = 1 / np.where(found, springs.compliance, np.nan)
+        errors = stiffness**2 * response.compliance_error
+        figures["encoder_side"] = "link" if springs.link_side else "motor"
+        figures["gear_stiffness"] = {
+            "value": [finite(each) for each in stiffness],
+            "uncertainty": [finite(each) for each in errors],
+        }
+    return figures
 
 
 def trial_figures(tuning: Tuning) -> Figures:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array, link_angles, link_velocities
+from cck_ros.fitting.effects.torque import without_effects
 from cck_ros.fitting.training import model_episode
 from cck_ros.logs.episodes import Episode, thinned
 
@@ -46,6 +47,8 @@ def prediction_error(
 ) -> PredictionError:
     """Return the error ``time`` seconds ahead, from about ``count`` evenly spread starts."""
     steps = max(1, round(time / model.dt))
+    episodes = thinned([episode for episode in episodes if len(episode) > steps], MOST_SAMPLES)
+    episodes = without_effects(episodes, model.effects, model.bodies, model.dt)
     starts, torques, ends = _stretches(episodes, steps, count)
     angles = link_angles(model.count)
     with np.errstate(all="ignore"):
@@ -59,7 +62,6 @@ def _stretches(episodes: list[Episode], steps: int, count: int) -> tuple[Array, 
 
     The states have shape (K, 4N), and the torques (steps, K, N).
     """
-    episodes = thinned([episode for episode in episodes if len(episode) > steps], MOST_SAMPLES)
     stride = max(1, round(sum(map(len, episodes)) / count))
     starts = []
     torques = []

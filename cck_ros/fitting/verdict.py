@@ -16,8 +16,10 @@ from cck_ros.fitting.families.choice import Fit
 from cck_ros.fitting.findings import TorqueErrors
 from cck_ros.fitting.identification.identify import Identification
 from cck_ros.fitting.identification.timing import Timing
-from cck_ros.fitting.trials.conditions import EXTRA_DELAY, EXTRA_JITTER, LONG_DELAY
-from cck_ros.fitting.trials.tuning import LARGEST_ERROR, LOUDEST, Tuning, tune
+from cck_ros.fitting.response.analysis import Response
+from cck_ros.fitting.response.margins import DELAY_MARGIN, GAIN_MARGIN, LONG_DELAY
+from cck_ros.fitting.trials.conditions import EXTRA_DELAY, EXTRA_JITTER
+from cck_ros.fitting.trials.tuning import LOUDEST, Tuning, tune
 from cck_ros.fitting.validation import PREDICTION_TIME, PredictionError, prediction_error
 
 LEAST_TRAVEL = 0.05
@@ -28,6 +30,8 @@ UNEXPLAINED = 0.3
 """A physics model may leave this share of the held-out torque unexplained, over all joints."""
 UNEXPLAINED_AT_A_JOINT = 0.6
 """At its worst joint it may leave this share."""
+UNEXPLAINED_RESPONSE = 3.0
+"""The measured response may differ from the model's by this multiple of its noise's power."""
 WEARING = 0.01
 """Chatter above this share of the torque limit wears gears, and earns a warning."""
 STRAYING = 5e-3
@@ -46,6 +50,7 @@ def pass_verdict(fit: Fit, known: Identification, data: Dataset) -> KoopmanModel
         problems += _check_prediction(model, prediction)
     else:
         problems += _check_torque(model, fit.torque)
+    problems = problems or _check_response(fit.response)
     # A model that is wrong already fails its trials too, and that would only hide the cause.
     problems = problems or _check_trials(tuning, data.timing)
 
@@ -55,9 +60,11 @@ def pass_verdict(fit: Fit, known: Identification, data: Dataset) -> KoopmanModel
         "baseline_rmse_rad": prediction.baseline_rmse,
         "angle_range_rad": dict(zip(model.joints, model.angle_range.T.tolist(), strict=True)),
         **report.trial_figures(tuning),
+        **report.response_figures(fit.response, tuning),
         "warnings": [
             *data.notes,
             *known.warnings,
+            *_warn_of_caution(fit, data, tuning),
             *_warn_of_long_delay(data.timing),
             *_warn_of_chatter(tuning),
             *_warn_of_straying(model, tuning),
@@ -116,10 +123,26 @@ def _check_torque(model: KoopmanModel, torque: TorqueErrors) -> list[str]:
     ]
 
 
+def _check_response(response: Response | None) -> list[str]:
+    if response is None or response.misfit < UNEXPLAINED_RESPONSE:
+        return []
+    return [
+        f"No springs or resonances explain how the arm answers the dither: {response.misfit:.1f} "
+        "times the noise's power is left, so no margin can be promised. Look for something loose "
+        "or touching, and for torques that are not the commands sent. Then record again."
+    ]
+
+
 def _check_trials(tuning: Tuning, timing: Timing) -> list[str]:
     """Say why no weights were chosen, from the candidate that came nearest."""
     if tuning.chosen:
         return []
+    if not tuning.tried:
+        return [
+            f"No weights keep a gain margin of {GAIN_MARGIN:g} and a delay margin of "
+            f"{1e3 * DELAY_MARGIN:g} ms on the response that the log shows, and stay quiet with "
+            "its sensors. Stiffen the arm's mount and its tool, or shorten the driver's delay."
+        ]
     if any(each.works for each in tuning.tried) and timing.delay > LONG_DELAY:
         return [
             f"No weights suit both a delay of {1e3 * timing.delay:.0f} ms and none, and the logs "
@@ -133,7 +156,7 @@ def _check_trials(tuning: Tuning, timing: Timing) -> list[str]:
             "Record for longer, with more dither, so that the model is more certain, and shorten "
             f"the driver's delay of {1e3 * (timing.delay + timing.lag):.1f} ms if you can."
         ]
-    accurate = [each.logged for each in tuning.tried if each.logged.error < LARGEST_ERROR]
+    accurate = [each.logged for each in tuning.tried if each.logged.error < each.largest_error]
     if accurate:
         return [
             f"Its controller chatters by {min(each.chatter for each in accurate):.1%} of "
@@ -146,6 +169,22 @@ def _check_trials(tuning: Tuning, timing: Timing) -> list[str]:
         f"Its controller is unstable or inaccurate: on an arm like the logged one it {how}. Check "
         "torque_limit, velocity_limit and the actuator parameters. Then record for longer, with "
         "more dither or quieter sensors."
+    ]
+
+
+def _warn_of_caution(fit: Fit, data: Dataset, tuning: Tuning) -> list[str]:
+    """Say where the log showed too little for the weights to be more than cautious."""
+    if tuning.chosen is None or tuning.chosen.margins is None:
+        return []
+    unseen = [
+        *([] if fit.response else ["how the arm flexes"]),
+        *([] if data.timing.known else ["how late the commands act"]),
+    ]
+    if not unseen:
+        return []
+    return [
+        f"The log has too little excitation to show {' or '.join(unseen)}, so the weights are "
+        "cautious. For stiffer ones, record a minute or more with the recorder and its dither."
     ]
 
 

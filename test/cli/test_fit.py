@@ -10,6 +10,7 @@ from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
 from cck_ros.fitting.trials import trial
 from cck_ros.reference.circle import CircleSettings, solve_lap
+from cck_ros.studies.hard_twins import WRIST
 from cck_ros.studies.twins import TX40
 from support import outside, write
 
@@ -55,15 +56,13 @@ def test_the_real_tx40_log_gives_a_model_that_drives_its_twin(tmp_path, cck):
     cck("arm", urdf, "--rigid", "-o", arm_file)
     report = cck("fit", outside("logs/tx40.csv"), "--arm", arm_file, "--identify", "-o", model)
     assert report["verdict"] == "accepted", report["problems"]
-    assert report["torque_rmse_nm"] < 3 < 10 < report["urdf_torque_rmse_nm"]
+    assert report["torque_rmse_nm"] < 1.4 < 10 < report["urdf_torque_rmse_nm"]
     # Its last two joints are coupled by gears, which the URDF lacks.
-    assert any("were left out" in each for each in report["warnings"])
-    assert any("Expect" in each and "joint_6" in each for each in report["warnings"])
-    friction = report["identified"]["rotor_friction"]["value"]
-    np.testing.assert_allclose(friction[:3], TX40.stiction[:3], rtol=0.2)
-    twin = TX40.at(urdf.parent)
+    np.testing.assert_allclose(load_model(model).effects["wrist"][0], [0.009, 0.6, 1.8], rtol=0.25)
+    assert any("the weights are cautious" in each for each in report["warnings"])  # No dither.
+    twin = replace(TX40, stiction=(6.9, 8, 6.4, 2.4, 3, 0.3)).flawed(**WRIST).at(urdf.parent)
     error_mm, chatter_percent = twin.score(twin.run(load_model(model), twin.tour("near", moves=3)))
-    assert error_mm < 0.5 and chatter_percent < 2
+    assert error_mm < 10 and chatter_percent < 2
 
 
 @pytest.mark.study

@@ -9,6 +9,7 @@ from cck_ros.fitting.families.paper import PaperFitter
 from cck_ros.fitting.families.physics import COMPLETE, fit_physics, torque_errors
 from cck_ros.fitting.findings import TorqueErrors
 from cck_ros.fitting.identification.identify import Identification
+from cck_ros.fitting.response.analysis import Response
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.fitting.training import TrainingData, finely_cut
 from cck_ros.fitting.validation import prediction_error
@@ -33,6 +34,8 @@ class Fit:
     torque: TorqueErrors | None = None
     without_residual: "Fit | None" = None
     """If the model has a learnt residual, the fit to fall back on."""
+    response: Response | None = None
+    """The frequency response of a rigid-declared arm, if its log shows one."""
 
 
 def _learnt(data: TrainingData, validation: list[Episode], settings: FitSettings) -> Fit:

@@ -10,6 +10,7 @@ from cck_ros.core.arrays import Array
 from cck_ros.fitting.dataset import Dataset
 from cck_ros.fitting.families.choice import Fit
 from cck_ros.fitting.findings import SensorQuality
+from cck_ros.fitting.response.margins import LONG_DELAY
 from cck_ros.simulation.learnt_plant import LearntPlant
 from cck_ros.simulation.sensors import CYCLE
 from cck_ros.simulation.stick_slip_plant import StickSlipPlant
@@ -27,8 +28,6 @@ EXTRA_NOISE = 1.5
 """They have this multiple of the log's noise."""
 PARAMETER_ERRORS = (0.9, 1.1)
 """They have, in turn, these multiples of the identified inertia and friction."""
-LONG_DELAY = 0.01
-"""A longer dead time, in s, may be no more than an offset between the clocks of a log's columns."""
 
 
 @dataclass(frozen=True)

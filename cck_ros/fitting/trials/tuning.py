@@ -1,19 +1,28 @@
-"""Choosing the controller's weights, by trials along a ladder from gentle to stiff.
+"""Choosing the controller's weights, and confirming them in closed-loop trials.
 
-Stiffer weights track better, but they pass more noise on to the gears and stand less delay. The
-choice is the most accurate set that is quiet in the logged conditions and survives harsher ones.
+Stiffer weights track better, but they pass more noise on to the gears and stand less delay. A rigid
+arm with known links gets the weights that a linear analysis designs for its logged response. For
+any other model, trials along a ladder from gentle to stiff choose the most accurate weights that
+are quiet in the logged conditions and survive harsher ones.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
+from cck_ros.arm.actuators import TorqueFilter
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.bodies import inertia_matrix
 from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.core.arrays import Array
 from cck_ros.core.progress import progress
 from cck_ros.fitting.dataset import Dataset
 from cck_ros.fitting.families.choice import Fit
+from cck_ros.fitting.response.law import UnitJoint
+from cck_ros.fitting.response.margins import Margins, plants_of
+from cck_ros.fitting.response.weights import Design, designs
 from cck_ros.fitting.trials.conditions import Conditions, as_logged, harsher
 from cck_ros.fitting.trials.trial import Outcome, Trial, Weights
 from cck_ros.laws.settings import MpcSettings
@@ -33,12 +42,18 @@ LADDER = (
 
 LARGEST_ERROR = 2e-3
 """A trial with a larger RMS error, in rad, has failed."""
+LARGEST_DESIGNED_ERROR = 0.02
+"""The same for designed weights, which give up accuracy for their margins where they must."""
+MOST_DESIGNS = 3
+"""If so many designs fail their trials, the model is at fault."""
 PRECISE = 6e-5
 """With flawless sensors, the shipped weights stay if their error is below this, rad."""
 LOUDEST = 0.05
 """Weights that chatter by more than this share of the torque limit have failed."""
 QUIET = 0.007
 """The chatter that accuracy may cost."""
+NOISE_CHATTER = 0.005
+"""The part of it that a design may spend on the sensors' noise."""
 ALIKE = 1.15
 """An error or a chatter within this factor of the least is as good as the least."""
 RINGING = 2.5
@@ -65,16 +80,24 @@ class Candidate:
     """The trial in the log's conditions."""
     harsh: list[Outcome] = field(default_factory=list)
     """The trials in harsher conditions, as far as they were run."""
+    margins: Margins | None = None
+    """Those of designed weights."""
+
+    @property
+    def largest_error(self) -> float:
+        """The RMS error in rad beyond which a trial of these weights has failed."""
+        return LARGEST_DESIGNED_ERROR if self.margins else LARGEST_ERROR
 
     @property
     def works(self) -> bool:
         """Whether it passed in the log's conditions."""
-        return self.logged.error < LARGEST_ERROR and self.logged.chatter < LOUDEST
+        return self.logged.error < self.largest_error and self.logged.chatter < LOUDEST
 
     def withstands(self, harsh: Outcome) -> bool:
         """Whether a trial in harsher conditions shows a margin."""
         calm = harsh.chatter < RINGING * max(self.logged.chatter, QUIET)
-        return calm and harsh.error < LARGEST_ERROR
+        # The linear analysis vouches for the margins of designed weights, however gentle they are.
+        return calm and (bool(self.margins) or harsh.error < LARGEST_ERROR)
 
 
 @dataclass(frozen=True)
@@ -88,6 +111,42 @@ class Tuning:
 
 
 def tune(fit: Fit, arm: Arm, data: Dataset) -> Tuning:
+    """Return the weights that were tried for a fit's model, and those that were chosen."""
+    # The trials' plants are rigid and have no joint effects. What flexes is left to the margins.
+    fit = replace(fit, model=replace(fit.model, springs=None, effects={}))
+    if data.commanded is None or fit.model.bodies is None:
+        return _search_ladder(fit, arm, data)
+    trial = Trial(fit.model, arm)
+    tried = []
+    for design in islice(_designs(fit, arm, data), MOST_DESIGNS):
+        logged = trial.run(design.weights, as_logged(fit, data))
+        tried.append(Candidate(design.weights, logged, margins=design.margins))
+        if tried[-1].works and _has_margin(tried[-1], harsher(fit, data), trial.run):
+            return Tuning(tried[::-1], tried[-1])
+    return Tuning(tried[::-1])
+
+
+def _designs(fit: Fit, arm: Arm, data: Dataset) -> Iterator[Design]:
+    """Return the designs for a rigid arm's physics model, from the best to the gentlest."""
+    model = fit.model
+    sensors = data.links
+    assert isinstance(model.actuators, TorqueFilter) and model.bodies and sensors
+    lag = float(np.median(sensors.velocity_lag)) if sensors.has_velocity else None
+    joint = UnitJoint(model.dt, model.actuators.pole(model.dt), model.delay, lag)
+    noise = {"angle_noise": FINEST_ANGLE, "velocity_noise": EXACT_VELOCITY}
+    inertia = inertia_matrix(model.bodies, model.angle_range.mean(axis=0))
+    inertia += np.diag(model.actuators.inertia)
+
+    def at_worst_joint(spread: Array) -> float:
+        """Return the chatter that a unit of c makes of noise of this size at each joint."""
+        return float((np.sqrt(inertia**2 @ spread**2) / arm.torque_limit).max() / NOISE_CHATTER)
+
+    loudness = at_worst_joint(sensors.angle_noise), at_worst_joint(sensors.velocity_noise)
+    plants = plants_of(fit.response, data.timing, arm, model.bodies, model.dt)
+    return designs(joint, plants, noise | sensor_weights(model, data), loudness)
+
+
+def _search_ladder(fit: Fit, arm: Arm, data: Dataset) -> Tuning:
     """Search the ladder for a model's weights. The paper's controller has only its own."""
     model = fit.model
     sensors = sensor_weights(model, data)
