@@ -91,7 +91,7 @@ class Column(Settings):
         mapped = plain_unit(self.unit)
         logged = plain_unit(stated)
         if mapped and logged in units and logged != mapped:
-            raise CckError(f"{key}: the log says {logged}, the column map {mapped}. Mend one.")
+            raise CckError(f"{key}: the log says {logged}, the column map {mapped}. Fix one.")
         unit = mapped or logged
         if unit and unit not in units:
             raise CckError(

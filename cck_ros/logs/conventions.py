@@ -35,7 +35,7 @@ class Conventions:
         self.columns = columns
         self.keys = [f"{joint}/{quantity}" for joint in joints for quantity in QUANTITIES]
         for key in columns.keys() - {"time", *self.keys}:
-            raise CckError(f"--columns: {key} is of no joint of the arm, {list(joints)}. Mend one.")
+            raise CckError(f"--columns: {key} is of no joint of the arm, {list(joints)}. Fix one.")
 
     @property
     def describes_arm(self) -> bool:

@@ -213,7 +213,7 @@ def used_matches(
     for key, match in used.items():
         if columns.count(match.column) > 1:
             raise CckError(
-                f"--columns: {match.column} stands for {key} and for another key. Mend one."
+                f"--columns: {match.column} stands for {key} and for another key. Fix one."
             )
     _check_array_order(source, conventions, used)
     return used

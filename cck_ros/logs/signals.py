@@ -52,7 +52,7 @@ class Source(Protocol):
     stamp: str
     """The column that its format sets aside for time, if there is one."""
     notes: list[str]
-    """What reading it has left out or mended, in sentences."""
+    """What reading it has left out or fixed, in sentences."""
 
     def read(self, names: list[str], time: str, lenient: bool = False) -> dict[str, Signal]:
         """The named columns against column ``time``, or with ``""`` against the row's number.

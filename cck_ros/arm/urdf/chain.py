@@ -93,7 +93,7 @@ def _limits(joint: Element, tree: LinkTree, mimics: dict[str, Mimic]) -> tuple[f
             if limits.lower >= limits.upper:
                 raise CckError(
                     f"joint {follower} cannot follow {leader} within the limits of both. "
-                    "Mend its <mimic> or its <limit>."
+                    "Fix its <mimic> or its <limit>."
                 )
     velocity = limits.velocity if math.isfinite(limits.velocity) else 0.0
     if math.isfinite(limits.lower):

@@ -37,7 +37,7 @@ def parse_robot(content: bytes) -> Element:
         # Escaping every other ampersand also means that no entity is ever expanded.
         parser.Parse(_BARE_AMPERSAND.sub("&amp;", text), True)
     except expat.ExpatError as error:
-        raise CckError(f"not valid XML: {error}. Mend that line.") from None
+        raise CckError(f"not valid XML: {error}. Fix that line.") from None
     robot = builder.close()
     if robot.tag != "robot":
         raise CckError(f"its root is <{robot.tag}>, not <robot>. Give a URDF.")

@@ -37,9 +37,7 @@ def read_drive(robot: Element, joint: str) -> Drive:
             ratio = _value(transmission, _RATIO_TAGS) or 1.0
             inertia = _value(transmission, ("drake:rotor_inertia",))
             if inertia < 0:
-                raise CckError(
-                    f"joint {joint}: its rotor inertia, {inertia}, is negative. Mend it."
-                )
+                raise CckError(f"joint {joint}: its rotor inertia, {inertia}, is negative. Fix it.")
             if ratio != 1 or inertia:
                 return Drive(0.0 if ratio == 1 else ratio, ratio**2 * inertia)
     return Drive()

@@ -88,8 +88,8 @@ def expand_xacro(path: Path, arguments: Sequence[str]) -> str:
             document = xacro.process_file(str(path.resolve()), mappings=mappings)
     except Exception as error:  # The file's own expressions may raise anything.
         cause = " ".join(re.sub(r"<class '[\w.]+'>: ([^\n]*) \1", r"\1", str(error)).split())
-        mend = "Give it with --arg NAME:=VALUE." if "substitution argument" in cause else ""
-        raise CckError(f"{path}: xacro cannot expand it: {cause}. {mend}".strip()) from None
+        fix = "Give it with --arg NAME:=VALUE." if "substitution argument" in cause else ""
+        raise CckError(f"{path}: xacro cannot expand it: {cause}. {fix}".strip()) from None
     for name in given.keys() - mappings.known:
         raise CckError(f"{path}: has no argument {name}. {suggestion(name, mappings.known)}")
     return str(document.toprettyxml(indent="  "))

@@ -45,7 +45,7 @@ def _add_link(robot: Element, link: Element) -> None:
     inertia = {key: number(link, "inertial/inertia", key) for key in _MOMENTS + _PRODUCTS}
     if min(mass, *(inertia[key] for key in _MOMENTS)) < 0:
         raise CckError(
-            f"link {name}: its <inertial> needs a <mass value>, and moments, of 0 or more. Mend it."
+            f"link {name}: its <inertial> needs a <mass value>, and moments, of 0 or more. Fix it."
         )
     inertial = SubElement(copy, "inertial")
     _add_origin(inertial, link, "inertial/origin")

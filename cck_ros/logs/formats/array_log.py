@@ -42,7 +42,7 @@ def flattened(name: str, value: Any) -> Iterator[NamedArray]:
 def _as_numbers(value: Any) -> tuple[Array | None, str]:
     """Values as floats, or None if they are not real numbers; and ``s`` if they were times."""
     if getattr(getattr(value, "dtype", None), "tz", None):  # pandas' stamps with a time zone.
-        value = value.astype("int64").to_numpy().view(value.dtype.base)
+        value = value.to_numpy("datetime64[ns]")
     if isinstance(value, list) and len({np.shape(row) for row in value[:1000]}) > 1:
         return None, ""
     try:

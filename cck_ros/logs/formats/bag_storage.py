@@ -122,9 +122,9 @@ class BagReader:
             raise
         except Exception as error:  # Its storage plugins each fail in their own way.
             repair = _REPAIRS.get(self.storage)
-            mend = f"If it was cut short, try `{repair}`." if repair else "Copy it again."
+            fix = f"If it was cut short, try `{repair}`." if repair else "Copy it again."
             cause = " ".join(str(error).split()).rstrip(".")
-            raise CckError(f"{path}: cannot read the bag: {cause}. {mend}") from None
+            raise CckError(f"{path}: cannot read the bag: {cause}. {fix}") from None
 
     def _readable(self, path: Path, scratch: Path) -> Path:
         """The file unpacked, and under the suffix by which rosbags knows its kind."""

@@ -18,7 +18,7 @@ from cck_ros.logs.formats.topic_echo import find_echo, has_nanoseconds, with_ech
 from cck_ros.logs.signals import Signal, check_rows, listed, spoken
 
 CHUNK_CELLS = 1_000_000
-_MEND = "Mend or delete that line."
+_FIX = "Fix or delete that line."
 
 
 def _describe(layout: Layout) -> str:
@@ -82,7 +82,7 @@ class CsvLog:
             if "out of memory" in str(error):
                 raise MemoryError from None
             line = re.search(r"(?:line|row) (\d+)", str(error))
-            problem = f"more cells than the first row has, or an open quote. {_MEND}"
+            problem = f"more cells than the first row has, or an open quote. {_FIX}"
             raise self._error(int(line[1]) - 1 if line else 0, problem) from None
 
     def _error(self, index: int, problem: str) -> CckError:
@@ -135,7 +135,7 @@ class CsvLog:
             raise self._error(
                 index,
                 f"{spoken(self._names[column])} is {cells[index]!r}, not a number with "
-                f"{self._layout.decimal!r} as its decimal mark. {_MEND}",
+                f"{self._layout.decimal!r} as its decimal mark. {_FIX}",
             )
         return values, given & ~wrong
 
@@ -181,7 +181,7 @@ class CsvLog:
                 numbers, given = self._numbers(frame, self._names.index(name), lenient)
                 if (given & ~timed).any() and not lenient:
                     index = frame.index[(given & ~timed).argmax()]
-                    raise self._error(index, f"{spoken(time)} is empty or NaN. {_MEND}")
+                    raise self._error(index, f"{spoken(time)} is empty or NaN. {_FIX}")
                 values[name].append(numbers[given & timed])
                 present[name].append(given & timed)
 
