@@ -47,7 +47,7 @@ def save_matlab_hdf5(path, arrays):
             file[name] = np.atleast_2d(array.T)
             file[name].attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
+        file.write(b"MATLAB 7.0 MAT-file")  # Some releases name the older version here.
 
 
 def save_parquet(path, arrays):

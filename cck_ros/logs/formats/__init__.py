@@ -17,12 +17,13 @@ LogInput = Path | str | Mapping[str, Any]
 
 _ARRAY_FORMATS: dict[bytes, tuple[str, array_files.Reader]] = {
     b"PK\x03\x04": ("NumPy arrays", array_files.read_npz),
-    b"MATLAB 7.3": ("a MATLAB file in HDF5", array_files.read_hdf5),
     b"MATLAB ": ("a MATLAB file", array_files.read_mat),
     b"\x89HDF": ("an HDF5 file", array_files.read_hdf5),
     b"PAR1": ("a Parquet file", array_files.read_parquet),
 }
 """By a file's first bytes: what it is, and its reader."""
+_HDF5_AFTER_HEADER = 512
+"""MATLAB's ``save -v7.3`` writes HDF5 behind a header of this many bytes."""
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": ("an Excel workbook", "Save it as CSV."),
     b"\x93NUMPY": ("one NumPy array with no name", "Save it with numpy.savez, or as CSV."),
@@ -35,7 +36,9 @@ _OTHER_FORMATS = {
 def _open_file(path: Path) -> Source:
     if is_bag(path):
         return BagLog(path)
-    head = read_bytes(path, MAX_LOG_BYTES, first=32)
+    head = read_bytes(path, MAX_LOG_BYTES, first=_HDF5_AFTER_HEADER + 4)
+    if head[_HDF5_AFTER_HEADER:] == b"\x89HDF":
+        head = head[_HDF5_AFTER_HEADER:]
     for signature, (description, reader) in _ARRAY_FORMATS.items():
         if head.startswith(signature):
             return array_files.open_arrays(path, description, reader)
