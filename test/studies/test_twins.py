@@ -1,8 +1,11 @@
+from dataclasses import asdict, replace
+
 import numpy as np
 import pytest
 
 from cck_ros.simulation.closed_loop import Run
-from cck_ros.studies.twins import HELD_OUT, THREE_LINK, THREE_LINK_ELASTIC, TWINS
+from cck_ros.studies.hard_twins import HARD_TWINS, random_twin
+from cck_ros.studies.twins import DRIVER, HELD_OUT, THREE_LINK, THREE_LINK_ELASTIC, TWINS
 from support import ROOT, outside
 
 pytest.importorskip("mujoco")
@@ -39,3 +42,41 @@ def test_each_twin_stands_at_its_start_and_hides_its_values(name):
     rig = twin.rig()
     np.testing.assert_allclose(rig.measure().reshape(4, -1)[2], twin.start, atol=3e-5)
     assert (twin.arm.actuators.friction < rig.arm.actuators.friction).all()
+
+
+@pytest.mark.parametrize("name", [*HARD_TWINS, *range(12)])
+def test_each_hard_or_random_twin_rests_under_the_torque_that_holds_it(name):
+    twin = (HARD_TWINS[name] if name in HARD_TWINS else random_twin(name)).at(outside("urdf"))
+    rig = twin.rig()
+    start = rig.tip
+    rig.command(0.0, rig.torque * (not twin.gravity_compensated))
+    rig.advance_to(0.02)
+    assert np.linalg.norm(rig.tip - start) < 1e-3
+    np.testing.assert_allclose(start, twin.arm.linkage.tip(np.array(twin.start)), atol=4e-3)
+    assert twin.arm.settings.rigid == (name != "gears_both")
+
+
+def test_random_twins_repeat_by_their_seed_and_mix_every_effect():
+    assert random_twin(3) == random_twin(3) != random_twin(4)
+    flaws = [asdict(random_twin(seed).imperfections) for seed in range(40)]
+    for twin in HARD_TWINS.values():
+        for name, value in asdict(twin.imperfections).items():
+            if value != getattr(DRIVER, name):
+                assert len({each[name] for each in flaws}) > 1, name
+
+
+def test_a_run_on_a_table_has_the_error_of_the_true_tip():
+    twin = THREE_LINK.at(ROOT / "config").flawed(table_frequency=12)
+    run = twin.run(twin.baseline(10), twin.tour(moves=1))
+    by_encoders = np.linalg.norm(twin.arm.linkage.tip(run.angles) - run.reference_tip, axis=1)
+    assert run.errors[0] > 3e-4 > by_encoders[0]
+
+
+def test_friction_falls_only_after_the_recording():
+    twin = replace(THREE_LINK.at(ROOT / "config"), friction_fall=0.25)
+    speeds = []
+    for rig in (twin.rig(recording=True), twin.rig()):
+        rig.command(0.0, rig.torque + np.array([1.8, 0, 0]))
+        rig.advance_to(0.1)
+        speeds.append(rig.state[9])
+    assert abs(speeds[0]) < 1e-4 and speeds[1] > 0.01

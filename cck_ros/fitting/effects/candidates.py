@@ -21,8 +21,6 @@ MOST_LOAD_FRICTION = 0.5
 GRAVITY_ERRORS = ((0.03, 0.3), (-0.3, -0.03))
 """How far off a driver's gravity may be. Less cannot be told from a slight error in the inertias,
 and more is a wrong setting, which the user should fix."""
-LEARNT_SPREAD = 0.05
-"""An entry of a learnt table is believed to be within this share of the joint's RMS torque."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +34,8 @@ class Candidate:
     """Those that it is given, such as an exponent or a frequency."""
     bounds: tuple[float, float] = (-np.inf, np.inf)
     """Where the first free parameter must lie for the effect to be physical."""
-    spread: float | None = None
-    """How large a free parameter may be, as a share of the RMS torque. None: as large as that."""
+    is_learnt: bool = False
+    """Whether the parameters are a table of torques, which are to stay as small as they can."""
 
     def write(self, effects: JointEffects, values: Array) -> None:
         """Put the effect into a record, with these values of its free parameters."""
@@ -97,7 +95,7 @@ def learnt_candidates(count: int) -> list[Candidate]:
         Candidate(
             (joint,),
             [("learnt", (joint, *place)) for place in np.ndindex(TABLE_SHAPE)],
-            spread=LEARNT_SPREAD,
+            is_learnt=True,
         )
         for joint in range(count)
     ]

@@ -22,6 +22,8 @@ BLOCKS = 10
 """The log is cut into so many stretches, which are dealt out to the folds in turn."""
 NEGLIGIBLE = 0.004
 """An error below this share of a joint's RMS torque is not worth explaining."""
+LEARNT_SPREAD = 1.0
+"""The prior spread of a learnt table's entries, over the RMS error without the table."""
 NEGATIVE = 0.05
 """A rotor's inertia or friction may come out negative by this share of the RMS torque."""
 
@@ -60,9 +62,8 @@ class EffectsRegression:
         for candidate, values in columns.items():
             self._places[candidate] = size + np.arange(len(candidate.free))
             size += len(candidate.free)
-            scale = torque[list(candidate.joints)]
-            unit_torque = rms(values) if candidate.spread is None else 1 / candidate.spread
-            relative = np.broadcast_to(unit_torque, values.shape[1:]) / scale[:, None]
+            # No term is likely to be larger than the whole torque.
+            relative = rms(values) / torque[list(candidate.joints), None]
             precisions.append(np.diag(relative.max(axis=0) ** 2 + 1e-12))
         self._precision = block_diag(*precisions)
         centre = np.concatenate([prior.centre.ravel() for prior in priors])
@@ -97,6 +98,14 @@ class EffectsRegression:
         self._weighted[:] = 0.0
         for weight, sums, indices in zip(weights, self._sums, self._indices, strict=True):
             self._weighted[:, indices[:, None], indices] += weight * sums
+
+    def restrain(self, table: Candidate, variances: Array) -> None:
+        """Believe a learnt table's entries to be about as small as the error that it is to explain.
+
+        So an entry that few rows touch stays near zero.
+        """
+        places = self._places[table]
+        self._precision[places, places] = 1 / (LEARNT_SPREAD**2 * variances[table.joints[0]])
 
     def variances(self, solution: Solution) -> Array:
         """Return each joint's mean square error over all the folds; shape (N,)."""

@@ -50,6 +50,8 @@ class Selection:
 
     def consider(self, candidates: Sequence[Candidate]) -> None:
         """Add the candidates that help, best first, and drop those that no longer do."""
+        for table in (each for each in candidates if each.is_learnt):
+            self._regression.restrain(table, self._regression.variances(self.solution))
         for _ in range(MOST_ROUNDS):
             before = set(self.solution.values)
             self._add_best([each for each in candidates if each not in before])

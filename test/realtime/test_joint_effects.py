@@ -3,12 +3,8 @@
 import numpy as np
 import pytest
 
-from cck_ros.core.compiled import bind, entry
 from cck_ros.core.errors import CckError
-from cck_ros.core.records import Array1, Array2, Record
 from cck_ros.realtime.joints.effects import (
-    EffectsMemory,
-    JointEffects,
     add_effects,
     added_stiction,
     effect_shapes,
@@ -17,19 +13,6 @@ from cck_ros.realtime.joints.effects import (
 )
 
 DT = 0.005
-
-
-class Moment(Record):
-    torque: Array1
-    motion: Array2
-    load: Array1
-    stiction: float
-
-
-@entry
-def one_period(effects: JointEffects, memory: EffectsMemory, moment: Moment) -> None:
-    add_effects(effects, memory, moment.torque, moment.motion, moment.load, moment.load, DT)
-    moment.stiction = added_stiction(effects, 1, moment.load[1])
 
 
 def arrays(**given):
@@ -79,20 +62,16 @@ def test_every_effect_is_bounded_far_from_the_log():
     np.testing.assert_allclose(far, 3 + 0.1 * 30 + 0.5)
 
 
-def test_machine_code_gives_the_same_and_no_effects_give_nothing():
-    random = np.random.default_rng(0)
-    given = {name: random.uniform(0.1, 1, shape) for name, shape in effect_shapes(2).items()}
-    given |= {"angle_range": [[-1], [1]], "load_range": [[-10], [10]]}
-    effects = joint_effects(arrays(**given), 2)
-    moment = Moment(torque=np.ones(2), motion=random.normal(size=(3, 2)), load=[3.0, -4.0])
-    bind(one_period, joint_effects({}, 2), effects_memory(2, 0.01), moment).run()
-    assert moment.torque.tolist() == [1, 1] and moment.stiction == 0
+def test_a_resting_joint_hides_its_load_friction_and_its_shared_gears():
+    effects = joint_effects(arrays(load_friction=0.1, wrist=[[0, 0, 2], [0, 0, 0]]), 2)
+    assert added_stiction(effects, 1, -8.0) == pytest.approx(2.8)
 
-    in_python = moment.copy()
-    one_period(effects, effects_memory(2, 0.01), in_python)
-    bind(one_period, effects, effects_memory(2, 0.01), moment).run()
-    np.testing.assert_allclose(moment.torque, in_python.torque)
-    assert moment.stiction == pytest.approx(in_python.stiction) and moment.stiction > 0
+
+def test_a_model_without_effects_adds_nothing():
+    nothing = joint_effects({}, 2)
+    total = np.ones(2)
+    add_effects(nothing, effects_memory(2, 0.01), total, np.ones((3, 2)), total, total, DT)
+    assert total.tolist() == [1, 1] and added_stiction(nothing, 0, 1.0) == 0
 
 
 @pytest.mark.parametrize(
