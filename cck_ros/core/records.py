@@ -103,6 +103,12 @@ class Record:
             if self.fields[name].is_number:
                 setattr(self, name, value)
 
+    @classmethod
+    def zeros(cls: type[AnyRecord], length: int, **values: Any) -> AnyRecord:
+        """Return a record in which every vector that is not given is ``length`` zeros."""
+        vectors = [name for name, field in cls.fields.items() if field.dimensions == 1]
+        return cls(**dict.fromkeys(vectors, np.zeros(length)) | values)
+
     def _attach(self, words: Array) -> None:
         """Make every field a view of a block."""
         self.words = words
@@ -131,21 +137,13 @@ class Record:
         return type(self)(**{name: getattr(self, name) for name in self.fields} | changes)
 
     def assign(self, source: "Record") -> None:
-        """Take the content of a record of the same class and shapes."""
-        if type(source) is not type(self) or source.shapes() != self.shapes():
-            raise ValueError(f"{type(self).__name__} cannot take a record of other shapes")
+        """Take the content of a record of the same class and size."""
+        if type(source) is not type(self) or len(source.words) != len(self.words):
+            raise ValueError(f"{type(self).__name__} cannot take a record of another size")
         self.words[:] = source.words
 
-    def shapes(self) -> list[tuple[int, ...]]:
-        """Return the shape of every array, those of inner records included."""
-        found = []
-        for name, field in self.fields.items():
-            if not field.is_number:
-                value = getattr(self, name)
-                found += [value.shape] if field.dimensions else value.shapes()
-        return found
-
     def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has a block of its own, of which its fields are views."""
         return _from_words, (type(self), self.words.copy())
 
 

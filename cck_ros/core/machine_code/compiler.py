@@ -7,6 +7,7 @@ This runs as a process of its own, with the arguments ``MODULE TARGET``, and wri
 standard output. So a controller never carries numba's memory, and survives a numba that is broken.
 """
 
+import gc
 import importlib
 import os
 import sys
@@ -14,7 +15,7 @@ from typing import Any
 
 from cck_ros.core.compiled import FAILED, HOST, IMPLEMENTATIONS, entries_of, records_of, symbol_of
 
-OPTIONS = {
+OPTIONS: Any = {
     "error_model": "numpy",  # A division by zero gives infinity, which the guards catch.
     "_nrt": False,  # Without its run-time, numba refuses any code that allocates.
     "no_cpython_wrapper": True,
@@ -36,8 +37,36 @@ def _register_functions() -> None:
         register(function, body)
 
 
-def _compile_entry(function: Any) -> list[str]:
-    """Return the LLVM code of an entry with all that it calls, and that of its C function."""
+def _collect_code() -> list[str]:
+    """Return a list to which numba adds each function's LLVM code, in place of compiling it.
+
+    Left to itself, it would optimise a function and make its machine code anew inside every one of
+    its callers, which takes several times as long as doing that once for the whole.
+    """
+    from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
+
+    collected: list[str] = []
+
+    class Collector(JITCodeLibrary):
+        def add_ir_module(self, module: Any) -> None:
+            collected.append(str(module))
+
+        def add_linking_library(self, library: Any) -> None:
+            pass
+
+        def finalize(self) -> None:
+            self._finalized = True
+
+        def get_pointer_to_function(self, name: str) -> int:
+            return 0
+
+    JITCPUCodegen._library_class = Collector
+    JITCPUCodegen.set_env = lambda *_: None  # type: ignore[method-assign]
+    return collected
+
+
+def _compile_entry(function: Any) -> str:
+    """Have numba compile an entry, and return the LLVM code of its C function."""
     import numba
     from llvmlite import ir
 
@@ -61,7 +90,7 @@ def _compile_entry(function: Any) -> list[str]:
     else:
         value = context.cast(builder, value, returns, numba.types.int64)
     builder.ret(builder.select(status.is_error, WORD(FAILED), value))
-    return [result.library.get_llvm_str(), str(module)]
+    return str(module)
 
 
 def _optimise(module: Any, machine: Any) -> None:
@@ -101,10 +130,10 @@ def compile_module(name: str, target: str) -> bytes:
     from llvmlite import binding
 
     entries = entries_of(importlib.import_module(name))
+    collected = _collect_code()
     _register_functions()
-    module, *others = (
-        binding.parse_assembly(code) for entry in entries for code in _compile_entry(entry)
-    )
+    wrappers = [_compile_entry(entry) for entry in entries]
+    module, *others = map(binding.parse_assembly, wrappers + collected)
     for other in others:
         module.link_in(other)
     exported = {symbol_of(entry) for entry in entries}
@@ -117,11 +146,11 @@ def compile_module(name: str, target: str) -> bytes:
 
 
 if __name__ == "__main__":
-    # numba would optimise each function again in every caller. Here that is done once, at the end.
-    os.environ["NUMBA_OPT"] = "0"
     # numba fails to import beside an old coverage, of which it needs nothing here.
     sys.modules["coverage"] = None  # type: ignore[assignment]
+    gc.disable()  # The collector would take a fifth of the time, and free little.
     output = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # Nothing that prints may enter the object.
     with output:
         output.write(compile_module(*sys.argv[1:]))
+    os._exit(0)  # Tidying up numba's many objects would take seconds.

@@ -1,11 +1,16 @@
-"""Teaches numba the two things that compiled code uses beyond plain Python: records and scratch."""
+"""Teaches numba what compiled code uses beyond plain Python: records, scratch and vector tiles."""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+)
 from numba.extending import (
     lower_builtin,
     lower_getattr_generic,
@@ -16,7 +21,7 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-from cck_ros.core.compiled import scratch
+from cck_ros.core.compiled import LANES, add_lanes, scratch
 from cck_ros.core.records import Field, Record
 
 WORD = ir.IntType(64)
@@ -49,7 +54,7 @@ def _type_of(field: Field) -> Any:
 class _Fields(AttributeTemplate):
     key = RecordType
 
-    def generic_resolve(self, record_type: RecordType, name: str) -> Any:
+    def generic_resolve(self, record_type: RecordType, name: str) -> Any:  # type: ignore[override]
         field = record_type.record.fields.get(name)
         return field and _type_of(field)
 
@@ -118,3 +123,49 @@ def _make_scratch(context: Any, builder: Any, signature: Any, arguments: Any) ->
     data = builder.alloca(ir.DoubleType(), size=size)
     cgutils.memset(builder, data, builder.mul(size, WORD(WORD_BYTES)), 0)
     return _array(context, builder, data, shape)
+
+
+@infer_global(add_lanes)
+class _AddLanes(AbstractTemplate):
+    prefer_literal = True
+
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        *matrices, _, rows = arguments
+        if all(each.layout == "C" for each in matrices) and isinstance(rows, types.IntegerLiteral):
+            return types.none(*matrices, types.intp, rows)
+        return None
+
+
+@lower_builtin(add_lanes, types.Array, types.Array, types.Array, types.intp, types.IntegerLiteral)
+def _add_lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector = ir.VectorType(ir.DoubleType(), LANES)
+    target, left, right = (
+        context.make_array(kind)(context, builder, value)
+        for kind, value in zip(signature.args[:3], arguments, strict=False)
+    )
+    column = arguments[3]
+    rows = [WORD(row) for row in range(signature.args[4].literal_value)]
+
+    def place(matrix: Any, row: Any, column: Any) -> Any:
+        width = builder.extract_value(matrix.shape, 1)
+        return builder.gep(matrix.data, [builder.add(builder.mul(row, width), column)])
+
+    def lanes(matrix: Any, row: Any) -> Any:
+        return builder.bitcast(place(matrix, row, column), vector.as_pointer())
+
+    def spread(number: Any) -> Any:
+        first = builder.insert_element(vector(None), number, WORD(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    sums = [
+        cgutils.alloca_once_value(builder, builder.load(lanes(target, row), align=WORD_BYTES))
+        for row in rows
+    ]
+    with cgutils.for_range(builder, builder.extract_value(right.shape, 0)) as loop:
+        factors = builder.load(lanes(right, loop.index), align=WORD_BYTES)
+        for row, total in zip(rows, sums, strict=True):
+            term = builder.fmul(spread(builder.load(place(left, row, loop.index))), factors)
+            builder.store(builder.fadd(builder.load(total), term), total)
+    for row, total in zip(rows, sums, strict=True):
+        builder.store(builder.load(total), lanes(target, row), align=WORD_BYTES)
+    return context.get_dummy_value()
