@@ -1,0 +1,1 @@
+"""Checks on the states, one file for each kind of fault. Each only reports a `Finding`."""

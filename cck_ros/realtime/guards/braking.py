@@ -1,0 +1,52 @@
+"""Whether a law that should stop the arm fails to, as it would with a wrong torque sign."""
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable
+from cck_ros.core.records import Record
+from cck_ros.realtime.guards.findings import NOTHING, RUNAWAY, Finding, found
+from cck_ros.realtime.guards.sign import Signs, seems_reversed
+from cck_ros.realtime.joints.actuators import Joints
+
+BRAKING_TIME = 2.0
+"""The time in s that a hold is given to stop the arm."""
+SPEED_SHARE = 0.5
+"""After that, no motor may pass this share of its velocity limit."""
+
+
+class Braking(Record):
+    """How the arm moved when the hold or the yield took over."""
+
+    time: float
+    """s."""
+    speed: float
+    """Of the fastest motor or link, rad/s at the link."""
+
+
+@compilable
+def begin_braking(joints: Joints, braking: Braking, state: Array, time: float) -> None:
+    """Take the state in which the law takes over."""
+    count = joints.count
+    braking.time = time
+    braking.speed = 0.0
+    for joint in range(count):
+        motor_speed = abs(state[count + joint] / joints.ratio[joint])
+        braking.speed = max(braking.speed, motor_speed, abs(state[3 * count + joint]))
+
+
+@compilable
+def check_braking(
+    joints: Joints, braking: Braking, signs: Signs, knows_torques: bool, state: Array, time: float
+) -> Finding:
+    """Report a motor that is faster than what is left of its first speed can explain.
+
+    A hard push makes an arm that fast too, and then feedback must go on. So where the external
+    torque is known, it must also look like a wrong sign.
+    """
+    count = joints.count
+    grace = 1.5 * braking.speed * max(0.0, 1 - (time - braking.time) / BRAKING_TIME)
+    for joint in range(count):
+        speed = abs(state[count + joint] / joints.ratio[joint])
+        is_fast = speed > SPEED_SHARE * joints.velocity_limit[joint] + grace
+        if is_fast and (seems_reversed(signs, joint) or not knows_torques):
+            return found(RUNAWAY, joint, speed)
+    return NOTHING

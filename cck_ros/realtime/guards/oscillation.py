@@ -1,0 +1,86 @@
+"""Whether the loop has lost its stability, and shakes the arm.
+
+The torque that the reference does not call for is followed from each turning point to the next.
+An oscillation is a run of large, quick swings that do not die away.
+"""
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable
+from cck_ros.core.records import Array1, Record
+from cck_ros.realtime.guards.findings import NOTHING, OSCILLATION, Finding, found
+
+LONGEST_SWING = 0.17
+"""A swing that takes longer than this, in s, is no part of an oscillation: that is under 3 Hz."""
+SUSTAINED = 0.8
+"""A swing continues a run if it is at least this share of the one before."""
+SWINGS = 6
+"""So many swings in a run, three cycles, are an oscillation."""
+SWINGS_BEFORE_A_FAULT = 3
+"""So many are enough to explain a contact or another fault that comes with them."""
+
+
+class Swings(Record):
+    """The turning points of each motor's torque, in N·m. Arrays have shape (N,)."""
+
+    direction: Array1
+    """1 while the torque rises, −1 while it falls, and 0 before its first swing."""
+    extreme: Array1
+    """The furthest that the torque has gone in that direction."""
+    origin: Array1
+    """The turning point from which it set out."""
+    size: Array1
+    """The distance between the two turning points before that."""
+    turned: Array1
+    """When the torque last turned, s."""
+    run: Array1
+    """How many swings the present run has."""
+    began: Array1
+    """When it began, s."""
+
+
+@compilable
+def restart_swings(swings: Swings, torque: Array) -> None:
+    """Forget the past, and start from these torques."""
+    for joint in range(len(torque)):
+        swings.direction[joint] = 0.0
+        swings.extreme[joint] = torque[joint]
+        swings.origin[joint] = torque[joint]
+        swings.run[joint] = 0.0
+
+
+@compilable
+def _turn(swings: Swings, joint: int, torque: float, time: float) -> None:
+    """Take the last extreme as a turning point, now that the torque has left it far enough."""
+    size = abs(swings.extreme[joint] - swings.origin[joint])
+    is_quick = time - swings.turned[joint] < LONGEST_SWING
+    if swings.run[joint] > 0 and is_quick and size > SUSTAINED * swings.size[joint]:
+        swings.run[joint] += 1
+    else:
+        swings.run[joint] = 1.0
+        swings.began[joint] = time
+    swings.direction[joint] = 1.0 if torque > swings.extreme[joint] else -1.0
+    swings.origin[joint] = swings.extreme[joint]
+    swings.extreme[joint] = torque
+    swings.size[joint] = size
+    swings.turned[joint] = time
+
+
+@compilable
+def follow_swings(swings: Swings, torque: Array, least_swing: Array, time: float) -> None:
+    """Take the torques of one period. A change of less than ``least_swing`` is no swing."""
+    for joint in range(len(torque)):
+        change = torque[joint] - swings.extreme[joint]
+        if change * swings.direction[joint] > 0:
+            swings.extreme[joint] = torque[joint]
+        elif abs(change) > least_swing[joint]:
+            _turn(swings, joint, torque[joint], time)
+
+
+@compilable
+def check_oscillation(swings: Swings, time: float, needed: int) -> Finding:
+    """Report a joint in a run of more than ``needed`` turning points, with its frequency in Hz."""
+    for joint in range(len(swings.run)):
+        if swings.run[joint] > needed and time - swings.turned[joint] < LONGEST_SWING:
+            cycles = (swings.run[joint] - 1) / 2
+            return found(OSCILLATION, joint, cycles / (swings.turned[joint] - swings.began[joint]))
+    return NOTHING
