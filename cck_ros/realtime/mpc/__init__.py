@@ -1,0 +1,1 @@
+"""The default law: MPC on a re-lifted Koopman model. Start reading at `law.py`."""

@@ -1,0 +1,88 @@
+"""Rest without hunting.
+
+Stiction holds a joint a hair away from its target. The disturbance observer then winds the torque
+up until the joint breaks away and sticks on the other side, over and over, which heats the motor.
+So a joint that has come to rest near enough keeps the torque that it has, until something moves.
+"""
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable
+from cck_ros.core.linear_algebra import fill
+from cck_ros.core.records import Array1, Record
+from cck_ros.realtime.joints.actuators import Joints
+
+STICKING_TIME = 0.1
+"""A joint is stuck once its motor has stood still for this many seconds."""
+STANDSTILL = 3e-5
+"""It stands still while it keeps within this many rad at the link, and one and a half steps."""
+PATIENCE = 2.0
+"""What counts as near enough grows from zero to the whole tolerance over this many seconds."""
+
+
+class Rest(Record):
+    """Arrays have shape (N,), and are at the motor."""
+
+    duration: float
+    """For how long the reference has been at rest, s."""
+    angle: Array1
+    """Where each joint stands, rad."""
+    standing: Array1
+    """For how long it has stood there, s."""
+    is_kept: Array1
+    """1 if its torque is being kept, or else 0."""
+    torque: Array1
+    """That torque, N·m."""
+
+
+@compilable
+def end_rest(rest: Rest) -> None:
+    """Give every joint back to the law."""
+    rest.duration = 0.0
+    fill(rest.standing, 0.0)
+    fill(rest.is_kept, 0.0)
+
+
+@compilable
+def _is_at_rest(samples: Array, count: int) -> bool:
+    """Return whether the reference stays where it is, from now to the end of the horizon."""
+    for joint in range(count):
+        if abs(samples[-1, joint] - samples[0, joint]) + abs(samples[0, count + joint]) > 1e-9:
+            return False
+    return True
+
+
+@compilable
+def keep_resting_torques(
+    joints: Joints,
+    rest: Rest,
+    torque: Array,
+    state: Array,
+    samples: Array,
+    steps: Array,
+    tolerance: float,
+) -> None:
+    """Replace the ``torque`` of each joint that is stuck within ``tolerance`` rad of its target.
+
+    ``samples`` is the reference, of shape (H + 2, 3N), and ``steps`` are the encoders' in rad.
+    """
+    count = joints.count
+    if not _is_at_rest(samples, count):
+        end_rest(rest)
+        return
+    rest.duration += joints.dt
+    near_enough = tolerance * min(rest.duration / PATIENCE, 1.0)
+    for joint in range(count):
+        moved = abs((state[joint] - rest.angle[joint]) / joints.ratio[joint])
+        rest.standing[joint] += joints.dt
+        if moved > STANDSTILL + 1.5 * steps[joint]:
+            rest.angle[joint] = state[joint]
+            rest.standing[joint] = 0.0
+        error = abs(state[2 * count + joint] - samples[0, joint])
+        is_stuck = rest.standing[joint] > STICKING_TIME and joints.friction[joint] > 0
+        if not (is_stuck and error < near_enough + steps[joint]):
+            rest.is_kept[joint] = 0.0
+        elif rest.is_kept[joint]:
+            torque[joint] = rest.torque[joint]
+        else:
+            rest.is_kept[joint] = 1.0
+            rest.torque[joint] = torque[joint]
