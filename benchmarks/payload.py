@@ -10,15 +10,13 @@ import numpy as np
 
 from benchmarks.commissioned import commissioned, twin_of
 from benchmarks.common import table
-from cck_ros import load_model
+from cck_ros import Controller, load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.progress import run_jobs
-from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import Laps
 from cck_ros.reference.trajectory import Trajectory
-from cck_ros.simulation.closed_loop import SIMULATED, run_closed_loop
+from cck_ros.simulation.closed_loop import run_closed_loop
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 REST = 600.0
@@ -27,19 +25,19 @@ TWINS = ("ur5", "panda")
 
 def carry(model, arm, rig, reference, duration, adapt, loads=()):
     """A run in which the payload changes at each ``(time, kg)``, and the masses learnt."""
-    supervised = supervised_mpc(
-        model, arm, MpcSettings.for_model(model, {"adapt": adapt}), SIMULATED
-    )
+    controller = Controller(model, arm, adapt=adapt)
+    if isinstance(reference, Laps):
+        reference = reference.until(duration + 1)
     advance, pending, masses = rig.advance_to, list(loads), []
 
     def advance_and_load(time):
         if pending and time >= pending[0][0]:
             rig.set_payload(pending.pop(0)[1])
-        masses.append(supervised.law.payload.mass if adapt else 0.0)
+        masses.append(controller.learnt_payload)
         advance(time)
 
     rig.advance_to = advance_and_load
-    run = run_closed_loop(supervised, arm, reference, duration, rig=rig)
+    run = run_closed_loop(controller, reference, rig, duration)
     if run.fault:
         raise RuntimeError(run.fault)
     return run, np.array(masses)

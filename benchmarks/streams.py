@@ -12,10 +12,8 @@ from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.control.controller import Controller
-from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.arrays import quarters
-from cck_ros.laws.settings import MpcSettings
-from cck_ros.simulation.closed_loop import SIMULATED
+from cck_ros.simulation.closed_loop import step_on_state
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 FLAWS = Imperfections(payload=2, command_delay=0.002)
@@ -41,17 +39,16 @@ def stream(arm, rate, jitter, given):
 
 def run(arm, model, messages):
     """Times, angles and torques of a run, and its fault."""
-    supervised = supervised_mpc(model, arm, MpcSettings.for_model(model, {}), SIMULATED)
-    loop = Controller.from_law(supervised, arm, SIMULATED)
+    loop = Controller(model, arm)
     rig = SimulatedArm(arm.settings, FLAWS)
     times = np.arange(-0.5, END + 1.5, model.dt)
     angles, torques = [], []
     for time in times:
         while messages and messages[0][0] <= time:
             arrival, after, points = messages.pop(0)
-            loop.follow_points(arrival, arrival + after, points)
+            loop.follower.follow_points(arrival, arrival + after, points)
         rig.advance_to(time - times[0])
-        torques.append(loop.answer(time, rig.measure(), time))
+        torques.append(step_on_state(loop, time, rig.measure()))
         loop.prepare()
         rig.command(time - times[0], torques[-1])
         angles.append(quarters(rig.state)[2])

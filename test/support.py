@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,13 @@ import pytest
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.physics import physics_model
+from cck_ros.control.config import Config
 from cck_ros.control.controller import Controller
-from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import supervised_mpc
 from cck_ros.core.arrays import link_angles
 from cck_ros.laws.law import ControlError, Law
-from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.columns import QUANTITIES
-from cck_ros.reference.excitation import RecorderSettings
+from cck_ros.realtime.data import SEND
+from cck_ros.simulation.closed_loop import step_on_state
 from cck_ros.simulation.rehearsal import rehearse_recording
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
@@ -36,35 +35,34 @@ def outside(name):
 class Bench:
     """A control loop and a rig, stepped by hand."""
 
-    def __init__(self, model, arm=None, flaws=None, mpc=None, supervised=None, **safety):
-        self.arm, safety = arm or Arm(), SafetySettings(**{"autostart": True, **safety})
-        supervised = supervised or supervised_mpc(model, self.arm, mpc or MpcSettings(), safety)
-        self.loop = Controller.from_law(supervised, self.arm, safety)
+    def __init__(self, model, arm=None, flaws=None, **settings):
+        self.arm = arm or Arm()
+        self.loop = Controller(model, self.arm, **settings)
         self.rig = SimulatedArm(self.arm.settings, flaws or Imperfections())
         self.time, self.states, self.sensed, self.torques = 0.0, [], [], []
 
     def run(self, seconds, sense=lambda state: state, act=lambda torque: torque):
-        for _ in range(round(seconds / self.loop.supervised.dt)):
+        for _ in range(round(seconds / self.loop.dt)):
             self.rig.advance_to(self.time)
             self.sensed.append(sense(self.rig.measure()))
-            torque = self.loop.answer(self.time, self.sensed[-1], self.time)
+            torque = step_on_state(self.loop, self.time, self.sensed[-1])
             self.loop.prepare()
             self.states.append(self.rig.state)
-            if torque is not None:
+            if self.loop.status & SEND:
                 self.torques.append(torque)
                 self.rig.command(self.time, act(torque))
-            self.time += self.loop.supervised.dt
+            self.time += self.loop.dt
         return self
 
     def go_to(self, angle, seconds):
         points = np.zeros((1, 3, self.arm.count))
         points[0, 0] = angle
-        self.loop.follow_points(self.time, np.array([self.time + seconds]), points)
+        self.loop.follower.follow_points(self.time, np.array([self.time + seconds]), points)
         return self
 
     @property
     def mode(self):
-        return self.loop.supervisor.mode.value
+        return self.loop.mode
 
     @property
     def angle(self):
@@ -76,8 +74,8 @@ def own_log(arm, seconds, flaws=None):
     rig = SimulatedArm(arm.settings, flaws or Imperfections())
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "log.csv"
-        settings = RecorderSettings(output=str(path), duration=seconds, floor=-1e3)
-        run = rehearse_recording(arm, rig, settings, measured=np.ones(4 * arm.count, bool))
+        config = Config(**asdict(arm.settings), output=str(path), duration=seconds, floor=-1e3)
+        run = rehearse_recording(config, rig)
         header = path.read_text(encoding="utf-8").partition("\n")[0].split(",")
         rows = np.loadtxt(path, delimiter=",", skiprows=1)[: round(seconds / 0.005)]
     assert not run.fault
@@ -110,6 +108,7 @@ class ScriptedLaw(Law):
 
     def __init__(self, torque=(0.123, -0.321)):
         self.torque = np.array(torque)
+        self.dt = 0.005
         self.fails = ""
         self.angle = np.zeros(len(torque))
         self.target = np.zeros(len(torque))

@@ -15,10 +15,7 @@ import released
 from cck_ros.cli.__main__ import main
 from cck_ros.control.config import GROUPS, Config
 from cck_ros.control.controller import Controller
-from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import supervised_mpc
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.laws.settings import MpcSettings
 from support import ROOT, as_text, write
 
 INTERFACE = released.interface()
@@ -32,19 +29,13 @@ def missing_keys(command, figures):
 def test_a_lap_has_the_released_torques(name):
     file, parameters = released.LAPS[name]
     model = cck_ros.load_model(file if file == "paper" else released.FOLDER / file)
-    config = Config(**parameters)
-    safety = SafetySettings(autostart=True)
-    law = supervised_mpc(model, config.arm(), config.get(MpcSettings), safety)
-    controller = Controller.from_law(law, config.arm(), safety)
-    controller.follow_points(0.0, *released.lap_points())
+    controller = Controller(model, **parameters)
+    times, points = released.lap_points()
+    controller.follow(times, *points.swapaxes(0, 1))
 
     def answer(time, state):
-        sensed = state.copy()
-        if not parameters.get("use_velocities", True):
-            sensed[1::2] = np.nan
-        torque = controller.answer(time, sensed.ravel(), time)
-        controller.prepare()
-        return torque
+        motor_angle, motor_velocity, angle, velocity = state
+        return controller.step(time, angle, velocity, motor_angle, motor_velocity)
 
     torques = released.lap_torques(answer, parameters.get("rigid", False))
     # An active bound was recorded with DAQP, which is exact. OSQP stops at a tolerance.

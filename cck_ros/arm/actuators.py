@@ -13,9 +13,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from cck_ros.core.arrays import Array, quarters
-
-SLIP_SPEED = 0.01
-"""Link speed in rad/s over which Coulomb friction changes sign, as a tanh."""
+from cck_ros.realtime.joints.friction import SLIP_SPEED, coulomb
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class Actuators(ABC):
 
     def friction_torque(self, motor_velocity: Array) -> Array:
         """The torque that Coulomb friction takes from the motor, N·m."""
-        return self.friction * np.tanh(motor_velocity / (SLIP_SPEED * np.abs(self.gear_ratio)))
+        return coulomb(self.friction, motor_velocity, SLIP_SPEED * np.abs(self.gear_ratio))
 
     @property
     @abstractmethod

@@ -70,6 +70,9 @@ class Arm:
     @cached_property
     def home(self) -> Array:
         """The pose that a simulation starts in, rad."""
+        if self.settings.home == ArmSettings().home:  # Nobody stated it, so it gives way.
+            usual = self.settings.home if self.count == 2 else 0.0
+            return np.clip(usual, self.lower_limit, self.upper_limit)
         home = self._each("home")
         if (home < self.lower_limit).any() or (home > self.upper_limit).any():
             raise CckError(f"home: {home.tolist()} must lie between lower_limit and upper_limit.")

@@ -1,18 +1,17 @@
 """The links as plain arrays, and their inverse dynamics.
 
-A model file carries these arrays, so a controller needs neither the URDF nor Pinocchio, and the
-recursion compiles into the control step. Vectors are tuples, which cost nothing once compiled.
+A model file carries these arrays, so a controller needs neither the URDF nor Pinocchio. The
+recursion itself is the control period's, in `cck_ros.realtime.dynamics`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable
+from cck_ros.realtime import dynamics
+from cck_ros.realtime.dynamics import Chain
 
-Vector = tuple[Any, Any, Any]
-"""x, y and z: three numbers, or three arrays for many vectors at once."""
 PARAMETERS = 10
 """The number of inertial parameters of a body."""
 
@@ -39,15 +38,24 @@ class Bodies(NamedTuple):
     """The tracked point in the last frame, m; shape (3,)."""
 
 
-@compilable
+def chain_of(bodies: Bodies | None) -> Chain:
+    """Return the links as compiled code reads them; a chain of no bodies if they are unknown."""
+    return Chain(**bodies._asdict()) if bodies else Chain(gravity=np.zeros(3), tip=np.zeros(3))
+
+
 def point_mass(mass: float, point: Array) -> Array:
-    """The inertial parameters of a mass in kg at a point in m; shape (10,)."""
-    x, y, z = point[0], point[1], point[2]
-    moments = (y * y + z * z, -x * y, x * x + z * z, -x * z, -y * z, x * x + y * y)
+    """Return the inertial parameters of a mass in kg at a point in m; shape (10,)."""
     parameters = np.empty(PARAMETERS)
-    for index, per_kilogram in enumerate((1.0, x, y, z, *moments)):
-        parameters[index] = mass * per_kilogram
+    dynamics.put_point_mass(parameters, mass, point)
     return parameters
+
+
+def levers(bodies: Bodies, count: int) -> Array:
+    """Return the farthest that the tip can be from each joint's axis, in m; shape (N,)."""
+    offsets = np.vstack([bodies.origins[1:], bodies.tip])
+    lengths = np.linalg.norm(offsets, axis=1)
+    beyond = np.cumsum(lengths[::-1])[::-1] - lengths + np.linalg.norm(offsets[:, :2], axis=1)
+    return np.array([beyond[bodies.joints == joint].max() for joint in range(count)])
 
 
 def pseudo_inertia(parameters: Array) -> Array:
@@ -58,132 +66,23 @@ def pseudo_inertia(parameters: Array) -> Array:
     return np.block([[second_moments, first_moments], [first_moments.T, parameters[0]]])
 
 
-@compilable
-def _add(a: Vector, b: Vector) -> Vector:
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
-
-
-@compilable
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@compilable
-def _row(table: Array, row: int) -> Vector:
-    return table[row, 0], table[row, 1], table[row, 2]
-
-
-@compilable
-def _combine(rows: tuple[Vector, Vector, Vector], weights: Vector) -> Vector:
-    """The weighted sum of three vectors, which takes coordinates out of their frame."""
-    x, y, z = rows
-    a, b, c = weights
-    return (
-        a * x[0] + b * y[0] + c * z[0],
-        a * x[1] + b * y[1] + c * z[1],
-        a * x[2] + b * y[2] + c * z[2],
-    )
-
-
-@compilable
-def _project(rows: tuple[Vector, Vector, Vector], vector: Vector) -> Vector:
-    """The products of a vector with three others, which takes coordinates into their frame."""
-    x, y, z = rows
-    a, b, c = vector
-    return (
-        a * x[0] + b * x[1] + c * x[2],
-        a * y[0] + b * y[1] + c * y[2],
-        a * z[0] + b * z[1] + c * z[2],
-    )
-
-
-@compilable
-def _turned(axes: Array, angle: Any) -> tuple[Vector, Vector, Vector]:
-    """A frame's axes in its parent's frame, once it has turned about its z."""
-    frame = _row(axes, 0), _row(axes, 1), _row(axes, 2)
-    cosine = np.cos(angle)
-    sine = np.sin(angle)
-    return _combine(frame, (cosine, sine, 0.0)), _combine(frame, (-sine, cosine, 0.0)), frame[2]
-
-
-@compilable
-def _relative_acceleration(spin: Vector, spin_rate: Vector, point: Vector) -> Vector:
-    """``ω' × p + ω × (ω × p)``: how a point of a body accelerates relative to its origin."""
-    return _add(_cross(spin_rate, point), _cross(spin, _cross(spin, point)))
-
-
-@compilable
-def _wrench(inertia: Array, spin: Vector, spin_rate: Vector, origin: Vector) -> tuple[Any, Any]:
-    """The force in N and the moment in N·m that move a body whose origin accelerates so.
-
-    With ``h = m c``: ``f = m a + ω' × h + ω × (ω × h)`` and ``n = I ω' + ω × I ω + h × a``.
-    """
-    mass = inertia[0]
-    first_moment = inertia[1], inertia[2], inertia[3]
-    tensor = (
-        (inertia[4], inertia[5], inertia[7]),
-        (inertia[5], inertia[6], inertia[8]),
-        (inertia[7], inertia[8], inertia[9]),
-    )
-    force = mass * origin[0], mass * origin[1], mass * origin[2]
-    force = _add(force, _relative_acceleration(spin, spin_rate, first_moment))
-    moment = _add(_project(tensor, spin_rate), _cross(spin, _project(tensor, spin)))
-    return force, _add(moment, _cross(first_moment, origin))
-
-
-@compilable
 def joint_torques(
     bodies: Bodies, angle: Array, velocity: Array, acceleration: Array, gravity_share: float
 ) -> Array:
-    """``H(θ) θ'' + C(θ, θ') θ' + gravity_share · G(θ)`` in N·m, by the Newton-Euler recursion.
+    """Return ``H(θ) θ'' + C(θ, θ') θ' + gravity_share · G(θ)`` in N·m.
 
-    The motion and the result have shape (N,). Uncompiled, it takes (N, ...) for many at once.
+    The motion and the result have shape (N,), or (N, ...) for many at once.
     """
-    still = (0.0, 0.0, 0.0)
-    spin = still
-    spin_rate = still
-    lift = -gravity_share  # A base that accelerates upwards is the same as gravity.
-    origin = lift * bodies.gravity[0], lift * bodies.gravity[1], lift * bodies.gravity[2]
-    passed = []
-    for body in range(len(bodies.joints)):
-        joint = bodies.joints[body]
-        multiplier = bodies.multipliers[body]
-        frame = _turned(bodies.axes[body], multiplier * angle[joint])
-        offset = _row(bodies.origins, body)
-        turning = (0.0, 0.0, multiplier * velocity[joint])
-        origin = _project(frame, _add(origin, _relative_acceleration(spin, spin_rate, offset)))
-        spin = _add(_project(frame, spin), turning)
-        spin_rate = _add(_project(frame, spin_rate), _cross(spin, turning))
-        spin_rate = _add(spin_rate, (0.0, 0.0, multiplier * acceleration[joint]))
-        passed.append((frame, offset, _wrench(bodies.inertias[body], spin, spin_rate, origin)))
-
-    torque = np.zeros(angle.shape)
-    force = still
-    moment = still
-    for body in range(len(bodies.joints) - 1, -1, -1):
-        frame, offset, (own_force, own_moment) = passed[body]
-        moment = _add(moment, own_moment)
-        torque[bodies.joints[body]] += bodies.multipliers[body] * moment[2]
-        force = _combine(frame, _add(force, own_force))
-        moment = _add(_combine(frame, moment), _cross(offset, force))
+    torque = np.empty(angle.shape)
+    chain = cast(Chain, bodies)  # The fields are the same, and Python needs no copy.
+    dynamics.inverse_dynamics(chain, torque, angle, velocity, acceleration, gravity_share)
     return torque
 
 
-@compilable
 def inertia_matrix(bodies: Bodies, angle: Array) -> Array:
-    """H(θ) in kg·m², for angles of shape (N,); shape (N, N).
-
-    Each row is the torque of one unit acceleration. Uncompiled, (N, ...) gives (N, N, ...).
-    """
-    count = len(angle)
-    still = np.zeros(count)
-    inertia = np.zeros((count, *angle.shape))
-    for joint in range(count):
-        unit = np.zeros(count)
-        unit[joint] = 1.0
-        torque = joint_torques(bodies, angle, still, unit, 0.0)
-        for other in range(count):
-            inertia[joint, other] = torque[other]
+    """Return H(θ) in kg·m². Angles of shape (N, ...) give shape (N, N, ...)."""
+    inertia = np.empty((len(angle), *angle.shape))
+    dynamics.inertia_matrix(cast(Chain, bodies), inertia, angle)
     return inertia
 
 

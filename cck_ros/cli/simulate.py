@@ -3,19 +3,17 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.cli.tracking import Output, add_tracking_arguments, given, summarise
 from cck_ros.control.config import Config
 from cck_ros.control.recording import describe
-from cck_ros.control.safety import SafetySettings
 from cck_ros.core.errors import CckError
 from cck_ros.plots.figures import check_picture
 from cck_ros.plots.recording import plot_motion
 from cck_ros.plots.runs import animate_run
 from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
-from cck_ros.simulation.closed_loop import Run, measured_entries, simulate_circle
+from cck_ros.simulation.closed_loop import Run, simulate_circle
 from cck_ros.simulation.mujoco_plant import mujoco_arm
 from cck_ros.simulation.rehearsal import rehearse_recording
 from cck_ros.simulation.simulated_arm import SimulatedArm
@@ -69,12 +67,8 @@ def run(arguments: Namespace) -> Output:
 
 def _record(config: Config, rig: SimulatedArm, said: list[str]) -> Run:
     """Rehearse a recording, and add what the recorder says to ``said``."""
-    arm = config.arm()
-    settings = config.get(RecorderSettings)
-    safety = config.get(SafetySettings)
-    measured = measured_entries(config.get(DriverSettings), arm.count)
     with config.naming_files():
-        return rehearse_recording(arm, rig, settings, safety, measured, said.append)
+        return rehearse_recording(config, rig, said.append)
 
 
 def _preview(config: Config, picture: Path) -> Output:

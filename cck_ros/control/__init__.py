@@ -1,1 +1,1 @@
-"""Condensed MPC, QP solvers, the observer, and the supervised loop around them."""
+"""The controller and the recorder, around the compiled period of `cck_ros.realtime`."""

@@ -1,5 +1,6 @@
 """Every setting, gathered from files and overrides. Names are unique across all groups."""
 
+import copy
 import difflib
 import logging
 import os
@@ -85,6 +86,16 @@ def _choose_namespace(sections: list[Section]) -> str:
     return namespaces[0] if namespaces and "" not in namespaces else ""
 
 
+def warn_of_simulator_settings(keys: Iterable[str]) -> None:
+    """Warn of settings that were given to a controller, but that only a simulator reads."""
+    simulated = {*Imperfections.rules(), *SimulatorSettings.rules(), *MujocoSettings.rules()}
+    if idle := sorted(simulated.intersection(keys)):
+        logging.getLogger("cck_ros").warning(
+            f"{', '.join(idle)}: this describes a simulated arm, and does nothing to a controller. "
+            "Tell the controller of a load with set_payload, and of a delay with delay."
+        )
+
+
 class Config:
     """The values of all settings. Later files override earlier ones, and keywords override all.
 
@@ -98,6 +109,12 @@ class Config:
         for path in filter(None, files):
             self._read_for_all_nodes(Path(path))
         self.update({key: value for key, value in overrides.items() if value is not None})
+
+    def overridden(self, overrides: Mapping[str, Any]) -> "Config":
+        """Return a copy with further values, of which None stands for no change."""
+        config = copy.deepcopy(self)
+        config.update({key: value for key, value in overrides.items() if value is not None})
+        return config
 
     def update(self, values: Mapping[str, Any], source: str = "") -> None:
         """Take values, from the named file or from a command line."""

@@ -1,4 +1,4 @@
-"""The controller as a class, for a driver that is not ROS."""
+"""The controller: samples in, safe commands out. Nodes, trials and users' programs all step it."""
 
 import logging
 import math
@@ -9,77 +9,179 @@ from typing import Any
 import numpy as np
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.model.model import KoopmanModel
-from cck_ros.control.config import Config
-from cck_ros.control.loop import ControlLoop
+from cck_ros.control import words
+from cck_ros.control.config import Config, warn_of_simulator_settings
 from cck_ros.control.node_settings import ControllerSettings
-from cck_ros.control.safety import SafetySettings
-from cck_ros.control.sensing.conventions import Conventions
-from cck_ros.control.sensing.readings import Readings
-from cck_ros.control.sensing.states import Beat
-from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
-from cck_ros.control.supervisor import Mode
-from cck_ros.core.arrays import Array
+from cck_ros.control.parameters.design import Design
+from cck_ros.control.parameters.mpc import tuning_of
+from cck_ros.control.parameters.payload import stated_payload
+from cck_ros.control.parameters.sensors import in_model_coordinates
+from cck_ros.control.period import Period
+from cck_ros.control.python_law import PythonLaw
+from cck_ros.control.readings import Readings
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.core.compiled import FAILED, has_numba
 from cck_ros.core.errors import CckError
+from cck_ros.koopman.solvers import fallback
+from cck_ros.laws.law import Law
+from cck_ros.laws.paper import PaperMpc
 from cck_ros.laws.settings import MpcSettings
+from cck_ros.realtime import modes
+from cck_ros.realtime.data import CHANGED, NEEDS_REFERENCE, NEEDS_TORQUE, PERIOD, SEND, Parameters
+from cck_ros.realtime.mpc.payload import forget_payload
+from cck_ros.reference.follower import Follower
+from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.trajectory import checked_arrays
 
-__all__ = ["Controller", "SupervisedLaw"]
+_logger = logging.getLogger("cck_ros")
+NO_NUMBA = "numba is not in use, so a control step takes milliseconds. Run: pip install numba"
 
 
-class Controller(ControlLoop):
-    """The loop that the controller node runs: states in, safe torques out.
+class Controller:
+    """Makes an arm follow its reference under a model, within its limits and under the guards.
 
     ``arm`` is an arm file, and ``settings`` are node parameters, which override it. Arrays are in
     the arm file's order of joints and the driver's units, and times are in seconds on the caller's
     clock. It engages on the first good state, unless ``autostart`` is False.
+
+    Within the package, ``model`` may be any `Law`, and ``arm`` an `Arm` or a whole `Config`.
     """
 
-    _torque_scale: Array | None = None
-    """Command units per N·m, where they are not all 1."""
-
-    def __init__(self, model: KoopmanModel, arm: str | Path | None = None, **settings: Any) -> None:
-        if not isinstance(model, KoopmanModel):
+    def __init__(
+        self,
+        model: KoopmanModel | Law,
+        arm: str | Path | Arm | Config | None = None,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(model, KoopmanModel | Law):
             raise CckError(f"model: {model!r} is not a model. Open its file with load_model.")
-        config = Config([arm], **settings)
+        described = arm if isinstance(arm, Arm) else None
+        config = arm if isinstance(arm, Config) else Config([] if isinstance(arm, Arm) else [arm])
+        config = config.overridden(settings)
+        warn_of_simulator_settings(settings)
         with config.naming_files():
-            _check_verdict(model, config.get(ControllerSettings))
-            described = config.arm()
-            safety = _safety_settings(config, described)
-            weights = MpcSettings.for_model(model, config.values)
-            supervised = supervised_mpc(model, described, weights, safety)
-            driver = Driver(config.get(DriverSettings), described.joints, model.actuators)
-            super().__init__(supervised, described, safety)
-        self._readings = Readings(driver, described.joints)
-        self._conventions = Conventions(driver, described)
-        self._torque_scale = driver.torque_scale if (driver.torque_scale != 1).any() else None
-        self._beat = Beat(model.dt)
-        self._stepped = -math.inf
-        for note in self.notes:
-            logging.getLogger("cck_ros").warning(note)
+            self.design = design = Design(model, config, described)
+            self.period = Period(design)
+            acceleration = design.safety.per_joint("acceleration_limit", design.arm.count)
+            limits = MotionLimits.of(design.arm, acceleration)
+        self.arm = design.arm
+        self.dt = design.dt
+        self.follower = Follower(
+            design.safety.approach_speed, design.trusted[1, self.arm.count :], limits
+        )
+        self.set_speed_scale(config.get(ControllerSettings).speed_scale)
+        self.status = 0
+        """The flags of `cck_ros.realtime.data` that the last `step` returned."""
+        self._readings = Readings(design.driver, self.arm.joints, self.period.measurement)
+        self._law = PythonLaw(design.law) if design.law else None
+        self._path = self.follower.path
+        """The reference that the period has."""
+        self._new_parameters: list[Parameters] = []
+        if not has_numba():
+            _logger.warning(NO_NUMBA)
+        if isinstance(design.law, PaperMpc) and (note := fallback(design.weights.solver)):
+            _logger.warning(note)
 
-    @classmethod
-    def from_law(
-        cls, supervised: SupervisedLaw, arm: Arm, settings: SafetySettings
-    ) -> "Controller":
-        """The loop around any law, for callers that convert states themselves and use `answer`."""
-        controller = cls.__new__(cls)
-        ControlLoop.__init__(controller, supervised, arm, settings)
-        return controller
+    def step(
+        self,
+        time: float,
+        position: Any,
+        velocity: Any = None,
+        motor_position: Any = None,
+        motor_velocity: Any = None,
+        *,
+        now: float = math.nan,
+    ) -> Array:
+        """Return the command for the readings of one instant. Each has shape (N,), as it has.
 
-    @property
-    def mode(self) -> str:
-        """One of waiting, ready, active, holding and faulted."""
-        return self.supervisor.mode.value
+        ``now`` is the present, if that is later than ``time``. Raises `CckError` for an array of
+        another shape. A bad value is a fault, and no error.
+        """
+        period = self.period
+        self._readings.take(motor_position, motor_velocity, position, velocity)
+        period.measurement.time = time if type(time) is float else _seconds(time)
+        period.measurement.now = now
+        if self._new_parameters or self._law or self.follower.path is not self._path:
+            self._catch_up()
+        self.status = period.calls.step.run()
+        if self.status != SEND + PERIOD:
+            self._carry_on()
+        return period.command.torque.copy()
 
-    @property
-    def fault(self) -> str:
-        """Why the controller is holding or faulted, or why it refuses the states that it gets."""
-        supervisor = self.supervisor
-        if supervisor.mode in (Mode.HOLDING, Mode.FAULTED):
-            return supervisor.last_fault
-        return supervisor.objection if supervisor.mode is Mode.WAITING else ""
+    def prepare(self, latency: float = 0.0) -> None:
+        """Do the work that can wait until the command has gone out, ``latency`` s after its state.
+
+        Otherwise the next `step` does it.
+        """
+        period = self.period
+        if self._law:
+            self._law.prepare(period.target, latency)
+        period.measurement.latency = latency
+        if status := period.calls.prepare.run():
+            self._notice(status)
+
+    def _catch_up(self) -> None:
+        """Hand the period whatever has changed since the last step."""
+        period = self.period
+        if self._law:
+            self._law.prepare(period.target, 0.0)
+        while self._new_parameters:
+            period.use(self._new_parameters.pop(0))
+        if self.follower.path is not self._path:
+            self._path = self.follower.path
+            period.set_path(self._path)
+
+    def _carry_on(self) -> None:
+        """Do the caller's part of a step that has stopped halfway, and then finish it."""
+        period = self.period
+        if self.status == FAILED:
+            raise RuntimeError("the compiled step failed. Run it with NUMBA_DISABLE_JIT=1.")
+        if self.status & NEEDS_REFERENCE:
+            self._notice(CHANGED)
+            if warning := self.follower.engage(self.time, *quarters(period.state.links.copy())[2:]):
+                _logger.warning(warning)
+            self._catch_up()
+            if self._law:
+                self._law.engage(period.state, period.target, self.follower)
+        if self._law and self.status & NEEDS_TORQUE:
+            self._law.step(period.parameters, period.state, period.target)
+        if self.status & (NEEDS_REFERENCE | NEEDS_TORQUE):
+            self.status = period.calls.finish.run()
+        self._notice(self.status)
+
+    def _notice(self, status: int) -> None:
+        """Tell the follower if the arm no longer follows it, or is to forget its trajectory."""
+        state = self.period.state.modes
+        if state.engaged != modes.TRACK or state.mode != modes.ACTIVE:
+            self.follower.release(self.time)
+        if status & CHANGED and state.forgets_target:
+            state.forgets_target = False
+            self.follower.stop(self.time)
+
+    def enable(self, now: float | None = None) -> str:
+        """Start with the next state, clearing any fault; or return the reason why not."""
+        self.period.measurement.now = math.nan if now is None else now
+        self._notice(self.period.calls.enable.run())
+        return "" if self.mode == "active" else self.objection
+
+    def disable(self, now: float | None = None) -> Array | None:
+        """Stop, and clear any fault. Returns the next command on the way to the safe torque.
+
+        That is None if feedback has never driven the arm, so that nothing need be sent.
+        """
+        self.period.measurement.now = math.nan if now is None else now
+        return self._command_of(self.period.calls.disable.run())
+
+    def tick(self, now: float) -> Array | None:
+        """Notice that states have stopped. Returns the safe command for as long as they have."""
+        self.period.measurement.now = now
+        status = self.period.calls.tick.run()
+        return self._command_of(status) if status else None
+
+    def _command_of(self, status: int) -> Array | None:
+        self._notice(status)
+        return self.period.command.torque.copy() if status & SEND else None
 
     def follow(
         self, times: Any, positions: Any, velocities: Any = None, accelerations: Any = None
@@ -92,47 +194,137 @@ class Controller(ControlLoop):
             times, points = checked_arrays(
                 self.arm.count, times, positions, velocities, accelerations
             )
-            warning = self.follow_points(self._time, times, self._conventions.link_points(points))
+            warning = self.follower.follow_points(self.time, times, self.link_points(points))
         except CckError as error:
             raise CckError(f"trajectory: {error}") from None
         if warning:
-            logging.getLogger("cck_ros").warning("trajectory: %s", warning)
+            _logger.warning("trajectory: %s", warning)
 
-    def step(
-        self,
-        time: float,
-        position: Any,
-        velocity: Any = None,
-        motor_position: Any = None,
-        motor_velocity: Any = None,
-    ) -> Array:
-        """The command for the readings of one instant. Each has shape (N,), as the command has.
+    def set_target(self, position: Any = None) -> None:
+        """Go to the latest target, of shape (N,), as fast as the limits allow and no farther.
 
-        Raises `CckError` for an array of another shape. A bad value is a fault, and no error.
+        Raises `CckError` for a target that it refuses, and then the last one stands.
         """
-        objection = self._readings.take(motor_position, motor_velocity, position, velocity)
-        time = _seconds(time)
-        spacing = time - self._stepped
-        if math.isfinite(time):
-            self._stepped = time
-        if not (spacing > 0 and math.isfinite(time)):
-            command = self.refuse(f"time does not advance: it is {time}")
-        elif objection:
-            command = self.refuse(objection, time)
-        elif self.supervisor.driving and self._beat.is_early(time, min(spacing, self._beat.dt)):
-            command = self.command  # The caller is faster than the model.
-        else:
-            self._beat.take(time)
-            command = self.answer(time, self._conventions.state(time, self._readings.values), time)
-        return self._in_driver_units(self.command if command is None else command)
+        try:
+            _, points = checked_arrays(self.arm.count, [0.0], [position])
+            warning = self.follower.set_target(self.time, self.link_points(points)[0, 0])
+        except CckError as error:
+            raise CckError(f"target: {error}") from None
+        if warning:
+            _logger.warning("target: %s", warning)
 
-    def disable(self, now: float | None = None) -> Array | None:
-        """Stop, and clear any fault. From now on `step` leads to the safe torque."""
-        command = super().disable(now)
-        return None if command is None else self._in_driver_units(command)
+    def set_speed_scale(self, scale: float) -> None:
+        """Follow trajectories at a share of their speed, from 0 to 1. Zero pauses on the path."""
+        self.follower.set_speed_scale(self.time, scale)
 
-    def _in_driver_units(self, command: Array) -> Array:
-        return command if self._torque_scale is None else self._torque_scale * command
+    def stop(self, now: float | None = None) -> None:
+        """Brake smoothly to rest, forget the trajectory, and stay active there."""
+        self.follower.stop(self.time if now is None else now)
+
+    def link_points(self, points: Array) -> Array:
+        """Return link motion of shape (K, d, N) in the model's coordinates, from the driver's."""
+        encoders = self.period.parameters.sensors.encoders
+        return in_model_coordinates(encoders, self.period.state.sensed.turns, points)
+
+    def retune(self, weights: MpcSettings) -> None:
+        """Build gains for new weights, which the next step swaps in. Any thread may call this.
+
+        Raises `CckError` if they admit no controller, and then the old ones go on.
+        """
+        if isinstance(self.design.law, PaperMpc):
+            self.design.law.retune(weights)
+            return
+        parameters = self.period.parameters
+        weights = replace(weights, horizon=self.design.weights.horizon)
+        tuning = tuning_of(self.design, parameters.mpc.model, weights)
+        self._new_parameters.append(parameters.replace(mpc=parameters.mpc.replace(tuning=tuning)))
+
+    def set_payload(self, mass: float, center: Any = (0.0, 0.0, 0.0)) -> None:
+        """Carry a load of a known mass in kg, whose center is given in m in the tip's frame.
+
+        It replaces the last one, and adds to any tool that the fit found. Zero puts it down.
+        """
+        self.period.target.payload[:] = stated_payload(self.design, mass, center)
+        self.reset_payload()
+
+    def reset_payload(self) -> None:
+        """Forget the payload that has been learnt."""
+        parameters = self.period.parameters
+        if parameters.mpc.adaptation.is_on:
+            forget_payload(
+                parameters.joints, parameters.mpc.adaptation, self.period.state.mpc.payload
+            )
+
+    @property
+    def mode(self) -> str:
+        """One of waiting, ready, active, holding and faulted."""
+        return words.MODES[self.period.state.modes.mode]
+
+    @property
+    def driving(self) -> bool:
+        """Whether the command comes from feedback."""
+        return modes.is_driving(self.period.state.modes)
+
+    @property
+    def fault(self) -> str:
+        """Why the controller is holding or faulted, or why it refuses the states that it gets."""
+        if self.mode in ("holding", "faulted"):
+            return self.last_fault
+        return self.objection if self.mode == "waiting" else ""
+
+    @property
+    def last_fault(self) -> str:
+        """What led to the last fault, and what followed; it outlasts `enable`."""
+        state = self.period.state.modes
+        return "; then ".join(map(self._describe, state.faults[: state.fault_count]))
+
+    @property
+    def objection(self) -> str:
+        """Why the controller could not be enabled in the last state that was judged, if so."""
+        return self._describe(self.period.state.modes.objection)
+
+    def _describe(self, finding: Array) -> str:
+        failure = self._law.failure if self._law else ""
+        return words.describe(finding, self.period.parameters, self.arm.joints, failure)
+
+    @property
+    def time(self) -> float:
+        """When the present period's sample was taken, s; minus infinity before the first."""
+        return float(self.period.state.schedule.time)
+
+    @property
+    def command(self) -> Array:
+        """The last torque that was sent, N·m at the motor."""
+        return self.period.state.output.sent.copy()
+
+    @property
+    def at_rest(self) -> bool:
+        """False until the rate limit has let the command reach the safe torque."""
+        output = self.period.state.output
+        return not self.driving and np.array_equal(output.sent, output.wanted)
+
+    @property
+    def drive_target(self) -> tuple[Array, Array] | None:
+        """The position and the velocity to send with the last torque; None before any state."""
+        command = self.period.command
+        has_state = self.period.state.has_state
+        return (command.position.copy(), command.velocity.copy()) if has_state else None
+
+    @property
+    def external_torque(self) -> Array:
+        """The estimate of the torque that the world puts on each link, N·m; zero if not driving."""
+        return self.period.state.guards.estimate.external * self.driving
+
+    @property
+    def link_motion(self) -> tuple[Array, Array] | None:
+        """The links' angles and velocities in the last state; None before the first."""
+        state = self.period.state
+        return quarters(state.links.copy())[2:] if state.has_state else None
+
+    @property
+    def learnt_payload(self) -> float:
+        """The mass that ``adapt`` has learnt, kg."""
+        return float(self.period.state.mpc.payload.parameters[0])
 
 
 def _seconds(time: Any) -> float:
@@ -140,19 +332,3 @@ def _seconds(time: Any) -> float:
         return float(time)
     except (TypeError, ValueError):
         raise CckError(f"time: {time!r} is not a number. Give seconds.") from None
-
-
-def _check_verdict(model: KoopmanModel, settings: ControllerSettings) -> None:
-    if model.report.get("verdict") == "rejected" and not settings.allow_rejected:
-        raise CckError(
-            "model: its fit was rejected, and model.report['problems'] says why. "
-            "Fit better data, or set allow_rejected to run it all the same."
-        )
-
-
-def _safety_settings(config: Config, arm: Arm) -> SafetySettings:
-    """As for the node, but it starts by itself, and by default does not drop an arm at a fault."""
-    safety = SafetySettings.pick({"autostart": True, **config.values})
-    if safety.safe_action == "auto" and not np.any(safety.safe_torque) and arm.falls:
-        return replace(safety, safe_action="freeze")
-    return safety

@@ -154,7 +154,7 @@ class Pursuit:
         last = goal.points[-1, 0]
         check_angles(Extent.of(last, last), follower.at(now)[0], follower.limits)
         follower.stream.clear()
-        warning = controller.follow_points(now, start + goal.times, goal.points, start)
+        warning = follower.follow_points(now, start + goal.times, goal.points, start)
         assert follower.target is not None
         return cls(controller, follower.target, goal.tolerances, warning)
 

@@ -1,20 +1,19 @@
 """A recording, from the check of its motion to its last row. The node and rehearsals share it."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
-from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.settings import ArmSettings
+from cck_ros.control.config import Config
 from cck_ros.control.controller import Controller
-from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import supervised_by_arm_file
-from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
 from cck_ros.laws.recording_servo import RecordingServo
+from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.writer import LogWriter
 from cck_ros.reference.excitation import RecorderSettings, RecordingMotion
 
@@ -24,26 +23,23 @@ SOFTEST_TWIST = 0.1
 """The softest plausible spring twists this far under full torque, rad at the link."""
 
 
-def recording_loop(
-    arm: Arm, settings: RecorderSettings, safety: SafetySettings, delay: float = 0.0
-) -> Controller:
-    """The control loop around the recorder's servo. ``delay`` is what the user states, s."""
+def recording_loop(arm: Arm, config: Config) -> Controller:
+    """Return the controller around the recorder's servo."""
+    settings = config.get(RecorderSettings)
     for name in ("amplitude", "speed"):
         settings.per_joint(name, arm.count)
-    dt = 1 / settings.record_rate
-    servo = RecordingServo(arm, dt, settings.dither, delay)
-    supervised = supervised_by_arm_file(servo, arm, dt, safety)
-    supervised = replace(supervised, actuators=_doubted(arm), hold_gains=servo.gains)
-    return Controller.from_law(supervised, arm, safety)
+    delay = max(0.0, config.get(MpcSettings).delay)
+    servo = RecordingServo(arm, 1 / settings.record_rate, settings.dither, delay)
+    return Controller(servo, config, **asdict(_doubted(arm)))
 
 
-def _doubted(arm: Arm) -> Actuators:
-    """The actuators for the guards, which must not take a placeholder spring at its word."""
+def _doubted(arm: Arm) -> ArmSettings:
+    """The arm for the guards, which must not take a placeholder spring at its word."""
     if not (arm.actuators.elastic and arm.settings.urdf):
-        return arm.actuators
+        return arm.settings
     softest = arm.torque_limit / (SOFTEST_TWIST * np.abs(arm.actuators.gear_ratio))
     stiffness = np.minimum(1 / arm.actuators.compliance, softest)
-    return Arm(replace(arm.settings, stiffness=tuple(stiffness))).actuators
+    return replace(arm.settings, stiffness=tuple(stiffness))
 
 
 class Recording:
@@ -64,23 +60,26 @@ class Recording:
         self.motion: RecordingMotion | None = None
         self.done = False
 
-    def stepped(self, time: float, sensed: Array) -> None:
-        """Take the state that the loop has just answered; shape (4N,)."""
+    def stepped(self) -> None:
+        """Take the state that the loop has just answered."""
+        time = self._loop.time
+        sensed = self._loop.period.state.sensed.measured.copy()
         if not self._loop.arm.actuators.elastic:
             sensed = _as_link(sensed)
-        mode = self._loop.supervisor.mode
-        if mode is not Mode.ACTIVE:
+        mode = self._loop.mode
+        if mode != "active":
             self._end = None
-            if mode is Mode.READY:
+            if mode == "ready":
                 self._plan(sensed)
             return
         if self._end is None:
             motion = self._plan(sensed)
             motion.time = time
-            motion.start = self._loop.supervised.law.angle.copy()
+            servo = self._loop.design.law
+            assert isinstance(servo, RecordingServo)
+            motion.start = servo.angle.copy()
             self._end = time + self._settings.duration
-            # Expiring at once, this motion is not resumed after a stop.
-            self._loop.follow_reference(motion, time)
+            servo.follow(motion)
         try:
             self._log.write(time, sensed, self._loop.command)
         except OSError as error:

@@ -10,9 +10,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Numbers, Settings, setting
+from cck_ros.realtime.limit import FREEZE_TIME
 
-FREEZE_TIME = 0.25
-"""Time constant, in s, of the mean command that ``safe_action: freeze`` goes on sending."""
 ECHOES = 20
 """How many of its own commands the watchdog knows again when they come back."""
 LONGEST_STEP = 0.005
@@ -46,7 +45,8 @@ class SafetySettings(Settings):
     )
     detect_faults: bool = setting(
         True,
-        "Estimate the external torque, and detect contacts, bad encoders and a wrong torque sign.",
+        "Estimate the external torque, and detect contacts, oscillations, bad encoders and a "
+        "wrong torque sign.",
     )
     overspeed: float = setting(1.5, "Hold past this multiple of velocity_limit.", low=1, high=100)
     range_margin: float = setting(

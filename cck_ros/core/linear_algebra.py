@@ -1,13 +1,16 @@
-"""The few numpy operations that the compiled control step is built on.
+"""The few matrix operations that compiled code is built on. Each writes into its first argument.
 
-Each has a twin of plain loops, which is compiled in its place. For matrices this small, loops run
-several times faster than a call to BLAS, and compile in a tenth of the time.
+As Python, each is one call of numpy. Each also has a form in plain loops, which is compiled in its
+place: that allocates nothing, and for matrices this small is several times faster than BLAS.
 """
 
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable, compiles_to
+from cck_ros.core.compiled import LANES, add_lanes, compilable, compiles_to, scratch
+
+TILE_ROWS = 4
+"""A matrix product keeps so many rows of `LANES` columns in the processor's registers."""
 
 
 def _store_loops(target: Array, source: Array) -> None:
@@ -25,6 +28,21 @@ def store(target: Array, source: Array) -> None:
     target[...] = source
 
 
+def _fill_loops(target: Array, value: float) -> None:
+    for row in range(len(target)):
+        if target.ndim == 1:
+            target[row] = value
+        else:
+            for column in range(target.shape[1]):
+                target[row, column] = value
+
+
+@compiles_to(_fill_loops)
+def fill(target: Array, value: float) -> None:
+    """Set every entry of a vector or a matrix."""
+    target[...] = value
+
+
 def _add_scaled_loops(target: Array, factor: float, source: Array) -> None:
     for row in range(len(target)):
         if target.ndim == 1:
@@ -36,8 +54,21 @@ def _add_scaled_loops(target: Array, factor: float, source: Array) -> None:
 
 @compiles_to(_add_scaled_loops)
 def add_scaled(target: Array, factor: float, source: Array) -> None:
-    """``target += factor · source``, for arrays of the same shape."""
+    """``target += factor · source``, for vectors or matrices of the same shape."""
     target += factor * source
+
+
+def _dot_loops(left: Array, right: Array) -> float:
+    total = 0.0
+    for index in range(len(left)):
+        total += left[index] * right[index]
+    return total
+
+
+@compiles_to(_dot_loops)
+def dot(left: Array, right: Array) -> float:
+    """Return the scalar product of two vectors."""
+    return left.dot(right)
 
 
 def _add_product_loops(target: Array, matrix: Array, vector: Array) -> None:
@@ -54,28 +85,55 @@ def add_product(target: Array, matrix: Array, vector: Array) -> None:
     target += matrix.dot(vector)
 
 
-def _add_products_loops(targets: Array, matrix: Array, vectors: Array) -> None:
-    for index in range(len(targets)):
-        for row in range(len(matrix)):
-            total = 0.0
-            for column in range(matrix.shape[1]):
-                total += matrix[row, column] * vectors[index, column]
-            targets[index, row] += total
+@compilable
+def _padded(length: int, multiple: int) -> int:
+    """Return the least multiple that is not below a length."""
+    return (length + multiple - 1) // multiple * multiple
 
 
-@compiles_to(_add_products_loops)
+def _add_matrix_product_loops(target: Array, left: Array, right: Array) -> None:
+    """The operands are copied among zeros, so that whole tiles cover them."""
+    rows, columns = target.shape
+    wide = scratch((len(right), _padded(columns, LANES)))
+    store(wide[:, :columns], right)
+    tall = scratch((_padded(rows, TILE_ROWS), len(right)))
+    store(tall[:rows], left)
+    product = scratch((len(tall), wide.shape[1]))
+    for row in range(0, rows, TILE_ROWS):
+        for column in range(0, columns, LANES):
+            add_lanes(product[row:], tall[row:], wide, column, TILE_ROWS)
+    add_scaled(target, 1.0, product)
+
+
+@compiles_to(_add_matrix_product_loops)
+def add_matrix_product(target: Array, left: Array, right: Array) -> None:
+    """``target += left @ right``."""
+    target += left.dot(right)
+
+
+@compilable
+def multiply(target: Array, left: Array, right: Array) -> None:
+    """``target = left @ right``, where the target is neither of the others."""
+    fill(target, 0.0)
+    add_matrix_product(target, left, right)
+
+
+@compilable
 def add_products(targets: Array, matrix: Array, vectors: Array) -> None:
     """``targets[k] += matrix @ vectors[k]`` for each row k of ``targets``."""
-    targets += vectors[: len(targets)].dot(matrix.T)
+    add_matrix_product(targets, vectors[: len(targets)], matrix.T)
 
 
 def _accumulate_loops(rows: Array, matrix: Array) -> None:
+    size = len(matrix)
+    transposed = scratch((size, _padded(size, LANES)))
+    store(transposed[:, :size], matrix.T)
+    sums = scratch((len(rows), transposed.shape[1]))
+    store(sums[:, :size], rows)
     for index in range(1, len(rows)):
-        for row in range(len(matrix)):
-            total = 0.0
-            for column in range(len(matrix)):
-                total += matrix[row, column] * rows[index - 1, column]
-            rows[index, row] += total
+        for column in range(0, size, LANES):
+            add_lanes(sums[index:], sums[index - 1 :], transposed, column, 1)
+    store(rows, sums)
 
 
 @compiles_to(_accumulate_loops)
@@ -85,29 +143,15 @@ def accumulate(rows: Array, matrix: Array) -> None:
         rows[index] += matrix.dot(rows[index - 1])
 
 
-def _add_matrix_product_loops(target: Array, left: Array, right: Array) -> None:
-    for row in range(len(left)):
-        for inner in range(len(right)):
-            factor = left[row, inner]
-            if factor != 0:
-                for column in range(right.shape[1]):
-                    target[row, column] += factor * right[inner, column]
-
-
-@compiles_to(_add_matrix_product_loops)
-def _add_matrix_product(target: Array, left: Array, right: Array) -> None:
-    target += left.dot(right)
-
-
 @compilable
-def multiply(left: Array, right: Array) -> Array:
-    """The product of two matrices."""
-    product = np.zeros((len(left), right.shape[1]))
-    _add_matrix_product(product, left, right)
-    return product
+def _swap_rows(table: Array, first: int, second: int) -> None:
+    for column in range(table.shape[1]):
+        swapped = table[first, column]
+        table[first, column] = table[second, column]
+        table[second, column] = swapped
 
 
-def _eliminate_loops(matrix: Array, right: Array) -> None:
+def _solve_loops(right: Array, matrix: Array) -> None:
     """Gaussian elimination with partial pivoting."""
     size = len(matrix)
     for pivot in range(size):
@@ -115,30 +159,27 @@ def _eliminate_loops(matrix: Array, right: Array) -> None:
         for row in range(pivot + 1, size):
             if abs(matrix[row, pivot]) > abs(matrix[largest, pivot]):
                 largest = row
-        for table in (matrix, right):
-            for column in range(table.shape[1]):
-                swapped = table[pivot, column]
-                table[pivot, column] = table[largest, column]
-                table[largest, column] = swapped
+        _swap_rows(matrix, pivot, largest)
+        _swap_rows(right, pivot, largest)
         for row in range(pivot + 1, size):
             if matrix[row, pivot] != 0:
                 factor = matrix[row, pivot] / matrix[pivot, pivot]
-                for table in (matrix, right):
-                    for column in range(table.shape[1]):
-                        table[row, column] -= factor * table[pivot, column]
+                add_scaled(matrix[row], -factor, matrix[pivot])
+                add_scaled(right[row], -factor, right[pivot])
     for pivot in range(size - 1, -1, -1):
         for column in range(right.shape[1]):
             right[pivot, column] /= matrix[pivot, pivot]
         for row in range(pivot):
-            factor = matrix[row, pivot]
-            if factor != 0:
-                for column in range(right.shape[1]):
-                    right[row, column] -= factor * right[pivot, column]
+            if matrix[row, pivot] != 0:
+                add_scaled(right[row], -matrix[row, pivot], right[pivot])
 
 
-@compiles_to(_eliminate_loops)
-def _eliminate(matrix: Array, right: Array) -> None:
-    """Replace ``right`` by the solution. ``matrix`` may be spoilt."""
+@compiles_to(_solve_loops)
+def solve(right: Array, matrix: Array) -> None:
+    """Replace the matrix ``right`` by the X of ``matrix @ X = right``. ``matrix`` may be spoilt.
+
+    X is not finite if the matrix is singular.
+    """
     try:
         right[...] = np.linalg.solve(matrix, right)
     except np.linalg.LinAlgError:
@@ -146,17 +187,15 @@ def _eliminate(matrix: Array, right: Array) -> None:
 
 
 @compilable
-def solve(matrix: Array, right: Array) -> Array:
-    """The matrix X of ``matrix @ X = right``; not finite if ``matrix`` is singular."""
-    solution = right.copy()
-    _eliminate(matrix.copy(), solution)
-    return solution
+def invert(target: Array, matrix: Array) -> None:
+    """``target = matrix⁻¹``, which is not finite if there is none. ``matrix`` may be spoilt."""
+    fill(target, 0.0)
+    for index in range(len(target)):
+        target[index, index] = 1.0
+    solve(target, matrix)
 
 
 @compilable
-def inverse(matrix: Array) -> Array:
-    """The inverse of a matrix; not finite if it has none."""
-    identity = np.zeros(matrix.shape)
-    for index in range(len(matrix)):
-        identity[index, index] = 1.0
-    return solve(matrix, identity)
+def clip(value: float, lowest: float, highest: float) -> float:
+    """Return the number between two bounds that is nearest to a value."""
+    return min(max(value, lowest), highest)

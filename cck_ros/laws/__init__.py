@@ -1,1 +1,1 @@
-"""Control laws, which turn a state into a torque."""
+"""Control laws that are written in Python, which run under the same guards as the MPC."""

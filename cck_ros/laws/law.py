@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from cck_ros.arm.bodies import Bodies
+from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
 from cck_ros.reference.trajectory import Reference
 
@@ -24,35 +24,26 @@ class InitialConditions(NamedTuple):
     reference: Reference
 
 
-class Payload(ABC):
-    """What a law has learnt of the load that the arm carries."""
-
-    bodies: Bodies
-    """The links with the payload added. Their inertias change in place."""
-
-    @property
-    @abstractmethod
-    def mass(self) -> float:
-        """The payload's mass, kg."""
-
-    @abstractmethod
-    def reset(self) -> None:
-        """Forget all that has been learnt."""
-
-    @abstractmethod
-    def pause(self) -> None:
-        """Learn nothing from the moments about this one: a contact or a fault is suspected."""
-
-
 class Law(ABC):
-    """Turns states of shape (4N,) into torques. Times are in seconds."""
+    """Turns states of shape (4N,) into torques, under the same guards as the compiled MPC."""
 
+    dt: float
+    """Its period, s."""
     angle: Array
-    """After `prepare`: the link angles at the last step, as best the law knows them."""
+    """After `step`: the link angles, as best the law knows them, rad."""
     target: Array
-    """After `prepare`: the link angles that it aimed to have then."""
-    payload: Payload | None = None
-    """None unless the law learns one."""
+    """After `step`: the link angles that it aimed to have, rad."""
+    model: KoopmanModel | None = None
+    """The model by which the guards are to judge the arm. Without one, they use the arm file."""
+    motor_target: Array | None = None
+    """The motors' angles and velocities for impedance-mode drives; shape (2, N).
+
+    The torque of `step` includes what the drives' PD makes of them in the present state.
+    """
+    rotor_inertia: Array | None = None
+    """What the law has learnt of the rotors, which the hold then uses too, kg·m²."""
+    dither: Array | float = 0.0
+    """The bound of a random torque that it adds, N·m. That is no oscillation."""
 
     @abstractmethod
     def engage(self, initial: InitialConditions) -> None:

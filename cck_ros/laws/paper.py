@@ -43,7 +43,8 @@ class PaperMpc(Law):
                 "model: the paper's controller needs elastic joints. Fit a default model."
             )
         check_adaptable(model, settings)
-        self._model = model
+        self.model: KoopmanModel = model
+        self.dt = model.dt
         self._torque_limit = arm.torque_limit
         self._preview_times = model.dt * np.arange(settings.paper_horizon + 1)
         self.retune(settings)
@@ -54,15 +55,15 @@ class PaperMpc(Law):
     def retune(self, settings: MpcSettings) -> None:
         """Take new weights. This is safe from another thread."""
         try:
-            self._problem = PaperProblem(self._model, self._torque_limit, settings)
+            self._problem = PaperProblem(self.model, self._torque_limit, settings)
         except QpError as error:
-            raise ControlError(str(error)) from None
+            raise CckError(f"this model and these weights give no controller ({error}).") from None
 
     def engage(self, initial: InitialConditions) -> None:
         self._reference = initial.reference
 
     def step(self, time: float, state: Array) -> Array:
-        count = self._model.count
+        count = self.model.count
         preview = self._reference.sample(time + self._preview_times)
         self.target = preview[0, 0]
         self.angle = state[link_angles(count)]

@@ -15,7 +15,7 @@ from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.compiled import bind
 from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.laws.recording_step import Gains, Servo, step_servo
-from cck_ros.laws.servo import ServoGains, loaded_motor_angle
+from cck_ros.laws.servo import loaded_motor_angle
 from cck_ros.realtime.dynamics import Chain
 from cck_ros.reference.trajectory import Reference, Trajectory
 
@@ -100,7 +100,7 @@ class RecordingServo(Law):
         """``dither`` bounds a random torque, as a share of the torque limit."""
         count = arm.count
         self._arm = arm
-        self._dt = dt
+        self.dt = dt
         self._random = np.random.default_rng(0)
         self._reference: Reference = Trajectory.resting(np.zeros(count))
         self._plan_end = -math.inf
@@ -125,8 +125,7 @@ class RecordingServo(Law):
         """The angle and the velocity that it last wanted of the motors; shape (2, N)."""
         self.rotor_inertia = self._servo.rotor_inertia
         """As learnt so far, kg·m² at the motor. It changes in place."""
-        self.gains = ServoGains(arm, dt, DRIVER_LAG + delay, self.rotor_inertia)
-        """Gains for the hold."""
+        self.dither = dither * arm.torque_limit
 
     def follow(self, reference: Reference) -> None:
         """Follow a motion from the next step on, until the servo is engaged anew."""
@@ -155,7 +154,7 @@ class RecordingServo(Law):
         return servo.torque.copy()
 
     def prepare(self, latency: float) -> None:
-        following = self._servo.time + self._dt
+        following = self._servo.time + self.dt
         if following >= self._plan_end:
             self._plan(following)
 
@@ -163,6 +162,6 @@ class RecordingServo(Law):
         """Sample the reference and draw the dither for the periods from ``start`` on."""
         servo = self._servo
         servo.plan_start = start
-        servo.plan[:] = self._reference.sample(start + self._dt * np.arange(PLANNED_PERIODS))
+        servo.plan[:] = self._reference.sample(start + self.dt * np.arange(PLANNED_PERIODS))
         servo.noise[:] = self._random.uniform(-1, 1, servo.noise.shape)
-        self._plan_end = start + (PLANNED_PERIODS - 0.5) * self._dt
+        self._plan_end = start + (PLANNED_PERIODS - 0.5) * self.dt

@@ -1,6 +1,6 @@
 """Settings of the MPC."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,9 @@ from cck_ros.koopman.solvers import SOLVERS
 
 MAX_PLAN = 600
 """The most torques in a plan: horizon times joints."""
+_ONLY_DEFAULT = {"torque_weight": "paper_torque_weight", "observer_rate": "", "rest_tolerance": ""}
+_ONLY_PAPER = {"paper_torque_weight": "torque_weight"}
+"""The live settings that only one controller reads, each with what the other has instead."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,18 @@ class MpcSettings(Settings):
     max_payload: float = setting(
         5.0, "With adapt, hold the arm if the payload passes this, kg.", positive=True, high=1000
     )
+    correct_deflection: bool = setting(
+        True,
+        "Lead the motors by the twist of any springs that the fit found in the gears. Turn it off "
+        "for poses that were taught by motor encoders.",
+    )
+    rest_tolerance: float = setting(
+        0.0,
+        "A joint that sticks this near its resting target keeps its torque, rad. A fit sets it.",
+        low=0,
+        high=0.01,
+        live=True,
+    )
 
     @classmethod
     def for_model(cls, model: KoopmanModel, values: Mapping[str, Any]) -> "MpcSettings":
@@ -67,3 +82,12 @@ def check_adaptable(model: KoopmanModel, settings: MpcSettings) -> None:
             f"adapt: true needs physics observables, but this model has {model.observables.kind}. "
             "Fit it again with `cck fit --observables physics`, or set adapt to false."
         )
+
+
+def check_retune(model: KoopmanModel, changed: Iterable[str]) -> None:
+    """Refuse a change to a live setting that a model's controller does not read."""
+    unread = _ONLY_PAPER if model.relifts else _ONLY_DEFAULT
+    for name in changed:
+        if name in unread:
+            fix = f"Set {unread[name]} instead." if unread[name] else "It has no observer."
+            raise CckError(f"{name}: this model's controller does not use it. {fix}")

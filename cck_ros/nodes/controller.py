@@ -15,17 +15,16 @@ from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.controller import Controller
 from cck_ros.control.goals import Tolerances
 from cck_ros.control.node_settings import ControllerSettings
-from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import check_retune, retune, supervised_mpc
-from cck_ros.core.arrays import Array
+from cck_ros.control.safety import SafeTorque, SafetySettings
 from cck_ros.core.errors import CckError
 from cck_ros.koopman.solvers import choose_solver
-from cck_ros.laws.settings import MpcSettings
+from cck_ros.laws.settings import MpcSettings, check_retune
 from cck_ros.nodes.motion.messages import read_bytes
 from cck_ros.nodes.motion.reports import PlotTopics, StateTopic
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.commander import CommandLoop
 from cck_ros.nodes.shared.parameters import Startup, declare
+from cck_ros.nodes.shared.processes import give_way
 from cck_ros.reference.request import Coordinates
 
 if TYPE_CHECKING:
@@ -49,8 +48,7 @@ class ControllerNode(CckNode):
         commander = CommandLoop(self, self.loop, self._stepped)
         commander.serve_stop_and_external_torque()
 
-        to_model = commander.states.conventions.link_points
-        drivers = Coordinates.of_driver(commander.driver, arm.joints, to_model)
+        drivers = Coordinates.of_driver(commander.driver, arm.joints, self.loop.link_points)
         self._goals = self._serve_goals(drivers, Tolerances.of(own, arm.count))
         self._plots = PlotTopics(self, self.loop)
         self._state_topic: StateTopic | None = None
@@ -63,14 +61,15 @@ class ControllerNode(CckNode):
         from_driver = own.trajectory_coordinates == "driver"
         TrajectoryTopic(self, drivers if from_driver else Coordinates.of_model(arm.joints))
         self.create_service(Trigger, "~/reset_payload", self._on_reset_payload)
-        if payload := self.loop.supervised.law.payload:
-            commander.reporters["payload_kg"] = lambda: f"{payload.mass:.3f}"
-        LiveWeights(self, weights)
+        if weights.adapt:
+            commander.reporters["payload_kg"] = lambda: f"{self.loop.learnt_payload:.3f}"
+        LiveWeights(self, model, weights)
 
     def _build_loop(self, model: KoopmanModel, weights: MpcSettings) -> Controller:
         arm = Arm(self.settings(ArmSettings))
         safety = self.settings(SafetySettings)
-        loop = Controller.from_law(supervised_mpc(model, arm, weights, safety), arm, safety)
+        SafeTorque(arm, safety)  # A node refuses to choose for the user what a fault does.
+        loop = Controller(model, self.config, autostart=safety.autostart)
         solver = "built-in active set" if model.relifts else choose_solver(weights.solver)
         self.get_logger().info(
             f"{model.method} model with {model.observables.kind} observables, "
@@ -89,10 +88,10 @@ class ControllerNode(CckNode):
             return None
         return GoalRunner(self, self.loop, coordinates, defaults)
 
-    def _stepped(self, time: float, sensed: Array, stamp: int, solve_time: float) -> None:
+    def _stepped(self, time: float, stamp: int, solve_time: float) -> None:
         if self._goals:
             self._goals.step(time)
-        if abs(time - self._reported) < self._report_period - self.loop.supervised.dt / 2:
+        if abs(time - self._reported) < self._report_period - self.loop.dt / 2:
             return
         self._reported = time
         self._plots.publish(stamp, solve_time)
@@ -100,13 +99,12 @@ class ControllerNode(CckNode):
             self._state_topic.publish(stamp, time)
 
     def _on_reset_payload(self, request: Any, response: Any) -> Any:
-        payload = self.loop.supervised.law.payload
-        if payload is None:
+        if not self.loop.design.weights.adapt:
             response.message = "no payload is being learnt. That needs adapt and a physics model."
             return response
         response.success = True
-        response.message = f"forgot a payload of {payload.mass:.3f} kg"
-        payload.reset()
+        response.message = f"forgot a payload of {self.loop.learnt_payload:.3f} kg"
+        self.loop.reset_payload()
         return response
 
 
@@ -125,7 +123,9 @@ class TrajectoryTopic:
             request = read_bytes(data)
             points = request.points(self._coordinates)
             start = self._node.timeline.of_local(request.stamp)
-            if warning := self._node.loop.follow_points(now, start + request.times, points, start):
+            if warning := self._node.loop.follower.follow_points(
+                now, start + request.times, points, start
+            ):
                 self._warn(now, f"trajectory: {warning}")
         except CckError as error:
             self._warn(now, f"trajectory rejected: {error}")
@@ -142,11 +142,12 @@ class TrajectoryTopic:
 class LiveWeights:
     """Checks new weights at once, and builds their gains aside, so that commands go on."""
 
-    def __init__(self, node: ControllerNode, weights: MpcSettings) -> None:
-        self._supervised = node.loop.supervised
+    def __init__(self, node: ControllerNode, model: KoopmanModel, weights: MpcSettings) -> None:
+        self._loop = node.loop
+        self._model = model
         self._logger = node.get_logger()
         self._weights = weights
-        self._builder = ThreadPoolExecutor(max_workers=1)
+        self._builder = ThreadPoolExecutor(max_workers=1, initializer=give_way)
         node.add_on_set_parameters_callback(self._on_parameters)
 
     def _on_parameters(self, parameters: list[Any]) -> Any:
@@ -155,12 +156,12 @@ class LiveWeights:
         try:
             if "use_sim_time" in values:
                 raise CckError("use_sim_time: is read at start-up. Restart the node.")
-            check_retune(self._supervised, changes)
+            check_retune(self._model, changes)
             self._weights = replace(self._weights, **changes)
         except CckError as error:
             return SetParametersResult(successful=False, reason=str(error))
         if changes:
-            building = self._builder.submit(retune, self._supervised, self._weights)
+            building = self._builder.submit(self._loop.retune, self._weights)
             building.add_done_callback(self._on_retuned)
         return SetParametersResult(successful=True)
 

@@ -3,9 +3,7 @@
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.recording import Recording, recording_loop
-from cck_ros.control.safety import SafetySettings
-from cck_ros.core.arrays import Array
-from cck_ros.laws.settings import MpcSettings
+from cck_ros.control.safety import SafeTorque, SafetySettings
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.commander import CommandLoop
 from cck_ros.nodes.shared.parameters import Startup
@@ -19,8 +17,9 @@ class Recorder(CckNode):
         super().__init__(startup)
         arm = Arm(self.settings(ArmSettings))
         settings = self.settings(RecorderSettings)
-        delay = max(0.0, self.config.get(MpcSettings).delay)
-        loop = recording_loop(arm, settings, self.settings(SafetySettings), delay)
+        safety = self.settings(SafetySettings)
+        SafeTorque(arm, safety)  # A node refuses to choose for the user what a fault does.
+        loop = recording_loop(arm, self.config.overridden({"autostart": safety.autostart}))
         self._commander = CommandLoop(self, loop, self._stepped)
         self._recording = Recording(loop, settings, self._say)
         self.at_exit(self._recording.close)
@@ -28,8 +27,8 @@ class Recorder(CckNode):
     def _say(self, text: str) -> None:
         self.get_logger().info(text)
 
-    def _stepped(self, time: float, sensed: Array, stamp: int, solve_time: float) -> None:
-        self._recording.stepped(time, sensed)
+    def _stepped(self, time: float, stamp: int, solve_time: float) -> None:
+        self._recording.stepped()
         self.done = self._recording.done
 
 

@@ -7,9 +7,7 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.node_settings import ControllerSettings, StreamSettings
-from cck_ros.control.sensing.filling import StateFiller
-from cck_ros.control.sensing.states import StateAssembler
-from cck_ros.core.arrays import quarters
+from cck_ros.control.states import PoseReader, StateAssembler
 from cck_ros.nodes.motion.messages import trajectory_message
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.cdr import Reading
@@ -33,12 +31,12 @@ class TrajectoryNode(CckNode):
         driver = Driver(self.settings(DriverSettings), arm.joints, arm.actuators)
         self._own = self.settings(StreamSettings)
         self._lap = solve_lap(arm, self.settings(CircleSettings))
-        self._states = StateAssembler(driver, KNOT_STEP, self.timeline, arm)
+        self._states = StateAssembler(driver, KNOT_STEP, self.timeline)
+        self._pose = PoseReader(driver, arm, KNOT_STEP)
         self._coordinates = Coordinates.of_model(arm.joints)
         if self.config.get(ControllerSettings).trajectory_coordinates == "driver":
-            to_model = self._states.conventions.link_points
+            to_model = self._pose.link_points
             self._coordinates = Coordinates.of_driver(driver, arm.joints, to_model)
-        self._filler = StateFiller(arm.actuators, KNOT_STEP)
         self._laps: Laps | None = None
         self._departure = np.inf
         self._sent = -np.inf
@@ -51,8 +49,8 @@ class TrajectoryNode(CckNode):
         frame = self._states.receive(topic, *reading)
         if frame is None or self._laps or not self._publisher.get_subscription_count():
             return
-        time, sensed = frame
-        angle = quarters(self._filler(time, sensed))[2]
+        time, sample = frame
+        angle = self._pose.angles(sample)
         self._laps = Laps(self._lap, angle)
         self._departure = (time if self.timeline.simulated else now) + self._own.start_delay
         self.get_logger().info(f"leading onto the circle from {angle.round(3).tolist()}")

@@ -7,6 +7,7 @@ from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import WatchdogSettings
 from cck_ros.control.safety import SafetySettings, Watchdog
+from cck_ros.core.arrays import Array
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.messages import COMMAND_TYPES, LISTENING, CommandPublisher, command_values
 from cck_ros.nodes.shared.parameters import Startup
@@ -36,10 +37,13 @@ class WatchdogNode(CckNode):
         self.outlives_launcher = safety.state_timeout + LAST_WATCH
         self._driver = Driver(conventions, arm.joints, arm.actuators)
         self._watchdog = Watchdog(arm, safety)
+        self._has_drives = arm.has_impedance_drives
+        self._drive_target: tuple[Array, Array] | None = None
+        """Where impedance-mode drives were last told to be, and a velocity of zero."""
         self._misses = 0
         """How many surveys in a row have found that the guarded node commands elsewhere."""
 
-        self._commands = CommandPublisher(self, self._driver)
+        self._commands = CommandPublisher(self, self._driver, arm)
         kind = COMMAND_TYPES[conventions.command_type]
         self.create_subscription(kind, conventions.command_topic, self._on_command, LISTENING)
         self.every(TICK, self._on_tick)
@@ -48,6 +52,11 @@ class WatchdogNode(CckNode):
 
     def _on_command(self, message: Any) -> None:
         values = command_values(message, self._driver.command_names)
+        if self._has_drives:
+            position = command_values(message, self._driver.command_names, "position")
+            self._drive_target = (
+                self._drive_target if position is None else (position, 0 * position)
+            )
         if values is not None:
             self._watchdog.hear(self.now(), values / self._driver.torque_scale)
         else:
@@ -60,7 +69,8 @@ class WatchdogNode(CckNode):
     def _on_tick(self) -> None:
         was_tripped = self._watchdog.tripped
         if self._watchdog.check(self.now()):
-            self._commands.send(self._watchdog.safe_torque, self.clock_ns())
+            command = self._watchdog.safe_torque * self._driver.torque_scale
+            self._commands.send(command, self.clock_ns(), self._drive_target)
             if not was_tripped:
                 self.get_logger().error("commands have stopped: sending the safe torque")
 

@@ -105,3 +105,13 @@ class Laps:
             samples += self._lead.sample(times)
             samples[times < 0] = self._rest
         return samples
+
+    def until(self, end: float) -> Trajectory:
+        """Return the same motion from time 0 to ``end`` in s, as points where its pieces meet."""
+        period = self._lap.times[-1]
+        laps = period * np.arange(np.ceil((end + self._phase) / period) + 1)
+        knots = np.add.outer(laps, self._lap.times[:-1] - self._phase).ravel()
+        times = np.unique(np.append(knots, [0.0, self._lead.times[-1]]).round(9))
+        times = times[(times >= 0) & (times <= end + period / KNOTS)]
+        times = times[np.append(True, np.diff(times) > 1e-4)]
+        return Trajectory(times, self.sample(times))

@@ -2,41 +2,18 @@
 
 from functools import cache
 from math import comb, perm
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable
 from cck_ros.realtime.motion.data import TERMS
+from cck_ros.realtime.reference import quintic
 
 _POWERS = np.arange(TERMS)
 _PEAKS = np.array([[0.0], [0.2113], [0.7887], [1.0]])
 _BINOMIALS = np.array([[comb(power, order) for power in range(TERMS)] for order in range(TERMS)])
 _EXPONENTS = np.maximum(_POWERS - _POWERS[:, None], 0)
-
-
-@compilable
-def quintic(c: Any, t: Any) -> tuple[Any, Any, Any]:
-    """The value and first two derivatives of ``c[0] + c[1] t + … + c[5] t⁵``."""
-    value = c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5]))))
-    slope = c[1] + t * (2 * c[2] + t * (3 * c[3] + t * (4 * c[4] + t * 5 * c[5])))
-    bend = 2 * c[2] + t * (6 * c[3] + t * (12 * c[4] + t * 20 * c[5]))
-    return value, slope, bend
-
-
-@compilable
-def sample_pieces(samples: Array, starts: Array, coefficients: Array, times: Array) -> None:
-    """Write `Spline.sample` by a loop, which is the faster form once it is compiled."""
-    count = coefficients.shape[2]
-    for row in range(len(times)):
-        piece = max(np.searchsorted(starts, times[row], side="right") - 1, 0)
-        elapsed = times[row] - starts[piece]
-        for joint in range(count):
-            angle, velocity, acceleration = quintic(coefficients[:, piece, joint], elapsed)
-            samples[row, 0, joint] = angle
-            samples[row, 1, joint] = velocity
-            samples[row, 2, joint] = acceleration
 
 
 class Spline(NamedTuple):

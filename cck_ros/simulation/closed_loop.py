@@ -1,7 +1,9 @@
 """The control loop against a simulated arm, without ROS."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,24 +12,32 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import DriverSettings
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import Config
 from cck_ros.control.controller import Controller
-from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
-from cck_ros.control.supervisor import Mode
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.laws.settings import MpcSettings
+from cck_ros.realtime.data import PERIOD
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
-from cck_ros.reference.trajectory import Reference, Trajectory
+from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 SETTLING_TIME = 1.5
 """Errors count from this many seconds after the start."""
-SIMULATED = SafetySettings(autostart=True)
-UNGUARDED = SafetySettings(
-    autostart=True, max_tracking_error=0.5, overspeed=5, range_margin=100, detect_faults=False
-)
-"""For comparisons: a run goes on until it has plainly diverged."""
+LOOK_AHEAD = 1.0
+"""A reference goes on for this many seconds past a run's end, so that its stop has no say."""
+UNGUARDED: dict[str, Any] = {
+    "max_tracking_error": 0.5,
+    "overspeed": 5,
+    "range_margin": 100,
+    "detect_faults": False,
+    "allow_rejected": True,
+}
+"""Settings for comparisons: a run goes on until it has plainly diverged."""
+
+
+def _tips(arm: Arm, angles: Array) -> Array:
+    """Return the tip's position in m at each pose; NaN if the arm's links are unknown."""
+    return arm.linkage.tip(angles) if arm.has_geometry else np.full((len(angles), 3), np.nan)
 
 
 @dataclass(frozen=True)
@@ -51,8 +61,7 @@ class Run:
         cls, arm: Arm, times: Array, angles: Array, targets: Array, torques: Array, fault: str = ""
     ) -> "Run":
         """A run from joint angles."""
-        tip = arm.linkage.tip
-        return cls(times, angles, targets, tip(angles), tip(targets), torques, fault)
+        return cls(times, angles, targets, _tips(arm, angles), _tips(arm, targets), torques, fault)
 
     @property
     def errors(self) -> Array:
@@ -84,94 +93,91 @@ class Run:
         return float((np.sqrt(np.mean(changes**2, axis=0)) / torque_limit).max())
 
 
-def measured_entries(driver: DriverSettings, count: int) -> Array:
-    """Which entries of a state a driver reports; booleans of shape (4N,)."""
-    sides = [driver.sensors != "link", driver.sensors != "motor"]
-    return np.outer(sides, [True, driver.use_velocities]).repeat(count)
+def step_on_state(controller: Controller, time: float, state: Array, now: float = np.nan) -> Array:
+    """Step a controller on a simulated state of shape (4N,), whose NaN parts are not measured."""
+    motor_angle, motor_velocity, angle, velocity = (
+        None if math.isnan(part[0]) else part for part in state.reshape(4, -1)
+    )
+    return controller.step(time, angle, velocity, motor_angle, motor_velocity, now=now)
 
 
 def drive(
-    loop: Controller,
+    controller: Controller,
     rig: SimulatedArm,
     duration: float,
-    measured: Array | None = None,
-    stepped: Callable[[float, Array], None] | None = None,
-) -> tuple[Array, Array, Array, str]:
+    stepped: Callable[[], None] | None = None,
+) -> Run:
     """Step a controller against an arm for ``duration`` seconds, or until it gives up.
 
-    ``measured`` masks the state, and ``stepped`` is given each time and state once answered.
-    Returns the times, the true link angles, the commands, and why it gave up, if it did.
+    ``stepped`` is called once each state has been answered. The run's reference is the follower's.
     """
-    unmeasured = 0.0 if measured is None else np.where(measured, 0.0, np.nan)
-    dt = loop.supervised.dt
-    times = dt * np.arange(round(duration / dt) + 1)
+    arm = controller.arm
+    times = controller.dt * np.arange(round(duration / controller.dt) + 1)
     angles = []
+    targets = []
+    tips = []
     torques = []
     fault = ""
     with threadpool_limits(1), np.errstate(all="ignore"):
         for time in times.tolist():
             rig.advance_to(time)
-            sensed = rig.measure() + unmeasured
-            torque = loop.answer(time, sensed, time)
-            loop.prepare()
-            if stepped:
-                stepped(time, sensed)
+            torque = step_on_state(controller, time + rig.stamp_error(), rig.measure())
+            controller.prepare()
+            if stepped and controller.status & PERIOD:
+                stepped()
             angles.append(quarters(rig.state)[2])
-            torques.append(np.zeros(rig.arm.count) if torque is None else torque.copy())
-            if loop.supervisor.mode is not Mode.ACTIVE:
-                fault = loop.supervisor.last_fault or loop.supervisor.objection
+            targets.append(controller.period.state.demand.target.copy())
+            torques.append(torque)
+            if rig.on_table:
+                tips.append(rig.tip)
+            if controller.mode != "active":
+                fault = controller.fault
                 break
-            rig.command(time, torques[-1])
-    return times[: len(angles)], np.array(angles), np.array(torques), fault
+            drives = controller.drive_target if arm.has_impedance_drives else None
+            rig.command(time, torque, *(drives or ()))
+    times = times[: len(angles)]
+    run = Run.of(arm, times, np.array(angles), np.array(targets), np.array(torques), fault)
+    return replace(run, tip=np.array(tips)) if tips else run
 
 
 def run_closed_loop(
-    supervised: SupervisedLaw,
-    arm: Arm,
-    reference: Reference,
-    duration: float,
-    imperfections: Imperfections | None = None,
-    safety: SafetySettings = SIMULATED,
-    measured: Array | None = None,
-    rig: SimulatedArm | None = None,
+    controller: Controller, reference: Trajectory, rig: SimulatedArm, duration: float | None = None
 ) -> Run:
-    """Follow a reference from rest, on ``rig`` or else on the arm with these imperfections.
-
-    ``measured`` masks the state; by default all of it is measured.
-    """
-    rig = rig or SimulatedArm(arm.settings, imperfections or Imperfections())
-    loop = Controller.from_law(supervised, arm, safety)
-    loop.follow_reference(reference)
-    times, angles, torques, fault = drive(loop, rig, duration, measured)
-    return Run.of(arm, times, angles, reference.sample(times)[:, 0], torques, fault)
+    """Follow a trajectory from rest, until its end or for ``duration`` seconds."""
+    controller.follow(reference.times, *reference.points.swapaxes(0, 1))
+    run = drive(controller, rig, duration or float(reference.times[-1]))
+    targets = reference.sample(run.times)[:, 0]
+    return replace(run, reference_angles=targets, reference_tip=_tips(controller.arm, targets))
 
 
 def run_lap(
-    supervised: SupervisedLaw, arm: Arm, lap: Trajectory, imperfections: Imperfections | None = None
+    controller: Controller, lap: Trajectory, rig: SimulatedArm | Imperfections | None = None
 ) -> Run:
-    """One lap after the settling time, for a comparison: only divergence stops it."""
+    """Run one lap after the settling time, on a rig or on the arm with some imperfections."""
+    arm = controller.arm
+    if not isinstance(rig, SimulatedArm):
+        rig = SimulatedArm(arm.settings, rig or Imperfections())
     duration = SETTLING_TIME + lap.times[-1]
-    return run_closed_loop(supervised, arm, Laps(lap, arm.home), duration, imperfections, UNGUARDED)
+    return run_closed_loop(
+        controller, Laps(lap, arm.home).until(duration + LOOK_AHEAD), rig, duration
+    )
+
+
+def for_simulation(config: Config) -> Config:
+    """Return settings for a rig, which starts by itself and reports in the model's coordinates."""
+    driver = config.get(DriverSettings)
+    plain = DriverSettings(sensors=driver.sensors, use_velocities=driver.use_velocities)
+    side = "link" if config.get(ArmSettings).rigid else "rotor"
+    return config.overridden(asdict(plain) | {"motor_side": side, "autostart": True})
 
 
 def simulate_circle(
     config: Config, model: KoopmanModel | None = None, rig: SimulatedArm | None = None
 ) -> Run:
-    """What the three nodes would do with these settings, for one lap after the settling time."""
+    """Do what the three nodes would do with these settings, for one lap after the settling time."""
     with config.naming_files():
-        arm = config.arm()
-        safety = replace(config.get(SafetySettings), autostart=True)
-        model = model or config.model()
-        weights = MpcSettings.for_model(model, config.values)
-        supervised = supervised_mpc(model, arm, weights, safety)
-        lap = solve_lap(arm, config.get(CircleSettings))
-        return run_closed_loop(
-            supervised,
-            arm,
-            Laps(lap, arm.home),
-            SETTLING_TIME + lap.times[-1],
-            config.get(Imperfections),
-            safety,
-            measured_entries(config.get(DriverSettings), arm.count),
-            rig,
+        controller = Controller(
+            model or config.model(), for_simulation(config), allow_rejected=True
         )
+        lap = solve_lap(controller.arm, config.get(CircleSettings))
+        return run_lap(controller, lap, rig or config.get(Imperfections))

@@ -6,7 +6,7 @@ import numpy as np
 
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.simulation.stick_slip_plant import INSTANT, coulomb_friction
+from cck_ros.simulation.stick_slip_plant import INSTANT, apply_friction
 
 
 class LearntPlant:
@@ -52,4 +52,6 @@ class LearntPlant:
         free = outcomes[0]
         response = outcomes[1:] - free
         mobility = quarters(response)[1].T
-        return free + coulomb_friction(mobility, quarters(free)[1], self._friction) @ response
+        friction = np.zeros(count)
+        apply_friction(friction, quarters(free)[1].copy(), mobility, self._friction)
+        return free + friction @ response

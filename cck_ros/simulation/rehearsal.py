@@ -2,33 +2,19 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
 
-from cck_ros.arm.arm import Arm
+from cck_ros.control.config import Config
 from cck_ros.control.recording import Recording, recording_loop
-from cck_ros.control.safety import SafetySettings
-from cck_ros.core.arrays import Array
 from cck_ros.reference.excitation import RecorderSettings
-from cck_ros.simulation.closed_loop import SIMULATED, Run, drive
+from cck_ros.simulation.closed_loop import Run, drive, for_simulation
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 
 def rehearse_recording(
-    arm: Arm,
-    rig: SimulatedArm,
-    settings: RecorderSettings,
-    safety: SafetySettings = SIMULATED,
-    measured: Array | None = None,
-    announce: Callable[[str], object] = lambda text: None,
+    config: Config, rig: SimulatedArm, announce: Callable[[str], object] = lambda text: None
 ) -> Run:
-    """Record ``rig``, which the recorder takes for ``arm``, into ``settings.output``.
-
-    ``measured`` masks the state, and ``announce`` is given what the node would print.
-    """
-    loop = recording_loop(arm, settings, replace(safety, autostart=True))
+    """Record ``rig`` with the recorder's settings. ``announce`` gets what the node would print."""
+    settings = config.get(RecorderSettings)
+    loop = recording_loop(config.arm(), for_simulation(config))
     with closing(Recording(loop, settings, announce)) as recording:
-        times, angles, torques, fault = drive(
-            loop, rig, settings.duration, measured, recording.stepped
-        )
-    targets = recording.motion.sample(times)[:, 0] if recording.motion else angles
-    return Run.of(arm, times, angles, targets, torques, fault)
+        return drive(loop, rig, settings.duration, recording.stepped)

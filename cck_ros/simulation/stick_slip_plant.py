@@ -9,14 +9,16 @@ nearest to rest by the end of a step. A joint under less than F therefore does n
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from cck_ros.arm.actuators import Actuators
-from cck_ros.arm.bodies import Bodies, inertia_matrix, joint_torques
+from cck_ros.arm.bodies import Bodies, chain_of, joint_torques
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.core.compiled import compilable, compiled
+from cck_ros.core.compiled import bind, compilable, entry, scratch
+from cck_ros.core.linear_algebra import add_product, add_scaled, clip, dot, fill, invert, store
+from cck_ros.core.records import Array1, Array2, Record
+from cck_ros.realtime.dynamics import Chain, inertia_matrix, inverse_dynamics
 
 SPAN = 0.005
 """The links' inertia and bias cost the most, so each evaluation of them serves this long, s."""
@@ -32,111 +34,174 @@ INSTANT = 1e-9
 """A time shorter than this, in s, is rounding."""
 
 
-class Drivetrain(NamedTuple):
+class Drivetrain(Record):
     """The constant terms of the system. Q is the number of its coordinates."""
 
-    inertia: Array
+    chain: Chain
+    inertia: Array1
     """The rotors' share of M's diagonal, kg·m²; shape (Q,)."""
-    damping: Array
+    damping: Array1
     """The diagonal of D, N·m·s/rad; shape (Q,)."""
-    stiffness: Array
+    stiffness: Array2
     """K, N·m/rad; shape (Q, Q)."""
-    preload: Array
+    preload: Array1
     """The springs' torque at q = 0, N·m; shape (Q,)."""
-    friction: Array
+    friction: Array1
     """F, N·m; shape (N,)."""
 
 
-class LinkTerms(NamedTuple):
-    """The terms that change with the links' motion, as they are in the middle of a `SPAN`."""
+class Motion(Record):
+    """The system's state, what acts on it next, and the terms that change with the links."""
 
-    mass: Array
-    """M, kg·m²; shape (Q, Q)."""
-    bias: Array
-    """``C θ' + G``, N·m; shape (N,)."""
+    position: Array1
+    """q; shape (Q,)."""
+    velocity: Array1
+    """q'; shape (Q,)."""
+    torque: Array1
+    """τ, N·m; shape (N,)."""
+    duration: float
+    """For how long that is held, s."""
+    mass: Array2
+    """M in the middle of a `SPAN`, kg·m²; shape (Q, Q)."""
+    bias: Array1
+    """``C θ' + G`` then, N·m; shape (N,)."""
     longest_step: float
     """The step that resolves the springs with this mass, s."""
+    serves: float
+    """For how long these terms still serve, s."""
 
 
-def _drivetrain(actuators: Actuators) -> Drivetrain:
+def _drivetrain(bodies: Bodies, actuators: Actuators) -> Drivetrain:
     """Write the actuators in the coordinates q, in which the deflections are ``S q − offset``."""
     count = actuators.count
+    rigid = Drivetrain(
+        chain=chain_of(bodies),
+        inertia=actuators.inertia,
+        damping=actuators.damping,
+        stiffness=np.zeros((count, count)),
+        preload=np.zeros(count),
+        friction=actuators.friction,
+    )
     if not actuators.elastic:
-        no_springs = np.zeros((count, count))
-        return Drivetrain(
-            actuators.inertia, actuators.damping, no_springs, np.zeros(count), actuators.friction
-        )
+        return rigid
     stretch = np.hstack([np.eye(count), -np.diag(actuators.gear_ratio)])
     springs = 1 / actuators.compliance
     offset = -actuators.deflection(np.zeros(4 * count))
-    return Drivetrain(
+    return rigid.replace(
         inertia=np.pad(actuators.inertia, (0, count)),
         damping=np.pad(actuators.damping, (0, count)),
         stiffness=stretch.T @ np.diag(springs) @ stretch,
         preload=stretch.T @ (springs * offset),
-        friction=actuators.friction,
     )
 
 
 @compilable
-def coulomb_friction(mobility: Array, free_velocity: Array, limit: Array) -> Array:
-    """Return the friction torques that stop each joint if they can, in N·m; shape (N,).
+def apply_friction(torque: Array, velocity: Array, mobility: Array, limit: Array) -> None:
+    """Write the friction torques in N·m that stop each joint if they can, and let them act.
 
-    Under torques f, the joints end a step at ``free_velocity + mobility @ f``. The joints are
-    coupled through the inertia, so they take turns until none changes (projected Gauss-Seidel).
+    Under torques f, the joints end a step at ``velocity + mobility @ f``. The joints are coupled
+    through the inertia, so they take turns until none changes (projected Gauss-Seidel).
     """
-    count = len(limit)
-    torque = np.zeros(count)
-    velocity = free_velocity.copy()
+    fill(torque, 0.0)
     for _ in range(MOST_SWEEPS):
         settled = True
-        for joint in range(count):
+        for joint in range(len(limit)):
             stopping = torque[joint] - velocity[joint] / mobility[joint, joint]
-            change = min(max(stopping, -limit[joint]), limit[joint]) - torque[joint]
+            change = clip(stopping, -limit[joint], limit[joint]) - torque[joint]
             if abs(change) > 1e-10 * limit[joint]:
                 settled = False
                 torque[joint] += change
-                for other in range(count):
-                    velocity[other] += mobility[other, joint] * change
+                add_scaled(velocity, change, mobility[:, joint])
         if settled:
             break
-    return torque
 
 
 @compilable
-def _leapfrog(
-    drivetrain: Drivetrain,
-    mobility: Array,
-    load: Array,
-    position: Array,
-    velocity: Array,
-    step: float,
-    steps: int,
-) -> tuple[Array, Array]:
-    """Return q and q' after some steps under a held ``load``, by a method that keeps energy.
+def _renew_link_terms(drivetrain: Drivetrain, motion: Motion) -> None:
+    """Evaluate the links' inertia and bias for the next `SPAN`."""
+    count = len(motion.torque)
+    size = len(motion.position)
+    velocity = motion.velocity[-count:]
+    halfway = scratch(count)
+    still = scratch(count)
+    store(halfway, motion.position[-count:])
+    add_scaled(halfway, SPAN / 2, velocity)
+    inverse_dynamics(drivetrain.chain, motion.bias, halfway, velocity, still, 1.0)
+    inertia = scratch((count, count))
+    inertia_matrix(drivetrain.chain, inertia, halfway)
+    fill(motion.mass, 0.0)
+    store(motion.mass[-count:, -count:], inertia)
+    for row in range(size):
+        motion.mass[row, row] += drivetrain.inertia[row]
 
-    ``mobility`` is the change of q' that a unit torque makes in one step; shape (Q, Q).
-    """
+    # The trace of M⁻¹K is the sum of the squared frequencies, and so bounds the fastest.
+    mass = scratch((size, size))
+    inverse = scratch((size, size))
+    store(mass, motion.mass)
+    invert(inverse, mass)
+    trace = 0.0
+    for row in range(size):
+        trace += dot(inverse[row], drivetrain.stiffness[row])
+    motion.longest_step = SPRING_PHASE / max(SPRING_PHASE / LONGEST_STEP, math.sqrt(abs(trace)))
+    motion.serves = SPAN
+
+
+@compilable
+def _leapfrog(drivetrain: Drivetrain, motion: Motion, duration: float) -> None:
+    """Move q and q' on for a time within one span, by a method that keeps energy."""
+    count = len(motion.torque)
+    size = len(motion.position)
+    steps = max(1, int(min(MOST_STEPS, np.ceil((duration - INSTANT) / motion.longest_step))))
+    step = duration / steps
+    # Half of the damping joins the mass. That is the trapezoidal rule, which is always stable.
+    resistance = scratch((size, size))
+    add_scaled(resistance, 1 / step, motion.mass)
+    for row in range(size):
+        resistance[row, row] += drivetrain.damping[row] / 2
+    mobility = scratch((size, size))
+    invert(mobility, resistance)
+
+    force = scratch(size)
+    friction = scratch(count)
     for _ in range(steps):
-        position = position + step / 2 * velocity
-        springs = drivetrain.preload - drivetrain.stiffness @ position
-        velocity = velocity + mobility @ (load + springs - drivetrain.damping * velocity)
-        friction = coulomb_friction(mobility, velocity, drivetrain.friction)
-        for joint in range(len(friction)):
-            velocity = velocity + friction[joint] * mobility[joint]
-        position = position + step / 2 * velocity
-    return position, velocity
+        add_scaled(motion.position, step / 2, motion.velocity)
+        for row in range(size):
+            springs = drivetrain.preload[row] - dot(drivetrain.stiffness[row], motion.position)
+            force[row] = springs - drivetrain.damping[row] * motion.velocity[row]
+        add_scaled(force[:count], 1.0, motion.torque)
+        add_scaled(force[-count:], -1.0, motion.bias)
+        add_product(motion.velocity, mobility, force)
+        apply_friction(friction, motion.velocity, mobility, drivetrain.friction)
+        add_scaled(motion.position, step / 2, motion.velocity)
+
+
+@entry
+def advance_motion(drivetrain: Drivetrain, motion: Motion) -> None:
+    """Move the system on by `Motion.duration`, under `Motion.torque`."""
+    left = motion.duration
+    while left > INSTANT:
+        if motion.serves <= INSTANT:
+            _renew_link_terms(drivetrain, motion)
+        part = min(left, motion.serves)
+        _leapfrog(drivetrain, motion, part)
+        motion.serves -= part
+        left -= part
 
 
 class StickSlipPlant:
     """An `Integrator` for one state of shape (4N,). A rigid arm's motors repeat its links."""
 
     def __init__(self, bodies: Bodies, actuators: Actuators) -> None:
+        drivetrain = _drivetrain(bodies, actuators)
+        count = actuators.count
+        size = len(drivetrain.inertia)
+        each = np.zeros(count)
         self._bodies = bodies
         self._actuators = actuators
-        self._drivetrain = _drivetrain(actuators)
-        self._last: tuple[Array, LinkTerms, float] | None = None
-        """The last state returned, the terms in use there, and the time that they still serve."""
+        self._motion = Motion.zeros(size, torque=each, bias=each, mass=np.zeros((size, size)))
+        self._advance = bind(advance_motion, drivetrain, self._motion)
+        self._last: Array | None = None
+        """The last state returned, from which the links' terms still serve."""
 
     def resting(self, angle: Array) -> Array:
         """Return the state at rest in a pose, with any springs wound up against gravity."""
@@ -149,48 +214,17 @@ class StickSlipPlant:
 
     def advance(self, state: Array, torque: Array, duration: float) -> Array:
         """Return the state after ``duration`` seconds of a held motor torque in N·m."""
-        while duration > INSTANT:
-            terms, serves = self._terms_for(state)
-            part = min(duration, serves)
-            state = self._integrate(state, torque, terms, part)
-            self._last = state, terms, serves - part
-            duration -= part
-        return state
-
-    def _terms_for(self, state: Array) -> tuple[LinkTerms, float]:
-        """Return the terms to go on with from a state, and for how many seconds they serve."""
-        if self._last is not None:
-            last_state, terms, serves = self._last
-            if state is last_state and serves > INSTANT:
-                return terms, serves
-        return self._link_terms(state), SPAN
-
-    def _link_terms(self, state: Array) -> LinkTerms:
-        _, _, angle, velocity = quarters(state)
-        count = len(angle)
-        halfway = angle + SPAN / 2 * velocity
-        mass = np.diag(self._drivetrain.inertia)
-        mass[-count:, -count:] += compiled(inertia_matrix)(self._bodies, halfway)
-        bias = compiled(joint_torques)(self._bodies, halfway, velocity, np.zeros(count), 1.0)
-        # The trace of M⁻¹K is the sum of the squared frequencies, and so bounds the fastest.
-        fastest = math.sqrt(abs(np.trace(np.linalg.solve(mass, self._drivetrain.stiffness))))
-        return LinkTerms(mass, bias, SPRING_PHASE / max(SPRING_PHASE / LONGEST_STEP, fastest))
-
-    def _integrate(self, state: Array, torque: Array, terms: LinkTerms, duration: float) -> Array:
+        motion = self._motion
+        position, velocity = motion.position, motion.velocity
         count = len(torque)
-        size = len(terms.mass)
-        load = np.zeros(size)
-        load[:count] = torque
-        load[-count:] -= terms.bias
-
-        steps = min(MOST_STEPS, math.ceil((duration - INSTANT) / terms.longest_step))
-        step = duration / steps
-        # Half of the damping joins the mass. That is the trapezoidal rule, which is always stable.
-        mobility = step * np.linalg.inv(terms.mass + np.diag(step / 2 * self._drivetrain.damping))
-        motor_angle, motor_velocity, angle, velocity = quarters(state)
-        position = np.concatenate([motor_angle, angle])[-size:]
-        speed = np.concatenate([motor_velocity, velocity])[-size:]
-        position, speed = compiled(_leapfrog)(
-            self._drivetrain, mobility, load, position, speed, step, steps
-        )
-        return np.concatenate([position[:count], speed[:count], position[-count:], speed[-count:]])
+        if state is not self._last:
+            position[:count], velocity[:count], position[-count:], velocity[-count:] = quarters(
+                state
+            )
+            motion.serves = 0.0
+        motion.torque[:] = torque
+        motion.duration = duration
+        self._advance.run()
+        parts = position[:count], velocity[:count], position[-count:], velocity[-count:]
+        self._last = np.concatenate(parts)
+        return self._last

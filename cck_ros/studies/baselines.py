@@ -1,8 +1,10 @@
 """The controllers that ours is compared with, and their tuning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +13,15 @@ from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.observables import Observables
 from cck_ros.arm.model.storage import load_model
-from cck_ros.control.supervised import SupervisedLaw, supervised_by_arm_file
+from cck_ros.control.controller import Controller
+from cck_ros.laws.law import Law
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from cck_ros.simulation.closed_loop import UNGUARDED, run_lap
 from cck_ros.simulation.plant import Plant
 from cck_ros.studies.inverse_dynamics_pd import InverseDynamicsPd
 
+Candidate = Callable[[], Controller]
+"""Makes a new controller for each run."""
 TUNING_CIRCLE = CircleSettings(center=(1.15, 0.2), radius=0.36, period=4.5)
 """Where every controller of the default arm is tuned, ours too. No result is reported on it."""
 PD_GRID = tuple(product((0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6), (0.18, 0.36, 0.63, 1.2, 1.8)))
@@ -52,16 +57,21 @@ def linearised_model() -> KoopmanModel:
     )
 
 
-def best_of(candidates: Sequence[SupervisedLaw], imperfections: Imperfections) -> SupervisedLaw:
+def candidate(source: KoopmanModel | Law, **settings: Any) -> Candidate:
+    """Return the maker of a controller of the default arm, which only divergence stops."""
+    return partial(Controller, source, **UNGUARDED, **settings)
+
+
+def best_of(candidates: Sequence[Candidate], imperfections: Imperfections) -> Candidate:
     """Return the candidate with the least mean error on a lap of `TUNING_CIRCLE`."""
     if len(candidates) == 1:
         return candidates[0]
     arm = Arm()
     lap = solve_lap(arm, TUNING_CIRCLE)
-    return min(candidates, key=lambda each: run_lap(each, arm, lap, imperfections).mean_error)
+    return min(candidates, key=lambda each: run_lap(each(), lap, imperfections).mean_error)
 
 
-def pd_candidates(dt: float, quick: bool) -> list[SupervisedLaw]:
+def pd_candidates(dt: float, quick: bool) -> list[Candidate]:
     """Return PD with inverse dynamics for the default arm, with each pair of gains of a grid."""
     arm = Arm()
     inertia = arm.actuators.inertia
@@ -69,4 +79,4 @@ def pd_candidates(dt: float, quick: bool) -> list[SupervisedLaw]:
         InverseDynamicsPd(arm, dt, stiffness * inertia / dt**2, damping * inertia / dt)
         for stiffness, damping in (QUICK_PD_GRID if quick else PD_GRID)
     ]
-    return [supervised_by_arm_file(law, arm, dt, UNGUARDED) for law in laws]
+    return [candidate(law) for law in laws]

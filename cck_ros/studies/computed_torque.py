@@ -11,11 +11,10 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.supervised import SupervisedLaw, supervised_by_arm_file
+from cck_ros.control.controller import Controller
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.laws.law import InitialConditions, Law
 from cck_ros.reference.trajectory import Reference, Trajectory
-from cck_ros.simulation.closed_loop import SIMULATED
 from cck_ros.simulation.sensors import CYCLE
 
 RIGID_POLE = 30.0
@@ -38,7 +37,7 @@ class ComputedTorque(Law):
     def __init__(self, truth: ArmSettings, flaws: Imperfections, dt: float, pole: float) -> None:
         self._arm = Arm(truth, flaws)
         self._flaws = flaws
-        self._dt = dt
+        self.dt = dt
         self._pole = pole
         # The tool counts as a point mass, which is what a linkage can carry.
         tool = Imperfections(payload=flaws.tool_mass / flaws.mass_scale)
@@ -70,7 +69,7 @@ class ComputedTorque(Law):
         share = self._flaws.velocity_filter
         age = CYCLE * (1 / share - 0.5) if share else 0.0
         velocity_error = now[1] - age * now[2] - motor_velocity
-        self._integral += self._dt * error
+        self._integral += self.dt * error
         pole = self._pole
         correction = 3 * pole * velocity_error + 3 * pole**2 * error + pole**3 * self._integral
         inertia = np.diag(motors.inertia) + (0.0 if motors.elastic else link_inertia[1])
@@ -89,14 +88,14 @@ class ComputedTorque(Law):
         ratio = self._arm.actuators.gear_ratio
         before, twist, after = self._arm.actuators.compliance * loads
         play = self._flaws.backlash * ratio * np.tanh(ratio * loads[1] / BACKLASH_TORQUE)
-        rate = (after - before) / (2 * self._dt)
-        bend = (after - 2 * twist + before) / self._dt**2
+        rate = (after - before) / (2 * self.dt)
+        bend = (after - 2 * twist + before) / self.dt**2
         return ratio * sample + np.array([twist + play, rate, bend])
 
 
-def supervised_computed_torque(
+def computed_torque_controller(
     truth: ArmSettings, flaws: Imperfections, dt: float = 0.005, pole: float | None = None
-) -> SupervisedLaw:
-    """The baseline for the arm that ``truth`` and ``flaws`` describe, ready for the loop."""
+) -> Controller:
+    """Return the baseline under the guards, for the arm that ``truth`` and ``flaws`` describe."""
     law = ComputedTorque(truth, flaws, dt, pole or (RIGID_POLE if truth.rigid else ELASTIC_POLE))
-    return supervised_by_arm_file(law, Arm(truth, flaws), dt, SIMULATED)
+    return Controller(law, Arm(truth, flaws))

@@ -166,7 +166,7 @@ class Trial:
             active.append(self.controller.mode == "active")
             speeds.append(self.speed)
             forces.append(self._force())
-            pushes.append(self.controller.guards.contact.push)
+            pushes.append(self._push())
             if until_noticed and not active[-1]:
                 break
         detection_time = np.inf if all(active) else self._dt * active.index(False)
@@ -185,6 +185,10 @@ class Trial:
         self.time += self._dt
         self.rig.advance_to(self.time)
         return command
+
+    def _push(self) -> float:
+        threshold = self.controller.period.parameters.guards.contact
+        return float((np.abs(self.controller.external_torque) / threshold).max())
 
     def _force(self) -> float:
         push = self.rig.external_torque

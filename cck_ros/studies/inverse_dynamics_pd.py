@@ -33,7 +33,7 @@ class InverseDynamicsPd(Law):
     def __init__(self, arm: Arm, dt: float, stiffness: Array, damping: Array) -> None:
         """The gains are at the rotor, in N·m/rad and N·m·s/rad. ``dt`` is the period in s."""
         self._arm = arm
-        self._dt = dt
+        self.dt = dt
         self._stiffness = stiffness
         self._damping = damping
         self._reference: Reference | None = None
@@ -45,7 +45,7 @@ class InverseDynamicsPd(Law):
 
     def step(self, time: float, state: Array) -> Array:
         assert self._reference is not None
-        dt = self._dt
+        dt = self.dt
         samples = self._reference.sample(time + dt * STENCIL)
         springs = spring_torques(self._arm, samples)
         states = self._arm.actuators.state(samples[:, 0], samples[:, 1], springs)

@@ -11,7 +11,6 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.model import KoopmanModel
-from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.progress import run_jobs
@@ -21,9 +20,9 @@ from cck_ros.laws.paper import PaperMpc
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.loading import DEFAULT_STEP
 from cck_ros.reference.circle import CircleSettings, solve_lap
-from cck_ros.simulation.closed_loop import UNGUARDED, Run, run_lap
+from cck_ros.simulation.closed_loop import Run, run_lap
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
-from cck_ros.studies.baselines import best_of, linearised_model, pd_candidates
+from cck_ros.studies.baselines import Candidate, best_of, candidate, linearised_model, pd_candidates
 
 RADII = (0.05, 0.25, 0.4)
 """The radii of the paper's three circles, m."""
@@ -62,7 +61,7 @@ class Trial:
     input_matrices: dict[str, Array] = field(default_factory=dict)
     """The model's B."""
 
-    def track(self, method: str, controller: SupervisedLaw | None, radii: Sequence[float]) -> None:
+    def track(self, method: str, controller: Candidate | None, radii: Sequence[float]) -> None:
         """Run a method's controller on each circle, and keep the outcome."""
         if controller is None:
             self.runs[method] = []
@@ -70,7 +69,7 @@ class Trial:
             return
         arm = Arm()
         laps = [solve_lap(arm, CircleSettings(radius=radius)) for radius in radii]
-        self.runs[method] = [run_lap(controller, arm, lap) for lap in laps]
+        self.runs[method] = [run_lap(controller(), lap) for lap in laps]
         self.errors[method] = [run.mean_error for run in self.runs[method]]
 
 
@@ -96,16 +95,12 @@ class Results:
         }
 
 
-def paper_controller(model: KoopmanModel) -> SupervisedLaw | None:
+def paper_controller(model: KoopmanModel) -> Candidate | None:
     """Return the paper's controller for any model, or None if the model is too unstable for one."""
-    arm = Arm()
     try:
-        supervised = supervised_mpc(model, arm, MpcSettings(), UNGUARDED)
+        return candidate(PaperMpc(model, Arm(), MpcSettings()))
     except CckError:
         return None
-    if model.relifts:  # Such a model was given the default law, which has an observer.
-        return replace(supervised, law=PaperMpc(model, arm, MpcSettings()))
-    return supervised
 
 
 def run_trial(

@@ -7,10 +7,10 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.supervised import SupervisedLaw
+from cck_ros.control.controller import Controller
 from cck_ros.core.arrays import Array
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
-from cck_ros.simulation.closed_loop import UNGUARDED, Run, run_closed_loop
+from cck_ros.simulation.closed_loop import LOOK_AHEAD, Run, run_closed_loop
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 LOAD = 2.0
@@ -61,16 +61,15 @@ class Carry:
         return float(self.run.errors[counted].mean())
 
 
-def carry(controller: SupervisedLaw, duration: float) -> Carry:
+def carry(controller: Controller, duration: float) -> Carry:
     """Run laps of the 40 cm circle for ``duration`` seconds, through the pick and the place."""
     masses = []
 
     def note_estimate() -> None:
-        payload = controller.law.payload
-        masses.append(payload.mass if payload else 0.0)
+        masses.append(controller.learnt_payload)
 
     arm = Arm()
     laps = Laps(solve_lap(arm, CircleSettings(period=PERIOD)), arm.home)
     rig = CarryingArm(note_estimate)
-    run = run_closed_loop(controller, arm, laps, duration, safety=UNGUARDED, rig=rig)
+    run = run_closed_loop(controller, laps.until(duration + LOOK_AHEAD), rig, duration)
     return Carry(run, np.array(masses))

@@ -10,13 +10,11 @@ from typing import Any
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.storage import load_model
-from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
 from cck_ros.core.progress import run_jobs
 from cck_ros.core.reports import markdown, millimetres, write_csv
-from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.circle import CircleSettings, solve_lap
-from cck_ros.simulation.closed_loop import UNGUARDED, run_lap
-from cck_ros.studies.baselines import best_of, linearised_model, pd_candidates
+from cck_ros.simulation.closed_loop import run_lap
+from cck_ros.studies.baselines import Candidate, best_of, candidate, linearised_model, pd_candidates
 from cck_ros.studies.labels import LABELS
 from cck_ros.studies.pick_and_place import END_TIME, LOAD, PLACE_TIME, Carry, carry
 
@@ -86,23 +84,23 @@ def cases(quick: bool) -> list[Case]:
     ]
 
 
-def candidates(controller: str, quick: bool) -> list[SupervisedLaw]:
+def candidates(controller: str, quick: bool) -> list[Candidate]:
     """Build a controller with each of the weights or gains from which its tuning chooses."""
     model = load_model()
     if controller == "pd":
         return pd_candidates(model.dt, quick)
-    grid = [MpcSettings.for_model(model, {})]  # The default comes tuned.
+    grid: list[dict[str, float]] = [{}]  # The default comes tuned.
     if controller == "paper":
         model = load_model("paper")
         pairs = product(PAPER_TORQUE_WEIGHTS, VELOCITY_WEIGHTS)
-        grid = [MpcSettings(paper_torque_weight=t, velocity_weight=v) for t, v in pairs]
+        grid = [{"paper_torque_weight": t, "velocity_weight": v} for t, v in pairs]
     elif controller == "linear":
         model = linearised_model()
         pairs = product(LINEAR_TORQUE_WEIGHTS, VELOCITY_WEIGHTS)
-        grid = [MpcSettings(torque_weight=t, velocity_weight=v) for t, v in pairs]
+        grid = [{"torque_weight": t, "velocity_weight": v} for t, v in pairs]
     if quick:
-        grid = [MpcSettings.for_model(model, {})]
-    return [supervised_mpc(model, Arm(), settings, UNGUARDED) for settings in grid]
+        grid = [{}]
+    return [candidate(model, **settings) for settings in grid]
 
 
 def run_controller(controller: str, quick: bool) -> dict[str, float]:
@@ -111,18 +109,16 @@ def run_controller(controller: str, quick: bool) -> dict[str, float]:
     tuned = best_of(candidates(controller, quick), COMBINED)
     laps = {period: solve_lap(arm, CircleSettings(period=period)) for period in (5.0, 2.0)}
     errors = {
-        case.name: run_lap(tuned, arm, laps[case.period], case.imperfections).mean_error
+        case.name: run_lap(tuned(), laps[case.period], case.imperfections).mean_error
         for case in cases(quick)
     }
-    errors[PICK] = carry(tuned, PLACE_TIME).loaded_error
+    errors[PICK] = carry(tuned(), PLACE_TIME).loaded_error
     return errors
 
 
 def default_carry(adapt: bool) -> Carry:
     """Run the default controller through the whole pick and place."""
-    model = load_model()
-    settings = MpcSettings.for_model(model, {"adapt": adapt})
-    return carry(supervised_mpc(model, Arm(), settings, UNGUARDED), END_TIME)
+    return carry(candidate(load_model(), adapt=adapt)(), END_TIME)
 
 
 def run_robustness(quick: bool) -> tuple[Errors, dict[bool, Carry]]:

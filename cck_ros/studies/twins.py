@@ -3,7 +3,7 @@
 A twin's true values are hidden from the controller, whose arm file is as `cck arm` wrote it.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,18 +15,16 @@ from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.arm.urdf.draft import draft_arm
-from cck_ros.control.safety import SafetySettings
-from cck_ros.control.supervised import SupervisedLaw, supervised_mpc
+from cck_ros.control.config import Config
+from cck_ros.control.controller import Controller
 from cck_ros.core.arrays import Array
 from cck_ros.core.settings import Numbers
-from cck_ros.laws.settings import MpcSettings
-from cck_ros.reference.excitation import RecorderSettings
 from cck_ros.reference.trajectory import Trajectory
-from cck_ros.simulation.closed_loop import SIMULATED, Run, run_closed_loop
+from cck_ros.simulation.closed_loop import Run, run_closed_loop
 from cck_ros.simulation.mujoco_plant import MujocoArm, mujoco_arm
 from cck_ros.simulation.rehearsal import rehearse_recording
 from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.computed_torque import supervised_computed_torque
+from cck_ros.studies.computed_torque import computed_torque_controller
 
 TOURS = {"near": (0.45, 1.3), "wide": (1.0, 1.9)}
 """How far a tour's poses lie from the start, in rad, and how long a move takes, in s."""
@@ -108,9 +106,9 @@ class Twin:
         step = GEAR_RATIO * self.imperfections.quantisation if self.springs else 0.0
         return replace(self.imperfections, motor_quantisation=step)
 
-    def baseline(self, pole: float | None = None) -> SupervisedLaw:
+    def baseline(self, pole: float | None = None) -> Controller:
         """Computed torque with PID, told every true value."""
-        return supervised_computed_torque(self.true_settings, self.true_imperfections, pole=pole)
+        return computed_torque_controller(self.true_settings, self.true_imperfections, pole=pole)
 
     def best_baseline(self, tour: Trajectory, most_chatter: float = 2.0) -> tuple[float, Run]:
         """The pole at which the baseline follows a tour most closely, and that run.
@@ -154,30 +152,20 @@ class Twin:
 
     def run(
         self,
-        controller: KoopmanModel | SupervisedLaw,
+        controller: KoopmanModel | Controller,
         tour: Trajectory,
         rig: SimulatedArm | None = None,
-        safety: SafetySettings = SIMULATED,
+        **settings: Any,
     ) -> Run:
-        """Follow a tour offline, with a model at the default settings or with any law."""
+        """Follow a tour offline, with a new controller, or with a model and any ``settings``."""
         if isinstance(controller, KoopmanModel):
-            controller = supervised_mpc(
-                controller, self.arm, MpcSettings.for_model(controller, {}), safety
-            )
-        duration = float(tour.times[-1])
-        rig = rig or self.rig()
-        if not self.imperfections.table_frequency:
-            return run_closed_loop(controller, self.arm, tour, duration, safety=safety, rig=rig)
-        tips = []
-        measure = rig.measure
-        rig.measure = lambda: (tips.append(rig.tip), measure())[1]  # type: ignore
-        run = run_closed_loop(controller, self.arm, tour, duration, safety=safety, rig=rig)
-        return replace(run, tip=np.array(tips))
+            controller = Controller(controller, self.arm, allow_rejected=True, **settings)
+        return run_closed_loop(controller, tour, rig or self.rig())
 
     def record(self, path: Path, seconds: float = 120.0, **settings: Any) -> Run:
         """Write the log that the recorder node would. ``settings`` are the recorder's."""
-        recorder = RecorderSettings(output=str(path), duration=seconds, **settings)
-        return rehearse_recording(self.arm, self.rig(recording=True), recorder)
+        config = Config(**asdict(self.arm.settings), output=str(path), duration=seconds, **settings)
+        return rehearse_recording(config, self.rig(recording=True))
 
     def score(self, run: Run) -> Array:
         """A run's mean error at the tip in mm, and its chatter in % of the torque limit."""

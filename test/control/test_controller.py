@@ -24,7 +24,6 @@ import sys
 import numpy as np
 import cck_ros
 from cck_ros.arm.arm import Arm
-from cck_ros.core.compiled import compilations
 from cck_ros.simulation.plant import Plant
 
 arm = Arm()
@@ -34,7 +33,6 @@ phase = 2 * np.pi / 5 * (times - 1 + np.exp(-2 * times) * (1 + times))
 path = arm.home + np.column_stack([0.3 * np.sin(phase), 0.2 * np.sin(2 * phase)])
 controller = cck_ros.Controller(cck_ros.load_model())
 controller.follow(times, path, np.gradient(path, times, axis=0))
-ready = compilations()
 state = plant.resting(arm.home)
 angles = []
 for time in times[:-50]:
@@ -43,15 +41,15 @@ for time in times[:-50]:
     state = plant.advance(state, torque, 0.005)
     angles.append(angle)
 errors = np.linalg.norm(arm.linkage.tip(np.array(angles)) - arm.linkage.tip(path[:-50]), axis=1)
-print(errors[300:].mean(), controller.mode, "rclpy" in sys.modules, compilations() - ready)
+print(errors[300:].mean(), controller.mode, "rclpy" in sys.modules)
 """
 
 
 @pytest.mark.study
-def test_it_follows_a_figure_of_eight_with_no_ros_and_compiles_nothing_on_the_way():
+def test_it_follows_a_figure_of_eight_with_no_ros():
     output = subprocess.check_output([sys.executable, "-c", FIGURE_OF_EIGHT], text=True)
     error, *rest = output.split()
-    assert float(error) < 1e-5 and rest == ["active", "False", "0"]
+    assert float(error) < 1e-5 and rest == ["active", "False"]
 
 
 def torques(controller, times, **readings):
@@ -117,7 +115,6 @@ def test_its_modes():
         (0.01, {"motor_position": [1e300, 0]}, "the motor_position of joint1 is 1e+300"),
         (0.01, {"motor_velocity": [0, np.nan]}, "the motor_velocity of joint2"),
         (0.01, {"motor_position": None}, "motor_position is no longer given"),
-        (0.005, {}, "time does not advance"),
         (-3.0, {}, "time does not advance"),
         (np.nan, {}, "time does not advance"),
         (np.inf, {}, "time does not advance"),

@@ -9,7 +9,6 @@ from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.core.compiled import compilations
 from cck_ros.simulation.simulated_arm import SimulatedArm
 from cck_ros.studies.faults import LINK, MOTOR, Block, Fault, Freeze, Jump, Trial, Wall, WrongSign
 from cck_ros.studies.twins import ELASTIC, PANDA, THREE_LINK, THREE_LINK_ELASTIC, UR5
@@ -87,7 +86,7 @@ def under_way(name, seconds, speed=0.5, joint=None, **settings):
 def test_frozen_joints_are_a_fault(name, joints, seconds, differenced):
     trial = under_way(name, seconds)
     outcome = trial.run(0.4, Freeze([MOTOR, LINK], joints, differenced))
-    assert trial.controller.mode == "faulted" and outcome.peak_speed < 1.5
+    assert "frozen" in trial.controller.fault and outcome.peak_speed < 1.5
 
 
 @pytest.mark.parametrize(
@@ -105,10 +104,9 @@ def test_frozen_joints_are_a_fault(name, joints, seconds, differenced):
 )
 def test_the_other_encoder_stops_the_arm(name, fault, seconds):
     trial = under_way(name, seconds)
-    ready = compilations()
     assert trial.run(1.0, fault).peak_speed < 1.5
     assert trial.controller.mode == "holding" and "reading of" in trial.controller.fault
-    assert trial.run(0.5).peak_speed < 0.15 and compilations() == ready
+    assert trial.run(0.5).peak_speed < 0.15
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
+from cck_ros.control.parameters.estimator_gain import MODEL_NOISE
 from cck_ros.core.arrays import Array
 from cck_ros.fitting.response.measured import period_mean
-from cck_ros.laws.relifted.estimator_gain import MODEL_NOISE
 
 
 @dataclass(frozen=True)

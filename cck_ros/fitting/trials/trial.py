@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.bodies import levers
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control.controller import Controller
-from cck_ros.control.guards.contact import levers
-from cck_ros.control.supervised import supervised_mpc
-from cck_ros.control.supervisor import Mode
+from cck_ros.control.safety import SafetySettings
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.errors import CckError
 from cck_ros.fitting.trials.conditions import Conditions
-from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.trajectory import Trajectory
-from cck_ros.simulation.closed_loop import SIMULATED
+from cck_ros.simulation.closed_loop import step_on_state
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 Weights = dict[str, float]
@@ -106,7 +104,7 @@ class Trial:
         """Run the controller, with the guards that it has on an arm, and return how it went."""
         try:
             with np.errstate(all="ignore"):
-                angles, torques = self._drive(self._controller(weights), conditions)
+                angles, torques = self._drive(self._controller(weights, conditions), conditions)
         except (CckError, np.linalg.LinAlgError) as error:
             return Outcome(fault=str(error).rstrip("."))
         counted = self._times >= PAUSE
@@ -118,12 +116,17 @@ class Trial:
             joint_errors=tuple(np.sqrt(np.mean(errors**2, axis=0)).tolist()),
         )
 
-    def _controller(self, weights: Weights) -> Controller:
-        safety = replace(SIMULATED, state_timeout=max(SIMULATED.state_timeout, 3 * self._model.dt))
-        model = replace(self._model, weights=weights)
-        supervised = supervised_mpc(model, self._arm, MpcSettings.for_model(model, {}), safety)
-        controller = Controller.from_law(supervised, self._arm, safety)
-        controller.follow_reference(self._motion)
+    def _controller(self, weights: Weights, conditions: Conditions) -> Controller:
+        has_motors, _, has_links, _ = np.isfinite(conditions.noise.reshape(4, -1)[:, 0])
+        controller = Controller(
+            replace(self._model, weights=weights),
+            self._arm,
+            sensors="both" if has_motors and has_links else "link" if has_links else "motor",
+            state_timeout=max(SafetySettings().state_timeout, 3 * self._model.dt),
+            safe_action="freeze",
+            allow_rejected=True,
+        )
+        controller.follow(self._motion.times, *self._motion.points.swapaxes(0, 1))
         return controller
 
     def _drive(self, controller: Controller, conditions: Conditions) -> tuple[Array, Array]:
@@ -133,17 +136,16 @@ class Trial:
         rig.command(-1.0, rig.torque)  # So a learnt plant's steps line up with the controller's.
         random = np.random.default_rng(0)
         noise = conditions.noise * random.standard_normal((len(self._times), len(rig.state)))
-        supervisor = controller.supervisor
         angles = []
         torques = []
         for time, misreading in zip(self._times.tolist(), noise, strict=True):
             rig.advance_to(time)
             if not np.isfinite(rig.state).all():
                 raise CckError("the arm ran away")
-            torque = controller.answer(time, rig.measure() + misreading, time)
+            torque = step_on_state(controller, time, rig.measure() + misreading)
             controller.prepare()
-            if torque is None or supervisor.mode is not Mode.ACTIVE:
-                raise CckError(supervisor.last_fault or supervisor.objection)
+            if controller.mode != "active":
+                raise CckError(controller.fault)
             rig.command(time, torque)
             angles.append(rig.state[link_angles(self._model.count)])
             torques.append(torque)

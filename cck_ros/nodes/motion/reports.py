@@ -29,15 +29,15 @@ class PlotTopics:
 
     def publish(self, stamp: int, solve_time: float) -> None:
         """Publish the last step, if feedback gave its torque."""
-        law = self._loop.law
-        if law is None:
+        if not self._loop.driving:
             return
+        demand = self._loop.period.state.demand
         if self._solve_time.get_subscription_count():
             self._solve_time.publish(Float64(data=solve_time))
         publishers = self._tip, self._reference, self._error
         if self._linkage is None or not any(each.get_subscription_count() for each in publishers):
             return
-        tip, reference = self._linkage.tip(np.array([law.angle, law.target]))
+        tip, reference = self._linkage.tip(np.array([demand.angle, demand.target]))
         self._error.publish(Float64(data=float(np.linalg.norm(tip - reference))))
         self._tip.publish(self._point(stamp, tip))
         self._reference.publish(self._point(stamp, reference))
@@ -73,7 +73,7 @@ class StateTopic:
         desired = actual
         if loop.mode == "active":
             desired = self._coordinates.from_model(loop.follower.at(time))
-        effort = loop.command * self._torque_scale if loop.law is not None else np.zeros(0)
+        effort = loop.command * self._torque_scale if loop.driving else np.zeros(0)
         message = self._message
         message.header.stamp = as_stamp(stamp)
         message.reference = point_message(desired)

@@ -6,17 +6,16 @@ from collections.abc import Callable
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from cck_ros.control.controller import Controller
-from cck_ros.control.supervisor import Mode
 from cck_ros.nodes.shared.base import CckNode
 from cck_ros.nodes.shared.messages import as_stamp
 
 REPORT_PERIOD = 0.5
 _LEVELS = {
-    Mode.WAITING: DiagnosticStatus.WARN,
-    Mode.READY: DiagnosticStatus.OK,
-    Mode.ACTIVE: DiagnosticStatus.OK,
-    Mode.HOLDING: DiagnosticStatus.ERROR,
-    Mode.FAULTED: DiagnosticStatus.ERROR,
+    "waiting": DiagnosticStatus.WARN,
+    "ready": DiagnosticStatus.OK,
+    "active": DiagnosticStatus.OK,
+    "holding": DiagnosticStatus.ERROR,
+    "faulted": DiagnosticStatus.ERROR,
 }
 
 
@@ -40,14 +39,14 @@ class Diagnostics:
         self._loop = loop
         self._obstacle = obstacle
         self._reporters = reporters
-        self._mode: Mode | None = None
+        self._mode: str = ""
         self._reported = -1.0
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
 
     def report_if_due(self, now: float) -> None:
         """Call this just after a command, when there is most time before the next."""
-        mode = self._loop.supervisor.mode
-        if mode is self._mode and now < self._reported + REPORT_PERIOD:
+        mode = self._loop.mode
+        if mode == self._mode and now < self._reported + REPORT_PERIOD:
             return
         summary = self._summary(mode)
         self._log(mode, summary)
@@ -66,17 +65,17 @@ class Diagnostics:
         self.latencies.clear()
         gc.collect()  # A commander turns the automatic collection off.
 
-    def _summary(self, mode: Mode) -> str:
+    def _summary(self, mode: str) -> str:
         if _LEVELS[mode] == DiagnosticStatus.ERROR:
-            reason = self._loop.supervisor.last_fault
+            reason = self._loop.last_fault
         else:
-            reason = "" if mode is Mode.ACTIVE else self._obstacle()
-        return f"{mode.value}: {reason}" if reason else mode.value
+            reason = "" if mode == "active" else self._obstacle()
+        return f"{mode}: {reason}" if reason else mode
 
-    def _log(self, mode: Mode, summary: str) -> None:
+    def _log(self, mode: str, summary: str) -> None:
         logger = self._node.get_logger()
-        if mode is self._mode:
-            if self._loop.supervisor.driving and not self._node.clock_ns():
+        if mode == self._mode:
+            if self._loop.driving and not self._node.clock_ns():
                 logger.warning("use_sim_time with no /clock hides a dropout", once=True)
         elif _LEVELS[mode] == DiagnosticStatus.ERROR:
             logger.error(summary)
@@ -86,12 +85,12 @@ class Diagnostics:
     def _figures(self, now: float) -> dict[str, str]:
         latencies = sorted(self.latencies) or [0.0]
         return {
-            "mode": self._loop.supervisor.mode.value,
+            "mode": self._loop.mode,
             "state_rate_hz": f"{len(self.latencies) / max(now - self._reported, 1e-3):.1f}",
-            "model_rate_hz": f"{1 / self._loop.supervised.dt:.1f}",
+            "model_rate_hz": f"{1 / self._loop.dt:.1f}",
             "latency_median_s": f"{latencies[len(latencies) // 2]:.6f}",
             "latency_max_s": f"{latencies[-1]:.6f}",
-            "missed_periods": str(self._loop.missed_periods),
-            "last_fault": self._loop.supervisor.last_fault,
+            "missed_periods": str(self._loop.period.state.guards.rate.missed_periods),
+            "last_fault": self._loop.last_fault,
             **{key: report() for key, report in self._reporters.items()},
         }

@@ -78,25 +78,38 @@ def effort_writer(names: Sequence[str]) -> ValueWriter:
 
 
 class CommandPublisher:
-    """Sends torques in a driver's units and message type: reliable, and only the latest."""
+    """Sends commands in a driver's message type: reliable, and only the latest."""
 
-    def __init__(self, node: Node, driver: Driver) -> None:
+    def __init__(self, node: Node, driver: Driver, arm: Arm) -> None:
         kind = COMMAND_TYPES[driver.settings.command_type]
+        if arm.has_impedance_drives and kind is not JointState:
+            raise CckError(
+                "command_type: an array has no room for the position and the velocity that "
+                "impedance-mode drives need. Use joint_state."
+            )
         self._publisher = on_topic(node.create_publisher, kind, driver.settings.command_topic, 1)
-        self._scale = driver.torque_scale
+        self._names = list(driver.command_names)
         if kind is JointState:
             self._writer = effort_writer(driver.command_names)
         else:
-            self._writer = ValueWriter(kind(data=[1.0] * len(self._scale)), "data")
+            self._writer = ValueWriter(kind(data=[1.0] * arm.count), "data")
 
     @property
     def topic(self) -> str:
         """The topic's full name, after any remapping."""
         return self._publisher.topic_name
 
-    def send(self, torque: Array, stamp: int) -> None:
-        """Publish a torque in N·m at the motors, with a stamp in ns."""
-        self._publisher.publish(self._writer.write(torque * self._scale, stamp))
+    def send(self, torque: Array, stamp: int, target: tuple[Array, Array] | None = None) -> None:
+        """Publish a command in the driver's units, with a stamp in ns and any drives' target."""
+        if target is None:
+            self._publisher.publish(self._writer.write(torque, stamp))
+            return
+        position, velocity = map(doubles, target)
+        message = JointState(
+            name=self._names, position=position, velocity=velocity, effort=doubles(torque)
+        )
+        message.header.stamp = as_stamp(stamp)
+        self._publisher.publish(message)
 
 
 class ExternalTorquePublisher:
@@ -112,12 +125,12 @@ class ExternalTorquePublisher:
         self._publisher.publish(self._writer.write(torque * self._signs, stamp))
 
 
-def command_values(message: Any, names: Sequence[str]) -> Array | None:
+def command_values(message: Any, names: Sequence[str], field: str = "effort") -> Array | None:
     """Return a command's values in the order of ``names``, if all are there and finite."""
     if isinstance(message, Float64MultiArray):
         values = list(message.data)
     else:
-        efforts = dict(zip(message.name, message.effort, strict=False))
+        efforts = dict(zip(message.name, getattr(message, field), strict=False))
         values = [efforts[name] for name in names if name in efforts]
     torque = np.array(values, dtype=float)
     return torque if len(values) == len(names) and np.isfinite(torque).all() else None

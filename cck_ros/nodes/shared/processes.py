@@ -8,7 +8,9 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +73,13 @@ def schedule(settings: ProcessSettings) -> list[str]:
     except (OSError, AttributeError) as error:
         denied.append(f"realtime_priority was denied ({error}); raise `ulimit -r`")
     return denied
+
+
+def give_way() -> None:
+    """Give the calling thread an ordinary, low priority, whatever it inherited from the loop."""
+    with suppress(OSError, AttributeError):
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 10)
 
 
 def isolate() -> None:

@@ -1,4 +1,4 @@
-"""From JointState messages, however a driver sends them, to one state a period."""
+"""From JointState messages, however a driver sends them, to samples of the whole arm."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -8,44 +8,27 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver
 from cck_ros.control.clocks import Timeline
-from cck_ros.control.sensing.conventions import TURN, Conventions, wraps_between
-from cck_ros.core.arrays import Array
+from cck_ros.control.parameters.sensors import (
+    in_model_coordinates,
+    joints_of,
+    nothing_sensed,
+    sensors_of,
+)
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.realtime.sense import ABSURD, complete, convert
+from cck_ros.realtime.turns import TURN, wraps_between
 
 DRAIN_TIME = 0.002
 """The time in s within which a queue of old states is emptied."""
-ABSURD = 1e9
-"""No encoder reads this, so such a value is treated like NaN."""
 MOST_LAYOUTS = 1000
 """How many orders of names are remembered, since a driver may shuffle every message."""
 _Sample = tuple[float, float, float]
 """An encoder's time, angle and velocity, as reported."""
 _Layout = tuple[Hashable, list[tuple[int, int]]]
 """A message's source, and the index and channel of each name that is read."""
+Sample = tuple[Array | None, Array | None, Array | None, Array | None]
+"""The links' angles and velocities and then the motors', as `Controller.step` takes them."""
 _NEVER: _Sample = (-math.inf, math.nan, math.nan)
-
-
-class Beat:
-    """Picks one sample a period from a stream that may be faster, and follows its phase."""
-
-    def __init__(self, dt: float) -> None:
-        self.dt = dt
-        self.last = -math.inf
-        """The time of the last sample that was taken."""
-        self._due = -math.inf
-
-    def is_early(self, time: float, spacing: float) -> bool:
-        """Whether the next sample, ``spacing`` later, will be nearer to the time that is due."""
-        return self.last < time < self._due - spacing / 2
-
-    def take(self, time: float) -> float:
-        """Take a sample. Returns the time that was due if that is near, or else its own."""
-        due = self._due
-        self.last = time
-        if abs(time - due) < 0.75 * self.dt:
-            self._due = due + self.dt + 0.1 * (time - due)
-            return due
-        self._due = time + self.dt
-        return time
 
 
 class Backlog:
@@ -84,20 +67,19 @@ def _interpolate(earlier: _Sample, later: _Sample, time: float) -> tuple[float, 
 
 
 class StateAssembler:
-    """Matches by name, merges publishers, pairs by time, thins to the period, and converts.
+    """Matches by name, merges publishers, and pairs their readings by time.
 
-    It works on lists, which at these sizes are several times faster than arrays. ``arm`` gives the
-    joint limits against which whole turns are resolved.
+    It works on lists, which at these sizes are several times faster than arrays. ``dt`` is the
+    control period in s.
     """
 
-    def __init__(
-        self, driver: Driver, dt: float, timeline: Timeline, arm: Arm | None = None
-    ) -> None:
+    def __init__(self, driver: Driver, dt: float, timeline: Timeline) -> None:
         channels = len(driver.scale)
-        self.conventions = Conventions(driver, arm)
         self._driver = driver
         self._timeline = timeline
-        self._beat = Beat(dt)
+        self._dt = dt
+        self._time = -math.inf
+        """Of the last sample."""
         self._backlog = Backlog()
         self._used = list(driver.channels.values())
         self._latest = [_NEVER] * channels
@@ -119,8 +101,8 @@ class StateAssembler:
         positions: Sequence[float],
         velocities: Sequence[float],
         stamp: int,
-    ) -> tuple[float, Array] | None:
-        """Take a message, just after reading the time line. Returns a time and a state if due."""
+    ) -> tuple[float, Sample] | None:
+        """Take a message, just after reading the time line. Returns any new time and sample."""
         key = (topic, *names)
         source, pairs = self._layouts.get(key) or self._layout(key)
         if not pairs or len(positions) != len(names):
@@ -154,34 +136,58 @@ class StateAssembler:
         self._layouts[key] = frozenset(channel for _, channel in pairs), pairs
         return self._layouts[key]
 
-    def _assemble(self, stamped: bool) -> tuple[float, Array] | None:
-        """The state at the latest time that every encoder has reached, if one is due."""
+    def _assemble(self, stamped: bool) -> tuple[float, Sample] | None:
+        """Return the sample of the latest time that every encoder has reached, if that is new."""
         latest = self._latest
-        beat = self._beat
         time, oldest = min([(latest[channel][0], channel) for channel in self._used])
-        if time == beat.last or time == -math.inf:
-            return None
-        spacing = min(time - self._previous[oldest][0], beat.dt)
-        if beat.is_early(time, spacing):
+        if time in (self._time, -math.inf):
             return None
         if not self._timeline.simulated:
-            tolerance = max(1.5 * spacing, 0.5 * beat.dt)
+            spacing = min(time - self._previous[oldest][0], self._dt)
+            tolerance = max(1.5 * spacing, 0.5 * self._dt)
             if self._backlog.skips(time, self._timeline.of_local(0), tolerance):
                 return None
-        due = beat.take(time)
-        state = self.conventions.state(time, self._readings(time, stamped))
-        # Arrival times jitter, so unstamped states are taken to be on the beat.
-        return time if stamped else due, state
+        if self._time - self._dt < time < self._time:
+            return None  # A clock's offset has been renewed, and time must not go back.
+        self._time = time
+        count = len(latest) // 2
+        return time, (*self._side(count, time, stamped), *self._side(0, time, stamped))
 
-    def _readings(self, time: float, stamped: bool) -> Array:
-        """Every encoder's angle and velocity at a time, laid out as a state is."""
-        count = len(self._latest) // 2
-        readings = [math.nan] * (4 * count)
-        for channel in self._used:
+    def _side(self, first: int, time: float, stamped: bool) -> tuple[Array | None, Array | None]:
+        """Return the angles and velocities at a time, of the N encoders from the ``first`` on."""
+        if first not in self._used:
+            return None, None
+        angles = []
+        velocities = []
+        for channel in range(first, first + len(self._latest) // 2):
             sampled, angle, velocity = self._latest[channel]
             if stamped and sampled > time:
                 angle, velocity = _interpolate(self._previous[channel], self._latest[channel], time)
-            slot = channel if channel < count else channel + count
-            readings[slot] = angle
-            readings[slot + count] = velocity
-        return np.array(readings, dtype=float)
+            angles.append(angle)
+            velocities.append(velocity)
+        has_velocities = not math.isnan(sum(velocities))
+        return np.array(angles, float), np.array(velocities, float) if has_velocities else None
+
+
+class PoseReader:
+    """Finds the links' pose in single samples, for a node that has no controller."""
+
+    def __init__(self, driver: Driver, arm: Arm, dt: float) -> None:
+        self._joints = joints_of(arm, driver.actuators, dt)
+        self._sensors = sensors_of(driver, arm, dt)
+        self._sensed = nothing_sensed(arm.count)
+
+    def angles(self, sample: Sample) -> Array:
+        """Return the link angles in the model's coordinates, rad; shape (N,)."""
+        count = self._joints.count
+        position, _, motor_position, _ = sample
+        readings = np.full((4, count), np.nan)
+        readings[0] = np.nan if motor_position is None else motor_position
+        readings[2] = np.nan if position is None else position
+        convert(self._sensors.encoders, self._sensed, readings.ravel(), math.inf)
+        complete(self._joints, self._sensors, self._sensed, np.zeros(2 * count), np.zeros(count), 0)
+        return quarters(self._sensed.state.copy())[2]
+
+    def link_points(self, points: Array) -> Array:
+        """Return link motion of shape (K, d, N) in the model's coordinates, from the driver's."""
+        return in_model_coordinates(self._sensors.encoders, self._sensed.turns, points)
