@@ -25,7 +25,9 @@ def located(twin):
 
 
 def write_parameters(path, values):
-    path.write_text(json.dumps({"/**": {"ros__parameters": values}}))
+    """Write a parameter file. ROS takes no empty list, so those are left out."""
+    stated = {name: value for name, value in values.items() if value != ()}
+    path.write_text(json.dumps({"/**": {"ros__parameters": stated}}))
     return path
 
 
@@ -43,7 +45,7 @@ def write_arm_file(twin, folder):
 def write_truth(twin, folder):
     """The parameter file for the MuJoCo node, which nothing else reads."""
     values = asdict(twin.true_settings) | asdict(twin.true_imperfections)
-    return write_parameters(folder / "truth.yaml", {k: v for k, v in values.items() if v != ()})
+    return write_parameters(folder / "truth.yaml", values)
 
 
 def fit(log, arm_file, folder):
