@@ -8,7 +8,7 @@ from scipy.signal import find_peaks
 from cck_ros.arm.model.springs import HiddenSprings
 from cck_ros.core.arrays import Array
 from cck_ros.fitting.findings import Estimate
-from cck_ros.fitting.response.gears import Drivetrain, fit_drivetrain, misfit
+from cck_ros.fitting.response.gears import Drivetrain, fit_drivetrains, misfit
 from cck_ros.fitting.response.measured import MeasuredResponse, RigidArm, measure_response
 from cck_ros.fitting.response.modes import Remainder, fit_remainder, hidden_strengths
 from cck_ros.logs.episodes import Episode
@@ -89,8 +89,11 @@ def analyse_response(
     mobility = np.diag(np.linalg.inv(measured.inertias).mean(axis=(0, 1)))
     if not (mobility * measured.dither).min() > LEAST_DITHER:
         return None
-    drivetrain, errors = fit_drivetrain(measured, arm.actuators, torque_limit)
-    remainder = fit_remainder(measured, drivetrain)
-    if remainder.gains[0] < LEAST_GAIN or hidden_strengths(measured, drivetrain, TYPICAL_MODE) > 1:
-        return None
-    return Response(measured, drivetrain, errors, remainder)
+    responses = [
+        Response(measured, drivetrain, errors, fit_remainder(measured, drivetrain))
+        for drivetrain, errors in fit_drivetrains(measured, arm.actuators, torque_limit)
+    ]
+    # Springs must save modes. Otherwise a table's or a tool's sag would be corrected as a twist.
+    response = min(responses, key=lambda each: len(each.remainder.modes))
+    hidden = hidden_strengths(measured, response.drivetrain, TYPICAL_MODE)
+    return response if response.remainder.gains[0] > LEAST_GAIN and hidden < 1 else None

@@ -183,13 +183,12 @@ def misfit(measured: MeasuredResponse, expected: Array) -> float:
     return float(np.mean(np.abs(whitening(measured, expected) @ left) ** 2))
 
 
-def fit_drivetrain(
+def fit_drivetrains(
     measured: MeasuredResponse, actuators: Actuators, torque_limit: Array
-) -> tuple[Drivetrain, Array]:
-    """Return the drivetrain, and the standard error of each compliance in rad/(N·m).
+) -> list[tuple[Drivetrain, Array]]:
+    """Return the rigid drivetrain, and then the elastic one if springs explain most of the rest.
 
-    It has springs only if they explain the response. Flexibility elsewhere would otherwise be
-    corrected for as if it were a twist of the gears.
+    Each comes with the standard errors of its compliances, in rad/(N·m).
     """
 
     def fitted(link_side: bool | None) -> tuple[float, Drivetrain, Array]:
@@ -199,7 +198,7 @@ def fit_drivetrain(
 
     rigid = fitted(None)
     if rigid[0] < FLEXES:
-        return rigid[1:]
+        return [rigid[1:]]
     elastic = min(fitted(False), fitted(True), key=lambda fit: fit[0])
     explains = rigid[0] - elastic[0] > EXPLAINED * (rigid[0] - PERFECT)
-    return elastic[1:] if explains else rigid[1:]
+    return [rigid[1:], elastic[1:]] if explains else [rigid[1:]]
