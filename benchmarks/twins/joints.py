@@ -7,6 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest import mock
 
+import numpy as np
+
 from benchmarks.common import outside, table
 from benchmarks.twins import common
 from cck_ros import load_model
@@ -15,8 +17,10 @@ from cck_ros.control.config import Config
 from cck_ros.core.progress import run_jobs
 from cck_ros.fitting.dataset import from_logs
 from cck_ros.fitting.effects.summary import describe_effects
+from cck_ros.fitting.effects.torque import without_effects
 from cck_ros.fitting.families.choice import fit_family
 from cck_ros.fitting.identification import identify
+from cck_ros.fitting.identification.equations import equations_of
 from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings
@@ -24,6 +28,8 @@ from cck_ros.studies.hard_twins import HARD_TWINS
 
 REAL_LOGS = {"tx40": ("", ""), "tiago": ("torso_lift_link", "arm_4_link")}
 """The base and the tip of each. The TIAGo's wrist has next to no currents in its log."""
+SMOOTHING = 0.06
+"""The half-width of the filter for the figures while slipping, s."""
 USUAL = ["cable", "ripple", "friction", "rough"]
 
 
@@ -32,6 +38,15 @@ def _fitted(data):
     settings = FitSettings(dt=data.dt, observables="physics")
     fit = fit_family(identify_arm(data, settings), data.episodes, [], settings)
     return fit.without_residual or fit
+
+
+def _left_while_slipping(fit, dt):
+    """Each joint's unexplained RMS torque over the held-out rows in which it turns."""
+    model = fit.model
+    episodes = without_effects(fit.judged_on, model.effects, model.bodies, dt)
+    rows = equations_of(episodes, model.bodies, model.actuators, dt, round(SMOOTHING / dt))
+    left = rows.unexplained(model.bodies, model.actuators)
+    return np.array([rms(each[slips]) for each, slips in zip(left.T, rows.slipping.T, strict=True)])
 
 
 def real_logs():
@@ -43,10 +58,13 @@ def real_logs():
         with mock.patch.object(identify, "with_effects", lambda fitter, plain: plain):
             plain = _fitted(data)
         fit = _fitted(data)
-        torques = fit.torque.total, plain.torque.unexplained, fit.torque.unexplained
+        torques = [fit.torque.total, plain.torque.unexplained, fit.torque.unexplained]
+        torques += [_left_while_slipping(each, data.dt) for each in (plain, fit)]
         rows.append([name, *(f"{rms(each):.2f}" for each in torques)])
         print(*describe_effects(fit.model), "", sep="\n")
-    table(["Real log, N·m RMS held out", "Logged", "Left without effects", "Left with them"], rows)
+    print("RMS torque on held-out data, N·m. At rest, stiction makes any torque possible.\n")
+    columns = [f"{kind}{when}" for when in ("", ", slipping") for kind in ("No effects", "Effects")]
+    table(["Real log", "Logged", *columns], rows)
 
 
 def _row(name, twin):

@@ -4,16 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from cck_ros.arm.actuators import SLIP_SPEED
-from cck_ros.arm.bodies import joint_torques
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
-from cck_ros.fitting.effects.torque import TRIANGLE_WINDOW, Signals, signals_of
+from cck_ros.fitting.effects.torque import TRIANGLE_WINDOW, Signals, beyond_the_links, signals_of
 from cck_ros.fitting.identification import filtering
 from cck_ros.logs.episodes import Episode
 from cck_ros.plots.figures import COLOURS, plain
 from cck_ros.realtime.joints.effects import add_wrist, friction_effects, joint_effects, pose_effects
-from cck_ros.realtime.joints.friction import coulomb
+from cck_ros.realtime.joints.friction import SLIP_SPEED, coulomb
 
 SMOOTHING = 0.06
 """The half-width of the filter on the points, s."""
@@ -53,9 +51,8 @@ def draw_friction(panel: Any, model: KoopmanModel, episodes: list[Episode]) -> N
 def _friction_torque(model: KoopmanModel, pieces: list[Episode], signals: Signals) -> Array:
     """The logged torque less all that is not a joint's own friction, N·m; shape (N, T)."""
     assert model.bodies is not None
-    angle, speed, acceleration = signals.motion
-    others = joint_torques(model.bodies, angle, speed, acceleration, 1.0)
-    others += model.actuators.inertia[:, None] * acceleration
+    angle, speed, _ = signals.motion
+    others = np.zeros_like(angle)
     if model.effects:
         effects = joint_effects(model.effects, model.count)
         add_wrist(effects, others, signals.motion, SLIP_SPEED)
@@ -64,7 +61,7 @@ def _friction_torque(model: KoopmanModel, pieces: list[Episode], signals: Signal
             others[joint] += pose_effects(
                 effects, joint, angle[joint], speed[joint], gravity, window
             )
-    return np.vstack([filtering.weighted_held(each.torques) for each in pieces]).T - others
+    return beyond_the_links(pieces, signals, model.bodies, model.actuators.inertia) - others
 
 
 def _curve(model: KoopmanModel, joint: int, speed: Array, load: float) -> Array:

@@ -198,7 +198,7 @@ class ModelBuilder:
         try:
             model = spec.compile()
         except ValueError as error:
-            raise CckError(f"urdf: MuJoCo refused it ({error}). Mend that link.") from None
+            raise CckError(f"urdf: MuJoCo refused it ({error}). Fix that link.") from None
         # Set here, since the compiler would take a length of −1 to mean that none is given.
         model.tendon_lengthspring[:] = np.reshape(self._slack_lengths, (-1, 2))
         flags = mujoco.mjtDisableBit

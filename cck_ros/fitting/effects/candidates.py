@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cck_ros.arm.actuators import SLIP_SPEED
 from cck_ros.core.arrays import Array
 from cck_ros.fitting.effects.torque import Signals, own_torque
 from cck_ros.realtime.joints.effects import JointEffects, add_wrist
+from cck_ros.realtime.joints.friction import SLIP_SPEED
 from cck_ros.realtime.joints.learnt import TABLE_SHAPE
 from cck_ros.realtime.joints.wrist import WRIST_SIGNS
 

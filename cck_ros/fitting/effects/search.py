@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from cck_ros.arm.bodies import joint_torques
 from cck_ros.core.arrays import Array
 from cck_ros.fitting.effects.candidates import Candidate, learnt_candidates, named_candidates
 from cck_ros.fitting.effects.presliding import find_presliding
@@ -19,6 +18,7 @@ from cck_ros.fitting.effects.ripple import ripple_candidates
 from cck_ros.fitting.effects.selection import Selection
 from cck_ros.fitting.effects.torque import (
     Signals,
+    beyond_the_links,
     effects_torque,
     friction_directions,
     signals_of,
@@ -28,6 +28,7 @@ from cck_ros.fitting.identification.equations import Equations
 from cck_ros.fitting.identification.link_fit import EXPLAINED, LinkFit, LinkFitter
 from cck_ros.fitting.identification.whole_arm import ROTOR_PARAMETERS, ArmEstimate, estimate_arm
 from cck_ros.realtime.joints.effects import JointEffects, effect_shapes
+from cck_ros.realtime.joints.friction import SLIP_SPEED, coulomb
 from cck_ros.realtime.joints.wrist import WRIST_SIGNS
 
 FEWEST_ROWS = 50
@@ -97,14 +98,10 @@ class _Search:
 
     def _unexplained(self, signals: Signals, estimate: ArmEstimate) -> Array:
         """What links and rotors leave of the torque at each sample, unfiltered; shape (T, N)."""
-        ratio = np.ones(self._arm.count)
-        torque = np.vstack([filtering.weighted_held(each.torques) for each in self._pieces])
-        angles = (each.states[:, : self._arm.count] for each in self._pieces)
-        terms = np.vstack([filtering.rotor_terms(each, ratio, self._dt) for each in angles])
-        rotors = np.column_stack([estimate.rotors[name].value for name in ROTOR_PARAMETERS])
-        angle, speed, acceleration = signals.motion
-        by_links = joint_torques(estimate.bodies, angle, speed, acceleration, 1.0).T
-        return torque - by_links - np.sum(terms * rotors, axis=-1)
+        inertia, damping, friction = (estimate.rotors[name].value for name in ROTOR_PARAMETERS)
+        speed = signals.motion[1].T
+        left = beyond_the_links(self._pieces, signals, estimate.bodies, inertia).T
+        return left - damping * speed - coulomb(friction, speed, SLIP_SPEED)
 
     def _with_directions(self, signals: Signals, directions: Array) -> Equations:
         """The equations in which Coulomb friction has these directions, of shape (N, T)."""

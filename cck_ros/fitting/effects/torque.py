@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from cck_ros.arm.actuators import SLIP_SPEED
 from cck_ros.arm.bodies import Bodies, joint_torques
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.fitting.identification import filtering
@@ -18,7 +17,7 @@ from cck_ros.realtime.joints.effects import (
     joint_effects,
     pose_effects,
 )
-from cck_ros.realtime.joints.friction import coulomb
+from cck_ros.realtime.joints.friction import SLIP_SPEED, coulomb
 from cck_ros.realtime.joints.presliding import presliding
 
 TRIANGLE_WINDOW = 6**-0.5
@@ -30,7 +29,9 @@ class Signals:
     """What effects depend on, over episodes laid end to end, each without its two end samples."""
 
     motion: Array
-    """The angles, speeds and accelerations; shape (3, N, T)."""
+    """The motors' angles, speeds and accelerations, after the gear; shape (3, N, T)."""
+    link_motion: Array
+    """The same for the links. It differs only by the twist of any hidden springs."""
     load: Array
     """The links' inverse dynamics, N·m; shape (N, T)."""
     gravity: Array
@@ -54,23 +55,38 @@ def signals_of(episodes: list[Episode], bodies: Bodies, dt: float) -> Signals:
     The load is from smoothed motion, since the size of noise would pass for friction.
     """
     window = np.hanning(2 * max(1, round(filtering.FILTER_TIME / dt)) + 3)
-    motions = []
-    smooth_rates = []
-    for episode in episodes:
-        angle = quarters(episode.states)[2]
-        rates = filtering.rate(angle, dt).T, filtering.acceleration(angle, dt).T
-        motions.append(np.array([angle[1:-1].T, *rates]))
-        smooth_rates.append(convolve1d(rates, window / window.sum(), mode="reflect"))
-    motion = np.concatenate(motions, axis=-1)
-    speed, acceleration = np.concatenate(smooth_rates, axis=-1)
-    still = np.zeros(motion.shape[1])
+    sides = [
+        [_motion(quarters(each.states)[quarter], dt) for each in episodes] for quarter in (0, 2)
+    ]
+    motors, links = (np.concatenate(side, axis=-1) for side in sides)
+    smoothed = [convolve1d(each[1:], window / window.sum(), mode="reflect") for each in sides[1]]
+    speed, acceleration = np.concatenate(smoothed, axis=-1)
+    still = np.zeros(links.shape[1])
     return Signals(
-        motion=motion,
-        load=joint_torques(bodies, motion[0], speed, acceleration, 1.0),
-        gravity=joint_torques(bodies, motion[0], still, still, 1.0),
-        bounds=np.cumsum([0, *(each.shape[-1] for each in motions)]),
+        motion=motors,
+        link_motion=links,
+        load=joint_torques(bodies, links[0], speed, acceleration, 1.0),
+        gravity=joint_torques(bodies, links[0], still, still, 1.0),
+        bounds=np.cumsum([0, *(len(each) - 2 for each in episodes)]),
         dt=dt,
     )
+
+
+def _motion(angle: Array, dt: float) -> Array:
+    """Return the angles, speeds and accelerations for angles of shape (T, N); (3, N, T − 2)."""
+    return np.array(
+        [angle[1:-1].T, filtering.rate(angle, dt).T, filtering.acceleration(angle, dt).T]
+    )
+
+
+def beyond_the_links(
+    episodes: list[Episode], signals: Signals, bodies: Bodies, rotor_inertia: Array
+) -> Array:
+    """Return the episodes' torque less what moved the links and the rotors, N·m; shape (N, T)."""
+    torque = np.vstack([filtering.weighted_held(each.torques) for each in episodes]).T
+    angle, speed, acceleration = signals.link_motion
+    by_links = joint_torques(bodies, angle, speed, acceleration, 1.0)
+    return torque - by_links - rotor_inertia[:, None] * signals.motion[2]
 
 
 def presliding_directions(signals: Signals, distances: Array) -> Array:

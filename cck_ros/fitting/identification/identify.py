@@ -101,7 +101,9 @@ def identify_links(
     fitter = LinkFitter(arm, episodes, dt, angle_noise)
     bodies = fitter.stated
     plain = fitter.best()
-    fit = with_effects(fitter, plain) if rigid else plain
+    # A learnt friction could absorb a wrong sign or unit, so those are judged without effects.
+    is_searched = rigid and not diagnosis.label_problems(arm, plain.equations, plain.estimate)
+    fit = with_effects(fitter, plain) if is_searched else plain
     if fit.effects and _effects_hide_a_fault(arm, plain, fit):
         fit = plain
     equations, free = fit.equations, fit.estimate

@@ -202,6 +202,7 @@ def add_effects(
     """Add to ``torque`` what the joints take beyond ``F tanh(θ' / slip_speed) + b θ'``.
 
     ``motion`` holds the angles, speeds and accelerations in the middle of the period; shape (3, N).
+    With hidden springs they are the motors', after the gear.
     ``load`` is the links' inverse dynamics there, and ``gravity`` its part that is their weight.
     Call it once a period, since it moves the pre-sliding state on by ``dt`` seconds.
     """
