@@ -13,9 +13,9 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.compiled import bind
-from cck_ros.laws.law import InitialConditions, Law
+from cck_ros.laws.law import ControlError, InitialConditions, Law
 from cck_ros.laws.recording_step import Gains, Servo, step_servo
-from cck_ros.laws.servo import loaded_motor_angle
+from cck_ros.laws.servo import loaded_motor_angle, servo_rate
 from cck_ros.realtime.dynamics import Chain
 from cck_ros.reference.trajectory import Reference, Trajectory
 
@@ -49,13 +49,12 @@ def _feedback_gains(arm: Arm, dt: float, delay: float) -> dict[str, float]:
     Feedback at an elastic arm's rotors is passive, so only the lag limits it. An arm that is
     declared rigid may flex anywhere, so its gains are low, and fall off above a few hertz.
     """
-    lag = dt / 2 + DRIVER_LAG + delay
-    fastest = min(60.0, 0.3 / dt, 0.6 / lag)
+    fastest = servo_rate(dt, DRIVER_LAG + delay)
     stiffness, damping = 0.3 * fastest**2, 0.6 * fastest
     if arm.actuators.elastic:
         rate = 2.0 if arm.has_geometry else 0.3
         return {"stiffness": stiffness, "damping": damping, "smoothing": 1, "friction_rate": rate}
-    bandwidth = min(BANDWIDTH, 0.45 / (LOW_PASS + lag))
+    bandwidth = min(BANDWIDTH, 0.45 / (LOW_PASS + dt / 2 + DRIVER_LAG + delay))
     return {
         "stiffness": bandwidth**2,
         "damping": 1.4 * bandwidth,
@@ -108,7 +107,7 @@ class RecordingServo(Law):
             state=np.zeros(4 * count),
             plan=np.zeros((PLANNED_PERIODS, 3, count)),
             noise=np.zeros((PLANNED_PERIODS, count)),
-            dither=dither * arm.torque_limit,
+            dither=np.zeros(count),
             origin=np.zeros(count),
             rotor_inertia=_first_rotor_inertia(arm),
             weights=np.zeros((3, count)),
@@ -126,17 +125,29 @@ class RecordingServo(Law):
         self.rotor_inertia = self._servo.rotor_inertia
         """As learnt so far, kg·m² at the motor. It changes in place."""
         self.dither = dither * arm.torque_limit
+        self.objection = ""
+        """Set this to make the next step give up, for that reason. Engaging anew clears it."""
+        self.is_resting = True
 
     def follow(self, reference: Reference) -> None:
-        """Follow a motion from the next step on, until the servo is engaged anew."""
+        """Follow a motion, with dither, from the next step on."""
         self._reference = reference
         self._plan_end = -math.inf
+        self._servo.dither[:] = self.dither
+        self.is_resting = False
+
+    def rest(self, angle: Array) -> None:
+        """Hold the links at a pose, with no dither. So it does whenever it is engaged."""
+        self.follow(Trajectory.resting(angle))
+        self._servo.dither[:] = 0.0
+        self.is_resting = True
 
     def engage(self, initial: InitialConditions) -> None:
         motor_angle, _, angle, _ = quarters(initial.state)
         arm = self._arm
         servo = self._servo
-        self.follow(initial.reference)
+        self.objection = ""
+        self.rest(angle)
         servo.origin[:] = motor_angle - loaded_motor_angle(arm, angle, arm.holding_torque(angle))
         for memory in (servo.weights, servo.filtered, servo.errors):
             memory[:] = 0
@@ -145,6 +156,8 @@ class RecordingServo(Law):
             servo.weights[0] = initial.torque
 
     def step(self, time: float, state: Array) -> Array:
+        if self.objection:
+            raise ControlError(self.objection)
         servo = self._servo
         if time >= self._plan_end:
             self._plan(time)

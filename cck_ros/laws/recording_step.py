@@ -17,6 +17,7 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, entry, scratch
+from cck_ros.core.linear_algebra import clip, invert, store
 from cck_ros.core.records import Array1, Array2, Array3, Record
 from cck_ros.realtime.dynamics import Chain, inertia_matrix, inverse_dynamics
 
@@ -104,6 +105,7 @@ def step_servo(gains: Gains, servo: Servo) -> None:
     link_inertia = scratch((count, count))
     inertia = scratch((count, count))
     mobility = scratch((count, count))
+    spoilt = scratch((count, count))
     error = scratch((2, count))
     feedback = scratch(count)
     bound = scratch(count)
@@ -116,7 +118,8 @@ def step_servo(gains: Gains, servo: Servo) -> None:
         for other in range(count):
             inertia[joint, other] = 0.0 if gains.elastic else link_inertia[joint, other]
         inertia[joint, joint] += servo.rotor_inertia[joint]
-    _invert(mobility, inertia)
+    store(spoilt, inertia)
+    invert(mobility, spoilt)
     _feed_back(gains, servo, feedback, error, inertia, mobility)
 
     for joint in range(count):
@@ -159,26 +162,6 @@ def _feed_links_forward(gains: Gains, servo: Servo, link_inertia: Array) -> None
         twist = gains.compliance[joint] * servo.torque[joint]
         servo.motor_target[0, joint] = servo.origin[joint] + ratio * target[0, joint] + twist
         servo.motor_target[1, joint] = ratio * target[1, joint]
-
-
-@compilable
-def _invert(inverse: Array, matrix: Array) -> None:
-    """Write the inverse of a positive definite matrix, by Gauss-Jordan elimination."""
-    size = len(matrix)
-    for row in range(size):
-        for column in range(size):
-            inverse[row, column] = matrix[row, column]
-    for pivot in range(size):
-        scale = 1 / inverse[pivot, pivot]
-        inverse[pivot, pivot] = 1.0
-        for column in range(size):
-            inverse[pivot, column] *= scale
-        for row in range(size):
-            if row != pivot:
-                factor = inverse[row, pivot]
-                inverse[row, pivot] = 0.0
-                for column in range(size):
-                    inverse[row, column] -= factor * inverse[pivot, column]
 
 
 @compilable
@@ -237,7 +220,7 @@ def _learn_friction(gains: Gains, servo: Servo, joint: int, change: float) -> fl
     limit = gains.torque_limit[joint]
     torque = 0.0
     for index, term in enumerate(terms):
-        weight = min(max(servo.weights[index, joint] + step * term, -limit), limit)
+        weight = clip(servo.weights[index, joint] + step * term, -limit, limit)
         servo.weights[index, joint] = weight
         torque += weight * term
     return torque

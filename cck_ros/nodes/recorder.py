@@ -2,7 +2,7 @@
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.recording import Recording, recording_loop
+from cck_ros.control.recording import Recorder
 from cck_ros.control.safety import SafeTorque, SafetySettings
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.commander import CommandLoop
@@ -10,30 +10,29 @@ from cck_ros.nodes.shared.parameters import Startup
 from cck_ros.reference.excitation import RecorderSettings
 
 
-class Recorder(CckNode):
+class RecorderNode(CckNode):
     """Once enabled, records for ``duration`` and ends. After a stop, enabling starts it anew."""
 
     def __init__(self, startup: Startup) -> None:
         super().__init__(startup)
         arm = Arm(self.settings(ArmSettings))
-        settings = self.settings(RecorderSettings)
+        self.settings(RecorderSettings)  # This declares them as parameters.
         safety = self.settings(SafetySettings)
         SafeTorque(arm, safety)  # A node refuses to choose for the user what a fault does.
-        loop = recording_loop(arm, self.config.overridden({"autostart": safety.autostart}))
-        self._commander = CommandLoop(self, loop, self._stepped)
-        self._recording = Recording(loop, settings, self._say)
-        self.at_exit(self._recording.close)
+        self._recorder = Recorder(self.config, autostart=safety.autostart)
+        self._recorder.announce = self._say
+        self._commander = CommandLoop(self, self._recorder, self._stepped)
+        self.at_exit(self._recorder.close)
 
     def _say(self, text: str) -> None:
         self.get_logger().info(text)
 
     def _stepped(self, time: float, stamp: int, solve_time: float) -> None:
-        self._recording.stepped()
-        self.done = self._recording.done
+        self.done = self._recorder.done
 
 
 def main() -> None:
-    run_node(Recorder, "recorder")
+    run_node(RecorderNode, "recorder")
 
 
 if __name__ == "__main__":

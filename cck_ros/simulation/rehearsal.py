@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from cck_ros.control.config import Config
-from cck_ros.control.recording import Recording, recording_loop
+from cck_ros.control.recording import Recorder
 from cck_ros.reference.excitation import RecorderSettings
 from cck_ros.simulation.closed_loop import Run, drive, for_simulation
 from cck_ros.simulation.simulated_arm import SimulatedArm
@@ -14,7 +14,6 @@ def rehearse_recording(
     config: Config, rig: SimulatedArm, announce: Callable[[str], object] = lambda text: None
 ) -> Run:
     """Record ``rig`` with the recorder's settings. ``announce`` gets what the node would print."""
-    settings = config.get(RecorderSettings)
-    loop = recording_loop(config.arm(), for_simulation(config))
-    with closing(Recording(loop, settings, announce)) as recording:
-        return drive(loop, rig, settings.duration, recording.stepped)
+    with closing(Recorder(for_simulation(config))) as recorder:
+        recorder.announce = announce
+        return drive(recorder, rig, config.get(RecorderSettings).duration)
