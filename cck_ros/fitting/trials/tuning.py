@@ -59,6 +59,8 @@ ALIKE = 1.15
 RINGING = 2.5
 """A loop whose chatter grows by this factor in harsher conditions is close to instability."""
 
+REST_TOLERANCE = 5e-4
+"""A joint that sticks this near its resting target, in rad, keeps its torque."""
 FINEST_ANGLE = 1e-5
 """The estimator never expects an angle to be better than this, in rad, since its model is not."""
 ANGLE_CAUTION = 3.0
@@ -119,11 +121,18 @@ def tune(fit: Fit, arm: Arm, data: Dataset) -> Tuning:
     trial = Trial(fit.model, arm)
     tried = []
     for design in islice(_designs(fit, arm, data), MOST_DESIGNS):
-        logged = trial.run(design.weights, as_logged(fit, data))
-        tried.append(Candidate(design.weights, logged, margins=design.margins))
+        weights = design.weights | _rest_weights(fit.model)
+        logged = trial.run(weights, as_logged(fit, data))
+        tried.append(Candidate(weights, logged, margins=design.margins))
         if tried[-1].works and _has_margin(tried[-1], harsher(fit, data), trial.run):
             return Tuning(tried[::-1], tried[-1])
     return Tuning(tried[::-1])
+
+
+def _rest_weights(model: KoopmanModel) -> Weights:
+    """Return the setting that keeps joints with stiction from hunting, where the law has it."""
+    sticks = model.bodies is not None and model.actuators.friction.any()
+    return {"rest_tolerance": REST_TOLERANCE} if sticks else {}
 
 
 def _designs(fit: Fit, arm: Arm, data: Dataset) -> Iterator[Design]:
@@ -153,7 +162,8 @@ def _search_ladder(fit: Fit, arm: Arm, data: Dataset) -> Tuning:
     ladder: list[Weights] = [{}]
     shipped = ladder[0]
     if model.relifts:
-        ladder = [dict(zip(TUNED, values, strict=True)) | sensors for values in LADDER]
+        shared = sensors | _rest_weights(model)
+        ladder = [dict(zip(TUNED, values, strict=True)) | shared for values in LADDER]
         shipped = ladder[LADDER.index(SHIPPED)]
     trial = Trial(model, arm)
     logged = as_logged(fit, data)
