@@ -14,6 +14,8 @@ from cck_ros.realtime.joints.actuators import Joints
 
 LOOK_AHEAD = 0.04
 """The filter lags by this many seconds, and so is fed the reference that far ahead."""
+LEAST_LAG = 4
+"""It lags by at least so many periods, or its own steps would be unstable."""
 
 
 class Springs(Record):
@@ -59,14 +61,19 @@ def to_links(springs: Springs, twist: Twist, angle: Array, velocity: Array) -> N
 def follow_twist(
     joints: Joints, springs: Springs, twist: Twist, chain: Chain, samples: Array
 ) -> None:
-    """Move the twist on by one period. ``samples`` is the reference; shape (H + 2, 3N)."""
+    """Move the twist on by one period. ``samples`` is the reference; shape (H + 2, 3N).
+
+    The filter is ``δ'' = p² (compliance · τ_link − δ) − 2 p δ'``, and the torque ``I δ'' + b δ'``.
+    """
     if not len(springs.compliance):
         return
     count = joints.count
-    ahead = samples[min(1 + int(LOOK_AHEAD / joints.dt), len(samples) - 1)]
+    lag = max(LOOK_AHEAD, LEAST_LAG * joints.dt)
+    # The plan starts a delay after the reading that this twist is for, so look one step less far.
+    ahead = samples[min(int(lag / joints.dt + 0.5), len(samples) - 1)]
     torque = scratch(count)
     inverse_dynamics(chain, torque, ahead[:count], ahead[count:-count], ahead[-count:], 1.0)
-    pole = 2 / LOOK_AHEAD
+    pole = 2 / lag
     for joint in range(count):
         gap = springs.compliance[joint] * torque[joint] - twist.angle[joint]
         acceleration = pole**2 * gap - 2 * pole * twist.rate[joint]
