@@ -9,6 +9,7 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, compiles_to
+from cck_ros.core.linear_algebra import fill
 
 SWEEPS = 12
 """The most sweeps of Jacobi's method. It converges quadratically, and needs about five."""
@@ -83,30 +84,6 @@ def add_outer(matrix: Array, weight: float, vector: Array) -> None:
     matrix += weight * np.outer(vector, vector)
 
 
-def _inner_loops(first: Array, second: Array) -> float:
-    total = 0.0
-    for index in range(len(first)):
-        total += first[index] * second[index]
-    return total
-
-
-@compiles_to(_inner_loops)
-def inner(first: Array, second: Array) -> float:
-    """Return the scalar product of two vectors."""
-    return first.dot(second)
-
-
-def _clear_loops(target: Array) -> None:
-    for index in range(target.size):
-        target.flat[index] = 0.0
-
-
-@compiles_to(_clear_loops)
-def clear(target: Array) -> None:
-    """Fill an array with zeros."""
-    target[...] = 0.0
-
-
 @compilable
 def _turn(first: Array, second: Array, cosine: float, sine: float) -> None:
     """Rotate two vectors in their common plane."""
@@ -119,7 +96,7 @@ def _turn(first: Array, second: Array, cosine: float, sine: float) -> None:
 def _diagonalise_loops(matrix: Array, vectors: Array) -> None:
     """Jacobi's method: each rotation removes one entry off the diagonal."""
     size = len(matrix)
-    clear(vectors)
+    fill(vectors, 0.0)
     negligible = 0.0
     for row in range(size):
         vectors[row, row] = 1.0

@@ -8,13 +8,12 @@ import math
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
+from cck_ros.core.linear_algebra import dot, fill
 from cck_ros.core.records import Array2, Record
-from cck_ros.core.symmetric import clear
 from cck_ros.realtime.dynamics import (
     ORIGIN,
     Chain,
     Frame,
-    Vector,
     add,
     combine,
     cross,
@@ -72,7 +71,7 @@ def locate(tool: Tool, pose: Array, jacobian: Array, angle: Array) -> None:
     put_row(pose, 3, ORIGIN)
     pose[3, 3] = 1.0
 
-    clear(jacobian)
+    fill(jacobian, 0.0)
     for body in range(bodies):
         joint = int(chain.joints[body])
         axis = row_of(axes, body)
@@ -84,15 +83,9 @@ def locate(tool: Tool, pose: Array, jacobian: Array, angle: Array) -> None:
 
 
 @compilable
-def dot(a: Vector, b: Vector) -> float:
-    """Return ``a · b``."""
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@compilable
 def _entry(target: Array, pose: Array, row: int, column: int) -> float:
     """Return one entry of ``R_target R_poseᵀ``."""
-    return dot(row_of(target, row), row_of(pose, column))
+    return dot(target[row, :3], pose[column, :3])
 
 
 @compilable

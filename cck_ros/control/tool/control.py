@@ -2,47 +2,32 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cck_ros.arm.arm import Arm
-from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control.tool.parameters import stiff
 from cck_ros.control.tool.requests import FIELDS, Requests, is_guiding, must_restart
 from cck_ros.control.tool.settings import NO_SPRINGS, ToolSettings
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.realtime.compliance.data import Compliance, ComplianceParameters
+from cck_ros.realtime.compliance.data import Compliance
+from cck_ros.realtime.modes import ACTIVE, TRACK
 from cck_ros.realtime.tool import FREEDOMS
-from cck_ros.reference.follower import Follower
 from cck_ros.reference.tool.kinematics import Kinematics
-from cck_ros.reference.tool.motion import PoseMotion, Start
+from cck_ros.reference.tool.motion import PoseMotion, Start, head_for
 from cck_ros.reference.tool.poses import checked_pose, checked_poses, checked_times
+from cck_ros.reference.trajectory import checked_arrays
 
+if TYPE_CHECKING:
+    from cck_ros.control.controller import Controller
 
-class Loop(Protocol):
-    """What `ToolControl` needs of its controller."""
-
-    arm: Arm
-    follower: Follower
-
-    @property
-    def mode(self) -> str: ...
-
-    @property
-    def link_angles(self) -> Array | None:
-        """The links' angles in the last state, in the model's coordinates; None before it."""
-
-    @property
-    def external_torque(self) -> Array: ...
-
-    def use_compliance(self, request: Compliance, restart: bool) -> None:
-        """Follow a request. With ``restart``, the reference starts anew from where the arm is."""
+UNFELT = 0.003
+"""A force that has a lever of less than this share of the arm's length is not estimated."""
 
 
 @contextmanager
-def naming(name: str) -> Iterator[None]:
+def _naming(name: str) -> Iterator[None]:
     """Put before an error the name of what was refused."""
     try:
         yield
@@ -51,26 +36,39 @@ def naming(name: str) -> Iterator[None]:
 
 
 class ToolControl:
-    """Poses, compliance and the external wrench. Times are the controller's, in s.
+    """Poses, compliance and the external wrench of one controller, for Python and for the node.
 
     Each method that moves the arm returns a warning, or nothing. If it raises `CckError`, the
-    present motion goes on.
+    present motion goes on. ``now`` is in s, and by default the time of the last state.
     """
 
-    def __init__(
-        self, loop: Loop, model: KoopmanModel, parameters: ComplianceParameters, usual: Array
-    ) -> None:
-        """``usual`` has link angles that are typical of the arm's work."""
-        self._loop = loop
-        self._kinematics = Kinematics(parameters.tool, loop.follower.limits)
-        self.motion = PoseMotion(self._kinematics, loop.follower)
-        self._requests = Requests(parameters, model, loop.arm, usual)
-        self._request = stiff(loop.arm.count)
-        self._max_force = ToolSettings().max_tool_force
+    def __init__(self, controller: "Controller", settings: ToolSettings) -> None:
+        parameters = controller.period.parameters.compliance
+        follower = controller.follower
+        self._controller = controller
+        self._motion: PoseMotion | None = None
+        if parameters.tool.length:
+            self._motion = PoseMotion(Kinematics(parameters.tool, follower.limits), follower)
+        self._requests = Requests(parameters, controller.design)
+        self._request = stiff(controller.arm.count)
+        self.settings = ToolSettings()
+        self.configure(settings)
+
+    @property
+    def is_located(self) -> bool:
+        """Whether the tool has a pose: its geometry is known, and a state has come."""
+        return self._motion is not None and self._controller.period.state.has_state
+
+    @property
+    def motion(self) -> PoseMotion:
+        """What turns poses into the reference. Raises `CckError` if the geometry is unknown."""
+        if self._motion is None:
+            raise CckError("the arm's geometry is unknown. Name its urdf in the arm file.")
+        return self._motion
 
     def pose(self) -> Array:
         """Return the tool's pose in the last state; shape (4, 4)."""
-        return self._kinematics.pose(self._angle())
+        return self.motion.kinematics.pose(self._links()[0])
 
     def external_wrench(self) -> Array:
         """Return the wrench w on the tool that best gives ``Jᵀ w = external torque``; shape (6,).
@@ -78,99 +76,128 @@ class ToolControl:
         An arm of under six joints cannot tell a moment from a force, so it reports a force alone.
         Near a singularity, what the joints do not feel fades to zero.
         """
-        rows = FREEDOMS if self._loop.arm.count >= FREEDOMS else 3
-        length = self._kinematics.tool.length
+        kinematics = self.motion.kinematics
+        rows = FREEDOMS if self._controller.arm.count >= FREEDOMS else 3
+        length = kinematics.tool.length
         scale = np.repeat([1.0, length / 4], 3)[:rows]
-        jacobian = scale[:, None] * self._kinematics.locate(self._angle())[1][:rows]
-        normal = jacobian @ jacobian.T + (0.003 * length) ** 2 * np.eye(rows)
+        jacobian = scale[:, None] * kinematics.locate(self._links()[0])[1][:rows]
+        normal = jacobian @ jacobian.T + (UNFELT * length) ** 2 * np.eye(rows)
         wrench = np.zeros(FREEDOMS)
-        wrench[:rows] = scale * np.linalg.solve(normal, jacobian @ self._loop.external_torque)
+        wrench[:rows] = scale * np.linalg.solve(normal, jacobian @ self._controller.external_torque)
         return wrench
 
     def start(self, now: float) -> Start:
         """Return where a new motion starts: on the reference, or at the arm if none is followed."""
         self._check_not_guided()
-        return self.motion.start(now) if self._loop.mode == "active" else Start(now, self._angle())
+        return self.motion.start(now) if self._is_following else Start(now, self._links()[0])
 
-    def move_to(self, now: float, pose: Any, duration: Any = None) -> str:
+    def move_to(self, pose: Any, duration: Any) -> str:
         """Move the tool along a straight line."""
-        with naming("pose"):
+        now = self._controller.time
+        with _naming("pose"):
             plan = self.motion.plan_line(self.start(now), checked_pose(pose), _seconds(duration))
             return self.motion.follow(now, plan)
 
-    def follow_poses(self, now: float, times: Any, poses: Any) -> str:
+    def follow_poses(self, times: Any, poses: Any) -> str:
         """Move the tool through poses of shape (K, 4, 4) at times of shape (K,)."""
-        with naming("path"):
+        now = self._controller.time
+        with _naming("path"):
             times = checked_times(times)
             plan = self.motion.plan_path(self.start(now), times, checked_poses(poses, len(times)))
             return self.motion.follow(now, plan)
 
-    def set_target_pose(self, now: float, pose: Any) -> str:
+    def set_target_pose(self, pose: Any, now: float | None = None) -> str:
         """Head for the latest pose of a stream."""
-        with naming("pose"):
+        time = self._controller.time if now is None else now
+        with _naming("pose"):
             self._check_not_guided()
-            gently = self._request.enabled
-            return self.motion.set_target(now, lambda: self.start(now), checked_pose(pose), gently)
+            pose = checked_pose(pose)
+            return self.motion.set_target(time, lambda: self.start(time), pose, self._is_soft)
 
-    def set_target_angles(self, now: float, angle: Array) -> str:
-        """Head for the latest link angles of a stream, which are in the model's coordinates."""
+    def set_target_position(self, position: Any) -> str:
+        """Head for the latest joint angles of a stream, as the driver has them."""
+        controller = self._controller
+        with _naming("target"):
+            _, points = checked_arrays(controller.arm.count, [0.0], [position])
+            return self.set_target_angles(controller.link_points(points)[0, 0])
+
+    def set_target_angles(self, angle: Array, now: float | None = None) -> str:
+        """Head for the latest link angles of a stream, in the model's coordinates."""
         self._check_not_guided()
-        return self.motion.head_for(now, angle, gently=self._request.enabled)
+        time = self._controller.time if now is None else now
+        return head_for(self._controller.follower, time, angle, self._is_soft)
 
-    def set_compliance(
-        self, now: float, stiffness: Any, wrench: Any, frame: str, max_force: float | None
-    ) -> None:
+    def set_compliance(self, stiffness: Any, wrench: Any, frame: str, max_force: Any) -> None:
         """Take the arguments of `Controller.set_compliance`."""
         if not isinstance(frame, str) or frame not in FIELDS:
             raise CckError(f"frame: {frame!r} is not valid. It must be one of {', '.join(FIELDS)}.")
         if stiffness is not None:
-            limit = self._max_force if max_force is None else max_force
-            self._use(now, self._requests.make("stiffness", {frame: stiffness}, wrench, limit))
+            limit = self.settings.max_tool_force if max_force is None else max_force
+            self._use(self._requests.make("stiffness", {frame: stiffness}, wrench, limit))
         elif wrench is not None:
             raise CckError("wrench: a stiff arm cannot exert one. Give a stiffness too.")
         else:
-            self._use(now, stiff(self._loop.arm.count))
+            self._use(stiff(self._controller.arm.count))
 
-    def request_of(self, settings: ToolSettings) -> Compliance:
-        """Return what some settings ask for, with the wrench that is in force."""
+    def set_wrench(self, wrench: Any) -> None:
+        """Change the wrench alone."""
+        request = self._request.copy()
+        if request.enabled:
+            request.wrench[:] = self._requests.checked_wrench(wrench, request.max_force)
+            self._use(request)
+        elif np.any(wrench):
+            raise CckError("a stiff arm cannot exert a wrench. Set tool_stiffness first.")
+
+    def configure(self, settings: ToolSettings) -> None:
+        """Take all of some settings, or none of them. The wrench stays, unless they are stiff."""
+        request = self._request_of(settings)
+        payload = settings.payload_mass, settings.payload_center
+        if payload != (self.settings.payload_mass, self.settings.payload_center):
+            self._controller.set_payload(*payload)
+        self._use(request)
+        self.settings = settings
+
+    def _request_of(self, settings: ToolSettings) -> Compliance:
+        count = self._controller.arm.count
         springs: dict[str, Any] = {}
         names = []
         if settings.tool_stiffness != NO_SPRINGS:
             springs[settings.stiffness_frame] = settings.tool_stiffness
             names.append("tool_stiffness")
         if settings.joint_stiffness != NO_SPRINGS:
-            springs["joints"] = settings.per_joint("joint_stiffness", self._loop.arm.count)
+            springs["joints"] = settings.per_joint("joint_stiffness", count)
             names.append("joint_stiffness")
         if not springs:
-            return stiff(self._loop.arm.count)
+            return stiff(count)
         name = " with ".join(names)
         return self._requests.make(name, springs, self._request.wrench, settings.max_tool_force)
 
-    def configure(self, now: float, settings: ToolSettings) -> None:
-        """Take the compliance that some settings ask for."""
-        self._use(now, self.request_of(settings))
-        self._max_force = settings.max_tool_force
-
-    def set_wrench(self, now: float, wrench: Any) -> None:
-        """Change the wrench alone."""
-        request = self._request.copy()
-        if request.enabled:
-            request.wrench[:] = self._requests.checked_wrench(wrench, request.max_force)
-            self._use(now, request)
-        elif np.any(wrench):
-            raise CckError("wrench: a stiff arm cannot exert one. Set tool_stiffness first.")
-
-    def _use(self, now: float, request: Compliance) -> None:
+    def _use(self, request: Compliance) -> None:
+        """Hand a request to the period. The arm must not spring back to a reference it has left."""
+        controller = self._controller
         before, self._request = self._request, request
+        request.restarts = before.restarts
         if is_guiding(before) != is_guiding(request):
-            self._loop.follower.stop(now)
-        self._loop.use_compliance(request, must_restart(before, request))
+            controller.follower.stop(controller.time)
+        if self._is_following and must_restart(before, request):
+            controller.follower.engage(controller.time, *self._links())
+            request.restarts += 1
+        controller.period.target.compliance.assign(request)
 
-    def _angle(self) -> Array:
-        angle = self._loop.link_angles
-        if angle is None:
+    @property
+    def _is_following(self) -> bool:
+        modes = self._controller.period.state.modes
+        return modes.mode == ACTIVE and modes.engaged == TRACK
+
+    @property
+    def _is_soft(self) -> bool:
+        return self._request.enabled and self._is_following
+
+    def _links(self) -> tuple[Array, Array]:
+        motion = self._controller.link_motion
+        if motion is None:
             raise CckError("no state of the arm has come yet. Call step first.")
-        return angle
+        return motion
 
     def _check_not_guided(self) -> None:
         if is_guiding(self._request):

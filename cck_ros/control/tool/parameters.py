@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cck_ros.arm.arm import Arm
-from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.control.parameters.design import Design
 from cck_ros.core.arrays import Array
 from cck_ros.realtime.compliance.damping import DAMPING_RATIO
 from cck_ros.realtime.compliance.data import Compliance, ComplianceParameters, ComplianceState
@@ -12,31 +11,37 @@ from cck_ros.reference.tool.kinematics import tool_of
 
 PHASE_LAG = 0.5
 """The delay may lag the damping loop by this much where its gain is 1, rad."""
+SMOOTHING_PER_NOISE = 40.0
+"""The damper is smoothed by this many seconds for each radian of the encoders' noise."""
+MOST_SMOOTHING = 0.01
+"""But by no more than this, s."""
 GEAR_SHARE = 0.6
 """No joint is made stiffer than this share of its gear's own stiffness."""
 
 
-def find_tool(model: KoopmanModel, arm: Arm) -> Tool | None:
-    """Return the arm file's tip; None if the arm's geometry is unknown.
+def _find_tool(design: Design) -> Tool:
+    """Return the arm file's tip, which has no length if the arm's geometry is unknown.
 
-    Without a URDF it is the model's tip, which has the axes of the last link.
+    Without a URDF it is the model's tip, with the axes of the last link.
     """
-    if model.bodies is not None and not arm.settings.urdf:
-        return tool_of(model.bodies, np.eye(3))
-    return tool_of(arm.linkage.bodies(), arm.linkage.tip_axes()) if arm.has_geometry else None
+    arm = design.arm
+    if design.bodies is not None and not arm.settings.urdf:
+        return tool_of(design.bodies, np.eye(3))
+    return tool_of(arm.linkage.bodies(), arm.linkage.tip_axes()) if arm.has_geometry else Tool()
 
 
-def compliance_parameters(
-    model: KoopmanModel, arm: Arm, tool: Tool, delay: float
-) -> ComplianceParameters:
-    """Return what the compliant law knows of an arm whose commands act ``delay`` seconds late."""
-    actuators = model.actuators
+def compliance_parameters(design: Design) -> ComplianceParameters:
+    """Return what the compliant law knows of an arm."""
+    arm = design.arm
+    actuators = design.actuators
     ratio = np.abs(actuators.gear_ratio)
+    noise = design.model.weights.get("angle_noise", 0.0) if design.model else 0.0
+    smoothing = min(SMOOTHING_PER_NOISE * noise, MOST_SMOOTHING)
     # A torque is held for a period, and a velocity is about half a period old.
-    top_damping = PHASE_LAG / (delay + model.dt)
+    top_damping = PHASE_LAG / (design.delay + design.dt + smoothing)
     top_rate = top_damping / (2 * DAMPING_RATIO)
     return ComplianceParameters(
-        tool=tool,
+        tool=_find_tool(design),
         rotor_inertia=ratio**2 * actuators.inertia,
         viscous=ratio**2 * actuators.damping,
         friction=ratio * actuators.friction,
@@ -45,23 +50,24 @@ def compliance_parameters(
         speed_limit=arm.velocity_limit,
         top_rate=top_rate,
         top_damping=top_damping,
-        gear_bound=_gear_bound(model, top_rate),
-        dt=model.dt,
+        gear_bound=_gear_bound(design, top_rate),
+        smoothing=smoothing,
+        dt=design.dt,
     )
 
 
-def _gear_bound(model: KoopmanModel, top_rate: float) -> Array | None:
+def _gear_bound(design: Design, top_rate: float) -> Array | None:
     """Return the greatest stiffness of joints with elastic gears, in N·m/rad; None if rigid.
 
     A quick torque meets only the rotor's inertia. And feedback from the link's angle is unstable
     once it is stiffer than the gear.
     """
-    actuators = model.actuators
+    actuators = design.actuators
     squared_ratio = actuators.gear_ratio**2
     if actuators.elastic:
         compliance = actuators.compliance / squared_ratio
-    elif model.springs is not None:
-        compliance = model.springs.compliance
+    elif design.model and design.model.springs:
+        compliance = design.model.springs.compliance
     else:
         return None
     by_rotors = top_rate**2 * squared_ratio * actuators.inertia
@@ -85,6 +91,8 @@ def compliance_state(count: int) -> ComplianceState:
         present=stiff(count),
         pressing=np.zeros(2),
         damping_torque=each,
+        missed_travel=each,
+        velocity=each,
         jacobian=np.zeros((FREEDOMS, count)),
         normal=square,
         inertia=square,

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from cck_ros.arm.arm import Arm
-from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.arm.bodies import chain_of
+from cck_ros.control.parameters.design import Design
 from cck_ros.control.tool.parameters import compliance_state, stiff
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.realtime.compliance.data import Compliance, ComplianceParameters
 from cck_ros.realtime.compliance.law import survey
 from cck_ros.realtime.compliance.springs import LEVER, set_springs
-from cck_ros.realtime.dynamics import Chain
 from cck_ros.realtime.tool import FREEDOMS, locate
 
 FIELDS = {"base": "base_stiffness", "tool": "tool_stiffness", "joints": "joint_stiffness"}
@@ -52,36 +51,41 @@ def must_restart(before: Compliance, after: Compliance) -> bool:
     return bool(was_free and gains_spring) or (is_guiding(before) and not is_guiding(after))
 
 
+def _objection(design: Design) -> str:
+    """Return why a controller cannot be compliant, or nothing if it can."""
+    settings = design.arm.settings
+    if design.law or design.bodies is None:
+        return (
+            "compliance needs a model with physics observables. "
+            "Fit one with `cck fit --observables physics`."
+        )
+    if any(settings.drive_stiffness) or any(settings.drive_damping):
+        return (
+            "the drives' own PD would fight a contact. For compliance, set drive_stiffness and "
+            "drive_damping to 0, in the drives and in the arm file."
+        )
+    return ""
+
+
 class Requests:
     """Makes the requests that an arm can follow, and refuses others with a `CckError`.
 
-    A stiffness is judged in one pose, ``usual``, so that it is accepted always or never. Where
+    A stiffness is judged in one pose, the arm's home, so that it is accepted always or never. Where
     the arm is lighter than there, the law softens it as much as it must.
     """
 
-    def __init__(
-        self, parameters: ComplianceParameters, model: KoopmanModel, arm: Arm, usual: Array
-    ) -> None:
-        self._count = arm.count
+    def __init__(self, parameters: ComplianceParameters, design: Design) -> None:
+        self._count = design.arm.count
         self._lever = LEVER * parameters.tool.length
-        self._state = compliance_state(arm.count)
-        self._objection = ""
+        self._state = compliance_state(self._count)
+        self._objection = _objection(design)
         self._accepted = np.zeros(0)
         """The last stiffness that was not too great. A stream of wrenches need not check it."""
-        if model.bodies is None:
-            self._objection = (
-                f"compliance needs physics observables, but this model has "
-                f"{model.observables.kind}. Fit it again with `cck fit --observables physics`."
-            )
-        elif any(arm.settings.drive_stiffness) or any(arm.settings.drive_damping):
-            self._objection = (
-                "the drives' own PD would fight a contact. For compliance, set drive_stiffness "
-                "and drive_damping to 0, in the drives and in the arm file."
-            )
-        else:
+        if not self._objection:
+            usual = design.usual_pose + np.zeros(self._count)
             locate(parameters.tool, self._state.goal, self._state.jacobian, usual)
             with np.errstate(all="ignore"):
-                survey(parameters, self._state, Chain(**model.bodies._asdict()), usual)
+                survey(parameters, self._state, chain_of(design.bodies), usual)
 
     def make(self, name: str, springs: dict[str, Any], wrench: Any, max_force: Any) -> Compliance:
         """Return the request for a stiffness in each of some frames, which errors call ``name``."""

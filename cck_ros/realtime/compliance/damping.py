@@ -12,8 +12,8 @@ import math
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
-from cck_ros.core.linear_algebra import add_product
-from cck_ros.core.symmetric import add_outer, clear, diagonalise, diagonalise_against, inner
+from cck_ros.core.linear_algebra import add_product, dot, fill
+from cck_ros.core.symmetric import add_outer, diagonalise, diagonalise_against
 from cck_ros.realtime.compliance.data import ComplianceParameters, ComplianceState
 from cck_ros.realtime.compliance.feedforward import CANCELLED
 from cck_ros.realtime.compliance.springs import stiffest_along
@@ -38,12 +38,12 @@ def design_damping(
     shape = scratch(count)
     diagonalise_against(squares, modes, state.stiffness, state.inertia)
     for mode in range(count):
-        clear(shape)
+        fill(shape, 0.0)
         add_product(shape, state.inertia, modes[mode])
         rate = math.sqrt(max(squares[mode, mode], 0.0))
         add_outer(damping, min(2 * DAMPING_RATIO * rate, parameters.top_damping), shape)
     for joint in range(count):
-        needed = LEAST_DAMPING * inner(state.inertia[joint], state.inertia[joint])
+        needed = LEAST_DAMPING * dot(state.inertia[joint], state.inertia[joint])
         left = (1 - CANCELLED) * parameters.friction[joint] / COASTING_SPEED
         damping[joint, joint] += max(needed - left - damping[joint, joint], 0.0)
     if len(parameters.gear_bound):
@@ -75,8 +75,8 @@ def damp(torque: Array, damping: Array, wanted: Array, velocity: Array) -> None:
     """
     pull = scratch(len(torque))
     add_product(pull, damping, wanted)
-    keeping_up = min(max(inner(pull, velocity) / (inner(pull, wanted) + 1e-12), 0.0), 1.0)
-    clear(torque)
+    keeping_up = min(max(dot(pull, velocity) / (dot(pull, wanted) + 1e-12), 0.0), 1.0)
+    fill(torque, 0.0)
     add_product(torque, damping, velocity)
     for joint in range(len(torque)):
         torque[joint] = keeping_up * pull[joint] - torque[joint]
@@ -96,7 +96,7 @@ def add_speed_brakes(
         free = max(FREE_SPEED * parameters.speed_limit[joint], abs(state.wanted[joint]))
         excess = velocity[joint] - min(max(velocity[joint], -free), free)
         if excess != 0:
-            clear(unit)
+            fill(unit, 0.0)
             unit[joint] = 1.0
             inertia = stiffest_along(state, unit) / parameters.top_rate**2
             torque[joint] -= parameters.top_damping / 2 * inertia * excess

@@ -69,8 +69,12 @@ class ComplianceState(Record):
     """How much of the wrench is exerted: its force in N, and its moment in N·m; shape (2,)."""
     damping_torque: Array1
     """After its filter, N·m; shape (N,)."""
+    missed_travel: Array1
+    """How far each joint has been asked to go while its motor has stood still, rad; shape (N,)."""
 
     # The rest holds for one period.
+    velocity: Array1
+    """The joints' measured velocities, rad/s; shape (N,)."""
     jacobian: Array2
     """The tool's; shape (6, N). On an arm of under six joints, turning gives way to position."""
     normal: Array2

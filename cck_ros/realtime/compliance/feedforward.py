@@ -7,8 +7,8 @@ import math
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
-from cck_ros.core.linear_algebra import add_product, add_scaled
-from cck_ros.core.symmetric import inner, solve_factored
+from cck_ros.core.linear_algebra import add_product, add_scaled, dot
+from cck_ros.core.symmetric import solve_factored
 from cck_ros.realtime.compliance.data import ComplianceParameters, ComplianceState
 from cck_ros.realtime.dynamics import Chain, inverse_dynamics
 from cck_ros.realtime.tool import FREEDOMS
@@ -55,10 +55,10 @@ def wanted_velocity(
     correction = scratch(len(wanted))
     add_product(twist, goal_jacobian, reference)
     force = state.force[:3]
-    pushing = max(inner(twist[:3], force), 0.0) / (inner(force, force) + 1e-12)
+    pushing = max(dot(twist[:3], force), 0.0) / (dot(force, force) + 1e-12)
     add_scaled(twist[:3], (slack(state) - 1) * pushing, force)
     for row in range(FREEDOMS):
-        missing = twist[row] - inner(state.jacobian[row], reference)
+        missing = twist[row] - dot(state.jacobian[row], reference)
         add_scaled(correction, task_weight(parameters, row) * missing, state.jacobian[row])
     solve_factored(correction, state.normal)
     for joint in range(len(wanted)):

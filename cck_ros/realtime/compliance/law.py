@@ -10,8 +10,8 @@ import math
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
-from cck_ros.core.linear_algebra import add_scaled
-from cck_ros.core.symmetric import add_outer, clear, factor, inner
+from cck_ros.core.linear_algebra import add_scaled, dot, fill, store
+from cck_ros.core.symmetric import add_outer, factor
 from cck_ros.realtime.compliance import springs
 from cck_ros.realtime.compliance.damping import add_speed_brakes, damp, design_damping
 from cck_ros.realtime.compliance.data import Compliance, ComplianceParameters, ComplianceState
@@ -30,7 +30,7 @@ def _approach(present: Array, asked: Array, share: float) -> float:
     """Move values by a share of the way to those asked for. Returns 1 if any is asked, else 0."""
     for index in range(len(present)):
         present[index] += share * (asked[index] - present[index])
-    return 1.0 if inner(asked, asked) > 0 else 0.0
+    return 1.0 if dot(asked, asked) > 0 else 0.0
 
 
 @compilable
@@ -59,7 +59,7 @@ def survey(
     pose_gap(state.gap, state.goal, pose)
 
     inertia_matrix(chain, state.inertia, angle)
-    clear(state.normal)
+    fill(state.normal, 0.0)
     for joint in range(count):
         state.inertia[joint, joint] += parameters.rotor_inertia[joint]
         state.normal[joint, joint] = (springs.REGULARISATION * parameters.tool.length) ** 2
@@ -67,7 +67,7 @@ def survey(
         add_outer(state.normal, task_weight(parameters, row), state.jacobian[row])
     factor(state.inertia)
     factor(state.normal)
-    clear(state.bound)
+    fill(state.bound, 0.0)
     if not len(parameters.gear_bound):
         add_scaled(state.bound, parameters.top_rate, state.inertia)
     for joint in range(len(parameters.gear_bound)):
@@ -89,7 +89,7 @@ def _stretch_springs(
     error = scratch(count)
     for joint in range(count):
         error[joint] = reference[joint] - angle[joint]
-    clear(state.spring_torque)
+    fill(state.spring_torque, 0.0)
     springs.set_springs(state)
     springs.add_wrench(parameters, state, velocity, 0)
     springs.add_wrench(parameters, state, velocity, 3)
@@ -122,10 +122,11 @@ def comply(
     damping = scratch((count, count))
     wanted = scratch(count)
     damped = scratch(count)
+    store(state.velocity, velocity)
     takes_over = not state.is_running or asked.restarts != state.present.restarts
     if takes_over:
-        clear(state.pressing)
-        clear(state.damping_torque)
+        fill(state.pressing, 0.0)
+        fill(state.damping_torque, 0.0)
     _take_request(state, asked, 1.0 if takes_over else -math.expm1(-parameters.dt / CHANGE_TIME))
 
     locate(parameters.tool, state.goal, goal_jacobian, reference[0, 0])

@@ -8,15 +8,8 @@ import math
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
-from cck_ros.core.linear_algebra import add_scaled, store
-from cck_ros.core.symmetric import (
-    add_outer,
-    clear,
-    diagonalise_against,
-    divide,
-    inner,
-    solve_factored,
-)
+from cck_ros.core.linear_algebra import add_scaled, dot, fill, store
+from cck_ros.core.symmetric import add_outer, diagonalise_against, divide, solve_factored
 from cck_ros.realtime.compliance.data import ComplianceParameters, ComplianceState
 from cck_ros.realtime.tool import FREEDOMS
 
@@ -44,13 +37,13 @@ LIMIT_ONSET = 0.02
 
 @compilable
 def _norm(vector: Array) -> float:
-    return math.sqrt(inner(vector, vector))
+    return math.sqrt(dot(vector, vector))
 
 
 @compilable
 def _along(row: Array, jacobian: Array, first: int, direction: Array) -> None:
     """Write the Jacobian of the motion along a direction, or about it if ``first`` is 3."""
-    clear(row)
+    fill(row, 0.0)
     for axis in range(3):
         add_scaled(row, direction[axis], jacobian[first + axis])
 
@@ -61,7 +54,7 @@ def stiffest_along(state: ComplianceState, row: Array) -> float:
     weighed = scratch(len(row))
     store(weighed, row)
     divide(weighed, state.bound)
-    return 1 / (inner(weighed, weighed) + 1e-12)
+    return 1 / (dot(weighed, weighed) + 1e-12)
 
 
 @compilable
@@ -82,8 +75,8 @@ def set_springs(state: ComplianceState) -> None:
     """
     row = scratch(len(state.spring_torque))
     direction = scratch(3)
-    clear(state.force)
-    clear(state.stiffness)
+    fill(state.force, 0.0)
+    fill(state.stiffness, 0.0)
     for joint in range(len(row)):
         state.stiffness[joint, joint] = state.present.joint_stiffness[joint]
     for index in range(2 * FREEDOMS):
@@ -95,7 +88,7 @@ def set_springs(state: ComplianceState) -> None:
             for axis in range(3):
                 of_base = 1.0 if axis == spring % 3 else 0.0
                 direction[axis] = state.goal[axis, spring % 3] if of_tool else of_base
-            stretch = inner(direction, state.gap[first : first + 3])
+            stretch = dot(direction, state.gap[first : first + 3])
             add_scaled(state.force[first : first + 3], springs[spring] * stretch, direction)
             _along(row, state.jacobian, first, direction)
             add_outer(state.stiffness, springs[spring], row)
@@ -132,8 +125,8 @@ def add_wrench(
     stiffest = WRENCH_SHARE * stiffest_along(state, row)
     stiffness = min(wanted / (RELEASE_DISTANCE * metre), stiffest)
 
-    slip = APPROACH_SPEED * metre - inner(row, velocity)
-    overrun = -inner(direction, state.gap[first : first + 3]) - APPROACH_DISTANCE * metre
+    slip = APPROACH_SPEED * metre - dot(row, velocity)
+    overrun = -dot(direction, state.gap[first : first + 3]) - APPROACH_DISTANCE * metre
     pressing = state.pressing[part] + stiffness * slip * parameters.dt
     state.pressing[part] = max(min(pressing, wanted - stiffness * max(overrun, 0.0)), 0.0)
     add_scaled(state.force[first : first + 3], state.pressing[part], direction)
@@ -167,7 +160,7 @@ def add_joint_springs(state: ComplianceState, error: Array) -> None:
     solve_factored(spread, state.normal)
     square = 0.0
     for row in range(3):
-        square += inner(state.jacobian[row], spread) ** 2
+        square += dot(state.jacobian[row], spread) ** 2
     strain = math.sqrt(square) / state.present.max_force
     left = max(1 - state.strain, 0.0)
     add_scaled(state.spring_torque, left / strain if strain > left else 1.0, torque)
@@ -183,13 +176,13 @@ def add_posture_spring(
     column = scratch(count)
     mean_inertia = 0.0
     for joint in range(count):
-        mean_inertia += inner(state.inertia[joint], state.inertia[joint]) / count
+        mean_inertia += dot(state.inertia[joint], state.inertia[joint]) / count
     stiffness = state.tool_share * POSTURE_RATE**2 * mean_inertia
     for joint in range(count):
-        clear(column)
+        fill(column, 0.0)
         column[joint] = 1.0
         project_on_null_space(parameters, state, column)
-        add_scaled(state.spring_torque, stiffness * inner(column, error), column)
+        add_scaled(state.spring_torque, stiffness * dot(column, error), column)
         add_outer(state.stiffness, stiffness, column)
 
 
@@ -205,7 +198,7 @@ def add_limit_springs(
         highest = max(parameters.upper[joint] - margin, reference[joint])
         depth = angle[joint] - min(max(angle[joint], lowest), highest)
         if depth != 0:
-            clear(unit)
+            fill(unit, 0.0)
             unit[joint] = 1.0
             stiffness = LIMIT_SHARE * stiffest_along(state, unit)
             state.spring_torque[joint] -= stiffness * depth

@@ -13,9 +13,9 @@ import math
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, entry, scratch
-from cck_ros.core.linear_algebra import add_scaled, store
+from cck_ros.core.linear_algebra import add_scaled, dot, fill, store
 from cck_ros.core.records import Array1, Array2, Array3, Record
-from cck_ros.core.symmetric import add_outer, clear, factor, inner, solve_factored
+from cck_ros.core.symmetric import add_outer, factor, solve_factored
 from cck_ros.realtime.tool import FREEDOMS, Tool, locate, pose_gap
 
 ITERATIONS = 200
@@ -133,19 +133,19 @@ def _solve(problem: Problem, angle: Array, gap: Array, target: Array) -> float:
         locate(problem.tool, pose, jacobian, angle)
         pose_gap(gap, target, pose)
 
-        clear(first)
-        clear(gradient)
+        fill(first, 0.0)
+        fill(gradient, 0.0)
         square = _add_rows(first, gradient, jacobian, gap, 0, 1.0)
         if count >= FREEDOMS:
             square += _add_rows(first, gradient, jacobian, gap, 3, (length / 2) ** 2)
         miss = math.sqrt(square)
-        clear(second)
+        fill(second, 0.0)
         add_scaled(second, 1 / NULL**2, first)
         for joint in range(count):
             first[joint, joint] += length * miss / 2 + 1e-12
         _bounded_step(problem, closing, angle, first, gradient)
 
-        clear(gradient)
+        fill(gradient, 0.0)
         weight = 1.0
         if count < FREEDOMS:
             _add_rows(second, gradient, jacobian, gap, 3, 1.0)
@@ -159,8 +159,8 @@ def _solve(problem: Problem, angle: Array, gap: Array, target: Array) -> float:
                 )
         _bounded_step(problem, easing, angle, second, gradient)
 
-        size = math.sqrt(inner(easing, easing))
-        if inner(easing, last_easing) < -0.5 * inner(last_easing, last_easing):
+        size = math.sqrt(dot(easing, easing))
+        if dot(easing, last_easing) < -0.5 * dot(last_easing, last_easing):
             gain /= 2  # The null space is curved, so a whole step can overshoot.
         store(last_easing, easing)
         share = min(gain, LONGEST_STEP / (size + 1e-300)) / (1 + square / NEAR**2)
@@ -168,7 +168,7 @@ def _solve(problem: Problem, angle: Array, gap: Array, target: Array) -> float:
         for joint in range(count):
             moved = angle[joint] + closing[joint]
             angle[joint] = min(max(moved, problem.lower[joint]), problem.upper[joint])
-        if inner(closing, closing) < SETTLED**2:
+        if dot(closing, closing) < SETTLED**2:
             break
     return miss
 

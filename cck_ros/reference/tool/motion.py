@@ -38,6 +38,28 @@ class Plan(NamedTuple):
     """Whether it is put off if it comes too late to begin on time."""
 
 
+def head_for(follower: Follower, now: float, angle: Array, gently: bool) -> str:
+    """Head for link angles, as fast as the limits allow or ``gently``. Returns any warning.
+
+    The quickest way stops and starts at every target of a slow or noisy stream, and a tool that
+    touches something would hammer on it. The gentle way lags by about 0.2 s.
+    """
+    if not gently:
+        return follower.set_target(now, angle)
+    limits = follower.limits
+    present = follower.at(now)[0]
+    angle = checked_pose(angle, limits)
+    angle += nearest_turn(angle, present, limits)
+    within = np.clip(angle, limits.lower, limits.upper)
+    span = max(GLIDE, QUINTIC_PEAK * (np.abs(within - present) / limits.velocity).max())
+    points = np.array([[within, 0 * within, 0 * within]])
+    follower.follow_points(now, np.array([now + span]), points)
+    if (within != angle).any():
+        joint = limits.joints[(within != angle).argmax()]
+        return f"{joint} is sent beyond its limit, and stops there."
+    return ""
+
+
 class PoseMotion:
     """Take a `start`, make a plan from it, and `follow` that. Plans may be made in another thread.
 
@@ -74,6 +96,7 @@ class PoseMotion:
     def follow(self, now: float, plan: Plan) -> str:
         """Follow a plan. Returns any warning, or raises `CckError` and goes on as before."""
         wait = max(now - plan.times[0], 0.0) if plan.may_wait else 0.0
+        self._follower.end_streams()  # A plan is followed as it is, and not blended.
         warning = self._follower.follow_points(now, plan.times + wait, plan.points)
         self._posture = plan.posture
         return warning
@@ -88,34 +111,13 @@ class PoseMotion:
             self._posture = self._posture_at(self._seed)
             self._is_out_of_reach = False
         angles, miss = self.kinematics.solve(pose[None], self._seed, self._posture)
-        self.head_for(now, angles[0], gently)
+        head_for(self._follower, now, angles[0], gently)
         self._streamed = self._follower.path
         is_news = bool(miss) and not self._is_out_of_reach
         self._is_out_of_reach = bool(miss)
         if not miss:
             self._seed = angles[0]  # From a stretched arm, the elbow could bend either way.
         return f"{place_of(pose)} is {miss}. The tool goes as near as it can." if is_news else ""
-
-    def head_for(self, now: float, angle: Array, gently: bool) -> str:
-        """Head for link angles, as fast as the limits allow or ``gently``. Returns any warning.
-
-        The quickest way stops and starts at every target of a slow or noisy stream, and a tool that
-        touches something would hammer on it. The gentle way lags by about 0.2 s.
-        """
-        if not gently:
-            return self._follower.set_target(now, angle)
-        limits = self._follower.limits
-        present = self._follower.at(now)[0]
-        angle = checked_pose(angle, limits)
-        angle += nearest_turn(angle, present, limits)
-        within = np.clip(angle, limits.lower, limits.upper)
-        span = max(GLIDE, QUINTIC_PEAK * (np.abs(within - present) / limits.velocity).max())
-        points = np.array([[within, 0 * within, 0 * within]])
-        self._follower.follow_points(now, np.array([now + span]), points)
-        if (within != angle).any():
-            joint = limits.joints[(within != angle).argmax()]
-            return f"{joint} is sent beyond its limit, and stops there."
-        return ""
 
     def _posture_at(self, angle: Array) -> Array:
         """Return the last posture if the arm is still in it, or else the one that it has."""
