@@ -22,6 +22,11 @@ def test_drive_mujoco(capsys):
     assert error < 0.05
 
 
+def test_follow_a_policy(capsys):
+    (error,) = figures_printed_by("follow_a_policy", capsys)
+    assert error < 15  # A chunk is off by 5 mrad, as a standard deviation.
+
+
 @pytest.mark.study
 def test_carry_a_payload(capsys):
     unaware, adapting = figures_printed_by("carry_a_payload", capsys)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cck_ros.core.settings import Numbers, Settings, setting
+from cck_ros.reference.request import Omissions
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,11 @@ class ControllerSettings(Settings):
         False, "Take trajectories that have velocities and no positions."
     )
     speed_scale: float = setting(
-        1.0, "Share of its speed at which any motion is followed. 0: pause.", low=0, high=1, live=True
+        1.0,
+        "Share of its speed at which any motion is followed. 0: pause.",
+        low=0,
+        high=1,
+        live=True,
     )
     path_tolerance: Numbers = setting(
         (0.0,), "Abort a goal that gives none past this error on the way, rad. 0: none.", low=0
@@ -41,6 +46,13 @@ class ControllerSettings(Settings):
     goal_time_tolerance: float = setting(
         0.0, "A goal that gives none may end this late, s. 0: any time.", low=0
     )
+
+    @property
+    def omissions(self) -> Omissions:
+        """What a trajectory may leave out."""
+        return Omissions(
+            self.allow_partial_joints_goal, self.allow_integration_in_goal_trajectories
+        )
 
 
 @dataclass(frozen=True)

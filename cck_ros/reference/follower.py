@@ -22,7 +22,7 @@ STILL = 2e-3
 """Below this speed, in rad/s, the reference takes a new speed scale at once."""
 STILL_ARM = 0.05
 """The same for the measured speed, when the arm is engaged."""
-CLOCK_SLACK = 0.25
+CLOCK_SLACK = 0.05
 """A time that is this many seconds before an earlier one is on a clock that has restarted."""
 _SURVEY = np.linspace(0.0, 20.0, 801)
 """The times ahead, in s, at which a reference that is not a list of points is looked over."""
@@ -52,7 +52,7 @@ class Follower:
         self._resumable = False
         """Whether `target` is a trajectory, which goes on if the arm is engaged again in time."""
         self._latest = -math.inf
-        """The latest time that the caller has given."""
+        """The time of the latest step that the follower knows of."""
         self._onward: Reference | None = None  # It takes over where the path ends.
         self._expiry = np.inf
 
@@ -201,7 +201,8 @@ class Follower:
             self._update_path(now)
 
     def _wait(self, now: float, command: Message | Target) -> None:
-        self.release(now)
+        if now < self._latest - CLOCK_SLACK:  # It is sent on a clock that has restarted.
+            self._latest = now
         self._course.target = None
         self._waiting = command
 
@@ -231,7 +232,6 @@ class Follower:
         plan = self._course.spline
         clock = self.clock
         scale = self.speed_scale
-        self._latest = max(self._latest, now)
         if clock == REAL_TIME and scale == 1:
             self.path = plan
             return

@@ -1,14 +1,21 @@
-"""What clients send, with the flaws that they really have: for tests and benchmarks.
+"""What clients send, with the flaws that they really have, and a simulated arm to send it to.
 
 Each sender takes a path, which gives angles of shape (..., N) at times of shape (...).
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cck_ros.core.arrays import Array
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.model.model import KoopmanModel
+from cck_ros.control.controller import Controller
+from cck_ros.core.arrays import Array, quarters
+from cck_ros.simulation.simulated_arm import SimulatedArm
+from cck_ros.studies.twins import Twin
 
 Path = Callable[[Array], Array]
 
@@ -82,3 +89,71 @@ def noisy_targets(path: Path, end: float, rate: float, noise: float, seed: int =
         Sent(float(arrival), np.array([arrival]), pose[None, None])
         for arrival, pose in zip(arrivals, angles, strict=True)
     ]
+
+
+class Driven:
+    """The controller on a twin, or on the default arm with ``flaws``. Times count from zero."""
+
+    def __init__(
+        self,
+        model: KoopmanModel,
+        twin: Twin | None = None,
+        flaws: Imperfections | None = None,
+        **settings: Any,
+    ) -> None:
+        self.arm = twin.arm if twin else Arm()
+        described = asdict(twin.arm.settings) if twin else {}
+        self.controller = Controller(model, **described, **settings)
+        self.rig = twin.rig() if twin else SimulatedArm(self.arm.settings, flaws or Imperfections())
+        self.start = self.angle
+        self.time = -model.dt
+        """The time of the last step, s."""
+        self.clock_offset = 0.0
+        """What the controller's clock reads at time zero, s."""
+        self.angles: list[Array] = []
+        self.torques: list[Array] = []
+        self._dt = model.dt
+
+    @property
+    def angle(self) -> Array:
+        """The links' true angles, rad."""
+        return quarters(self.rig.state)[2].copy()
+
+    @property
+    def times(self) -> Array:
+        """The time of every step so far, s."""
+        return self._dt * np.arange(len(self.angles))
+
+    @property
+    def peak_torque(self) -> float:
+        """The largest command so far, N·m."""
+        return float(np.abs(self.torques).max())
+
+    def run(self, seconds: float) -> "Driven":
+        """Step for some time."""
+        for _ in range(round(seconds / self._dt)):
+            self.time = len(self.angles) * self._dt
+            self.rig.advance_to(self.time)
+            motor, motor_speed, link, link_speed = quarters(self.rig.measure())
+            rotors = (motor, motor_speed) if self.arm.actuators.elastic else (None, None)
+            torque = self.controller.step(self.time + self.clock_offset, link, link_speed, *rotors)
+            self.rig.command(self.time, torque)
+            self.angles.append(self.angle)
+            self.torques.append(torque.copy())
+        return self
+
+    def play(self, sent: list[Sent], until: float, as_targets: bool = False) -> tuple[Array, Array]:
+        """Send each message after the first step from its arrival on. Return times and angles."""
+        for arrival, times, points in sent:
+            self.run(self._dt * np.ceil((arrival - self.time) / self._dt - 1e-6))
+            if as_targets:
+                self.controller.follower.set_target(self.time, points[0, 0])
+            else:
+                self.controller.follow(times, *points.swapaxes(0, 1))
+        self.run(until - self.time)
+        return self.times, np.array(self.angles)
+
+    def chatter(self, begin: float = 0.0, end: float = np.inf) -> float:
+        """Return the worst joint's RMS change of the command in a period, in % of its limit."""
+        steps = np.diff(np.array(self.torques)[(self.times >= begin) & (self.times < end)], axis=0)
+        return float(100 * (np.sqrt(np.mean(steps**2, axis=0)) / self.arm.torque_limit).max())

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from driven import Driven
 from tape import STEP, Tape, quintic_plan
 
 from cck_ros import CckError
@@ -10,7 +9,7 @@ from cck_ros.arm.arm import Arm
 from cck_ros.reference.follower import Follower
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.trajectory import Trajectory
-from cck_ros.studies.senders import Sent, policy_chunks, ramp, servo_windows
+from cck_ros.studies.senders import Driven, Sent, policy_chunks, ramp, servo_windows
 from cck_ros.studies.twins import PANDA
 from support import outside
 
