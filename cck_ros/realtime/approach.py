@@ -17,13 +17,9 @@ from cck_ros.realtime.motion.braking import (
     stop_travel,
 )
 from cck_ros.realtime.motion.data import PHASES, TERMS, Bounds, Move, Pieces
+from cck_ros.realtime.motion.pacing import Pace, plan_joints, state_of
 from cck_ros.realtime.motion.profile import (
-    Limits,
-    State,
     advance,
-    plan_joint,
-    resting_angle,
-    stopping_distance,
 )
 from cck_ros.realtime.motion.target_filter import (
     STREAM_GAP,
@@ -38,11 +34,6 @@ LONE_GAP = 1.5
 """A target that comes this many seconds after the last is no part of a stream."""
 _SIMULTANEOUS = 1e-9
 """Phases of two joints that end within this many seconds end together."""
-_STARTING_SHARE = 0.3
-"""In a stream the jerk switches from speeding up to braking and back with every target. Its RMS
-is the geometric mean of the two, and only the braking sets the lag, so the first is kept lower."""
-_LEAST_SHARE = 1e-4
-"""No joint is held to less than this share of its limits."""
 
 
 @entry
@@ -57,13 +48,15 @@ def plan_target(bounds: Bounds, targets: TargetFilter, move: Move, pieces: Piece
     smoothing = 0.0 if is_lone else move.smoothing
     filter_target(targets, move.time, move.target)
     _begin(pieces, move)
-    arrival = _add_move(bounds, pieces, move.time, move.state, targets.filtered, smoothing)
+    arrival = _add_move(
+        bounds, pieces, move.time, move.state, targets.filtered, (smoothing, targets.period)
+    )
     if not is_repeated(targets, targets.filtered):
         resting = scratch((3, len(move.target)))
         for joint in range(len(move.target)):
             resting[0, joint] = targets.filtered[joint]
         departure = max(arrival, move.time + STREAM_GAP)
-        _add_move(bounds, pieces, departure, resting, move.target, smoothing)
+        _add_move(bounds, pieces, departure, resting, move.target, (smoothing, 0.0))
     return 1
 
 
@@ -71,7 +64,7 @@ def plan_target(bounds: Bounds, targets: TargetFilter, move: Move, pieces: Piece
 def plan_approach(bounds: Bounds, move: Move, pieces: Pieces) -> None:
     """Plan the way to a target that needs no filter, in room for one move."""
     _begin(pieces, move)
-    _add_move(bounds, pieces, move.time, move.state, move.target, move.smoothing)
+    _add_move(bounds, pieces, move.time, move.state, move.target, (move.smoothing, 0.0))
 
 
 @entry
@@ -84,12 +77,12 @@ def plan_stop(bounds: Bounds, move: Move, pieces: Pieces) -> None:
         return
     rest = scratch(state.shape[1])
     for joint in range(len(rest)):
-        angle, velocity, acceleration = _state_of(state, joint)
+        angle, velocity, acceleration = state_of(state, joint)
         lower, upper = allowed_range(bounds, joint, angle)
         gentle = angle + stop_travel(velocity, acceleration, duration)
         rest[joint] = min(max(gentle, lower + LEEWAY), upper - LEEWAY)
     _begin(pieces, move)
-    _add_move(bounds, pieces, move.time, state, rest, 0.0)
+    _add_move(bounds, pieces, move.time, state, rest, (0.0, 0.0))
 
 
 @entry
@@ -125,7 +118,7 @@ def _write_stop(pieces: Pieces, move: Move, duration: float) -> None:
     resting = _add_piece(pieces, move.time + duration, move.state[0])
     terms = pieces.coefficients
     for joint in range(move.state.shape[1]):
-        _, velocity, acceleration = _state_of(move.state, joint)
+        _, velocity, acceleration = state_of(move.state, joint)
         cubic, quartic = stop_terms(velocity, acceleration, duration)
         terms[1, braking, joint] = velocity
         terms[2, braking, joint] = acceleration / 2
@@ -135,117 +128,12 @@ def _write_stop(pieces: Pieces, move: Move, duration: float) -> None:
 
 
 @compilable
-def _state_of(states: Array, joint: int) -> State:
-    return states[0, joint], states[1, joint], states[2, joint]
-
-
-@compilable
-def _full_limits(bounds: Bounds, joint: int, state: State) -> Limits:
-    """Return a joint's limits, raised if it would otherwise pass one of angle or speed."""
-    angle, velocity, acceleration = state
-    speed = bounds.velocity[joint]
-    most = bounds.acceleration[joint]
-    jerk = bounds.jerk[joint]
-    headroom = 1.01 * speed - math.copysign(1.0, acceleration) * velocity
-    if headroom > 0:
-        jerk = min(max(jerk, acceleration**2 / (2 * headroom)), 100 * jerk)
-    lower, upper = allowed_range(bounds, joint, angle)
-    for _ in range(40):
-        if lower <= resting_angle(state, (speed, most, jerk)) <= upper:
-            break
-        jerk *= 1.5  # The acceleration is raised only if no jerk would be enough.
-        if not lower <= resting_angle(state, (speed, most, 1e3 * jerk)) <= upper:
-            most *= 1.1
-    return speed, most, jerk
-
-
-@compilable
-def _between(low: Limits, high: Limits, share: float) -> Limits:
-    return (
-        low[0] + share * (high[0] - low[0]),
-        low[1] + share * (high[1] - low[1]),
-        low[2] + share * (high[2] - low[2]),
-    )
-
-
-@compilable
-def _stopping_room(bounds: Bounds, joint: int, state: State, goal: float, full: Limits) -> float:
-    """Return the distance within which a joint must be able to stop, rad.
-
-    One that moves away from its goal stops promptly, since the last goal lies that way.
-    """
-    angle = state[0]
-    heading = resting_angle(state, full) - angle
-    room = abs(goal - angle)
-    if heading * (goal - angle) < 0 or state[1] * (goal - angle) < 0:
-        to_limit = angle - bounds.lower[joint] if goal > angle else bounds.upper[joint] - angle
-        room = min(room, to_limit, 1.5 * stopping_distance(state, full))
-    return room
-
-
-@compilable
-def _share_to_stop(state: State, distance: float, gentle: Limits, full: Limits) -> float:
-    """Return how far from gentle to full limits a joint must go, to stop within a distance."""
-    if stopping_distance(state, _between(gentle, full, _LEAST_SHARE)) <= distance:
-        return _LEAST_SHARE
-    low = _LEAST_SHARE
-    high = 1.0
-    for _ in range(10):
-        middle = (low + high) / 2
-        if stopping_distance(state, _between(gentle, full, middle)) <= distance:
-            high = middle
-        else:
-            low = middle
-    return high
-
-
-@compilable
-def _plan_joints(
-    bounds: Bounds, phases: Array, states: Array, goal: Array, smoothing: float
-) -> None:
-    """Write each joint's phases, of shape (N, 7, 2), so that all arrive at about the same time.
-
-    Limits in proportion to the joints' distances give a straight line. A move of d from rest to
-    rest in a time T has a jerk of ``32 d / T³``. A joint takes more than its part of the limits
-    where it would otherwise pass its goal, or arrive late.
-    """
-    speed = most = math.inf
-    jerk = 32 / smoothing**3 if smoothing > 0 else math.inf
-    starting_jerk = _STARTING_SHARE * jerk
-    deadline = 2 * smoothing
-    for joint in range(len(goal)):
-        state = _state_of(states, joint)
-        full = _full_limits(bounds, joint, state)
-        deadline = max(deadline, plan_joint(phases[joint], state, goal[joint], full, math.inf))
-        distance = max(abs(goal[joint] - state[0]), 1e-12)
-        speed = min(speed, full[0] / distance)
-        most = min(most, full[1] / distance)
-        jerk = min(jerk, full[2] / distance)
-
-    for joint in range(len(goal)):
-        state = _state_of(states, joint)
-        full = _full_limits(bounds, joint, state)
-        distance = max(abs(goal[joint] - state[0]), 1e-12)
-        gentle = (speed * distance, most * distance, jerk * distance)
-        room = _stopping_room(bounds, joint, state, goal[joint], full)
-        share = _share_to_stop(state, room, gentle, full)
-        while share < 1:
-            limits = _between(gentle, full, share)
-            starting = starting_jerk * distance + share * full[2]
-            if plan_joint(phases[joint], state, goal[joint], limits, starting) <= 1.02 * deadline:
-                break
-            share = 2 * share + 0.01
-        if share >= 1:
-            plan_joint(phases[joint], state, goal[joint], full, math.inf)
-
-
-@compilable
 def _add_move(
-    bounds: Bounds, pieces: Pieces, time: float, states: Array, goal: Array, smoothing: float
+    bounds: Bounds, pieces: Pieces, time: float, states: Array, goal: Array, pace: Pace
 ) -> float:
     """Append a move with a piece for every change of any joint's jerk. Return when it ends."""
     phases = scratch((len(goal), PHASES, 2))
-    _plan_joints(bounds, phases, states, goal, smoothing)
+    plan_joints(bounds, phases, states, goal, pace)
     elapsed = 0.0
     for _ in range(PHASES * len(goal) + 1):
         piece = _add_piece(pieces, time + elapsed, goal)
@@ -265,7 +153,7 @@ def _write_terms(terms: Array, phases: Array, states: Array, joint: int, elapsed
 
     If the joint has arrived, nothing is written, and the result is infinity.
     """
-    state = _state_of(states, joint)
+    state = state_of(states, joint)
     begins = 0.0
     for phase in range(PHASES):
         duration, jerk = phases[phase, 0], phases[phase, 1]

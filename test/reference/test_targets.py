@@ -80,6 +80,23 @@ def test_a_stream_that_is_cut_at_speed_ends_at_its_last_target_and_never_passes_
     tape.check()
 
 
+@pytest.mark.parametrize("rate", [10, 30])
+def test_a_steady_stream_is_followed_at_a_steady_speed(rate):
+    tape = Tape()
+    sent = noisy_targets(ramp(np.zeros(2), np.array([1.0, 0.5]), 0, 9), 2, rate, 0)
+    tape.play(sent, as_targets=True)
+    np.testing.assert_allclose(tape.samples[1400:1900, 1], [[1.0, 0.5]] * 500, rtol=0.01)
+
+
+@pytest.mark.parametrize("rate", [10, 30, 100])
+def test_noisy_targets_that_stop_dead_are_not_passed(rate):
+    for seed in range(8):
+        tape = Tape()
+        path = ramp(np.zeros(2), np.array([0.5, 0.3]), 0.5, 1.2)
+        tape.play(noisy_targets(path, 1.8, rate, 0.003, seed), as_targets=True)
+        assert (tape.samples[:, 0] < path(9.0) + 0.006).all()
+
+
 def test_a_dive_that_turns_back_goes_no_deeper_than_its_targets():
     tape = Tape()
     depths = np.interp(np.arange(60), [0, 20, 22, 60], [0, -0.4, -0.2, 0])

@@ -1,1 +1,1 @@
-"""The parts of `approach`: its data, one joint's time-optimal motion, and the filter of targets."""
+"""The parts of `approach`: its data, the stop, time-optimal moves and the filter of targets."""

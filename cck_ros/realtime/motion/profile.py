@@ -103,26 +103,15 @@ def _cut_time(state: State, ramp: Ramp, goal: float, limits: Limits) -> float:
 
 
 @compilable
-def _starting_limits(state: State, limits: Limits, jerk: float) -> Limits:
-    """Return limits with a lower jerk, though enough that the joint neither races nor turns."""
-    _, velocity, acceleration = state
-    margin = abs(velocity) if velocity * acceleration < 0 else limits[0] - abs(velocity)
-    needed = acceleration**2 / margin if margin > 0 else math.inf
-    return limits[0], limits[1], min(max(jerk, needed), limits[2])
-
-
-@compilable
-def plan_joint(
-    phases: Array, state: State, goal: float, limits: Limits, starting_jerk: float
-) -> float:
+def plan_joint(phases: Array, state: State, goal: float, limits: Limits, cruising: Limits) -> float:
     """Write the quickest move as rows of duration and jerk, of shape (7, 2). Return its duration.
 
-    It passes the goal only if the quickest stop does. ``starting_jerk`` is a further limit on
-    the phases that speed it up.
+    It passes the goal only if the quickest stop does. It keeps to the ``cruising`` limits until
+    it brakes, and those may be lower.
     """
     shortfall = goal - resting_angle(state, limits)
-    speed = math.copysign(limits[0], shortfall)
-    speeding_up = ramp_to(state, speed, _starting_limits(state, limits, starting_jerk))
+    speed = math.copysign(cruising[0], shortfall)
+    speeding_up = ramp_to(state, speed, cruising)
     cruise = (goal - resting_angle(_along(state, speeding_up, math.inf), limits)) / speed
     cut = math.inf
     if abs(shortfall) <= PRECISION:

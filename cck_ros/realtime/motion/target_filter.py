@@ -15,10 +15,12 @@ from cck_ros.core.records import Array1, Array2, Record
 
 STREAM_GAP = 0.25
 """Targets that come more than this many seconds apart are not filtered."""
-HISTORY = 24
+HISTORY = 40
 """The noise is estimated from this many targets."""
 BAND = 2.5
 """Half the width of the dead band, in standard deviations of the noise."""
+MOVING_SHARE = 0.4
+"""The share of that width that is left while the targets clearly move, when it mostly adds lag."""
 WIDEST_BAND = 0.02
 """The filtered target is never farther than this from the latest, rad."""
 _MEDIAN_DIFFERENCE = 0.6745 * math.sqrt(20)
@@ -32,6 +34,8 @@ class TargetFilter(Record):
     """How many rows of ``history`` hold targets. Set it to zero to forget them."""
     time: float
     """When the latest came, s."""
+    period: float
+    """The mean time between them, s; zero unless they are a stream."""
     history: Array2
     """The latest first; shape (HISTORY, N)."""
     filtered: Array1
@@ -75,6 +79,8 @@ def filter_target(targets: TargetFilter, time: float, target: Array) -> None:
     """Take a target of shape (N,), and update ``targets.filtered``."""
     if time - targets.time > STREAM_GAP:
         targets.count = 0
+    gap = max(time - targets.time, 0.0) if targets.count else 0.0
+    targets.period += (gap - targets.period) / max(targets.count, 1)
     targets.time = time
     targets.count = min(targets.count + 1, HISTORY)
     history = targets.history
@@ -83,5 +89,9 @@ def filter_target(targets: TargetFilter, time: float, target: Array) -> None:
             history[row, joint] = history[row - 1, joint]
         history[0, joint] = target[joint]
         band = min(BAND * _noise(history, targets.count, joint), WIDEST_BAND)
+        step = history[0, joint] - history[1, joint]
+        last_step = history[1, joint] - history[2, joint]
+        if targets.count > 2 and step * last_step > 0 and min(abs(step), abs(last_step)) > band:
+            band *= MOVING_SHARE
         held = max(targets.filtered[joint], target[joint] - band)
         targets.filtered[joint] = min(held, target[joint] + band)

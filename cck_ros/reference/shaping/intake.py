@@ -159,11 +159,10 @@ class Intake:
         has_few = len(message.times) < FEWEST_POINTS
         if overlaps and not (rough or has_few):
             rough = self._runs_into_a_limit(message.points[-1])
-        doubtful = overlaps and (self._rough_windows or has_few)
-        is_fragment = (
-            has_few and 0 < np.ptp(message.times) < NEAR and message.times[0] < now + 2 * NEAR
-        )
-        if (message.is_short and (rough or doubtful)) or (overlaps and is_fragment):
+        is_doubtful = rough or (overlaps and (self._rough_windows or has_few))
+        # A stream's first windows are too brief to smooth, even if they lie some way ahead.
+        is_brief = 0 < np.ptp(message.times) < NEAR and message.times[-1] < now + 2 * NEAR
+        if is_doubtful and (message.is_short or (overlaps and is_brief)):
             return self._take_window(message)
 
         angle = at(self._course.spline, message.start)[0]

@@ -1,0 +1,83 @@
+"""The topics that tell the controller where to go: ``joint_trajectory`` and ``target_joint``."""
+
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
+
+from cck_ros.control.controller import Controller
+from cck_ros.control.node_settings import ControllerSettings
+from cck_ros.core.errors import CckError
+from cck_ros.nodes.motion.messages import read_bytes
+from cck_ros.nodes.shared.base import CckNode
+from cck_ros.nodes.shared.messages import LISTENING
+from cck_ros.reference.request import Coordinates, target_pose
+
+WARNING_PERIOD = 2.0
+"""A warning that a stream may cause with every message is repeated only this often, s."""
+
+
+class Warnings:
+    """Logs a warning, unless one with the same words and other numbers has just been."""
+
+    def __init__(self, node: CckNode) -> None:
+        self._logger = node.get_logger()
+        self._logged: dict[str, float] = {}
+
+    def log(self, now: float, text: str) -> None:
+        """Log a text, or leave it out. ``now`` is in s."""
+        kind = "".join(filter(str.isalpha, text))
+        self._logged = {key: at for key, at in self._logged.items() if now - at < WARNING_PERIOD}
+        if kind not in self._logged:
+            self._logged[kind] = now
+            self._logger.warning(text)
+
+
+class MotionTopics:
+    """Passes each trajectory and each target to the controller, or warns why not."""
+
+    def __init__(
+        self, node: CckNode, loop: Controller, drivers: Coordinates, settings: ControllerSettings
+    ) -> None:
+        self._node = node
+        self._follower = loop.follower
+        self._drivers = drivers
+        self._omissions = settings.omissions
+        self._warnings = Warnings(node)
+        self._coordinates = drivers
+        """Those of ``joint_trajectory``."""
+        if settings.trajectory_coordinates == "model":
+            self._coordinates = Coordinates.of_model(drivers.joints)
+            self._warn_of_other_coordinates()
+        node.create_subscription(JointTrajectory, "joint_trajectory", self._follow, 10, raw=True)
+        node.create_subscription(JointState, "target_joint", self._set_target, LISTENING)
+
+    def _warn_of_other_coordinates(self) -> None:
+        if np.any(self._drivers.sign != 1) or np.any(self._drivers.offset):
+            self._node.get_logger().warning(
+                "joint_trajectory takes the model's angles, which joint_sign or joint_offset "
+                "makes differ from those of joint_states. MoveIt Servo and any other client that "
+                "reads joint_states would send the arm to a wrong pose. For those, set "
+                "trajectory_coordinates to driver."
+            )
+
+    def _follow(self, data: Any) -> None:
+        now = self._node.now()
+        try:
+            request = read_bytes(data)
+            points = request.points(self._coordinates, self._omissions)
+            start = self._node.timeline.of_local(request.stamp)
+            if warning := self._follower.follow_points(now, start + request.times, points, start):
+                self._warnings.log(now, f"trajectory: {warning}")
+        except CckError as error:
+            self._warnings.log(now, f"trajectory rejected: {error}")
+
+    def _set_target(self, message: Any) -> None:
+        now = self._node.now()
+        try:
+            pose = target_pose(message.name, message.position, self._drivers)
+            if warning := self._follower.set_target(now, pose):
+                self._warnings.log(now, f"target: {warning}")
+        except CckError as error:
+            self._warnings.log(now, f"target rejected: {error}")
