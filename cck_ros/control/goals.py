@@ -11,8 +11,7 @@ from cck_ros.control.controller import Controller
 from cck_ros.control.node_settings import ControllerSettings
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.reference.joining import at
-from cck_ros.reference.request import Coordinates, JointsError, Request
+from cck_ros.reference.request import NO_OMISSIONS, Coordinates, JointsError, Omissions, Request
 from cck_ros.reference.target import ExpiredError, Target, check_angles
 from cck_ros.reference.trajectory import Extent
 
@@ -116,12 +115,18 @@ class Goal(NamedTuple):
     tolerances: Tolerances
 
     @classmethod
-    def of(cls, request: Request, coordinates: Coordinates, tolerances: Tolerances) -> "Goal":
+    def of(
+        cls,
+        request: Request,
+        coordinates: Coordinates,
+        tolerances: Tolerances,
+        omissions: Omissions = NO_OMISSIONS,
+    ) -> "Goal":
         """Check what needs no knowledge of the arm's motion. Raises `CckError`."""
-        points = request.points(coordinates)
-        if points.shape[1] > 1 and np.abs(points[-1, 1]).max() > END_SPEED:
+        points = request.points(coordinates, omissions)
+        if points.shape[1] > 1 and (np.abs(points[-1, 1]) > END_SPEED).any():
             raise CckError("its last point is in motion. End a goal with zero velocities.")
-        points[-1, 1:2] = 0.0
+        points[-1, 1:2] *= 0.0  # A joint that is left out stays NaN.
         return cls(request.stamp, request.times, points, tolerances)
 
 
@@ -137,7 +142,7 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class Pursuit:
-    """A goal that the controller is following."""
+    """A goal that the controller is following. Its times count at the speed scale."""
 
     controller: Controller
     target: Target
@@ -151,9 +156,10 @@ class Pursuit:
             raise CckError(f"{objection}. Enable it first.")
         follower = controller.follower
         # The follower would move a single point onto a limit, as it does for a stream.
-        last = goal.points[-1, 0]
-        check_angles(Extent.of(last, last), follower.at(now)[0], follower.limits)
-        follower.stream.clear()
+        present = follower.at(now)[0]
+        last = np.where(np.isnan(goal.points[-1, 0]), present, goal.points[-1, 0])
+        check_angles(Extent.of(last, last), present, follower.limits)
+        follower.end_streams()
         warning = follower.follow_points(now, start + goal.times, goal.points, start)
         assert follower.target is not None
         return cls(controller, follower.target, goal.tolerances, warning)
@@ -162,8 +168,11 @@ class Pursuit:
         """Compare the arm with the goal's points, or with the way to the first of them."""
         follower = self.controller.follower
         target = follower.target or self.target
-        desired = at(target.spline, time) if time >= target.first else follower.at(time)
-        return Progress(time - target.start, desired, np.array(self.controller.link_motion))
+        scaled = follower.clock.plan_time(time)
+        desired = follower.at(time)
+        if scaled >= target.first:
+            desired = follower.clock.sample(target.spline, np.array([time]))[0]
+        return Progress(scaled - target.start, desired, np.array(self.controller.link_motion))
 
     def judge(self, time: float) -> Outcome | None:
         """The outcome, once there is one. A goal that fails is stopped smoothly."""
@@ -171,9 +180,10 @@ class Pursuit:
             return self._stopped(time, Outcome(Code.INVALID_GOAL, objection))
         if not self._is_followed():
             return Outcome(Code.INVALID_GOAL, "it was stopped, or replaced by another trajectory")
-        if time < self.target.start:
+        scaled = self.controller.follower.clock.plan_time(time)
+        if scaled < self.target.start:
             return None
-        if time < self.target.last:
+        if scaled < self.target.last:
             violation = self._violation(time, self.tolerances.path)
             outcome = Outcome(Code.PATH_TOLERANCE_VIOLATED, violation)
             return self._stopped(time, outcome) if violation else None
@@ -181,7 +191,7 @@ class Pursuit:
         violation = self._violation(time, self.tolerances.goal)
         if not violation and time >= self.controller.follower.end:
             return Outcome(Code.SUCCESSFUL, "the goal was reached")
-        if time - self.target.last > self.tolerances.time:
+        if scaled - self.target.last > self.tolerances.time:
             reason = violation or "the limits did not let the arm arrive"
             reason = f"{reason}, {self.tolerances.time:g} s after the last point"
             return self._stopped(time, Outcome(Code.GOAL_TOLERANCE_VIOLATED, reason))

@@ -1,5 +1,6 @@
 """The controller node: answers states with torques, at the model's rate."""
 
+import logging
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -7,20 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.controller import Controller
-from cck_ros.control.goals import Tolerances
 from cck_ros.control.node_settings import ControllerSettings
 from cck_ros.control.safety import SafeTorque, SafetySettings
 from cck_ros.core.errors import CckError
 from cck_ros.koopman.solvers import choose_solver
 from cck_ros.laws.settings import MpcSettings, check_retune
-from cck_ros.nodes.motion.messages import read_bytes
 from cck_ros.nodes.motion.reports import PlotTopics, StateTopic
+from cck_ros.nodes.motion.topics import MotionTopics
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.commander import CommandLoop
 from cck_ros.nodes.shared.parameters import Startup, declare
@@ -30,12 +29,9 @@ from cck_ros.reference.request import Coordinates
 if TYPE_CHECKING:
     from cck_ros.nodes.motion.action import GoalRunner
 
-WARNING_PERIOD = 2.0
-"""A warning that a stream may cause with every message is repeated only this often, s."""
-
 
 class ControllerNode(CckNode):
-    """Follows trajectories from the topic or the action, and holds its pose until one comes."""
+    """Follows trajectories and targets, and holds its pose until one comes."""
 
     def __init__(self, startup: Startup) -> None:
         super().__init__(startup)
@@ -49,7 +45,7 @@ class ControllerNode(CckNode):
         commander.serve_stop_and_external_torque()
 
         drivers = Coordinates.of_driver(commander.driver, arm.joints, self.loop.link_points)
-        self._goals = self._serve_goals(drivers, Tolerances.of(own, arm.count))
+        self._goals = self._serve_goals(drivers, own)
         self._plots = PlotTopics(self, self.loop)
         self._state_topic: StateTopic | None = None
         if self._goals:
@@ -58,12 +54,12 @@ class ControllerNode(CckNode):
         self._report_period = 1 / own.plot_rate if own.plot_rate else np.inf
         self._reported = -1.0
 
-        from_driver = own.trajectory_coordinates == "driver"
-        TrajectoryTopic(self, drivers if from_driver else Coordinates.of_model(arm.joints))
+        MotionTopics(self, self.loop, drivers, own)
         self.create_service(Trigger, "~/reset_payload", self._on_reset_payload)
         if weights.adapt:
             commander.reporters["payload_kg"] = lambda: f"{self.loop.learnt_payload:.3f}"
-        LiveWeights(self, model, weights)
+        LiveParameters(self, model, weights)
+        logging.getLogger("cck_ros").addHandler(_RosLog(self))
 
     def _build_loop(self, model: KoopmanModel, weights: MpcSettings) -> Controller:
         arm = Arm(self.settings(ArmSettings))
@@ -77,7 +73,9 @@ class ControllerNode(CckNode):
         )
         return loop
 
-    def _serve_goals(self, coordinates: Coordinates, defaults: Tolerances) -> "GoalRunner | None":
+    def _serve_goals(
+        self, coordinates: Coordinates, own: ControllerSettings
+    ) -> "GoalRunner | None":
         try:
             from cck_ros.nodes.motion.action import GoalRunner
         except ImportError as error:
@@ -86,7 +84,7 @@ class ControllerNode(CckNode):
                 "The joint_trajectory topic works. For both, install ros-$ROS_DISTRO-control-msgs."
             )
             return None
-        return GoalRunner(self, self.loop, coordinates, defaults)
+        return GoalRunner(self, self.loop, coordinates, own)
 
     def _stepped(self, time: float, stamp: int, solve_time: float) -> None:
         if self._goals:
@@ -108,42 +106,23 @@ class ControllerNode(CckNode):
         return response
 
 
-class TrajectoryTopic:
-    """Passes each message on ``joint_trajectory`` to the controller, or warns why not."""
+class _RosLog(logging.Handler):
+    """Passes the library's warnings, such as its verdict on an earlier plan, to the node's log."""
 
-    def __init__(self, node: ControllerNode, coordinates: Coordinates) -> None:
-        self._node = node
-        self._coordinates = coordinates
-        self._warned: dict[str, float] = {}
-        node.create_subscription(JointTrajectory, "joint_trajectory", self._follow, 10, raw=True)
+    def __init__(self, node: ControllerNode) -> None:
+        super().__init__(logging.WARNING)
+        self._logger = node.get_logger()
 
-    def _follow(self, data: Any) -> None:
-        now = self._node.now()
-        try:
-            request = read_bytes(data)
-            points = request.points(self._coordinates)
-            start = self._node.timeline.of_local(request.stamp)
-            if warning := self._node.loop.follower.follow_points(
-                now, start + request.times, points, start
-            ):
-                self._warn(now, f"trajectory: {warning}")
-        except CckError as error:
-            self._warn(now, f"trajectory rejected: {error}")
-
-    def _warn(self, now: float, text: str) -> None:
-        """Log a warning, unless one with the same words and other numbers has just been."""
-        kind = "".join(filter(str.isalpha, text))
-        self._warned = {key: at for key, at in self._warned.items() if now - at < WARNING_PERIOD}
-        if kind not in self._warned:
-            self._warned[kind] = now
-            self._node.get_logger().warning(text)
+    def emit(self, record: logging.LogRecord) -> None:
+        self._logger.warning(record.getMessage())
 
 
-class LiveWeights:
-    """Checks new weights at once, and builds their gains aside, so that commands go on."""
+class LiveParameters:
+    """Takes a new speed scale, or new weights, whose gains it builds while commands go on."""
 
     def __init__(self, node: ControllerNode, model: KoopmanModel, weights: MpcSettings) -> None:
         self._loop = node.loop
+        self._now = node.now
         self._model = model
         self._logger = node.get_logger()
         self._weights = weights
@@ -157,10 +136,13 @@ class LiveWeights:
             if "use_sim_time" in values:
                 raise CckError("use_sim_time: is read at start-up. Restart the node.")
             check_retune(self._model, changes)
-            self._weights = replace(self._weights, **changes)
+            weights = replace(self._weights, **changes)
+            if "speed_scale" in values:  # It comes last, since nothing may fail after it.
+                self._loop.follower.set_speed_scale(self._now(), values["speed_scale"])
         except CckError as error:
             return SetParametersResult(successful=False, reason=str(error))
         if changes:
+            self._weights = weights
             building = self._builder.submit(self._loop.retune, self._weights)
             building.add_done_callback(self._on_retuned)
         return SetParametersResult(successful=True)

@@ -8,7 +8,7 @@ import numpy as np
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.realtime.approach import LONE_GAP
-from cck_ros.reference.joining import Destination, at, join, stopped
+from cck_ros.reference.joining import at, stopped
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.planners import stop
 from cck_ros.reference.shaping.clock import REAL_TIME
@@ -16,7 +16,6 @@ from cck_ros.reference.shaping.course import MEMORY, Course
 from cck_ros.reference.shaping.intake import Intake, Message, beyond_warning, joined
 from cck_ros.reference.shaping.torque import torque_warning
 from cck_ros.reference.target import Target, check_timing, checked_pose
-from cck_ros.reference.trajectory import Extent, Reference
 
 STILL = 2e-3
 """Below this speed, in rad/s, the reference takes a new speed scale at once."""
@@ -24,8 +23,6 @@ STILL_ARM = 0.05
 """The same for the measured speed, when the arm is engaged."""
 CLOCK_SLACK = 0.05
 """A time that is this many seconds before an earlier one is on a clock that has restarted."""
-_SURVEY = np.linspace(0.0, 20.0, 801)
-"""The times ahead, in s, at which a reference that is not a list of points is looked over."""
 
 
 class Follower:
@@ -40,7 +37,6 @@ class Follower:
         self.limits = limits
         self._course = Course(approach_speed, limits)
         self._intake = Intake(self._course, speed_limit, limits)
-        self.stream = self._course._stream
         self.path = self._course.spline
         """The reference, in the caller's time. It is replaced, and never changed in place."""
         self.speed_scale = 1.0
@@ -53,18 +49,10 @@ class Follower:
         """Whether `target` is a trajectory, which goes on if the arm is engaged again in time."""
         self._latest = -math.inf
         """The time of the latest step that the follower knows of."""
-        self._onward: Reference | None = None  # It takes over where the path ends.
-        self._expiry = np.inf
 
     def sample(self, times: Array) -> Array:
         """Return the angle, velocity and acceleration at some rising times; shape (K, 3, N)."""
-        if self._onward is None:
-            return self.path.sample(times)
-        samples = self._onward.sample(times)
-        if times[0] < self.path.end:
-            joining = times < self.path.end
-            return np.where(joining[:, None, None], self.path.sample(times), samples)
-        return samples
+        return self.path.sample(times)
 
     def at(self, time: float) -> Array:
         """Return one sample; shape (3, N)."""
@@ -81,7 +69,7 @@ class Follower:
         is_paused = self.clock.scale == 0
         if is_paused and self.clock.plan_time(self.path.end) < self._course.spline.end:
             return math.inf
-        return self.path.end if self._onward is None else np.inf
+        return self.path.end
 
     def engage(self, time: float, angle: Array, velocity: Array) -> str:
         """Start from the arm's own motion. Return a sentence on what was sent before, or nothing.
@@ -97,10 +85,6 @@ class Follower:
         state = np.array([angle, velocity, np.zeros_like(angle)])
         self._course.restart(stop(time, state, self.limits))
         self.path = self._course.spline
-        if self._onward is not None and time <= self._expiry:
-            self._join_reference(time, self._onward)
-            return ""
-        self._onward = None
         verdict = ""
         if waiting is not None:
             verdict = self._take_waiting(time, angle, waiting)
@@ -131,7 +115,6 @@ class Follower:
 
     def stop(self, time: float) -> None:
         """Brake smoothly to rest from ``time`` on, and forget what was being followed."""
-        self._leave_reference(time)
         if self._engaged:
             self.path = stopped(self.path.since(time - MEMORY), time, self.limits)
         self.clock = REAL_TIME  # A stop is never slowed down.
@@ -143,14 +126,6 @@ class Follower:
         """Take the next trajectory as one of its own, and not as the next of a stream."""
         self._intake.end_streams()
 
-    def follow(self, time: float, reference: Reference, end: float = np.inf) -> None:
-        """Follow any function of time, unchecked; if released, once engaged before ``end``."""
-        self.stop(time)
-        self._expiry = end
-        self._onward = reference
-        if self._engaged:
-            self._join_reference(time, reference)
-
     def follow_points(
         self, now: float, times: Array, points: Array, start: float | None = None
     ) -> str:
@@ -161,7 +136,6 @@ class Follower:
         """
         check_timing(now, times)
         start = now if start is None else max(now, start)
-        self._leave_reference(now)
         if not self._engaged:
             message = Message(now, start, times, points)
             self._intake.checked(message, None)
@@ -181,7 +155,6 @@ class Follower:
         Returns a warning, or nothing. If it raises `CckError`, the last target stands.
         """
         pose = checked_pose(angle, self.limits)
-        self._leave_reference(now)
         if not self._engaged:
             allowed = np.clip(pose, self.limits.lower, self.limits.upper)
             is_first = not isinstance(self._waiting, Target)
@@ -246,15 +219,3 @@ class Follower:
             else:
                 self.clock = clock.ramped(now, scale, plan, self.limits)
         self.path = self.path.since(now - MEMORY).then(now, self.clock.warp(plan, now))
-
-    def _leave_reference(self, time: float) -> None:
-        """Go back to a spline alone, which stops if nothing else is joined to it."""
-        if self._onward is not None and self._engaged:
-            self.path = self._course.spline = stop(time, self.at(time), self.limits)
-        self._onward = None
-
-    def _join_reference(self, time: float, reference: Reference) -> None:
-        ahead = reference.sample(time + _SURVEY)
-        reach = Extent.of(ahead[:, 0], ahead[:, 1])
-        pace = self._course._pace(0.0, 1.01 * reach.speed)
-        self.path = join(self.path, time, Destination(reference, time, reach, pace), self.limits)

@@ -4,7 +4,6 @@ Each sender takes a path, which gives angles of shape (..., N) at times of shape
 """
 
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,8 +101,7 @@ class Driven:
         **settings: Any,
     ) -> None:
         self.arm = twin.arm if twin else Arm()
-        described = asdict(twin.arm.settings) if twin else {}
-        self.controller = Controller(model, **described, **settings)
+        self.controller = Controller(model, self.arm, **settings)
         self.rig = twin.rig() if twin else SimulatedArm(self.arm.settings, flaws or Imperfections())
         self.start = self.angle
         self.time = -model.dt
@@ -147,7 +145,7 @@ class Driven:
         for arrival, times, points in sent:
             self.run(self._dt * np.ceil((arrival - self.time) / self._dt - 1e-6))
             if as_targets:
-                self.controller.follower.set_target(self.time, points[0, 0])
+                self.controller.set_target(points[0, 0])
             else:
                 self.controller.follow(times, *points.swapaxes(0, 1))
         self.run(until - self.time)

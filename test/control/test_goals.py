@@ -78,3 +78,17 @@ def test_a_fault_aborts_the_goal_with_its_reason_and_it_is_not_resumed(model):
     result, _ = outcome(bench, pursuit)
     assert result.code is Code.INVALID_GOAL and "faulted: states are stale" in result.reason
     assert bench.loop.follower.target is None
+
+
+def test_a_goals_tolerances_and_time_follow_the_speed_scale(model):
+    bench = Bench(model).run(0.1)
+    pursuit = begin(bench, [0, 0.3], [0, 1], path_tolerance=(0.002,), goal_time_tolerance=0.1)
+    assert outcome(bench, pursuit, 0.4)[0] is None
+    bench.loop.set_speed_scale(0)
+    assert outcome(bench, pursuit, 1.5)[0] is None
+    paused = pursuit.progress(bench.time)
+    assert paused.elapsed == pytest.approx(0.52, abs=0.02) and not paused.desired[1:].any()
+    bench.loop.set_speed_scale(0.5)
+    result, seconds = outcome(bench, pursuit)
+    assert result.code is Code.SUCCESSFUL
+    assert seconds == pytest.approx(2 * (1 - paused.elapsed) + 0.125, abs=0.03)  # Half a ramp.

@@ -9,7 +9,9 @@ pytest.importorskip("rclpy")
 
 from action_msgs.msg import GoalStatus
 from builtin_interfaces.msg import Duration
+from rcl_interfaces.srv import SetParameters
 from rclpy.action import ActionClient
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 import control_interfaces
@@ -19,6 +21,11 @@ from graph import JOINTS, plain
 from support import write
 
 SIGN, OFFSET = np.array([-1.0, 1.0]), np.array([0.3, -2.0])
+
+
+def change(graph, name, value):
+    parameters = [Parameter(name, value=value).to_parameter_msg()]
+    return graph.call(SetParameters, "controller/set_parameters", parameters=parameters).results[0]
 
 
 def reported(state):
@@ -41,6 +48,8 @@ class Client:
             joint_sign=SIGN.tolist(),
             joint_offset=OFFSET.tolist(),
             trajectory_coordinates="driver",
+            allow_partial_joints_goal=True,
+            allow_integration_in_goal_trajectories=True,
         )
         graph.create_subscription(
             JointTrajectoryControllerState, "controller/controller_state", self.states.append, 10
@@ -181,6 +190,28 @@ def test_tolerances_pre_emption_cancel_stop_and_disable(client):
     assert status == aborted and "not enabled" in reason
     assert not client.send(client.goal(home, 2)).accepted
     assert not graph.fault
+
+
+def test_a_goal_of_one_joints_velocities_is_paused_and_resumed(client):
+    graph, home = client.graph, client.angles
+    points = np.array([[[0.0], [speed]] for speed in (0, 0.4, 0)])
+    trajectory = trajectory_message(JOINTS[:1], 0, np.array([0, 0.4, 0.8]), points)
+    for point in trajectory.points:
+        point.positions = []
+    tight = [client.tolerance(name=name, position=0.003) for name in JOINTS]
+    goal = client.action.Goal(
+        trajectory=trajectory, path_tolerance=tight, goal_time_tolerance=Duration(nanosec=2 * 10**8)
+    )
+    handle = client.send(goal)
+    graph.drive(0.3)
+    assert "from 0 to 1" in change(graph, "speed_scale", 1.5).reason
+    assert change(graph, "speed_scale", 0.0).successful
+    graph.drive(0.9)
+    assert client.speed < 0.002 and 0.05 < client.angles[0] - home[0] < 0.12
+    assert change(graph, "speed_scale", 1).successful
+    graph.drive(0.6)
+    assert client.result(handle)[:2] == (GoalStatus.STATUS_SUCCEEDED, 0)
+    np.testing.assert_allclose(client.angles - home, [0.16, 0], atol=1e-3)
 
 
 def test_without_control_msgs_it_says_so_once_and_follows_the_topic(graph, tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ import pytest
 from tape import Tape
 
 from cck_ros import CckError
+from cck_ros.studies.senders import Driven
 
 STILL = np.zeros(2)
 CASES = {
@@ -58,3 +59,29 @@ def test_a_plan_on_the_new_clock_is_followed():
     tape.send([2], [[1, 1]])
     assert not tape.follower.engage(0.1, STILL, STILL)
     np.testing.assert_allclose(tape.follower.at(2.1)[0], 1)
+
+
+@pytest.mark.parametrize("disabled", ["before the restart", "after the restart"])
+@pytest.mark.parametrize("idle", [0.01, 0.3])
+def test_the_controller_holds_its_pose_when_it_is_enabled_on_a_new_clock(model, disabled, idle):
+    driven = Driven(model).run(0.05)
+    end = driven.start + 0.2
+    driven.controller.follow([0.05, 1.0], [driven.start, end], np.zeros((2, 2)))
+    driven.run(1.3)
+    if disabled == "before the restart":
+        driven.controller.disable()
+    driven.clock_offset = -driven.time - model.dt
+    if disabled == "after the restart":
+        driven.run(0.005).controller.disable()
+    assert not driven.run(idle).controller.enable()
+    driven.run(0.6)
+    assert driven.controller.mode == "active"
+    assert np.abs(driven.angles[260:] - end).max() < 0.002
+
+
+def test_the_controller_logs_its_verdict_on_a_plan_that_came_before_the_first_step(model, caplog):
+    driven = Driven(model)
+    driven.clock_offset = 100.0
+    driven.controller.follow([0, 1], [driven.start, driven.start + 0.2])
+    np.testing.assert_allclose(driven.run(0.3).angle, driven.start, atol=1e-4)
+    assert "trajectory rejected: it ended 99.000 s ago" in caplog.text

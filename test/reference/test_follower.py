@@ -109,16 +109,6 @@ def test_a_distant_reference_is_approached_at_the_set_speed_though_it_is_streame
     tape.check()
 
 
-def test_any_function_of_time_is_joined_and_left_smoothly(arm):
-    laps = Laps(solve_lap(arm, CircleSettings()), arm.home)
-    tape = Tape()
-    tape.follower.follow(0.0, laps)
-    np.testing.assert_array_equal(tape.run(6)[-1], laps.sample(np.array([5999 * STEP]))[0])
-    tape.send([2], [[0, 0]])
-    np.testing.assert_allclose(tape.run(2.1)[-1], 0)
-    tape.check()
-
-
 @pytest.mark.parametrize(
     ("after", "angle", "message"),
     [

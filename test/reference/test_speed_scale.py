@@ -27,11 +27,11 @@ def test_the_arm_pauses_in_mid_move_and_resumes_on_its_path(model):
     driven = Driven(model).run(0.05)
     times, points = arc(driven.start)
     driven.controller.follow(driven.time + times, *points.swapaxes(0, 1))
-    driven.run(0.9).controller.follower.set_speed_scale(driven.time, 0)
+    driven.run(0.9).controller.set_speed_scale(0)
     paused = driven.run(0.6).angle
     assert 0.4 < paused[0] - driven.start[0] < 0.6
     np.testing.assert_allclose(driven.run(0.5).angle, paused, atol=1e-4)
-    driven.controller.follower.set_speed_scale(driven.time, 1)
+    driven.controller.set_speed_scale(1)
     np.testing.assert_allclose(driven.run(1.5).angle, points[-1, 0], atol=1e-3)
     assert off_the_arc(np.array(driven.angles) - driven.start) < 0.002
     assert driven.controller.mode == "active"

@@ -23,6 +23,7 @@ from rclpy.task import Future
 
 from cck_ros.control.controller import Controller
 from cck_ros.control.goals import Code, Goal, Outcome, Progress, Pursuit, Tolerances
+from cck_ros.control.node_settings import ControllerSettings
 from cck_ros.core.errors import CckError
 from cck_ros.nodes.motion.messages import point_message, read_message
 from cck_ros.nodes.shared.base import CckNode
@@ -47,14 +48,18 @@ class GoalRunner:
     """Follows one goal at a time, on the control loop's thread."""
 
     def __init__(
-        self, node: CckNode, loop: Controller, coordinates: Coordinates, defaults: Tolerances
+        self,
+        node: CckNode,
+        loop: Controller,
+        coordinates: Coordinates,
+        settings: ControllerSettings,
     ) -> None:
         self._node = node
         self._loop = loop
         self._inbox: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._active: tuple[Ticket, Pursuit] | None = None
         self._time = self._fed_back = 0.0
-        self._reception = Reception(node, self, coordinates, defaults)
+        self._reception = Reception(node, self, coordinates, settings)
         # With no states there are no steps, but goals must still be answered and aborted.
         node.every(FEEDBACK_PERIOD, lambda: self.step(self._time))
 
@@ -113,11 +118,16 @@ class Reception:
     """Talks to the action's clients. Its public methods are for the loop's thread to call."""
 
     def __init__(
-        self, owner: CckNode, runner: GoalRunner, coordinates: Coordinates, defaults: Tolerances
+        self,
+        owner: CckNode,
+        runner: GoalRunner,
+        coordinates: Coordinates,
+        settings: ControllerSettings,
     ) -> None:
         self._runner = runner
         self._coordinates = coordinates
-        self._defaults = defaults
+        self._defaults = Tolerances.of(settings, len(coordinates.joints))
+        self._omissions = settings.omissions
         self._logger = owner.get_logger()
         self._latest: Ticket | None = None
         self._accepted: list[Ticket] = []
@@ -191,7 +201,8 @@ class Reception:
         )
         lateness = nanoseconds(request.goal_time_tolerance) / 1e9
         tolerances = self._defaults.overridden(self._coordinates.joints, path, goal, lateness)
-        return Goal.of(read_message(request.trajectory), self._coordinates, tolerances)
+        trajectory = read_message(request.trajectory)
+        return Goal.of(trajectory, self._coordinates, tolerances, self._omissions)
 
     def _offer(self, ticket: Ticket) -> Outcome | None:
         """Wait for the loop's thread to take a goal. Returns the rejection, if it does not."""
