@@ -16,7 +16,7 @@ def test_a_position_every_20_ms_on_a_figure_of_eight_is_followed_without_a_fault
         phase = 2 * np.pi * (time / 5 - np.sin(2 * np.pi * time / 5) / (2 * np.pi))
         position = home + [0.3, 0.2] * np.sin([phase, 2 * phase])
         errors.append(np.abs(bench.angle - position).max())
-        bench.loop.follow_points(bench.time, np.array([bench.time]), position[None, None])
+        bench.loop.follower.follow_points(bench.time, np.array([bench.time]), position[None, None])
         bench.run(PERIOD)
     assert bench.mode == "active"
     assert max(errors) < 0.05
