@@ -1,128 +1,216 @@
-"""The compiled step gives what plain Python does, and its cache is never stale."""
+"""Machine code can be trusted: it is never stale or damaged, and its absence stops nothing."""
 
-import json
+import importlib
 import os
+import resource
+import signal
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
-import cck_ros
-from cck_ros.arm.settings import ArmSettings
-from cck_ros.core import compiled, linear_algebra
-from cck_ros.core.compiled import _compilable
-from support import ROOT, exact_model, write
+from cck_ros.core import compiled
+from cck_ros.core.machine_code import cache
+from support import ROOT, write
 
+pytest.importorskip("numba")
+
+DATA = """
+from cck_ros.core.records import Array1, Record
+class Pair(Record):
+    {}: int
+    {}: int
+    values: Array1
+"""
+MAIN = """
+import numpy as np
+from cck_ros.core.compiled import entry
+from tiny.data import Pair
+@entry
+def difference(pair: Pair) -> int:
+    return {}
+"""
 RUN = """
-import json, sys
-sys.modules["numba"] = None  # As if it were not installed.
-import cck_ros
-from cck_ros.core.compiled import slowdown
-torques = cck_ros.simulate(**json.loads(sys.argv[1])).torques
-print(json.dumps([slowdown(), torques.tolist()]))
+from cck_ros.core.compiled import bind, is_compiled
+from tiny.main import Pair, difference
+print(bind(difference, Pair(first=5, second=3)).run(), is_compiled(difference))
 """
-CALLEE = "from cck_ros.core.compiled import compilable\n@compilable\ndef gain(): return {}\n"
-CALLER = """
-from callee import gain
-from cck_ros.core.compiled import compilable, compiled, slowdown
-@compilable
-def doubled(): return 2 * gain()
-print(compiled(doubled)(), slowdown())
-"""
+COMPILING = "compiling tiny.main"
 
 
-def python(*arguments, **environment):
-    environment = (
-        os.environ | {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": "1"} | environment
-    )
-    return subprocess.check_output(
-        [sys.executable, *map(str, arguments)], env=environment, text=True
-    )
+class Tiny:
+    """A package with one entry and a cache of its own, which can be started again and again."""
+
+    def __init__(self, folder, caplog):
+        self.folder = folder
+        self.cache = folder / "caches/cck_ros"
+        self.caplog = caplog
+        (folder / "tiny").mkdir()
+        write(folder / "tiny/__init__.py", "")
+        self.write("data", DATA.format("first", "second"))
+        self.write("main", MAIN.format("pair.first - pair.second"))
+
+    def write(self, name, text):
+        write(self.folder / f"tiny/{name}.py", text)
+
+    def load(self):
+        """Import it as a new process would."""
+        for name in ("tiny", "tiny.data", "tiny.main"):
+            sys.modules.pop(name, None)
+        importlib.invalidate_caches()
+        self.caplog.clear()
+        return importlib.import_module("tiny.main")
+
+    def code(self):
+        """The object file that a start gets, and what it says meanwhile."""
+        return cache.object_code(self.load(), compiled.HOST), self.caplog.text
+
+    def start(self, **variables):
+        """What a new process prints, and what it warns of."""
+        path = os.pathsep.join([str(self.folder), str(ROOT)])
+        environment = os.environ | {"PYTHONPATH": path} | variables
+        done = subprocess.run(
+            [sys.executable, "-c", RUN], env=environment, capture_output=True, text=True
+        )
+        return done.stdout.strip(), done.stderr
+
+
+@pytest.fixture
+def tiny(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "caches"))
+    monkeypatch.delenv("NUMBA_BOUNDSCHECK", raising=False)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    return Tiny(tmp_path, caplog)
+
+
+@pytest.fixture
+def compilations(monkeypatch):
+    """Each compilation, by a stand-in that takes no time and never gives the same code twice."""
+    made = []
+
+    def compile_at_once(module, target):
+        made.append(b"object %d" % len(made) * 100)
+        return made[-1]
+
+    monkeypatch.setattr(cache, "_compile", compile_at_once)
+    return made
+
+
+def test_it_says_when_it_compiles_and_fields_swapped_in_another_file_renew_the_code(tiny):
+    output, warnings = tiny.start()
+    assert output == "2 True" and COMPILING in warnings
+    assert tiny.start() == ("2 True", "")
+    tiny.write("data", "\n" + DATA.format("second", "first"))
+    output, warnings = tiny.start()
+    assert output == "2 True" and COMPILING in warnings
 
 
 @pytest.mark.parametrize(
-    ("name", "shapes"),
+    "statement",
     [
-        ("store", [(5,), (5,)]),
-        ("store", [(5, 3), (5, 3)]),
-        ("add_scaled", [(5,), (), (5,)]),
-        ("add_scaled", [(5, 3), (), (5, 3)]),
-        ("add_product", [(5,), (5, 3), (3,)]),
-        ("add_products", [(4, 5), (5, 3), (6, 3)]),
-        ("accumulate", [(4, 5), (5, 5)]),
-        ("_add_matrix_product", [(4, 5), (4, 3), (3, 5)]),
+        "from tiny.far import GAIN",
+        "from tiny import far",
+        "import tiny.far as far",
+        "from tiny.far import (\n    GAIN,\n)",
     ],
 )
-def test_the_loops_do_what_numpy_does(name, shapes):
-    function = getattr(linear_algebra, name)
-    target, *others = (np.random.default_rng(len(shape)).normal(size=shape) for shape in shapes)
-    by_loops = target.copy()
-    _compilable[function](by_loops, *others)
-    function(target, *others)
-    np.testing.assert_allclose(by_loops, target)
+def test_a_change_two_imports_away_renews_the_code(tiny, compilations, statement):
+    tiny.write("data", statement + DATA.format("first", "second"))
+    for gain in (1, 1, 22):
+        tiny.write("far", f"GAIN = {gain}")
+        sys.modules.pop("tiny.far", None)
+        tiny.code()
+    assert len(compilations) == 2
 
 
-def test_elimination_pivots_and_marks_a_singular_matrix():
-    matrix, right = np.array([[0.0, 2, 1], [1e-20, 0, 3], [4, 1, 0]]), np.eye(3)
-    _compilable[linear_algebra._eliminate](matrix.copy(), right)
-    np.testing.assert_allclose(matrix @ right, np.eye(3), atol=1e-14)
-    assert not np.isfinite(linear_algebra.inverse(np.ones((2, 2)))).any()
+def test_every_file_that_the_step_calls_into_is_in_its_fingerprint():
+    sources = cache._sources(importlib.import_module("cck_ros.realtime.step"))
+    code = "import sys, cck_ros.realtime.step; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    paths = [ROOT / f"{name.replace('.', '/')}.py" for name in loaded if "cck_ros." in name]
+    texts = {path: path.read_text(encoding="utf-8") for path in paths if path.exists()}
+    missed = {path.name for path, text in texts.items() if text not in sources}
+    assert len(texts) > 40 and missed <= {"errors.py"}
 
 
-def test_without_numba_the_torques_are_the_same_and_it_says_what_is_slower():
-    pytest.importorskip("numba")
-    settings = {"period": 1.2, "radius": 0.1, "torque_limit": 0.9, "adapt": True, "payload": 0.5}
-    settings |= {"command_delay": 0.003, "delay": 0.003, "detect_faults": False}
-    note, torques = json.loads(python("-c", RUN, json.dumps(settings)))
-    assert "pip install numba" in note
-    assert np.abs(torques).max() == pytest.approx(0.9)
-    np.testing.assert_allclose(cck_ros.simulate(**settings).torques, torques, atol=1e-6)
+@pytest.mark.parametrize("kept", [0, 20, -1], ids=["empty", "no whole digest", "cut short"])
+def test_a_damaged_file_is_compiled_anew_with_a_warning(tiny, compilations, kept):
+    tiny.code()
+    (path,) = tiny.cache.glob("*.o")
+    path.write_bytes(path.read_bytes()[:kept])
+    code, warnings = tiny.code()
+    assert code == compilations[1] and f"{path}: is damaged" in warnings
+    assert tiny.code() == (code, "")
 
 
-@pytest.mark.study
-def test_a_changed_callee_is_compiled_anew_and_a_cache_is_not_needed(tmp_path):
-    pytest.importorskip("numba")
-    caller = write(tmp_path / "caller.py", CALLER)
-    for gain in (3, 4):
-        write(tmp_path / "callee.py", CALLEE.format(gain))
-        assert python(caller, NUMBA_CACHE_DIR=str(tmp_path)).strip() == str(2 * gain)
-    assert list(tmp_path.glob("cck_ros/*/*/*.nbi"))
-    output = python(caller, NUMBA_CACHE_DIR=str(caller))  # A file is no folder, even for root.
-    assert output.startswith("8 ") and "cannot be written" in output
+def test_a_cache_that_cannot_be_made_costs_only_time(tiny, compilations):
+    write(tiny.cache.parent, "A file is no folder, even for root.")
+    code, warnings = tiny.code()
+    assert code == compilations[0] and "Set NUMBA_CACHE_DIR" in warnings
 
 
-@pytest.mark.study
-@pytest.mark.parametrize("rigid", [False, True])
-def test_compiled_code_only_gets_the_types_that_it_was_rehearsed_with(rigid, monkeypatch):
-    numba = pytest.importorskip("numba")
-    entry_point = compiled._entry_point
-    called = set()
+def test_a_full_disk_leaves_nothing_half_written(tiny, compilations):
+    module = tiny.load()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        code = cache.object_code(module, compiled.HOST)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+    assert code == compilations[0] and "cannot keep the compiled code" in tiny.caplog.text
+    assert [path.suffix for path in tiny.cache.iterdir()] == [".lock"]
 
-    def checking(function, examples):
-        fast = entry_point(function, examples)
-        expected = [numba.typeof(each) for each in examples]
 
-        def call(*arguments):
-            for kind, argument in zip(expected, arguments, strict=True):
-                given = numba.typeof(argument)
-                assert given == kind or (kind, type(argument)) == (numba.float64, int), function
-            called.add(function.__name__)
-            return fast(*arguments)
+@pytest.mark.parametrize(("shared", "mode"), [("file", 0o620), ("file", 0o602), ("folder", 0o777)])
+def test_a_cache_that_another_user_can_write_is_not_loaded(tiny, compilations, shared, mode):
+    tiny.code()
+    (path,) = tiny.cache.glob("*.o")
+    assert not (path.stat().st_mode | tiny.cache.stat().st_mode) & 0o077
+    (path if shared == "file" else tiny.cache).chmod(mode)
+    code, warnings = tiny.code()
+    assert code == compilations[1] and "another user can write it" in warnings
 
-        return call
 
-    monkeypatch.setattr(compiled, "_entry_point", checking)
-    model = exact_model(ArmSettings(rigid=rigid))
-    controller = cck_ros.Controller(model, rigid=rigid, adapt=True, delay=0.002, angle_weight=9000)
-    # Integers, single precision, and arrays that are not laid out row by row.
-    path = np.array([[0, 1], [1, 2]]).T
-    controller.follow([0, 3], path, np.zeros((2, 2), np.float32, order="F"))
-    readings = np.array([[0, 0], [1, 0]])
-    for step in range(12):
-        controller.step(np.float32(step / 200), readings[:, 0], readings[:, 1].astype(np.float32))
-    assert controller.mode == "active"
-    for step in range(12, 16):
-        controller.step(step / 200, [0.5, 1], None)
-    assert controller.mode != "active"
-    assert {"replan", "carry", "learn", "find_faults", "issue", "sample_pieces"} <= called
+@pytest.mark.parametrize(("owner", "private"), [(0, True), (1000, True), (1001, False)])
+def test_nor_is_one_that_another_user_owns(monkeypatch, owner, private):
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    status = os.stat_result((0o600, 0, 0, 1, owner, 0, 0, 0, 0, 0))
+    assert cache._is_private(status) == private
+
+
+def test_an_old_coverage_that_breaks_the_import_of_numba_does_no_harm(tiny):
+    """numba reads ``coverage.types.Tracer``, which coverage 7.4 does not have."""
+    write(tiny.folder / "coverage.py", "import types\n__version__ = '7.4.4'\n")
+    assert tiny.start()[0] == "2 True"
+
+
+def test_beside_a_broken_numba_it_runs_as_python_and_says_what_to_upgrade(tiny):
+    write(tiny.folder / "numba.py", "raise AttributeError('this numba is broken')")
+    output, warnings = tiny.start()
+    assert output == "2 False" and "Traceback" not in warnings
+    assert "this numba is broken" in warnings and "pip install --upgrade numba" in warnings
+
+
+def test_code_that_allocates_is_refused(tiny):
+    tiny.write("main", MAIN.format("len(np.zeros(pair.first))"))
+    with pytest.raises(cache.CompilerError, match="NRT|zeros"):
+        tiny.code()
+
+
+def test_with_bounds_checks_an_index_past_the_end_raises(tiny):
+    tiny.write("main", MAIN.format("int(pair.values[pair.first])"))
+    output, warnings = tiny.start(NUMBA_BOUNDSCHECK="1")
+    assert output == "" and "IndexError: compiled code used an index" in warnings
+
+
+def test_an_entry_takes_only_its_own_records(tiny):
+    main = tiny.load()
+    pair = main.Pair()
+    for records in ((), (pair, pair), (pair.words,), (tiny.load().Pair(),)):
+        with pytest.raises(TypeError, match="difference is no entry that takes"):
+            compiled.bind(main.difference, *records)
+    with pytest.raises(TypeError, match="is no entry"):
+        compiled.bind(lambda: 0)
