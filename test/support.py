@@ -11,8 +11,10 @@ import pytest
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.physics import physics_model
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import Config
 from cck_ros.control.controller import Controller
+from cck_ros.control.parameters.sensors import joints_of
 from cck_ros.core.arrays import link_angles
 from cck_ros.laws.law import ControlError, Law
 from cck_ros.logs.columns import QUANTITIES
@@ -91,6 +93,12 @@ def exact_model(settings, delay=0.0):
     data_range[:, link_angles(arm.count)] += arm.home
     model = physics_model(arm.joints, 0.005, arm.actuators, arm.linkage.bodies(), data_range)
     return replace(model, delay=delay)
+
+
+def joints_with(**settings):
+    """The `Joints` of the default arm with some settings changed, at 200 Hz."""
+    arm = Arm(ArmSettings(**settings))
+    return joints_of(arm, arm.actuators, 0.005)
 
 
 def as_text(names, rows, delimiter=","):

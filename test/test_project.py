@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 
@@ -22,6 +23,7 @@ def name_of(path):
     return path.relative_to(ROOT / "cck_ros").as_posix()
 
 
+@cache
 def imported_by(path):
     """The dotted name of all that a module imports, at its top or inside a function."""
     names = []
@@ -70,11 +72,13 @@ def test_the_product_does_not_import_the_studies():
 
 def test_the_controller_loads_nothing_heavy():
     code = (
-        "import sys; from cck_ros.control.config import Config; import cck_ros.control.supervised;"
-        "Config().model(); print(*sys.modules)"
+        "import sys; from cck_ros.control.config import Config; import cck_ros;"
+        "cck_ros.Controller(Config().model()); print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
-    assert not {"sklearn", "matplotlib", "pandas", "pinocchio", "scipy.signal"} & set(loaded)
+    assert not {"numba", "sklearn", "matplotlib", "pandas", "pinocchio", "scipy.signal"} & set(
+        loaded
+    )
 
 
 def test_the_public_interface():

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.bodies import inertia_matrix, joint_torques, point_mass, torque_regressor
+from cck_ros.arm.bodies import chain_of, inertia_matrix, joint_torques, point_mass, torque_regressor
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.core.compiled import compiled
+from cck_ros.realtime.dynamics import inverse_dynamics
 from support import outside, write
 
 SKEW = """<robot name="skew"><link name="world"/>{links}
@@ -51,7 +51,8 @@ def test_torques_inertia_and_regressor_agree_with_the_linkage(settings):
 
     batch = joint_torques(bodies, *motion.transpose(0, 2, 1), 1.0).T
     np.testing.assert_allclose(batch, expected, atol=1e-10)
-    one = compiled(joint_torques)(bodies, *motion[:, 0].copy(), 1.0)
+    one = np.zeros(len(settings.joints))
+    inverse_dynamics(chain_of(bodies), one, *motion[:, 0], 1.0)
     np.testing.assert_allclose(one, expected[0], atol=1e-10)
     np.testing.assert_allclose(inertia_matrix(bodies, motion[0].T).T, inertia, atol=1e-10)
     regressor = torque_regressor(bodies, *motion)

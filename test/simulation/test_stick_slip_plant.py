@@ -11,7 +11,7 @@ from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.arrays import quarters
 from cck_ros.simulation.learnt_plant import LearntPlant
 from cck_ros.simulation.plant import Plant
-from cck_ros.simulation.stick_slip_plant import StickSlipPlant, coulomb_friction
+from cck_ros.simulation.stick_slip_plant import StickSlipPlant, apply_friction
 
 UPRIGHT = {"gravity": (0, -9.81, 0), "home": (-1.2, 0.7)}
 ELASTIC = ArmSettings(**UPRIGHT, gear_ratio=(10, -8), rotor_offset=(0.3, -2), rotor_damping=(0.05,))
@@ -93,8 +93,9 @@ def test_coupled_friction_either_holds_a_joint_or_opposes_it_in_full():
     for _ in range(50):
         root = random.standard_normal((5, 5))
         mobility, free, limit = root @ root.T + np.eye(5), random.normal(0, 5, 5), random.random(5)
-        torque = coulomb_friction(mobility, free, limit)
-        velocity = free + mobility @ torque
+        torque, velocity = np.ones(5), free.copy()
+        apply_friction(torque, velocity, mobility, limit)
+        np.testing.assert_allclose(velocity, free + mobility @ torque, atol=1e-9)
         slides = np.abs(velocity) > 1e-6
         assert (np.abs(torque) <= limit + 1e-12).all()
         np.testing.assert_allclose(torque[slides], (-limit * np.sign(velocity))[slides])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import released
-from cck_ros.control.supervised import supervised_by_arm_file
+from cck_ros import Controller
 from cck_ros.core.progress import run_jobs
 from cck_ros.core.reports import millimetres, results_folder
 from cck_ros.reference.circle import CircleSettings, solve_lap
@@ -82,5 +82,5 @@ def test_the_released_cases_and_methods_remain():
 def test_the_feed_forward_alone_nearly_carries_the_arm_round_a_fast_lap(arm):
     """With gains this weak, PD without inverse dynamics would be centimetres off."""
     weak = InverseDynamicsPd(arm, 0.005, np.full(2, 2.0), np.full(2, 0.2))
-    supervised = supervised_by_arm_file(weak, arm, 0.005, UNGUARDED)
-    assert run_lap(supervised, arm, solve_lap(arm, CircleSettings(period=2))).mean_error < 1e-4
+    controller = Controller(weak, arm, **UNGUARDED)
+    assert run_lap(controller, solve_lap(arm, CircleSettings(period=2))).mean_error < 1e-4

@@ -7,7 +7,9 @@ from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.sensing.conventions import Conventions
+from cck_ros.control.parameters.sensors import encoders_of, in_model_coordinates, nothing_sensed
+from cck_ros.realtime.sense import convert
+from cck_ros.realtime.turns import driver_angle, model_angle
 from support import steady_state
 
 DT = 0.005
@@ -22,9 +24,10 @@ class Reader:
     def __init__(self, arm=None, **driver):
         self.arm = Arm(ArmSettings(**{"rotor_offset": (0.4, -8), **(arm or {})}))
         self.driver = Driver(DriverSettings(**driver), self.arm.joints, self.arm.actuators)
-        self.conventions = Conventions(self.driver, self.arm)
+        self.driver.check_gear(self.arm)
+        self.encoders = encoders_of(self.driver, self.arm)
+        self.sensed = nothing_sensed(2)
         self.seen = np.isin(np.arange(4), list(self.driver.channels.values())).reshape(2, 1, 2)
-        self.time = 100.0
 
     def report(self, state):
         readings = state.reshape(2, 2, 2) / self.driver.scale.reshape(2, 1, 2)
@@ -32,8 +35,11 @@ class Reader:
         return np.where(self.seen, readings, np.nan)
 
     def read(self, readings, interval=DT):
-        self.time += interval
-        return self.conventions.state(self.time, np.array(readings, dtype=float).ravel())
+        convert(self.encoders, self.sensed, np.array(readings, dtype=float).ravel(), interval)
+        return self.sensed.sample.copy()
+
+    def link_points(self, points):
+        return in_model_coordinates(self.encoders, self.sensed.turns, points)
 
     def check(self, angle, velocity=0.0, wrap=None, sides=(0, 1), interval=DT, velocities=True):
         state = steady_state(self.arm, angle, np.array(velocity), 3.0)
@@ -196,10 +202,11 @@ def test_an_encoder_may_start_late_and_miss_a_reading():
     np.testing.assert_allclose(found, [np.nan, 3.13, TURN - 3.13, np.nan, TURN - 3.12])
 
 
-def test_with_no_arm_there_are_no_limits_to_turn_into():
-    reader = Reader(sensors="link")
-    reader.conventions = Conventions(reader.driver)
-    assert (reader.read_link(6.0), reader.read_link(-6.0)) == (6, -6)
+def test_an_angle_goes_back_to_the_driver_as_it_was_read():
+    reader = Reader(sensors="link", joint_sign=(-1, 1), joint_offset=(0.5, 0))
+    assert reader.read_link(6.0) == pytest.approx(TURN - 5.5)
+    arguments = reader.encoders, reader.sensed.turns, 2
+    assert driver_angle(*arguments, model_angle(*arguments) + 0.1) == pytest.approx(5.9)
 
 
 def test_the_other_encoder_tells_the_turn_of_one_that_alone_has_jumped():
@@ -245,20 +252,20 @@ def test_a_trajectory_takes_the_links_signs_offsets_and_turns():
     reader = Reader(sensors="link", joint_sign=(-1, -1), joint_offset=(0.5, 0.5))
     reader.read([np.nan] * 4 + [6, -5, 0, 0])
     points = np.array([[[6.0, 1.0], [2, 3]], [[1.0, -5.0], [0, 0]]])
-    converted = reader.conventions.link_points(points)
+    converted = reader.link_points(points)
     np.testing.assert_allclose(converted[:, 0], [[TURN - 5.5, -0.5], [TURN - 0.5, 5.5]])
     np.testing.assert_allclose(converted[0, 1], [-2, -3])
-    np.testing.assert_allclose(reader.conventions.link_points(points[1:])[0, 0], [-0.5, 5.5 - TURN])
+    np.testing.assert_allclose(reader.link_points(points[1:])[0, 0], [-0.5, 5.5 - TURN])
 
 
 def test_a_trajectory_gains_as_many_turns_as_the_reading_has():
     reader = Reader(sensors="link")
     points = np.array([[[12.0, 1.0]]])
-    assert reader.conventions.link_points(points).tolist() == points.tolist()
+    assert reader.link_points(points).tolist() == points.tolist()
     reader.read_link(12.0)
-    np.testing.assert_allclose(reader.conventions.link_points(points), [[[12 - 2 * TURN, 1]]])
+    np.testing.assert_allclose(reader.link_points(points), [[[12 - 2 * TURN, 1]]])
     for limit in (reader.arm.lower_limit, reader.arm.upper_limit):
-        assert reader.conventions.link_points(limit[None, None]).ravel().tolist() == limit.tolist()
+        assert reader.link_points(limit[None, None]).ravel().tolist() == limit.tolist()
 
 
 def test_commands_take_the_scale_and_the_side_of_the_gear():

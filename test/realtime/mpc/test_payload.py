@@ -29,7 +29,7 @@ class Loaded:
     def __init__(self, model, path=eight, flaws=None, arm=None, **settings):
         self.rig = SimulatedArm(ArmSettings(**arm or {}), Imperfections(**flaws or {}))
         self.controller = Controller(model, **{"adapt": True, **(arm or {}), **settings})
-        self.payload = self.controller.supervised.law.payload
+        self.state = self.controller.period.state
         self.path, self.time = path, 0.0
         times = np.arange(0, 24, 0.02)
         before, now, after = (path(np.abs(times + shift)) for shift in (-1e-4, 0, 1e-4))
@@ -57,7 +57,7 @@ def test_two_kilograms_are_learnt_and_forgotten_when_put_down(model):
         loaded.rig.set_payload(mass)
         loaded.run(6)
         assert loaded.run(4) < 0.15
-        assert loaded.payload.mass == pytest.approx(mass, abs=0.05)
+        assert loaded.controller.learnt_payload == pytest.approx(mass, abs=0.05)
     assert loaded.controller.mode == "active"
 
 
@@ -68,10 +68,12 @@ def test_a_rigid_arm_under_gravity_learns_its_load_and_more_friction():
     model = physics_model(arm.joints, 0.005, arm.actuators, arm.linkage.bodies(), np.zeros((2, 6)))
     loaded = Loaded(model, flaws={"payload": 1.5, "friction": 1}, arm=settings)
     loaded.run(10)
-    assert loaded.payload.mass == pytest.approx(1.5, rel=0.03)
-    friction = loaded.controller.supervised.law.friction.levels
+    assert loaded.controller.learnt_payload == pytest.approx(1.5, rel=0.03)
+    friction = 2 + loaded.state.mpc.payload.parameters[4:]
     assert (friction > 2.5).all() and (friction < 3.1).all()
-    assert np.linalg.eigvalsh(pseudo_inertia(loaded.payload.bodies.inertias[-1])).min() > -1e-9
+    assert (
+        np.linalg.eigvalsh(pseudo_inertia(loaded.state.load.with_links.inertias[-1])).min() > -1e-9
+    )
 
 
 def test_nothing_is_learnt_at_rest_from_noise_or_a_push(model):
@@ -79,18 +81,18 @@ def test_nothing_is_learnt_at_rest_from_noise_or_a_push(model):
     resting = Loaded(model, lambda times: HOME + 0 * times[:, None], flaws)
     resting.rig.external_torque = lambda time, angle, velocity: np.array([5.0, 2.0])
     resting.run(3)
-    assert (resting.controller.mode, resting.payload.mass) == ("active", 0)
+    assert (resting.controller.mode, resting.controller.learnt_payload) == ("active", 0)
 
 
 def test_nothing_is_learnt_while_the_torque_is_saturated(model):
     weak = Loaded(model, flaws={"payload": 2}, arm={"torque_limit": (1.5,)}, detect_faults=False)
-    law, saturated = weak.controller.supervised.law, 0
+    law, saturated = weak.state.mpc, 0
     for _ in range(300):
-        before = weak.payload.mass
+        before = weak.controller.learnt_payload
         weak.run(0.005)
         weak.controller.prepare()
-        saturated += law.planner.is_limited
-        assert weak.payload.mass == before or not law.planner.is_limited
+        saturated += law.is_limited
+        assert weak.controller.learnt_payload == before or not law.is_limited
     assert saturated > 50
 
 
@@ -103,21 +105,21 @@ def test_a_contact_still_trips_and_is_not_learnt(model):
     )
     loaded.run(1)
     assert loaded.controller.mode == "holding" and "contact" in loaded.controller.fault
-    assert loaded.payload.mass == pytest.approx(1, abs=0.1)
+    assert loaded.controller.learnt_payload == pytest.approx(1, abs=0.1)
 
 
 def test_a_load_beyond_the_bounds_is_reported_and_the_arm_held(model):
     loaded = Loaded(model, flaws={"payload": 2}, max_payload=1)
     loaded.run(5)
     assert loaded.controller.mode == "holding" and "max_payload, 1 kg" in loaded.controller.fault
-    assert loaded.payload.mass <= 1
+    assert loaded.controller.learnt_payload <= 1
 
 
 def test_a_reset_forgets_the_load_without_a_jump_in_torque(model):
     loaded = Loaded(model, flaws={"payload": 2})
     loaded.run(3.2)
-    loaded.payload.reset()
-    assert loaded.payload.mass == 0
+    loaded.controller.reset_payload()
+    assert loaded.controller.learnt_payload == 0
     torques = []
     for _ in range(6):
         torques.append(loaded.controller.command)
@@ -126,6 +128,6 @@ def test_a_reset_forgets_the_load_without_a_jump_in_torque(model):
 
 
 @pytest.mark.parametrize("name", ["paper", ROOT / "test/fixtures/mechanical_v1.npz"])
-def test_a_model_that_cannot_adapt_is_refused_with_the_mend(name):
+def test_a_model_that_cannot_adapt_is_refused_with_the_fix(name):
     with pytest.raises(CckError, match="--observables physics"):
         Controller(load_model(name), adapt=True)

@@ -3,14 +3,22 @@
 import numpy as np
 import pytest
 
-from cck_ros.arm.arm import Arm
-from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.guards.encoders import EncoderGuard
-from cck_ros.control.guards.finding import Response
-from cck_ros.core.tables import table
+from cck_ros.control.parameters.sensors import nothing_sensed
+from cck_ros.realtime.guards.encoders import (
+    EncoderSettings,
+    EncoderWatch,
+    check_encoders,
+    restart_encoders,
+    stands_still,
+)
+from cck_ros.realtime.guards.external_torque import ExternalTorque
+from cck_ros.realtime.guards.findings import FROZEN, JUMPS, STANDS_STILL
+from cck_ros.realtime.sense import LOST
+from support import joints_with
 
 DT = 0.005
-RATIO = np.array([10.0, -20.0])
+ELASTIC = joints_with(gear_ratio=(10, -20))
+RIGID = joints_with(rigid=True)
 MOTOR, LINK = 0, 1
 
 
@@ -18,23 +26,29 @@ class Feed:
     """The second joint has 4 kg·m² of rotor, 2 of link, 8000 N·m/rad and 16 N·m of stiction."""
 
     def __init__(self, seen=(True, True), rigid=False):
-        elastic = {"gear_ratio": tuple(RATIO)}
-        arm = Arm(ArmSettings(**({"rigid": True, "rotor_inertia": 4} if rigid else elastic)))
-        self.scale = np.array([arm.actuators.gear_ratio, [1, 1]])[:, None]
-        self.estimate = table(2, external=0.0, quick_external=0.0, link_torque=0.0)
-        self.guard = EncoderGuard(
-            arm.joints, arm.actuators, DT, self.estimate, np.array([9, 2]), np.array([99, 16])
-        )
-        self.guard.restart(np.repeat(seen, 4))
+        self.joints = RIGID if rigid else ELASTIC
+        self.scale = np.array([self.joints.ratio, [1, 1]])[:, None]
+        self.settings = EncoderSettings(inertia=[9, 6, 9, 6] if rigid else [1, 4, 9, 2])
+        self.watch = EncoderWatch.zeros(4, steps=np.zeros(2), stiction=[99, 16])
+        restart_encoders(self.watch)
+        self.estimate = ExternalTorque.zeros(2)
+        self.sensed = nothing_sensed(2)
+        self.sensed.believed[np.repeat(seen, 4)] = 0
+        self.trust = np.zeros(4)
         self.motion = np.zeros((2, 2, 2))
         self.motion[:, 0] = 0.3
 
     def step(self, change=(0, 0), velocity=(0, 0), interval=DT):
-        """Move the second joint's two readings, in rad at the link."""
-        before = (self.scale * self.motion).ravel()
+        """Move the second joint's readings, in rad at the link. Returns their findings, if any."""
+        self.sensed.before[:] = (self.scale * self.motion).ravel()
         self.motion[:, 0, 1] += change
         self.motion[:, 1, 1] = velocity
-        return self.guard.check(before, (self.scale * self.motion).ravel(), interval)
+        self.sensed.state[:] = (self.scale * self.motion).ravel()
+        check_encoders(
+            self.joints, self.settings, self.watch, self.estimate, self.sensed, self.trust, interval
+        )
+        assert not self.watch.fault[::2].any()
+        return self.watch.fault[1::2].tolist() if self.watch.fault.any() else None
 
     def steps_until_fault(self, most=100, **motion):
         for step in range(1, most + 1):
@@ -43,33 +57,29 @@ class Feed:
                 return step
         return None
 
-    def lost(self):
-        return np.flatnonzero(self.guard.lost).tolist()
-
 
 def on(side, value):
-    return value * (np.arange(2) == side)
+    return [value, 0] if side == MOTOR else [0, value]
 
 
-@pytest.mark.parametrize(("side", "lost"), [(MOTOR, [1, 3]), (LINK, [5, 7])])
+@pytest.mark.parametrize("side", [MOTOR, LINK])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_jump_loses_that_encoder(side, lost, sign):
+def test_a_jump_is_found_in_an_encoder_until_it_is_given_up(side, sign):
     assert Feed().step(on(side, 0.019 * sign)) is None
     feed = Feed()
-    reason, response = feed.step(on(side, 0.021 * sign))
-    assert reason.startswith(f"the {('motor', 'link')[side]} reading of joint2 jumps")
-    assert (response, feed.lost()) == (Response.GIVE_UP_ENCODER, lost)
+    assert feed.step(on(side, 0.021 * sign)) == on(side, JUMPS)
+    feed.trust[1 + 2 * side] = LOST
     assert feed.step(on(side, 1.0)) is None
-    assert feed.step(on(1 - side, 1.0)).response is Response.REST and feed.lost() == [1, 3, 5, 7]
-    feed.guard.restart(np.ones(8, bool))
-    assert feed.guard.lost is None and feed.step() is None
+    assert feed.step(on(1 - side, 1.0)) == on(1 - side, JUMPS)
+    feed.trust[:] = 0
+    restart_encoders(feed.watch)
+    assert not feed.watch.fault.any() and feed.step() is None
 
 
-def test_a_joint_with_one_encoder_cannot_be_stopped_without_it():
+def test_an_encoder_that_does_not_exist_is_not_judged():
     feed = Feed(seen=(False, True), rigid=True)
     assert feed.step(on(MOTOR, 1.0)) is None
-    reason, response = feed.step(on(LINK, 1.0))
-    assert reason.startswith("the reading of joint2") and response is Response.REST
+    assert feed.step(on(LINK, 1.0)) == on(LINK, JUMPS)
 
 
 @pytest.mark.parametrize(("jump", "found"), [(0.095, False), (0.105, True)])
@@ -106,7 +116,7 @@ def test_a_frozen_angle_with_a_frozen_velocity(speed, steps):
     found = feed.steps_until_fault(velocity=(speed, speed))
     assert found == steps
     if steps:
-        assert "stands still" in feed.finding.reason and feed.finding.response is Response.REST
+        assert feed.finding == [FROZEN, FROZEN]
 
 
 def test_a_reading_may_repeat_twice_again_and_again():
@@ -151,8 +161,10 @@ def test_torque_beyond_stiction_should_move_the_joint(seen, rigid, torque, steps
     """8 N·m too much moves 4 kg·m² by 3 mrad in 55 ms, and 2 kg·m² in 39 ms."""
     feed = Feed(seen, rigid)
     feed.step()
-    feed.estimate["quick_external"][1] = torque
+    feed.estimate.quick_external[1] = torque
     assert feed.steps_until_fault() == steps
+    if steps:
+        assert feed.finding == [STANDS_STILL * each for each in seen]
 
 
 def test_torque_that_cancels_a_reported_velocity_delays_the_finding():
@@ -160,46 +172,55 @@ def test_torque_that_cancels_a_reported_velocity_delays_the_finding():
     for torque in (-20, 20):
         feed = Feed(seen=(False, True))
         feed.step(velocity=(0, 0.05))
-        feed.estimate["quick_external"][1] = torque
+        feed.estimate.quick_external[1] = torque
         steps.append(feed.steps_until_fault(velocity=(0, 0.05)))
     assert steps[0] < steps[1]
 
 
 def test_hidden_motion_is_forgotten_once_the_reading_changes():
     feed = Feed(seen=(False, True))
-    feed.estimate["quick_external"][1] = 24
+    feed.estimate.quick_external[1] = 24
     for _ in range(3):
         assert not feed.step((0, 1e-5)) and not feed.steps_until_fault(7)
 
 
-@pytest.mark.parametrize(("torque", "found"), [(34.5, False), (37, True)])
-def test_a_steady_load_is_allowed_for(torque, found):
+@pytest.mark.parametrize(
+    ("steps", "torque", "found"),
+    [(0, 45.5, False), (0, 48, True), (20, 26.5, False), (20, 29, True)],
+)
+def test_a_load_is_allowed_for_at_once_and_forgotten_slowly(steps, torque, found):
+    """In one time constant, 30 N·m fades to 11."""
     feed = Feed(seen=(False, True))
-    feed.estimate["external"][1] = -30
-    feed.steps_until_fault(20, change=(0, 1e-5))  # One time constant: 19 N·m of it is learnt.
-    feed.estimate["quick_external"][1] = torque
+    feed.estimate.external[1] = -30
+    feed.step(change=(0, 1e-5))
+    feed.estimate.external[1] = 0
+    feed.steps_until_fault(steps, change=(0, 1e-5))
+    feed.estimate.quick_external[1] = torque
     assert bool(feed.steps_until_fault()) == found
 
 
-@pytest.mark.parametrize(("side", "lost"), [(MOTOR, [1, 3]), (LINK, [5, 7])])
-@pytest.mark.parametrize(("load", "steps"), [(0, 24), (-8, 31)])
-def test_an_encoder_that_its_partner_leaves_behind(side, lost, load, steps):
-    """The backlash is 5 mrad, stiction twists by 2 more, and twice 8 N·m by 2 more again."""
+@pytest.mark.parametrize("side", [MOTOR, LINK])
+@pytest.mark.parametrize(("load", "applied", "steps"), [(0, 0, 24), (-8, 3, 31), (1, -12.8, 31)])
+def test_an_encoder_that_its_partner_leaves_behind(side, load, applied, steps):
+    """The backlash is 5 mrad, stiction twists by 2 more, and 16 N·m by 2 more again."""
     feed = Feed()
-    feed.estimate["link_torque"][1] = 50
+    feed.estimate.smooth_link_torque[1] = 50
+    feed.estimate.smooth_applied[1] = 70
     feed.step()
-    feed.estimate["link_torque"][1] += load
+    feed.estimate.smooth_link_torque[1] += load
+    feed.estimate.smooth_applied[1] += applied
     assert feed.steps_until_fault(change=on(1 - side, -0.000295)) == steps
-    assert (feed.finding.response, feed.lost()) == (Response.GIVE_UP_ENCODER, lost)
-    assert feed.steps_until_fault(change=on(1 - side, -0.000295)) is None
+    assert feed.finding == on(side, FROZEN)
 
 
-def test_a_partner_that_stands_still_too_is_not_trusted_to_stop_the_arm():
+def test_a_reading_stands_still_once_it_has_repeated_three_times():
     feed = Feed()
-    feed.steps_until_fault(5)
-    assert feed.step(on(LINK, 0.0), velocity=(0, 1)) is None
-    assert feed.steps_until_fault(velocity=(0, 1))
-    assert (feed.finding.response, feed.lost()) == (Response.REST, [1, 3, 5, 7])
+    feed.steps_until_fault(3)
+    assert not stands_still(feed.watch, 3)
+    feed.step()
+    assert stands_still(feed.watch, 3)
+    restart_encoders(feed.watch)
+    assert not stands_still(feed.watch, 3)
 
 
 def test_an_estimate_of_a_missing_encoder_leaves_nothing_behind():
@@ -209,7 +230,27 @@ def test_an_estimate_of_a_missing_encoder_leaves_nothing_behind():
 def test_a_jump_at_rest_spares_the_partner_but_a_later_freeze_does_not():
     feed = Feed()
     feed.steps_until_fault(5)
-    assert feed.step(on(MOTOR, 0.5)).response is Response.GIVE_UP_ENCODER
-    assert feed.steps_until_fault(velocity=on(LINK, 1.0))
-    assert "link reading of joint2 stands still" in feed.finding.reason
-    assert feed.finding.response is Response.REST
+    assert feed.step(on(MOTOR, 0.5)) == on(MOTOR, JUMPS)
+    feed.trust[1] = LOST
+    assert feed.steps_until_fault(velocity=on(LINK, 1.0)) and feed.finding == on(LINK, FROZEN)
+
+
+def test_both_encoders_of_a_joint_may_jump_at_once():
+    assert Feed().step((1, 1)) == [JUMPS, JUMPS]
+
+
+@pytest.mark.parametrize("finer", [MOTOR, LINK])
+def test_a_joints_step_is_that_of_its_finer_encoder_and_outlasts_a_restart(finer):
+    feed = Feed()
+    sizes = np.array(on(finer, -3e-4)) + 4e-4
+    for counts in ([3, 3], [3, 3], [5, 5], [4, 5], [4, 4], [1, 1]):
+        feed.step(sizes * counts)
+    restart_encoders(feed.watch)
+    np.testing.assert_allclose(feed.watch.steps, [0, 1e-4], atol=1e-12)
+
+
+@pytest.mark.parametrize(("speed", "found"), [(0.047, False), (0.051, True)])
+def test_a_coarse_encoder_may_hide_two_steps_more(speed, found):
+    feed = Feed(seen=(False, True))
+    feed.step((0, 0.001))
+    assert bool(feed.steps_until_fault(velocity=(0, speed))) == found

@@ -9,7 +9,6 @@ from cck_ros import CckError, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.supervised import retune
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.reference.trajectory import Trajectory
 from support import Bench
@@ -47,7 +46,7 @@ def test_delay_compensation_and_the_observer_are_what_helps():
 
 
 def test_measured_latency_is_compensated(model):
-    bench = Bench(model, flaws=Imperfections(command_delay=0.013), mpc=MpcSettings(delay=0.008))
+    bench = Bench(model, flaws=Imperfections(command_delay=0.013), delay=0.008)
     prepare = bench.loop.prepare
     bench.loop.prepare = lambda: prepare(0.005)
     bench.run(0.5).go_to([0, 1.5], 1).run(2)
@@ -59,7 +58,8 @@ def test_limits_hold_when_the_reference_passes_them(model):
     bench = Bench(model, Arm(ArmSettings(**limits)), overspeed=9)
     points = np.zeros((2, 3, 2))
     points[:, 0] = bench.arm.home, [-0.25, 1.6]
-    bench.loop.follow_reference(Trajectory(np.array([0.1, 0.9]), points))
+    past_the_limits = Trajectory(np.array([0.1, 0.9]), points)
+    bench.run(0.005).loop.period.set_path(past_the_limits.spline)  # `follow` would refuse it.
     bench.run(2.1)
     assert bench.mode == "active"
     assert -0.305 < np.max(bench.states, axis=0)[4] < -0.297
@@ -72,7 +72,7 @@ def test_new_weights_take_effect_without_a_bump(model):
         Bench(model, flaws=Imperfections(payload=2)).run(0.1).go_to([0, 1.4], 2).run(1)
         for _ in "ab"
     ]
-    retune(benches[1].loop.supervised, MpcSettings(torque_weight=0.1))
+    benches[1].loop.retune(MpcSettings(torque_weight=0.1))
     old, new = (np.array(bench.run(0.5).torques) for bench in benches)
     assert 1e-4 < np.abs(old - new).max() < 0.1
 
@@ -91,9 +91,18 @@ def test_a_weight_that_the_user_sets_wins_over_the_models(model):
     assert (settings.torque_weight, settings.observer_rate) == (0.003, 10)
 
 
-@pytest.mark.parametrize("sensors", [[1, 1, 1, 1], [1, 0, 0, 0], [0, 0, 1, 0]], ids=str)
-def test_the_law_follows_the_pose_far_outside_its_data(model, sensors):
+@pytest.mark.parametrize(
+    ("sensors", "used"),
+    [([1, 1, 1, 1], "both"), ([1, 0, 0, 0], "motor"), ([0, 0, 1, 0], "link")],
+    ids=str,
+)
+def test_the_law_follows_the_pose_far_outside_its_data(model, sensors, used):
     blind = np.repeat(np.where(sensors, 0, np.nan), 2)
-    bench = Bench(model).run(0.1, blind.__add__).go_to([2.0, -0.3], 2.5).run(3.2, blind.__add__)
+    bench = (
+        Bench(model, sensors=used)
+        .run(0.1, blind.__add__)
+        .go_to([2.0, -0.3], 2.5)
+        .run(3.2, blind.__add__)
+    )
     assert bench.mode == "active"
     np.testing.assert_allclose(bench.angle, [2.0, -0.3], atol=2e-5)

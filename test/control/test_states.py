@@ -1,3 +1,5 @@
+"""From JointState messages to samples, which are then put in the model's coordinates."""
+
 import numpy as np
 import pytest
 
@@ -5,7 +7,9 @@ from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
 from cck_ros.control.clocks import Timeline
-from cck_ros.control.sensing.states import StateAssembler
+from cck_ros.control.parameters.sensors import encoders_of, nothing_sensed
+from cck_ros.control.states import PoseReader, StateAssembler
+from cck_ros.realtime.sense import convert
 
 EPOCH, JOINTS = 1_800_000_000 * 10**9, ["joint1", "joint2"]
 
@@ -21,13 +25,19 @@ class Feed:
         self.timeline, self.frames = Timeline(simulated=False), []
         self.driver = Driver(DriverSettings(**settings), tuple(JOINTS), Arm().actuators)
         self.assembler = StateAssembler(self.driver, 0.005, self.timeline)
+        self.encoders = encoders_of(self.driver, Arm())
+        self.sensed = nothing_sensed(2)
 
     def send(self, time, topic, names, positions, velocities, stamp=None, clock=0):
         count = round(time * 1e9)
         self.timeline.read(EPOCH + count + clock, count)
         stamp = EPOCH + count + clock if stamp is None else stamp
         if frame := self.assembler.receive(topic, names, list(positions), list(velocities), stamp):
-            self.frames.append(frame)
+            time, self.sample = frame
+            parts = [[np.nan] * 2 if part is None else part for part in self.sample]
+            interval = time - self.frames[-1][0] if self.frames else 0.0
+            convert(self.encoders, self.sensed, np.concatenate(parts[2:] + parts[:2]), interval)
+            self.frames.append((time, self.sensed.sample.copy()))
 
     def both(self, time, change=lambda angles: angles, **stamping):
         for topic, side in zip(
@@ -42,11 +52,11 @@ class Feed:
 
 
 @pytest.mark.parametrize("rate", [200, 250, 333, 500, 1000])
-def test_any_rate_gives_the_models(rate):
+def test_every_sample_is_passed_on_at_any_rate(rate):
     feed, random = Feed(), np.random.default_rng(0)
     for step in range(2 * rate):
         feed.both((step + (step > 0) * random.uniform(-0.2, 0.2)) / rate)
-    assert len(feed.frames) == pytest.approx(400, rel=0.03)
+    assert len(feed.frames) == 2 * rate
     feed.check(len(feed.frames))
 
 
@@ -63,7 +73,7 @@ def test_shuffled_extra_and_split_joints_out_of_phase():
             names, time = list(random.permutation(list(group))), 0.005 * step + offset
             slots = np.array([group[name] for name in names])
             feed.send(time, "joint_states", names, truth(time)[slots], truth(time)[slots + 2])
-    feed.check(200)
+    feed.check(400)
 
 
 def test_wrapped_angles():
@@ -90,6 +100,7 @@ def test_signs_offsets_and_sides():
     feed.send(0, "joint_states", JOINTS, [0.7, 1], [1, 1])
     np.testing.assert_allclose(feed.frames[0][1], [2, -3, 10, -1, -0.2, 1, -1, 1])
     assert feed.driver.torque_scale.tolist() == [10, -0.5]
+    np.testing.assert_allclose(PoseReader(feed.driver, Arm(), 0.005).angles(feed.sample), [-0.2, 1])
 
 
 def test_what_is_not_measured_is_nan_and_a_bad_angle_is_no_sample():
@@ -99,7 +110,7 @@ def test_what_is_not_measured_is_nan_and_a_bad_angle_is_no_sample():
     ):
         feed.send(0.005 * step, "joint_states", JOINTS, angles, velocities)
     states = [state[4:] for _, state in feed.frames]
-    np.testing.assert_array_equal(states, [[1, 2, np.nan, np.nan], [1, 2, np.nan, 3]])
+    np.testing.assert_array_equal(states, [[1, 2, np.nan, np.nan], [1, 2, np.nan, np.nan]])
     assert feed.assembler.silent(0.007) == ["joint2 on joint_states"]
 
 

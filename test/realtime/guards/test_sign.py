@@ -1,0 +1,133 @@
+"""Wrong torque signs, on made-up estimates."""
+
+import numpy as np
+import pytest
+
+from cck_ros.realtime.guards import sign
+from cck_ros.realtime.guards.external_torque import ExternalTorque
+from cck_ros.realtime.guards.findings import WRONG_SIGN
+from support import joints_with
+
+DT = 0.005
+ELASTIC = joints_with()
+RIGID = joints_with(rigid=True)
+
+
+class Signs:
+    """A contact is 40 N·m."""
+
+    def __init__(self, model_error=5.0, step=0.0, joints=ELASTIC):
+        self.joints = joints
+        self.signs = sign.Signs.zeros(2, unproven=np.ones(2))
+        self.limits = np.full(2, step), np.full(2, 40.0), np.full(2, model_error)
+
+    def run(self, steps, external, command, growth=1.0, speeds=(0, 0.011), joint=1, interval=DT):
+        """Returns the first finding. ``speeds`` are the joint's motor's and its link's."""
+        only = np.eye(2)[joint]
+        estimate = ExternalTorque.zeros(
+            2,
+            external=external * only,
+            quick_external=growth * external * only,
+            command=command * only,
+            speed=speeds[0] * only,
+        )
+        state = speeds[1] * np.eye(8)[6 + joint]
+        found = [
+            sign.check_signs(self.joints, self.signs, estimate, state, *self.limits, interval)
+            for _ in range(steps)
+        ]
+        return next((each for each in found if each[0]), None)
+
+    def unproven(self):
+        return self.signs.unproven.tolist()
+
+
+@pytest.mark.parametrize("joint", [0, 1])
+@pytest.mark.parametrize(
+    ("external", "command", "growth", "wrong"),
+    [
+        (-41, 20.5, 1, True),
+        (41, -13, 1, True),
+        (41, -12, 1, False),
+        (39, -19.5, 1.29, False),
+        (-39, 19.5, 1.29, False),
+        (-6.1, 3, 1.31, True),
+        (5.9, -3, 1.31, False),
+        (41, -41, 1, False),
+    ],
+)
+def test_a_sign_is_wrong_if_the_estimate_is_minus_twice_the_command(
+    joint, external, command, growth, wrong
+):
+    signs = Signs()
+    finding = signs.run(3, external, command, growth, speeds=(0, 0.101), joint=joint)
+    assert finding == ((WRONG_SIGN, joint, external) if wrong else None)
+    assert signs.unproven() == [1, 1]
+
+
+@pytest.mark.parametrize(("external", "wrong"), [(-6.1, False), (-41, True)])
+def test_a_joint_that_only_creeps_needs_a_whole_contact_to_prove_it_wrong(external, wrong):
+    assert bool(Signs().run(3, external, -external / 2, 1.31, speeds=(0, 0.099))) == wrong
+
+
+@pytest.mark.parametrize(
+    ("steps", "external", "speeds", "proven"),
+    [
+        (11, 12, (0, -0.011), True),
+        (11, 0, (-0.011, 0), True),
+        (9, 0, (0, 0.011), False),
+        (50, 0, (0.009, 0.009), False),
+        (50, 13, (0, 0.011), False),
+    ],
+)
+def test_a_sign_is_proven_by_motion_that_fits_it(steps, external, speeds, proven):
+    signs = Signs()
+    signs.run(steps, external, 10, speeds=speeds)
+    assert signs.unproven() == [1, not proven]
+    assert bool(signs.run(200, 50, -25)) != proven
+
+
+def test_a_load_that_fits_the_wrong_sign_for_a_moment_is_not_taken_for_it():
+    signs = Signs(model_error=99)
+    signs.run(20, 50, 0)
+    assert signs.run(28, 50, -25) is None and signs.run(6, 50, -25)
+
+
+def test_a_small_command_proves_a_sign_as_soon_as_a_large_one():
+    signs = Signs()
+    signs.run(11, 0, 0.01)
+    assert signs.unproven() == [1, 0]
+
+
+def test_after_a_long_interval_only_the_newest_evidence_counts():
+    signs = Signs(model_error=99)
+    signs.run(20, 50, 0)
+    assert signs.run(1, 41, -12, interval=1.0) is None
+
+
+def test_a_push_that_came_before_its_answer_is_remembered_for_half_a_second():
+    """Its misfit of 50 N·m fades to a quarter of itself, plus the model's error, in 0.525 s."""
+    signs = Signs()
+    signs.run(20, -50, 0)
+    assert signs.run(103, 50, -25) is None and signs.run(3, 50, -25)
+
+
+@pytest.mark.parametrize(("speed", "proven"), [(0.039, False), (0.041, True)])
+def test_a_coarse_encoder_must_pass_a_hundred_steps_a_second(speed, proven):
+    signs = Signs(step=4e-4)
+    signs.run(11, 0, 10, speeds=(speed, 0))
+    assert signs.unproven() == [1, not proven]
+
+
+def test_a_rigid_joints_noisy_velocity_is_no_motion():
+    signs = Signs(joints=RIGID)
+    signs.run(11, 0, 10, speeds=(0, 1.0))
+    assert signs.unproven() == [1, 1]
+
+
+def test_a_proven_joint_does_not_hide_the_next():
+    signs = Signs()
+    signs.signs.unproven[0] = 0
+    estimate = ExternalTorque.zeros(2, external=[50, 50], command=[-25, -25], speed=[1, 1])
+    finding = sign.check_signs(ELASTIC, signs.signs, estimate, np.zeros(8), *signs.limits, DT)
+    assert finding == (WRONG_SIGN, 1, 50)
