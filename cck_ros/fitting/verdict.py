@@ -30,8 +30,6 @@ UNEXPLAINED = 0.3
 """A physics model may leave this share of the held-out torque unexplained, over all joints."""
 UNEXPLAINED_AT_A_JOINT = 0.6
 """At its worst joint it may leave this share."""
-UNEXPLAINED_RESPONSE = 3.0
-"""The measured response may differ from the model's by this multiple of its noise's power."""
 WEARING = 0.01
 """Chatter above this share of the torque limit wears gears, and earns a warning."""
 STRAYING = 5e-3
@@ -124,12 +122,12 @@ def _check_torque(model: KoopmanModel, torque: TorqueErrors) -> list[str]:
 
 
 def _check_response(response: Response | None) -> list[str]:
-    if response is None or response.misfit < UNEXPLAINED_RESPONSE:
+    if response is None or response.is_explained:
         return []
     return [
-        f"No springs or resonances explain how the arm answers the dither: {response.misfit:.1f} "
-        "times the noise's power is left, so no margin can be promised. Look for something loose "
-        "or touching, and for torques that are not the commands sent. Then record again."
+        "No delay, springs or resonances explain how the arm answers the dither, so no margin can "
+        "be promised. Look for something loose or touching, and check that every torque is the "
+        "command that was sent, stamped by one clock. Then record again."
     ]
 
 

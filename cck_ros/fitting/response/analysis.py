@@ -19,6 +19,8 @@ TYPICAL_MODE = np.array([15.0])
 """At this frequency in Hz, the log must be able to show a mode of unit strength."""
 LEAST_GAIN = 0.25
 """If less of the innovation reaches a joint, it is noise in the logged torque and no dither."""
+UNEXPLAINED = 3.0
+"""The measured response may differ from the model's by this multiple of its noise's power."""
 PROMINENT = 0.3
 """A peak of `flexibility` is a resonance if it stands this far above its surroundings."""
 
@@ -42,6 +44,11 @@ class Response:
     def misfit(self) -> float:
         """The mean square of what the model leaves, over the noise; about 1 if it is complete."""
         return misfit(self.measured, self.expected)
+
+    @property
+    def is_explained(self) -> bool:
+        """Whether the model fits, and not by cancelling a joint's whole response."""
+        return self.misfit < UNEXPLAINED and self.remainder.gains[0] > LEAST_GAIN
 
     @property
     def flexes(self) -> bool:
@@ -89,6 +96,9 @@ def analyse_response(
     mobility = np.diag(np.linalg.inv(measured.inertias).mean(axis=(0, 1)))
     if not (mobility * measured.dither).min() > LEAST_DITHER:
         return None
+    own = np.diagonal(measured.stretches.mean(axis=0), axis1=1, axis2=2)
+    if not np.abs(own[measured.frequencies < TYPICAL_MODE]).mean(axis=0).min() > LEAST_GAIN:
+        return None
     responses = [
         Response(measured, drivetrain, errors, fit_remainder(measured, drivetrain))
         for drivetrain, errors in fit_drivetrains(measured, arm.actuators, torque_limit)
@@ -96,4 +106,4 @@ def analyse_response(
     # Springs must save modes. Otherwise a table's or a tool's sag would be corrected as a twist.
     response = min(responses, key=lambda each: len(each.remainder.modes))
     hidden = hidden_strengths(measured, response.drivetrain, TYPICAL_MODE)
-    return response if response.remainder.gains[0] > LEAST_GAIN and hidden < 1 else None
+    return response if hidden < 1 else None

@@ -31,6 +31,8 @@ LIKELY_TIMES = np.array([0.001, 0.002, 0.002])
 """The prior's centre for β, the dead time and the lag, s."""
 TIME_SPREADS = np.array([0.001, 0.02, 0.002])
 """Its scale for those, s."""
+OVERLAP = 3.0
+"""So many neighbouring frequencies share their noise, through the window's blur."""
 PERFECT = 1.2
 """The `misfit` of the true drivetrain. It exceeds 1 since the noise is itself an estimate."""
 FLEXES = 2.0
@@ -173,7 +175,7 @@ class _Search:
         highest[3:-count] = np.diagonal(self._poses, axis1=1, axis2=2).min(axis=0) / rotor_error
         start = np.clip(start / scale, 1e-3, 0.999 * highest)
         solution = least_squares(residuals, start, bounds=(0, highest), ftol=2e-3, max_nfev=12)
-        errors = scale * np.sqrt(np.diag(np.linalg.inv(solution.jac.T @ solution.jac)))
+        errors = scale * np.sqrt(OVERLAP * np.diag(np.linalg.inv(solution.jac.T @ solution.jac)))
         return drivetrain(scale * solution.x), errors[-count:]
 
 

@@ -58,7 +58,7 @@ def with_hidden_side(data: Dataset) -> Dataset:
         return data
     arm = _rough_arm(data)
     response = analyse_response(data.commanded, arm, data.arm.torque_limit, data.dt)
-    if response is None or not response.flexes:
+    if response is None or not (response.is_explained and response.flexes):
         return data
     data = replace(data, flexes=True)
     if springs := response.springs:
