@@ -26,3 +26,14 @@ def test_a_step_gains_the_velocity_that_the_plant_does(rigid):
     gained = np.abs(truth - states)[:, 6:].mean()
     assert np.abs(predicted - truth)[:, 6:].mean() < (2e-3 if rigid else 2e-2) * gained
     assert not model.input_matrix[-4:].any()  # Torque reaches the links through the actuators.
+
+
+def test_a_step_stays_stable_on_springs_that_are_too_stiff_for_an_explicit_one():
+    arm = Arm(ArmSettings(link_mass=(5, 0.2), stiffness=(150,), rotor_inertia=(0.05,)))
+    home = arm.actuators.state(arm.home, np.zeros(2), np.zeros(2))
+    model = physics_model(
+        arm.joints, 0.005, arm.actuators, arm.linkage.bodies(), np.array([home, home])
+    )
+    nudged = home + 1e-6 * np.eye(8)
+    swing = model.rollout(nudged, np.zeros((200, 8, 2))) - home
+    assert np.abs(swing[:, 4:6]).max() < 1e-4
