@@ -1,0 +1,156 @@
+"""Leads the reference from its present state onto `Planner.draft`.
+
+A *bridge* is a quintic that meets the draft in angle, velocity and acceleration. The reference
+takes the shortest one that keeps to the limits, and that goes only where the draft or the present
+motion goes. If it arrives sooner by braking first, it brakes first.
+"""
+
+import math
+
+from cck_ros.core.arrays import Array
+from cck_ros.core.compiled import compilable, scratch
+from cck_ros.core.linear_algebra import store
+from cck_ros.realtime.approach import plan_stop
+from cck_ros.realtime.motion.braking import LEEWAY, SHORTEST
+from cck_ros.realtime.motion.data import TERMS
+from cck_ros.realtime.reference import Path
+from cck_ros.realtime.standalone.data import Planner
+from cck_ros.realtime.standalone.pieces import (
+    ACCELERATION,
+    HIGHEST,
+    LOWEST,
+    SPEED,
+    add_from,
+    add_hermite,
+    add_planned,
+    add_rest,
+    clear_extent,
+    put_hermite,
+    put_state,
+    widen,
+)
+
+NEAR = 0.25
+"""A point less than this many seconds ahead says where to be now, and not how fast to get there."""
+QUINTIC_PEAK = 15 / 8
+"""The peak speed of a quintic from rest to rest, over its mean speed."""
+_INSTANTS = 33
+"""How many instants of a bridge are checked."""
+_GROWTH = 1.08
+"""Each duration that is tried is this many times the last."""
+_TRIES = 160
+"""So many durations reach from `SHORTEST` to over three minutes."""
+
+
+@compilable
+def _put_room(planner: Planner, room: Array, state: Array, rest: Array, time: float) -> None:
+    """Write the extent that a bridge must keep to, from a ``state`` that would stop at ``rest``."""
+    bounds = planner.bounds
+    extent = planner.extent
+    lead = planner.draft.starts[0] - time
+    for joint in range(len(rest)):
+        lowest = min(extent[LOWEST, joint], state[0, joint], rest[joint])
+        highest = max(extent[HIGHEST, joint], state[0, joint], rest[joint])
+        room[LOWEST, joint] = max(lowest - LEEWAY, min(bounds.lower[joint], lowest) - 1e-9)
+        room[HIGHEST, joint] = min(highest + LEEWAY, max(bounds.upper[joint], highest) + 1e-9)
+
+        distance = abs(planner.draft.coefficients[0, 0, joint] - state[0, joint])
+        asked = QUINTIC_PEAK * distance / lead if lead > NEAR else 0.0
+        own = extent[SPEED, joint]
+        pace = min(planner.approach_speed + asked + own, bounds.velocity[joint])
+        room[SPEED, joint] = max(pace, own, abs(state[1, joint])) + 1e-9
+        room[ACCELERATION, joint] = max(bounds.acceleration[joint], abs(state[2, joint])) + 1e-9
+
+
+@compilable
+def _closing_time(planner: Planner, state: Array, time: float) -> float:
+    """Return the time in which the gap to the draft closes within the jerk limit.
+
+    A quintic that closes gaps of Δθ and Δθ' has a jerk of ``60 Δθ / T³`` and ``36 Δθ' / T²``. A
+    draft that is about to begin is traced back to ``time``.
+    """
+    lead = max(planner.draft.starts[0] - time, 0.0)
+    if lead > NEAR:
+        return lead
+    goal = scratch(state.shape)
+    put_state(planner.draft, goal, max(time, planner.draft.starts[0]))
+    span = max(lead, SHORTEST)
+    for joint in range(state.shape[1]):
+        velocity = goal[1, joint] - lead * goal[2, joint]
+        angle = goal[0, joint] - lead * (velocity + goal[1, joint]) / 2
+        jerk = planner.bounds.jerk[joint]
+        by_angle = (60 * abs(angle - state[0, joint]) / jerk) ** (1 / 3)
+        span = max(span, by_angle, math.sqrt(36 * abs(velocity - state[1, joint]) / jerk))
+    return float(span)
+
+
+@compilable
+def _fits(room: Array, first: Array, last: Array, span: float) -> bool:
+    """Return whether the quintic between two states keeps to an extent."""
+    terms = scratch(TERMS)
+    taken = scratch(room.shape)
+    clear_extent(taken)
+    for joint in range(room.shape[1]):
+        put_hermite(terms, span, first[:, joint], last[:, joint], True)
+        widen(taken, joint, terms, span, _INSTANTS)
+        # A draft that itself accelerates past the limit cannot be met more gently than that.
+        own = abs(last[2, joint])
+        allowed = room[ACCELERATION, joint]
+        allowed = 1.5 * own if own > 1.01 * allowed else max(allowed, own + 1e-9)
+        if not (
+            room[LOWEST, joint] <= taken[LOWEST, joint]
+            and taken[HIGHEST, joint] <= room[HIGHEST, joint]
+            and taken[SPEED, joint] <= room[SPEED, joint]
+            and taken[ACCELERATION, joint] <= allowed
+        ):
+            return False
+    return True
+
+
+@compilable
+def _arrival(planner: Planner, room: Array, state: Array, time: float) -> float:
+    """Return when the shortest bridge from a state meets the draft; infinity if none fits."""
+    goal = scratch(state.shape)
+    span = _closing_time(planner, state, time)
+    for _ in range(_TRIES):
+        arrival = max(time + span, planner.draft.starts[0])
+        put_state(planner.draft, goal, arrival)
+        if _fits(room, state, goal, span):
+            return float(arrival)
+        span *= _GROWTH
+    return math.inf
+
+
+@compilable
+def join(planner: Planner, path: Path) -> bool:
+    """Make ``path`` lead from `Planner.move` onto the draft. If none can, return False."""
+    time = planner.move.time
+    state = planner.move.state
+    braking = planner.pieces
+    plan_stop(planner.bounds, planner.move, braking)
+    departure = braking.starts[braking.count - 1]
+    rest = scratch(state.shape)
+    store(rest[0], braking.coefficients[0, braking.count - 1])
+
+    room = scratch(planner.extent.shape)
+    _put_room(planner, room, state, rest[0], time)
+    direct = _arrival(planner, room, state, time)
+    is_prompt = direct <= max(time + NEAR, planner.draft.starts[0] + SHORTEST)
+    from_rest = math.inf if is_prompt else _arrival(planner, room, rest, departure)
+    if min(direct, from_rest) == math.inf:
+        return False
+
+    goal = scratch(state.shape)
+    path.pieces = 0
+    if direct <= from_rest + SHORTEST:
+        arrival = direct
+        put_state(planner.draft, goal, arrival)
+        add_rest(path, time, state[0])
+        add_hermite(path, time, arrival, state, goal, True)
+    else:
+        arrival = from_rest
+        put_state(planner.draft, goal, arrival)
+        add_planned(path, braking, 0)
+        add_hermite(path, departure, arrival, rest, goal, True)
+    add_from(path, planner.draft, arrival)
+    return True
