@@ -1,0 +1,191 @@
+"""What each cause leaves in the signals of a history, whatever the guards made of it.
+
+Each function looks at an unbroken run of rows in which the arm was tracking, which may end with the
+row of a fault, and yields every stretch that shows its cause.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cck_ros.control.history.snapshot import Snapshot
+from cck_ros.core.arrays import Array
+from cck_ros.realtime.guards.oscillation import LONGEST_SWING
+
+LONG_GAP = 4.5
+"""An interval of more than so many periods between two states is a gap."""
+LOW_RATE = 1.5
+"""States are slow if `RATE_INTERVALS` of them take this many times as long as they should."""
+RATE_INTERVALS = 10
+OLD = 2.5
+"""A state is late if it is older than so many periods when it is answered."""
+JUMP = 0.01
+"""An angle that leaves the path of its velocity by this much in a period has jumped, rad."""
+MOVING = 0.03
+"""No joint comes from this speed, in rad/s, to an exact standstill within one period."""
+SWING_SHARE = 0.1
+"""A swing counts if it is this share of the torque limit, beyond a reversal of friction."""
+TURNS = 6
+"""So many turning points in a row are an oscillation."""
+AT_LIMIT = 0.98
+"""A torque, or its rate, is at its limit from this share on."""
+LASTING = 0.05
+"""A limit or a push counts once it has lasted so many seconds."""
+LAG = 2e-3
+"""A limit does harm once the error is over this, rad."""
+PUSH_SHARE = 0.5
+"""An external torque counts from this share of ``max_external_torque`` on."""
+
+
+class Symptom(NamedTuple):
+    """A stretch of rows that points to a cause."""
+
+    cause: str
+    first: int
+    last: int
+    joint: int | None
+    evidence: str
+    """What is seen, as a sentence without its full stop."""
+
+
+def _stretches(holds: Array, start: int) -> list[tuple[int, int]]:
+    """Return the first and last row of each stretch in which something holds, from ``start`` on."""
+    edges = np.flatnonzero(np.diff(holds.astype(int), prepend=0, append=0)) + start
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+
+
+def _duration(history: Snapshot, first: int, last: int) -> float:
+    return float(history.times[last] - history.times[first] + history.period)
+
+
+def late_states(history: Snapshot, rows: slice) -> Iterator[Symptom]:
+    """Yield gaps between the states, stretches at a low rate, and states that came old."""
+    period = history.period
+    times = history.times[rows]
+    intervals = np.diff(times)
+    for at in np.flatnonzero(intervals > LONG_GAP * period).tolist():
+        said = f"No state came for {1e3 * intervals[at]:.0f} ms"
+        yield Symptom("late states", rows.start + at, rows.start + at + 1, None, said)
+
+    spans = times[RATE_INTERVALS:] - times[:-RATE_INTERVALS]
+    for first, last in _stretches(spans > LOW_RATE * RATE_INTERVALS * period, rows.start):
+        last += RATE_INTERVALS
+        rate = (last - first) / (history.times[last] - history.times[first] or period)
+        said = f"States came at {rate:.0f} Hz, where the model needs {1 / period:.0f} Hz"
+        yield Symptom("late states", first, last, None, said)
+
+    for first, last in _stretches(history.latencies[rows] > OLD * period, rows.start):
+        age = history.latencies[first : last + 1].max()
+        if last - first >= 2 or age > LONG_GAP * period:
+            said = f"States were up to {1e3 * age:.0f} ms old when they were answered"
+            yield Symptom("late states", first, last, None, said)
+
+
+def _encoders(history: Snapshot) -> Iterator[tuple[int, str, Array, Array]]:
+    """Yield the joint, the name, the angles and the velocities of each encoder, at the link."""
+    sides = {"": np.ones(len(history.joints)), "motor_": history.constants["gear_ratio"]}
+    for side, ratios in sides.items():
+        angles = history[f"{side}position"] / ratios
+        velocities = history[f"{side}velocity"] / ratios
+        for joint in np.flatnonzero(np.isfinite(angles).any(axis=0)).tolist():
+            name = f"The {side}position of {history.joints[joint]}"
+            yield joint, name, angles[:, joint], velocities[:, joint]
+
+
+def encoder_jumps(history: Snapshot, rows: slice) -> Iterator[Symptom]:
+    """Yield each angle that changes by far more than its speed until then allows."""
+    intervals = np.maximum(np.diff(history.times[rows]), history.period)
+    for joint, name, angles, velocities in _encoders(history):
+        changes = np.diff(angles[rows])
+        differenced = np.append(0.0, changes / intervals)[:-1]
+        before = np.where(np.isnan(velocities[rows][:-1]), differenced, velocities[rows][:-1])
+        stray = changes - before * intervals
+        is_jump = np.abs(stray) > JUMP + np.abs(before) * intervals
+        for first, last in _stretches(is_jump & (intervals < LOW_RATE * history.period), 0):
+            said = f"{name} jumped by {stray[first]:.3f} rad in one period"
+            yield Symptom("encoder", rows.start + first + 1, rows.start + last + 1, joint, said)
+
+
+def encoder_freezes(history: Snapshot, rows: slice) -> Iterator[Symptom]:
+    """Yield each angle that goes from full speed to an exact standstill, as no real joint does.
+
+    It must stay still until the run ends, or for twice `LASTING`, while its reference moves on.
+    """
+    least_change = MOVING * history.period
+    for joint, name, angles, _ in _encoders(history):
+        changes = np.diff(angles[rows], prepend=np.nan)
+        for first, last in _stretches(changes == 0, rows.start):
+            before = changes[max(first - rows.start - 4, 0) : first - rows.start]
+            is_steady = len(before) == 4 and (np.sign(before[-1]) * before > least_change).all()
+            if not is_steady or abs(before[-1]) < 0.5 * np.abs(before).max():
+                continue
+            reference = history["reference"][first - 2 : first, joint]
+            was_to_move = np.sign(before[-1]) * (reference[1] - reference[0]) > least_change / 2
+            reaches_end = last == rows.stop - 1 and (angles[last : last + 4] == angles[last]).all()
+            lasts = _duration(history, first, last) >= 2 * LASTING
+            if was_to_move and (lasts or (reaches_end and last + 1 < len(angles))):
+                speed = abs(before[-1]) / history.period
+                said = f"{name} stopped changing at once, from {speed:.2f} rad/s"
+                yield Symptom("encoder", first, last, joint, said)
+
+
+def oscillations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
+    """Yield each run of large, quick swings of a torque."""
+    from scipy.signal import find_peaks  # It is slow to import, and a node never needs it.
+
+    constants = history.constants
+    least = SWING_SHARE * constants["torque_limit"] + 2 * constants["friction"]
+    times = history.times[rows]
+    for joint, torque in enumerate(np.nan_to_num(history["applied_torque"][rows]).T):
+        peaks = [find_peaks(sign * torque, prominence=least[joint])[0] for sign in (1, -1)]
+        turns = np.sort(np.concatenate(peaks))
+        is_quick = np.diff(times[turns]) < LONGEST_SWING
+        for first, last in _stretches(is_quick, 0):
+            run = turns[first : last + 2]
+            if len(run) < TURNS:
+                continue
+            frequency = (len(run) - 1) / 2 / max(times[run[-1]] - times[run[0]], history.period)
+            said = (
+                f"The torque of {history.joints[joint]} swung by up to "
+                f"{np.abs(np.diff(torque[run])).max():.3g} N·m at about {frequency:.0f} Hz"
+            )
+            began = max(int(2 * run[0] - run[1]), 0)
+            yield Symptom("oscillation", rows.start + began, rows.start + int(run[-1]), joint, said)
+
+
+def saturations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
+    """Yield each stretch in which a torque, or its rate, is at its limit and the arm lags."""
+    torque = np.fmax(np.abs(history["applied_torque"][rows]), np.abs(history["command"][rows]))
+    command = history["command"][rows]
+    rate = np.diff(command, axis=0, prepend=command[:1]) / history.period
+    errors = np.nan_to_num(np.abs(history.angles - history["reference"]))
+    kinds = [("torque_limit", torque), ("torque_rate_limit", rate), ("torque_rate_limit", -rate)]
+    for name, values in kinds:
+        for joint in np.flatnonzero(history.constants[name]).tolist():
+            limit = history.constants[name][joint]
+            for first, last in _stretches(values[:, joint] >= AT_LIMIT * limit, rows.start):
+                duration = _duration(history, first, last)
+                error = errors[first : last + 1].max()
+                if duration >= LASTING and error > LAG:
+                    said = (
+                        f"{history.joints[joint]} was at its {name} of {limit:g} for "
+                        f"{duration:.2f} s, and the error reached {error:.3f} rad"
+                    )
+                    yield Symptom("saturation", first, last, joint, said)
+
+
+def contacts(history: Snapshot, rows: slice) -> Iterator[Symptom]:
+    """Yield each stretch of a large external torque in one direction."""
+    external = history["external_torque"][rows]
+    for joint, threshold in enumerate(history.constants["max_external_torque"]):
+        for sign in (1, -1):
+            is_pushed = sign * external[:, joint] > PUSH_SHARE * threshold
+            for first, last in _stretches(is_pushed, rows.start):
+                peak = np.abs(history["external_torque"][first : last + 1, joint]).max()
+                if _duration(history, first, last) >= LASTING or peak > threshold:
+                    said = (
+                        f"An external torque of up to {peak:.3g} N·m acted on "
+                        f"{history.joints[joint]}, whose max_external_torque is {threshold:.3g}"
+                    )
+                    yield Symptom("contact", first, last, joint, said)
