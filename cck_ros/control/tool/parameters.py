@@ -91,6 +91,7 @@ def compliance_state(count: int) -> ComplianceState:
         present=stiff(count),
         pressing=np.zeros(2),
         damping_torque=each,
+        leaning=each,
         missed_travel=each,
         velocity=each,
         jacobian=np.zeros((FREEDOMS, count)),

@@ -69,6 +69,8 @@ class ComplianceState(Record):
     """How much of the wrench is exerted: its force in N, and its moment in N·m; shape (2,)."""
     damping_torque: Array1
     """After its filter, N·m; shape (N,)."""
+    leaning: Array1
+    """The size of the springs' last torque, while the world still balances it, N·m; shape (N,)."""
     missed_travel: Array1
     """How far each joint has been asked to go while its motor has stood still, rad; shape (N,)."""
 

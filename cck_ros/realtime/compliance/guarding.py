@@ -28,9 +28,13 @@ def holding_torque(
     Behind a frozen encoder a joint moves unseen, and its reaction looks like such a force. So once
     it has been left behind, only joints that are blocked too can vouch for it. And since soft
     springs put little torque on it, little more than its friction is then allowed.
+
+    An arm that turns stiff while it leans on something may go on leaning as hard.
     """
     if not state.is_running:
-        return usual
+        state.leaning[joint] = min(state.leaning[joint], abs(external[joint]))
+        return usual + state.leaning[joint]
+    state.leaning[joint] = abs(state.spring_torque[joint])
     is_left_behind = abs(state.missed_travel[joint]) > LEFT_BEHIND
     share = 0.0
     for other in range(len(external)):
