@@ -25,7 +25,7 @@ from cck_ros.fitting.effects.torque import (
 )
 from cck_ros.fitting.identification import filtering
 from cck_ros.fitting.identification.equations import Equations
-from cck_ros.fitting.identification.link_fit import EXPLAINED, LinkFit, LinkFitter
+from cck_ros.fitting.identification.link_fit import LinkFit, LinkFitter
 from cck_ros.fitting.identification.whole_arm import ROTOR_PARAMETERS, ArmEstimate, estimate_arm
 from cck_ros.realtime.joints.effects import JointEffects, effect_shapes
 from cck_ros.realtime.joints.friction import SLIP_SPEED, coulomb
@@ -37,14 +37,19 @@ FEWEST_ROWS = 50
 
 def with_effects(fitter: LinkFitter, plain: LinkFit) -> LinkFit:
     """Return the fit of a rigid arm with any effects that help, given the ``plain`` one without."""
-    fit = _Search(fitter, plain).run()
-    if not fit.effects or fit.unexplained_share < EXPLAINED:
-        return fit
-    # The effects may have been hiding a resonance, which calls for a wider filter.
+    search = _Search(fitter, plain)
+    fit = first = search.run()
+    if search.saw_ripple and plain.reach > fitter.narrowest:
+        # Ripple is fast too, so it may be all that made the filter wide.
+        fit = _Search(fitter, fitter.fit(fitter.narrowest)).run()
+    if not fit.effects:
+        return first
+    # Beside the effects there may be a resonance, which calls for a wider filter.
     signals = signals_of(fitter.pieces, fit.estimate.bodies, fitter.dt)
     taken = effects_torque(JointEffects(**fit.effects), signals)
     reach = fitter.widened(fit, partial(signals.filtered, taken)).reach
-    return fit if reach == fit.reach else _Search(fitter, fitter.fit(reach)).run()
+    found = {each.reach: each for each in (first, fit)}
+    return found.get(reach) or _Search(fitter, fitter.fit(reach)).run()
 
 
 class _Search:
@@ -59,6 +64,8 @@ class _Search:
         self._encoder_step = np.sqrt(12) * fitter.angle_noise
         self._equations = plain.equations
         self._reach = plain.reach
+        self.saw_ripple = False
+        """Whether `run` found any clear peak of ripple, kept or not."""
 
     def run(self) -> LinkFit:
         """Return the fit with the effects that are kept."""
@@ -81,7 +88,9 @@ class _Search:
         left = unexplained - effects_torque(effects, signals)
         slipping = np.abs(signals.motion[1]) > filtering.STICKING_SPEED
         for joint in range(count):
-            named += ripple_candidates(signals, joint, left[:, joint], slipping[joint])
+            peaks = ripple_candidates(signals, joint, left[:, joint], slipping[joint])
+            self.saw_ripple |= bool(peaks)
+            named += peaks
 
         effects = self._select(signals, effects.presliding, [named, learnt_candidates(count)])
         return self._refit(effects, signals) if _any_kept(effects) else self._plain

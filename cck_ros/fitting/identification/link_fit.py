@@ -54,11 +54,12 @@ class LinkFitter:
         """The stretches that the equations' rows come from, in their order."""
         self.stated = arm.linkage.bodies()
         self._rigid = not arm.actuators.elastic
-        self._narrowest = filter_reach(episodes, angle_noise, dt)
+        self.narrowest = filter_reach(episodes, angle_noise, dt)
+        """The reach of the narrowest such filter."""
         # An elastic arm's equations have its resonances in them, and so need no wider filter.
-        wider = [r for r in filter_reaches(episodes, dt) if r > self._narrowest and self._rigid]
+        wider = [r for r in filter_reaches(episodes, dt) if r > self.narrowest and self._rigid]
         self._equations = equations_by_filter(
-            episodes, self.stated, arm.actuators, dt, [self._narrowest, *wider]
+            episodes, self.stated, arm.actuators, dt, [self.narrowest, *wider]
         )
 
     def fit(self, reach: int, taken: Taken | None = None) -> LinkFit:
@@ -70,7 +71,7 @@ class LinkFitter:
 
     def best(self) -> LinkFit:
         """Fit through the filter that suits the log."""
-        return self.widened(self.fit(self._narrowest))
+        return self.widened(self.fit(self.narrowest))
 
     def widened(self, fit: LinkFit, taken: Taken | None = None) -> LinkFit:
         """Widen a fit's filter for as long as what it leaves unexplained is mostly fast.
