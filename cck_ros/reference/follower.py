@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from cck_ros.reference.planners import stop
 from cck_ros.reference.shaping.clock import REAL_TIME
 from cck_ros.reference.shaping.course import MEMORY, Course
 from cck_ros.reference.shaping.intake import Intake, Message, beyond_warning, joined
-from cck_ros.reference.shaping.torque import torque_warning
 from cck_ros.reference.target import Target, check_timing, checked_pose
 
 STILL = 2e-3
@@ -23,6 +23,14 @@ STILL_ARM = 0.05
 """The same for the measured speed, when the arm is engaged."""
 CLOCK_SLACK = 0.05
 """A time that is this many seconds before an earlier one is on a clock that has restarted."""
+
+
+class _Waiting(NamedTuple):
+    """What was sent while the arm was not engaged."""
+
+    target: Target
+    is_trajectory: bool
+    warning: str = ""
 
 
 class Follower:
@@ -43,8 +51,7 @@ class Follower:
         self.clock = REAL_TIME
         """Gives the time on which `target` is followed, which runs at the speed scale."""
         self._engaged = False
-        self._waiting: Message | Target | None = None
-        """A trajectory or a target that was sent while the arm was not engaged."""
+        self._waiting: _Waiting | None = None
         self._resumable = False
         """Whether `target` is a trajectory, which goes on if the arm is engaged again in time."""
         self._latest = -math.inf
@@ -137,9 +144,8 @@ class Follower:
         check_timing(now, times)
         start = now if start is None else max(now, start)
         if not self._engaged:
-            message = Message(now, start, times, points)
-            self._intake.checked(message, None)
-            self._wait(now, message)
+            target, warning = self._intake.checked(Message(now, start, times, points))
+            self._wait(now, _Waiting(target, True, warning))
             return ""
         shift = self.clock.plan_time(now) - now
         message = Message(now + shift, start + shift, times + shift, points)
@@ -157,8 +163,8 @@ class Follower:
         pose = checked_pose(angle, self.limits)
         if not self._engaged:
             allowed = np.clip(pose, self.limits.lower, self.limits.upper)
-            is_first = not isinstance(self._waiting, Target)
-            self._wait(now, Target.resting(now, now, allowed))
+            is_first = self._waiting is None or self._waiting.is_trajectory
+            self._wait(now, _Waiting(Target.resting(now, now, allowed), False))
             return beyond_warning((allowed != pose) & is_first, self.limits)
         warning = self._intake.take_target(self.clock.plan_time(now), pose)
         self._resumable = False
@@ -173,31 +179,28 @@ class Follower:
         if self._engaged and self.target is not None and self.speed_scale != self.clock.scale:
             self._update_path(now)
 
-    def _wait(self, now: float, command: Message | Target) -> None:
+    def _wait(self, now: float, command: _Waiting) -> None:
         if now < self._latest - CLOCK_SLACK:  # It is sent on a clock that has restarted.
             self._latest = now
         self._course.target = None
         self._waiting = command
 
-    def _take_waiting(self, time: float, angle: Array, command: Message | Target) -> str:
+    def _take_waiting(self, time: float, angle: Array, waiting: _Waiting) -> str:
         """Follow what was sent while the arm was not engaged. Return any verdict on it."""
-        self._resumable = isinstance(command, Message)
-        if isinstance(command, Target):
-            age = time - command.start
+        target = waiting.target
+        self._resumable = waiting.is_trajectory
+        if not waiting.is_trajectory:
+            age = time - target.start
             if LONE_GAP < age < math.inf:
-                return (
-                    f"target: it was sent {age:.1f} s before the arm was enabled, and is ignored."
-                )
-            self._intake.take_target(time, command.extent.lowest)
+                return f"target rejected: it came {age:.1f} s before the arm was enabled."
+            self._intake.take_target(time, target.extent.lowest)
             return ""
         try:
-            check_timing(time, command.times)
-            target, smoothing = self._intake.checked(command, None)
+            check_timing(time, np.unique([target.first, target.last]))
             target = self._intake.placed(target, time, angle)
         except CckError as error:
             return f"trajectory rejected: {error}"
-        torque = torque_warning(target.spline, self.limits)
-        warning = joined(smoothing, torque, self._intake.join(time, target))
+        warning = joined(waiting.warning, self._intake.join(time, target))
         return warning and f"trajectory: {warning}"
 
     def _update_path(self, now: float, is_still: bool = False) -> None:

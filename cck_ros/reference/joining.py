@@ -28,10 +28,10 @@ BLEND_SHARE = 0.25
 """A blend may add this share to the acceleration of a motion that is beyond the limit."""
 _INSTANTS = 33
 """How many instants of a candidate are checked."""
-_RUNGS = 1.08 ** np.arange(16)
+_DURATIONS = 1.08 ** np.arange(16)
 """The durations that are tried together, as multiples of the shortest."""
-_GLANCE = np.linspace(0.0, 0.5, 11)
-"""The present motion counts for the next half second."""
+_LOOK_AHEAD = np.linspace(0.0, 0.5, 11)
+"""The times ahead, in s, at which the present motion's range is sampled."""
 
 
 class Destination(NamedTuple):
@@ -124,7 +124,7 @@ def blend(
     times = np.linspace(time, time + span, _INSTANTS)
     own = motion.sample(times)
     angle, velocity, acceleration = (own + offset.sample(times)).swapaxes(0, 1)
-    ahead = present.sample(time + _GLANCE)
+    ahead = present.sample(time + _LOOK_AHEAD)
     room = destination.extent.including(Extent.of(ahead[:, 0], ahead[:, 1]))
     lower = np.maximum(room.lowest - BLEND_LEEWAY, np.minimum(limits.lower, room.lowest) - 1e-9)
     upper = np.minimum(room.highest + BLEND_LEEWAY, np.maximum(limits.upper, room.highest) + 1e-9)
@@ -152,7 +152,7 @@ def _earliest(
     present: Spline, time: float, destination: Destination, limits: MotionLimits
 ) -> Spline:
     """The present motion with the bridge that arrives first, with or without a stop before it."""
-    ahead = present.sample(time + _GLANCE)
+    ahead = present.sample(time + _LOOK_AHEAD)
     room = destination.extent.including(Extent.of(ahead[:, 0], ahead[:, 1]))
     direct, fits = bridge(time, ahead[0], destination, room, limits)
     if fits and direct.end <= max(time + NEAR, destination.begins + SHORTEST):
@@ -189,7 +189,7 @@ def bridge(
     longest = 10.0 + 2 * QUINTIC_PEAK * float((farthest / destination.pace).max())
 
     shortest = max(_closing_time(time, state, destination, limits), destination.begins - time)
-    spans = shortest * _RUNGS
+    spans = shortest * _DURATIONS
     nearest_miss = (np.inf, time + spans[0], state)
     while spans[0] <= shortest + patience * longest:
         arrivals = np.maximum(time + spans, destination.begins)
@@ -210,7 +210,7 @@ def bridge(
             nearest_miss = (excess[best], arrivals[best], ends[best])
         if excess[best] <= 0:
             break
-        spans = spans[-1] * _RUNGS[1] * _RUNGS
+        spans = spans[-1] * _DURATIONS[1] * _DURATIONS
     miss, arrival, end = nearest_miss
     return Spline.through(np.array([time, arrival]), np.array([state, end])), bool(miss <= 0)
 

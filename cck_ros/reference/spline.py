@@ -2,7 +2,7 @@
 
 from functools import cache
 from math import comb, perm
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,15 +55,24 @@ class Spline(NamedTuple):
         elapsed = (times - self.starts[pieces])[:, None]
         return np.stack(quintic(self.coefficients.take(pieces, axis=1), elapsed), axis=1)
 
-    def accelerations(self) -> tuple[Array, Array]:
-        """Return four instants of each piece, of shape (4, K), and the accelerations (4, K, N).
+    def harshness(self, acceleration: Array) -> Array:
+        """Return a rough measure of each piece's acceleration, over a limit; shape (K,)."""
+        weights = 1 / acceleration
+        spans = np.append(np.diff(self.starts), 0.0)
+        return np.abs(self.coefficients[2]) @ weights + spans * (
+            np.abs(self.coefficients[3]) @ weights
+        )
+
+    def accelerations(self, pieces: Any) -> tuple[Array, Array]:
+        """Return four instants of P pieces, of shape (4, P), and the accelerations (4, P, N).
 
         They are the piece's ends, and where a quintic from rest to rest has its peaks.
         """
-        elapsed = _PEAKS * np.append(np.diff(self.starts), 0.0)
+        elapsed = _PEAKS * np.append(np.diff(self.starts), 0.0)[pieces]
         t = elapsed[:, :, None]
-        c = self.coefficients
-        return self.starts + elapsed, 2 * c[2] + t * (6 * c[3] + t * (12 * c[4] + t * 20 * c[5]))
+        c = self.coefficients[:, pieces]
+        bends = 2 * c[2] + t * (6 * c[3] + t * (12 * c[4] + t * 20 * c[5]))
+        return self.starts[pieces] + elapsed, bends
 
     def plus(self, offset: "Spline") -> "Spline":
         """Return this motion plus one moving piece, from where that begins to where it ends."""

@@ -11,7 +11,7 @@ from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.studies.senders import Driven, Sent, policy_chunks, ramp, servo_windows
 from cck_ros.studies.twins import PANDA
-from support import outside
+from support import exact_model, outside
 
 FLAWS = {
     "rounded": lambda points: points.round(4),
@@ -127,6 +127,12 @@ def test_the_corners_of_a_dense_plan_are_rounded_and_its_end_is_not_passed(rate)
     tape.check(acceleration=7)
 
 
+def test_a_long_plan_that_is_rough_only_in_part_is_smoothed():
+    times, points = quintic_plan([0, 0], [2, -2], 40, 250)
+    points[7000:7200] = points[7000:7200].round(4)
+    assert "smoothed" in Tape().follower.follow_points(0.0, times, points)
+
+
 def test_a_jump_in_a_dense_plan_is_refused_with_its_place():
     times, points = quintic_plan([0, 0], [0.8, -0.6], 3, 250)
     points[times > 2, 0, 1] += 0.1
@@ -169,3 +175,16 @@ def test_a_trapezoid_from_the_arms_pose_is_followed_on_time(arm, lead, given, ra
     samples = follower.sample(1 + lead + np.arange(0, 0.8, STEP))
     assert np.abs(samples[:, 0] - wanted).max() < (0.005 if given > 1 else 0.008)
     assert np.abs(samples[:, 2]).max() < 24
+
+
+def test_the_panda_follows_a_trapezoid_that_starts_now_at_its_measured_pose(caplog):
+    twin = PANDA.at(outside("urdf"))
+    driven = Driven(exact_model(twin.true_settings, delay=0.004), twin).run(0.2)
+    begin, pose, direction = driven.time, driven.angle, np.eye(7)[0]
+    times = np.linspace(0, 0.6, 151)
+    points = np.multiply.outer(trapezoid(times + 1e-12), direction)
+    points[:, 0] += pose
+    times, angles = driven.play([Sent(begin, begin + times, points)], 1.0)
+    wanted = pose + np.outer(trapezoid(times - begin)[:, 0], direction)
+    assert np.abs(angles - wanted).max() < 0.005
+    assert driven.controller.mode == "active" and "trajectory" not in caplog.text

@@ -100,11 +100,12 @@ class Intake:
         )
         return warning
 
-    def checked(self, message: Message, angle: Array | None) -> tuple[Target, str]:
-        """Return a message as a motion from ``angle``, if that is known, and any warning."""
+    def checked(self, message: Message) -> tuple[Target, str]:
+        """Return a message as a motion of an arm whose pose is not yet known, and any warning."""
         if np.isnan(message.points[0]).any():
             raise CckError("it leaves out angles, which only an active controller can fill in.")
-        return self._checked(message, *self._interpolated(message), angle)
+        target, smoothing = self._checked(message, *self._interpolated(message), None)
+        return target, joined(smoothing, torque_warning(target.spline, self._limits))
 
     def join(self, now: float, target: Target) -> str:
         """Lead onto a checked trajectory."""
@@ -174,7 +175,10 @@ class Intake:
         else:
             lateness = self.join(now, target)
         self._rough_windows = False
-        return joined(smoothing, torque_warning(target.spline, self._limits), lateness)
+        # The dynamics would double the work on each gentle chunk of a stream.
+        is_gentle = overlaps and target.spline.harshness(self._limits.acceleration).max() < 0.5
+        torque = "" if is_gentle else torque_warning(target.spline, self._limits)
+        return joined(smoothing, torque, lateness)
 
     def _runs_into_a_limit(self, last: Array) -> bool:
         """Return whether a gentle stop after a window's last point would pass a joint limit."""

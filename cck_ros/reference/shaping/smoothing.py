@@ -35,6 +35,8 @@ _END_WEIGHT = 1000.0
 """A plan's first and last points count this many times, since the arm is to rest there."""
 _SETTLING = 0.15
 """The time, s, in which a curve that ends nearly at rest goes on to the last point."""
+_STRETCH = 500
+"""The number of points in a stretch of a long plan."""
 _KNOT_STEP = 0.02
 """The curve's shortest piece, s."""
 _TIME_SCALES = (0.08, 0.04, 0.02, 0.01, 0.005)
@@ -53,17 +55,33 @@ class Smoothed(NamedTuple):
 
 
 def is_rough(times: Array, points: Array, spline: Spline, limits: MotionLimits) -> bool:
-    """Return whether dense points have no velocities, or an interpolation that shakes.
+    """Return whether dense points have no velocities, or a ``spline`` through them that shakes.
 
-    Second by second, the total variation of the ``spline``'s acceleration is compared with that
-    of the angles' second differences over longer steps, which small errors hardly change.
+    To save time, a long plan is judged by its two harshest stretches.
     """
-    spans = np.diff(times)
-    if len(times) < FEWEST_POINTS or np.median(spans) >= NEAR:
+    if len(times) < FEWEST_POINTS or np.median(np.diff(times)) >= NEAR:
         return False
     if points.shape[1] == 1:
         return True
-    accelerations = spline.accelerations()[1][:, 1:-1][:, : len(spans)]
+    stretches = [(0, len(times) - 1)]
+    if len(times) > 2 * _STRETCH:
+        ends = np.linspace(0, len(times) - 1, 1 + len(times) // _STRETCH).astype(int)
+        harshness = np.add.reduceat(spline.harshness(limits.acceleration)[1:-1], ends[:-1])
+        stretches = [(ends[index], ends[index + 1]) for index in harshness.argsort()[-2:]]
+    for first, last in stretches:
+        accelerations = spline.accelerations(slice(first + 1, last + 1))[1]
+        if _shakes(times[first : last + 1], points[first : last + 1, 0], accelerations, limits):
+            return True
+    return False
+
+
+def _shakes(times: Array, angles: Array, accelerations: Array, limits: MotionLimits) -> bool:
+    """Return whether accelerations, four between each two points, vary more than they need to.
+
+    Second by second, their total variation is compared with that of the angles' second
+    differences over longer steps, which small errors hardly change.
+    """
+    spans = np.diff(times)
     variation = np.abs(np.diff(accelerations, axis=0)).sum(axis=0)
     variation[1:] += np.abs(accelerations[0, 1:] - accelerations[-1, :-1])
     variation[spans >= NEAR] = 0.0
@@ -71,7 +89,7 @@ def is_rough(times: Array, points: Array, spline: Spline, limits: MotionLimits) 
     stride = max(min(round(_COARSE_STEP / np.median(spans)), len(spans) // 3), 1)
     coarse = np.append(np.arange(0, len(spans) - stride // 2, stride), len(spans))
     steps = np.diff(times[coarse])[:, None]
-    velocities = np.diff(points[coarse, 0], axis=0) / steps
+    velocities = np.diff(angles[coarse], axis=0) / steps
     required = 2 * np.diff(velocities, axis=0) / (steps[1:] + steps[:-1])
     variation[coarse[1:-2]] -= _EXCESS * np.abs(np.diff(required, axis=0))
     variation -= _HARMLESS_JERK * np.outer(np.minimum(spans, NEAR), limits.jerk)

@@ -1,5 +1,7 @@
 """Tells whether the motors are strong enough for a motion, by the arm file's inverse dynamics."""
 
+from typing import Any
+
 import numpy as np
 
 from cck_ros.arm.arm import Arm
@@ -16,9 +18,8 @@ def torque_warning(motion: Spline, limits: MotionLimits) -> str:
     arm = limits.arm
     if arm is None or not arm.has_geometry:
         return ""
-    instants, accelerations = motion.accelerations()
-    harshness = (np.abs(accelerations) / limits.acceleration).max(axis=2).ravel()
-    harshest = np.argpartition(-harshness, min(_INSTANTS, len(harshness) - 1))[:_INSTANTS]
+    instants, accelerations = motion.accelerations(_largest(motion.harshness(limits.acceleration)))
+    harshest = _largest((np.abs(accelerations) / limits.acceleration).max(axis=2).ravel())
     spread = np.linspace(motion.starts[0], motion.end, _INSTANTS)
     times = np.concatenate([instants.ravel()[harshest], spread])
     torques = np.abs(_motor_torques(arm, motion.sample(times)))
@@ -30,6 +31,11 @@ def torque_warning(motion: Spline, limits: MotionLimits) -> str:
         f"{times[row] - motion.starts[0]:.2f} s after its first point. That is over the "
         f"torque_limit of {arm.torque_limit[joint]:g}, so the arm will fall behind it."
     )
+
+
+def _largest(values: Array) -> Any:
+    """Return the indices of the largest values."""
+    return np.argpartition(-values, min(_INSTANTS, len(values) - 1))[:_INSTANTS]
 
 
 def _motor_torques(arm: Arm, samples: Array) -> Array:
