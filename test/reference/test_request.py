@@ -1,15 +1,14 @@
 import numpy as np
 import pytest
 
-from cck_ros import CckError
-from cck_ros.arm.arm import Arm
-from cck_ros.arm.driver import Driver, DriverSettings
-from cck_ros.control.sensing.conventions import Conventions
+from cck_ros import CckError, Controller
 from cck_ros.reference.request import Coordinates, Request
 
-SETTINGS = DriverSettings(joint_sign=(-1, 1), joint_offset=(10, 20))
-CONNECTED = Driver(SETTINGS, ("a", "b"), Arm().actuators)
-DRIVER = Coordinates.of_driver(CONNECTED, "ab", lambda p: Conventions(CONNECTED).link_points(p))
+
+@pytest.fixture(scope="module")
+def driver(model):
+    controller = Controller(model, joint_sign=(-1, 1), joint_offset=(10, 20))
+    return Coordinates.of_driver(controller.design.driver, "ab", controller.link_points)
 
 
 def request(names, times, *fields):
@@ -17,10 +16,10 @@ def request(names, times, *fields):
     return Request(0, tuple(names), np.array(times, float), tuple(map(np.array, fields)))
 
 
-def test_points_are_matched_by_name_and_converted():
-    points = request("ba", [0], [[21, 12]], [[3, 4]]).points(DRIVER)
+def test_points_are_matched_by_name_and_converted(driver):
+    points = request("ba", [0], [[21, 12]], [[3, 4]]).points(driver)
     assert points.tolist() == [[[-2, 1], [-4, 3]]]
-    assert DRIVER.from_model(points).tolist() == [[[12, 21], [4, 3]]]
+    assert driver.from_model(points).tolist() == [[[12, 21], [4, 3]]]
 
 
 @pytest.mark.parametrize(
@@ -40,6 +39,6 @@ def test_points_are_matched_by_name_and_converted():
         (("ab", [-1], [[1, 2]]), "negative"),
     ],
 )
-def test_invalid_points(arguments, message):
+def test_invalid_points(driver, arguments, message):
     with pytest.raises(CckError, match=message):
-        request(*arguments).points(DRIVER)
+        request(*arguments).points(driver)
