@@ -2,6 +2,7 @@ import json
 import os
 
 import pytest
+from skips import EXPECTED, is_expected
 from threadpoolctl import threadpool_limits
 
 from cck_ros import load_model
@@ -10,6 +11,31 @@ from cck_ros.cli.__main__ import main
 from support import own_log
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For the processes that tests start.
+ENVIRONMENT = os.environ.get("CCK_EXPECTED_SKIPS", "")
+
+
+def pytest_configure():
+    if ENVIRONMENT and ENVIRONMENT not in EXPECTED:
+        raise pytest.UsageError(f"CCK_EXPECTED_SKIPS: {ENVIRONMENT} is none of {list(EXPECTED)}.")
+
+
+def fail_if_unexpected(report):
+    """Turn a skip into a failure, unless skips.py expects it in this environment."""
+    if ENVIRONMENT and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[2]
+        if not is_expected(reason, ENVIRONMENT):
+            report.outcome = "failed"
+            report.longrepr = f"{reason}\ntest/skips.py does not expect that in {ENVIRONMENT}."
+
+
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    fail_if_unexpected((yield).get_result())
+
+
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    fail_if_unexpected((yield).get_result())
 
 
 @pytest.hookimpl(tryfirst=True)

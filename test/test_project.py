@@ -1,6 +1,7 @@
 """The package's structure and its public interface."""
 
 import ast
+import os
 import re
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from functools import cache
 import pytest
 
 import cck_ros
-from support import ROOT
+from support import ROOT, write
 
 LAYERS = ["core", "koopman", "realtime", "arm", "reference", "logs", "laws", "control"]
 LAYERS += ["simulation", "fitting", "studies", "plots", "nodes", "cli"]
@@ -90,3 +91,20 @@ def test_the_public_interface():
         cck_ros.simulate(raduis=0.1)
     with pytest.raises(cck_ros.CckError, match="Did you mean method"):
         cck_ros.fit(methd="cck")
+
+
+def test_ci_fails_on_a_skip_that_it_does_not_expect(tmp_path):
+    write(tmp_path / "test_module.py", "import pytest; pytest.importorskip('a_lost_package')")
+    tests = """
+import pytest
+def test_expected(): pytest.skip("ur5.urdf is outside data")
+def test_unexpected(): pytest.skip("no daqp")
+@pytest.mark.skipif(True, reason="who knows")
+def test_marked(): pass
+"""
+    write(tmp_path / "test_functions.py", tests)
+    path = os.pathsep.join([str(ROOT), str(ROOT / "test")])
+    environment = os.environ | {"CCK_EXPECTED_SKIPS": "newest", "PYTHONPATH": path}
+    command = [sys.executable, "-m", "pytest", "-p", "conftest", "--continue-on-collection-errors"]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 1 and "1 failed, 1 skipped, 2 errors" in done.stdout
