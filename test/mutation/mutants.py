@@ -5,10 +5,12 @@ Strings, annotations and the text of errors are left alone, since no motor gets 
 
 import ast
 import copy
-import inspect
 import sys
 from collections import Counter
+from types import CodeType
 from typing import NamedTuple
+
+from cck_ros.realtime import modes
 
 OPERATORS = {
     ast.Add: [ast.Sub],
@@ -18,6 +20,8 @@ OPERATORS = {
     ast.FloorDiv: [ast.Mult],
     ast.Mod: [ast.FloorDiv],
     ast.Pow: [ast.Mult],
+    ast.LShift: [ast.RShift],
+    ast.RShift: [ast.LShift],
     ast.BitAnd: [ast.BitOr],
     ast.BitOr: [ast.BitAnd],
     ast.And: [ast.Or],
@@ -36,19 +40,35 @@ OPERATORS = {
 NAMES = {"min": "max", "max": "min", "any": "all", "all": "any"}
 NAMES |= {"minimum": "maximum", "maximum": "minimum", "argmax": "argmin"}
 NAMES |= {"zeros": "ones", "ones": "zeros"}
-NAMES |= {"HOLD": "REST", "YIELD": "HOLD", "GIVE_UP_ENCODER": "YIELD", "REST": "HOLD"}
-NAMES |= {"WAITING": "READY", "READY": "ACTIVE", "ACTIVE": "HOLDING"}
-NAMES |= {"HOLDING": "FAULTED", "FAULTED": "HOLDING"}
-FILTERS = {"abs", "clip", "nan_to_num", "min", "max", "minimum", "maximum", "_within"}
+NAMES |= {"sin": "cos", "cos": "sin", "LOWER": "UPPER", "UPPER": "LOWER"}
+MODES = {"WAITING": "READY", "READY": "ACTIVE", "ACTIVE": "HOLDING", "HOLDING": "FAULTED"}
+MODES |= {"FAULTED": "HOLDING", "NO_LAW": "TRACK", "TRACK": "HOLD", "HOLD": "YIELD"}
+MODES |= {"YIELD": "HOLD", "BELIEVED": "ANGLE_ONLY", "ANGLE_ONLY": "LOST", "LOST": "ANGLE_ONLY"}
+NAMES |= MODES
+FILTERS = {"abs", "clip", "nan_to_num", "min", "max", "minimum", "maximum"}
 """A call of one of these is replaced by its first argument."""
-SKIPPED_FIELDS = {"annotation", "returns", "decorator_list", "targets", "target"}
+SKIPPED_FIELDS = {"annotation", "returns", "decorator_list", "targets", "target", "defaults"}
+
+
+class Change(NamedTuple):
+    """What a reader is told of a mutant. It stays the same when other code moves."""
+
+    file: str
+    function: str
+    """With ``#2`` after it for the second of two such changes in one function."""
+    before: str
+    """The whole statement, or the first line of one that has a body."""
+    after: str
+
+    def __str__(self):
+        return f"{self.file}: {self.function}\n  - {self.before}\n  + {self.after}"
 
 
 class Mutant(NamedTuple):
-    name: str
-    """The function and the change, which stay the same when other code moves."""
-    lines: range
-    """A test must run one of these to notice. They are empty outside functions."""
+    change: Change
+    lines: set
+    """A test must run one of these to notice. They are empty if any test might."""
+    function: ast.FunctionDef | None
     original: ast.AST
     replacement: ast.AST
 
@@ -101,7 +121,7 @@ def is_action(node):
         return isinstance(node.targets[0], ast.Subscript | ast.Attribute)
     if isinstance(node, ast.Expr):
         return isinstance(node.value, ast.Call)
-    return isinstance(node, ast.AugAssign | ast.Return | ast.Raise | ast.Continue)
+    return isinstance(node, ast.AugAssign | ast.Return | ast.Raise | ast.Continue | ast.Break)
 
 
 def children(node):
@@ -114,56 +134,91 @@ def children(node):
     return [each for each in flat if isinstance(each, ast.AST)]
 
 
-def mutants_of(tree):
+def swapped(node, original, replacement):
+    """A copy of a tree, with one node replaced."""
+    return copy.deepcopy(node, {id(original): ast.copy_location(replacement, original)})
+
+
+def heading(statement):
+    """A statement without any body, such as ``if ready: pass``."""
+    if hasattr(statement, "body"):
+        return changed(statement, body=[ast.Pass()], orelse=[])
+    return statement
+
+
+def text_of(statement):
+    return ast.unparse(statement).partition("\n")[0]
+
+
+def lines_that_use(tree, statement):
+    """The lines of functions that read a constant which a statement sets."""
+    names = {last_name(each) for each in ast.walk(statement) if isinstance(each, ast.Name)}
+    functions = [each for each in ast.walk(tree) if isinstance(each, ast.FunctionDef)]
+    nodes = [node for function in functions for node in ast.walk(function)]
+    return {node.lineno for node in nodes if isinstance(node, ast.Name) and node.id in names}
+
+
+def mutants_of(tree, file):
     """Every mutant of a module's syntax tree."""
     seen = Counter()
 
-    def visit(node, owner, lines, in_function):
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+    def visit(node, owner, function, statement):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef) and function is None:
             owner = f"{owner}.{node.name}".lstrip(".")
-            in_function = isinstance(node, ast.FunctionDef)
-        if isinstance(node, ast.stmt) and in_function:
-            lines = range(node.lineno, node.end_lineno + 1)
-        for replacement in replacements(node, in_function):
-            name = f"{owner or 'module'}: {ast.unparse(node)} => {ast.unparse(replacement)}"
-            seen[name] += 1
-            suffix = f" (#{seen[name]})" if seen[name] > 1 else ""
-            yield Mutant(name + suffix, lines, node, replacement)
+            function = node if isinstance(node, ast.FunctionDef) else None
+        statement = node if isinstance(node, ast.stmt) else statement
+        for replacement in replacements(node, function is not None):
+            before = heading(statement) if node is not statement else statement
+            after = swapped(before, node, replacement)
+            change = Change(file, owner or "constants", text_of(before), text_of(after))
+            seen[change] += 1
+            if seen[change] > 1:
+                change = change._replace(function=f"{change.function} #{seen[change]}")
+            if function:
+                last = getattr(statement, "test", statement).end_lineno
+                lines = set(range(statement.lineno, last + 1))
+            else:
+                lines = lines_that_use(tree, statement)
+            yield Mutant(change, lines, function, node, replacement)
         for child in children(node):
-            yield from visit(child, owner, lines, in_function)
+            if function or not isinstance(node, ast.ClassDef) or isinstance(child, ast.FunctionDef):
+                yield from visit(child, owner, function, statement)
 
-    return list(visit(tree, "", range(0), False))
+    return list(visit(tree, "", None, None))
 
 
 def apply(mutant, tree, module):
-    """Break a module that is already imported, and spoil its tree. There is no way back."""
+    """Break a module that is already imported. There is no way back."""
+    if mutant.function:
+        body = [changed(mutant.function, decorator_list=[])]
+    else:
+        body = [each for each in tree.body if isinstance(each, ast.Assign)]
+    broken = swapped(ast.Module(body, []), mutant.original, mutant.replacement)
+    code = compile(ast.fix_missing_locations(broken), module.__file__, "exec")
+    if mutant.function:
+        graft(module, mutant.change.function.split()[0], code)
+    else:
+        set_constants(module, code)
 
-    class Swap(ast.NodeTransformer):
-        def visit(self, node):
-            return mutant.replacement if node is mutant.original else self.generic_visit(node)
 
-    code = compile(ast.fix_missing_locations(Swap().visit(tree)), module.__file__, "exec")
-    mutated = {"__name__": module.__name__}
-    exec(code, mutated)
-    for name, new in mutated.items():
-        old = getattr(module, name, None)
-        if isinstance(new, int | float):
+def graft(module, path, code):
+    """Give a function or a method the code of a new definition, wherever it has been imported."""
+    function = module
+    for name in path.split("."):
+        function = vars(function)[name]
+    function = getattr(function, "fget", getattr(function, "__func__", function))
+    function.__code__ = next(each for each in code.co_consts if isinstance(each, CodeType))
+    for name in MODES.values():
+        vars(module).setdefault(name, getattr(modes, name))
+
+
+def set_constants(module, code):
+    """Run a module's assignments again, and hand their numbers to all that imported them."""
+    values = dict(vars(module))
+    exec(code, values)
+    for name, new in values.items():
+        old = vars(module).get(name)
+        if isinstance(new, int | float | tuple) and new != old:
             for other_name, other in list(sys.modules.items()):
                 if other_name.startswith("cck_ros") and vars(other).get(name) is old:
                     setattr(other, name, new)
-        elif inspect.isclass(new) and new is not old:
-            for member, value in vars(new).items():
-                graft(vars(old).get(member), value)
-        else:
-            graft(old, new)
-
-
-def graft(old, new):
-    """Give a function or method new code, wherever it has been imported."""
-    old, new = (getattr(each, "fget", getattr(each, "__func__", each)) for each in (old, new))
-    if inspect.isfunction(new) and new is not old:
-        if new.__code__.co_freevars == old.__code__.co_freevars:
-            old.__code__ = new.__code__
-        else:  # The mutant has lost its call of super(), but must keep the cell for it.
-            old.__code__ = new.__code__.replace(co_freevars=old.__code__.co_freevars)
-        old.__defaults__ = new.__defaults__

@@ -1,59 +1,87 @@
 """Break the torque's path in every small way, and see that the tests notice.
 
-    python test/mutation/run.py [MODULE ...]
+    python test/mutation/run.py [FILE_OR_FOLDER ...] [--sample N] [--seed S]
 
-It fails if a mutant survives that harmless.txt does not explain. Each mutant runs in a fork of
-this process, without numba, against the unit tests that reach its line. mutmut would not do: it
-passes over decorated functions, and all the guards' arithmetic is in those.
+It fails if a mutant survives that harmless.txt does not explain, and prints each survivor as an
+entry for that file. A mutant runs as Python in a fork of this process, against the quick tests
+that reach its line, until one fails. mutmut would not do: it passes over decorated functions, and
+all the arithmetic is in those.
 """
 
 import argparse
 import ast
 import gc
 import importlib
-import math
 import mmap
 import os
+import random
+import re
 import signal
 import sys
 import time
 from collections import Counter
 from pathlib import Path
 
+os.environ.update(NUMBA_DISABLE_JIT="1", OPENBLAS_NUM_THREADS="1")  # Before numpy is imported.
+
 import pytest
-from mutants import apply, mutants_of
+from mutants import Change, apply, mutants_of
 
-HERE = Path(__file__).parent
-LOOP = ["control/test_loop.py", "control/test_handover.py"]
-GUARDS = ["control/guards", "control/test_loop.py"]
+TEST = Path(__file__).parents[1]
+PACKAGE = TEST.parent / "cck_ros"
+
+PERIOD = [f"realtime/test_{name}.py" for name in ("step", "drive", "supervise", "history", "load")]
+MPC = [f"realtime/mpc/test_{name}.py" for name in ("planner", "predict", "rest", "periods")]
+MPC += ["test_released_v2.py"]
 TESTS = {
-    "control.sensing.conventions": ["control/sensing/test_conventions.py"],
-    "control.sensing.readings": ["control/sensing/test_readings.py", "control/test_controller.py"],
-    "control.guards.contact": GUARDS,
-    "control.guards.encoders": ["control/guards"],
-    "control.guards.envelope": GUARDS,
-    "control.guards.rate": GUARDS,
-    "control.guards.sign": ["control/guards"],
-    "control.guards.guards": GUARDS,
-    "control.safety": ["control/test_output.py", "control/test_loop.py"],
-    "control.supervisor": LOOP,
-    "control.output": ["control/test_output.py", *LOOP, "control/test_controller.py"],
-    "control.loop": [*LOOP, "control/test_controller.py"],
-    "control.controller": ["control/test_controller.py", "control/test_loop.py"],
-    "laws.external_torque": ["laws/test_external_torque.py"],
-    "laws.yielding": ["laws/test_yielding.py"],
+    "realtime": PERIOD,
+    "realtime/approach.py": ["reference/test_targets.py"],
+    "realtime/compliance": ["control/test_tool.py"],
+    "realtime/drive.py": [*PERIOD, "realtime/mpc/test_periods.py"],
+    "realtime/dynamics.py": ["arm/test_bodies.py"],
+    "realtime/guards/learnt_links.py": ["realtime/guards/test_external_torque.py"],
+    "realtime/joints": ["realtime/test_joint_effects.py", "realtime/test_limit.py", *PERIOD],
+    "realtime/motion": ["reference/test_targets.py"],
+    "realtime/mpc": MPC,
+    "realtime/sense.py": ["realtime/test_turns.py", *PERIOD],
+    "realtime/tool.py": ["reference/tool/test_kinematics.py"],
+    "control/controller.py": ["control/test_controller.py", *PERIOD],
+    "control/python_law.py": PERIOD,
+    "control/readings.py": ["control/test_controller.py"],
+    "control/safety.py": [],
 }
-"""Each module on the torque's path, and the tests that are to guard it."""
-PATIENCE = 3.0
-"""A test that takes this many seconds of CPU has met an endless loop."""
-GLANCE = 0.6
-"""The seconds of tests that a mutant gets if it is known to be harmless, or with --quick."""
+"""The tests of each file, by its longest entry here. The file's own test module comes on top."""
+
+TOO_SLOW = 2.0
+"""A test that takes this many seconds of processor time with no mutant is left out."""
+
+ENDLESS = 4.0
+"""One that takes this many with a mutant has met an endless loop."""
+
+GLANCE = 0.05
+"""The seconds of tests that a mutant gets if it is known to be harmless."""
 
 
-def read_harmless():
-    """The survivors that are explained: in the file, each follows a comment with its reason."""
-    lines = (HERE / "harmless.txt").read_text(encoding="utf-8").splitlines()
-    return {line for line in lines if line and not line.startswith("#")}
+def all_files():
+    """The files to break, as paths within the package."""
+    paths = [path for each in TESTS for path in (PACKAGE / each, *(PACKAGE / each).rglob("*"))]
+    sources = {path for path in paths if path.suffix == ".py" and path.stem != "__init__"}
+    return sorted(path.relative_to(PACKAGE).as_posix() for path in sources)
+
+
+def tests_of(file):
+    """The test modules that are to guard a file."""
+    entry = max((each for each in TESTS if Path(file).is_relative_to(each)), key=len)
+    own = TEST / Path(file).with_name(f"test_{Path(file).name}")
+    is_closed_loop = Path(file).is_relative_to("realtime/mpc") or not own.exists()
+    return [TEST / each for each in TESTS[entry]] + ([] if is_closed_loop else [own])
+
+
+def read_changes(path):
+    """The entries of harmless.txt, or of an earlier run's output."""
+    text = path.read_text(encoding="utf-8")
+    entries = re.findall(r"^(\S+\.py): (.+)\n  - (.+)\n  \+ (.+)$", text, re.MULTILINE)
+    return {Change(*entry) for entry in entries}
 
 
 def passes(item):
@@ -64,8 +92,9 @@ def passes(item):
 
 
 def lines_run_by(item, files):
-    """The (file, line) pairs that a test reaches in some files. It must pass."""
+    """The (file, line) pairs that a test reaches; none if it is too slow. It must not fail."""
     reached = set()
+    is_slow = []
 
     def trace(frame, event, argument):
         if frame.f_code.co_filename not in files:
@@ -73,19 +102,32 @@ def lines_run_by(item, files):
         reached.add((frame.f_code.co_filename, frame.f_lineno))
         return trace
 
+    def give_up(*_):
+        is_slow.append(True)
+        pytest.skip("it is too slow")
+
+    handler = signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, TOO_SLOW)
     sys.settrace(trace)
     passed = passes(item)
     sys.settrace(None)
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    signal.signal(signal.SIGPROF, handler)
+    if is_slow:
+        print(f"left out, as too slow: {item.nodeid}", file=sys.stderr)
+        return set()
     if not passed:
-        pytest.exit(f"{item.nodeid} fails with no mutant.", 2)
+        print(f"{item.nodeid} fails with no mutant.", file=sys.stderr)
+        pytest.exit("a test fails", 2)
     return reached
 
 
 class ExitOnFailure:
     """A pytest plugin that ends the process at a failure, before a traceback is made of it."""
 
-    def pytest_runtest_makereport(self, call):
-        if call.excinfo and not call.excinfo.errisinstance(pytest.skip.Exception):
+    def pytest_runtest_makereport(self, item, call):
+        is_expected = item.get_closest_marker("xfail") or not call.excinfo
+        if not (is_expected or call.excinfo.errisinstance(pytest.skip.Exception)):
             os._exit(1)
 
 
@@ -100,7 +142,7 @@ def first_to_fail(mutant, tree, module, items, seconds):
             deadline = time.process_time() + seconds
             for index, item in enumerate(items):
                 progress[:] = index.to_bytes(4, "little")
-                signal.setitimer(signal.ITIMER_PROF, PATIENCE)
+                signal.setitimer(signal.ITIMER_PROF, ENDLESS)
                 passes(item)
                 if time.process_time() > deadline:
                     break
@@ -113,75 +155,104 @@ def first_to_fail(mutant, tree, module, items, seconds):
 class Mutation:
     """A pytest plugin that runs the collected tests against mutants, in place of once."""
 
-    def __init__(self, names, only, quick):
+    def __init__(self, trees, mutants, harmless, seconds):
         self.unexplained = 0
-        self._names = names
-        self._only = only
-        self._quick = quick
-        self._harmless = read_harmless()
+        self._trees = trees
+        self._mutants = mutants
+        self._harmless = harmless
+        self._most_seconds = seconds
         self._reached = {}
         self._seconds = {}
 
     def pytest_runtestloop(self, session):
-        modules = {name: importlib.import_module(f"cck_ros.{name}") for name in self._names}
+        if session.testsfailed:
+            pytest.exit("a test module does not import", 2)
+        modules = {
+            file: importlib.import_module(f"cck_ros.{file[:-3].replace('/', '.')}")
+            for file in self._trees
+        }
         files = {module.__file__ for module in modules.values()}
         for item in session.items:
             start = time.process_time()
             self._reached[item] = lines_run_by(item, files)
             self._seconds[item] = time.process_time() - start
         gc.freeze()
-        rows = [self._mutate(name, module, session.items) for name, module in modules.items()]
+        rows = [self._mutate(file, module, session.items) for file, module in modules.items()]
         rows.append(["All", *map(sum, list(zip(*rows, strict=True))[1:])])
-        print("\n| Module | Mutants | Killed | Harmless | Unexplained |\n" + "| --- " * 5 + "|")
+        print("\n| File | Tried | Killed | Harmless | Unexplained |\n" + "| --- " * 5 + "|")
         for row in rows:
             print("|", " | ".join(map(str, row)), "|")
         self.unexplained = rows[-1][-1]
         return True
 
-    def _mutate(self, name, module, items):
-        """Try every mutant of a module, and return its row of the table."""
-        tree = ast.parse(Path(module.__file__).read_text(encoding="utf-8"))
-        paths = [HERE.parent / path for path in TESTS[name]]
-        items = [item for item in items if any(map(item.path.is_relative_to, paths))]
+    def _mutate(self, file, module, items):
+        """Try the mutants of a file, and return its row of the table."""
+        paths = tests_of(file)
+        items = [item for item in items if item.path in paths and self._reached[item]]
         kills = Counter()
         counts = Counter()
-        for mutant in mutants_of(tree):
-            label = f"{name} {mutant.name}"
-            if self._only and label not in self._only:
-                continue
+        for mutant in (each for each in self._mutants if each.change.file == file):
+            function = mutant.function
             lines = {(module.__file__, line) for line in mutant.lines}
             chosen = [item for item in items if not lines or lines & self._reached[item]]
-            chosen.sort(key=lambda item: self._seconds[item] / (1 + 5 * kills[item]))
-            seconds = GLANCE if self._quick or label in self._harmless else math.inf
-            killer = first_to_fail(mutant, tree, module, chosen, seconds) if chosen else None
-            kills[killer] += 1
-            counts["killed" if killer else label in self._harmless] += 1
-            if not killer and label not in self._harmless:
-                print(f"{label}  @ line {mutant.original.lineno}", flush=True)
-        print(f"{name}: {counts.total()} mutants tried", file=sys.stderr, flush=True)
-        return [name, counts.total(), counts["killed"], counts[True], counts[False]]
+            # Quick tests come first, and above all those that have killed in this function.
+            chosen.sort(
+                key=lambda item: (
+                    self._seconds[item] / (1 + kills[item] + 30 * kills[item, function])
+                )
+            )
+            is_harmless = mutant.change in self._harmless
+            seconds = GLANCE if is_harmless else self._most_seconds
+            killer = chosen and first_to_fail(mutant, self._trees[file], module, chosen, seconds)
+            if killer:
+                kills.update([killer, (killer, function)])
+            elif not is_harmless:
+                print(mutant.change, flush=True)
+            counts["killed" if killer else is_harmless] += 1
+        print(f"{file}: {counts.total()} mutants tried", file=sys.stderr, flush=True)
+        return [file, counts.total(), counts["killed"], counts[True], counts[False]]
+
+
+def parse_arguments():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("paths", nargs="*", help="within cck_ros/, such as realtime/guards")
+    parser.add_argument("--sample", type=int, metavar="N", help="try only N mutants, at random")
+    parser.add_argument("--seed", type=int, default=0, help="of that sample")
+    parser.add_argument("--again", type=Path, help="an earlier output; try only its survivors")
+    parser.add_argument("--seconds", type=float, default=5, help="of tests for each mutant")
+    arguments = parser.parse_args()
+    paths = arguments.paths or ["."]
+    chosen = [[file for file in all_files() if Path(file).is_relative_to(path)] for path in paths]
+    if not all(chosen):
+        parser.error(f"{paths[chosen.index([])]} holds none of: {', '.join(all_files())}")
+    arguments.files = list(dict.fromkeys(file for files in chosen for file in files))
+    return arguments
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("modules", nargs="*", help=f"some of: {', '.join(TESTS)}")
-    parser.add_argument(
-        "--again", type=Path, help="an earlier run's output; try only its survivors"
-    )
-    parser.add_argument("--quick", action="store_true", help="try only the quickest tests")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.modules) - set(TESTS):
-        parser.error(f"{', '.join(unknown)} is not among the modules; see --help")
-    names = arguments.modules or list(TESTS)
-    earlier = arguments.again.read_text(encoding="utf-8") if arguments.again else ""
-    survivors = {line.partition("  @")[0] for line in earlier.splitlines()}
-    mutation = Mutation(names, survivors, arguments.quick)
-
-    os.environ.update(NUMBA_DISABLE_JIT="1", OPENBLAS_NUM_THREADS="1")
-    paths = sorted({str(HERE.parent / path) for name in names for path in TESTS[name]})
+    arguments = parse_arguments()
+    trees = {file: ast.parse((PACKAGE / file).read_text("utf-8")) for file in arguments.files}
+    mutants = [mutant for file, tree in trees.items() for mutant in mutants_of(tree, file)]
+    harmless = read_changes(TEST / "mutation/harmless.txt")
+    stale = {each for each in harmless if each.file in trees} - {each.change for each in mutants}
+    for change in sorted(stale):
+        print(f"harmless.txt explains a mutant that no longer exists:\n{change}", file=sys.stderr)
+    print(f"These files have {len(mutants)} mutants.", flush=True)
+    if arguments.again:
+        survivors = read_changes(arguments.again)
+        mutants = [mutant for mutant in mutants if mutant.change in survivors]
+    if arguments.sample and arguments.sample < len(mutants):
+        sample = random.Random(arguments.seed).sample(range(len(mutants)), arguments.sample)
+        mutants = [mutants[index] for index in sorted(sample)]
+    if not mutants:
+        return int(bool(stale))
+    trees = {mutant.change.file: trees[mutant.change.file] for mutant in mutants}
+    mutation = Mutation(trees, mutants, harmless, arguments.seconds)
+    paths = sorted({str(path) for file in trees for path in tests_of(file)})
     options = ["-m", "not study", "-p", "no:terminal", "-p", "no:cacheprovider", "-o", "addopts="]
-    options += ["-s", "-p", "no:xdist", "--assert=plain", "--import-mode=importlib"]
-    return pytest.main([*options, *paths], [mutation]) or int(mutation.unexplained > 0)
+    options += ["-s", "-p", "no:xdist", "-W", "ignore"]
+    options += ["--assert=plain", "--import-mode=importlib"]
+    return pytest.main([*options, *paths], [mutation]) or int(bool(mutation.unexplained or stale))
 
 
 if __name__ == "__main__":
