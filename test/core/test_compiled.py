@@ -13,7 +13,7 @@ from cck_ros.core import compiled
 from cck_ros.core.machine_code import cache
 from support import ROOT, write
 
-pytest.importorskip("numba")
+pytestmark = pytest.mark.skipif(not compiled.has_numba(), reason="numba is not in use")
 
 DATA = """
 from cck_ros.core.records import Array1, Record
@@ -196,7 +196,7 @@ def test_beside_a_broken_numba_it_runs_as_python_and_says_what_to_upgrade(tiny):
 
 def test_code_that_allocates_is_refused(tiny):
     tiny.write("main", MAIN.format("len(np.zeros(pair.first))"))
-    with pytest.raises(cache.CompilerError, match="NRT|zeros"):
+    with pytest.raises(cache.CompilerError, match=r"NRT|zeros"):
         tiny.code()
 
 

@@ -5,9 +5,9 @@ import operations
 import pytest
 from operations import Operands, operate
 
-from cck_ros.core.compiled import bind, is_compiled
+from cck_ros.core.compiled import bind, has_numba, is_compiled
 
-pytest.importorskip("numba")
+pytestmark = pytest.mark.skipif(not has_numba(), reason="numba is not in use")
 
 SHAPES = {
     "STORE": "ab ab ab",

@@ -19,7 +19,7 @@ from cck_ros.realtime import step
 from cck_ros.simulation.closed_loop import step_on_state
 from support import ROOT, Bench, exact_model
 
-pytest.importorskip("numba")
+pytestmark = pytest.mark.skipif(not compiled.has_numba(), reason="numba is not in use")
 
 WITHOUT_NUMBA = """
 import sys
