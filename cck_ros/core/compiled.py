@@ -70,14 +70,14 @@ def scratch(shape: int | tuple[int, ...]) -> Array:
     return np.zeros(shape)
 
 
-def add_lanes(target: Array, left: Array, right: Array, column: int, rows: int) -> None:
-    """Add one tile of ``left @ right`` to ``target``: its first ``rows``, from a column on.
+def add_tile(target: Array, left: Array, right: Array, row: int, column: int, rows: int) -> None:
+    """Add one tile of ``left @ right`` to ``target``: so many ``rows``, and up to `LANES` columns.
 
-    Compiled, the tile stays in vector registers. ``rows`` must be a constant, the matrices must be
-    laid out row by row, and ``target`` and ``right`` must have all `LANES` columns of the tile.
+    Compiled, the tile stays in vector registers. ``rows`` must be a constant, and the entries of a
+    row of ``target`` or of ``right`` must lie side by side in memory.
     """
     lanes = slice(column, column + LANES)
-    target[:rows, lanes] += left[:rows, : len(right)] @ right[:, lanes]
+    target[row : row + rows, lanes] += left[row : row + rows] @ right[:, lanes]
 
 
 def entries_of(module: ModuleType) -> list[Callable[..., Any]]:

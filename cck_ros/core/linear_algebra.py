@@ -7,7 +7,7 @@ place: that allocates nothing, and for matrices this small is several times fast
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import LANES, add_lanes, compilable, compiles_to, scratch
+from cck_ros.core.compiled import LANES, add_tile, compilable, compiles_to, scratch
 
 TILE_ROWS = 4
 """A matrix product keeps so many rows of `LANES` columns in the processor's registers."""
@@ -85,29 +85,19 @@ def add_product(target: Array, matrix: Array, vector: Array) -> None:
     target += matrix.dot(vector)
 
 
-@compilable
-def _padded(length: int, multiple: int) -> int:
-    """Return the least multiple that is not below a length."""
-    return (length + multiple - 1) // multiple * multiple
-
-
 def _add_matrix_product_loops(target: Array, left: Array, right: Array) -> None:
-    """The operands are copied among zeros, so that whole tiles cover them."""
     rows, columns = target.shape
-    wide = scratch((len(right), _padded(columns, LANES)))
-    store(wide[:, :columns], right)
-    tall = scratch((_padded(rows, TILE_ROWS), len(right)))
-    store(tall[:rows], left)
-    product = scratch((len(tall), wide.shape[1]))
-    for row in range(0, rows, TILE_ROWS):
-        for column in range(0, columns, LANES):
-            add_lanes(product[row:], tall[row:], wide, column, TILE_ROWS)
-    add_scaled(target, 1.0, product)
+    tiled_rows = rows - rows % TILE_ROWS
+    for column in range(0, columns, LANES):
+        for row in range(0, tiled_rows, TILE_ROWS):
+            add_tile(target, left, right, row, column, TILE_ROWS)
+        for row in range(tiled_rows, rows):
+            add_tile(target, left, right, row, column, 1)
 
 
 @compiles_to(_add_matrix_product_loops)
 def add_matrix_product(target: Array, left: Array, right: Array) -> None:
-    """``target += left @ right``."""
+    """``target += left @ right``. Of the three, only ``left`` may be a transposed view."""
     target += left.dot(right)
 
 
@@ -121,26 +111,25 @@ def multiply(target: Array, left: Array, right: Array) -> None:
 @compilable
 def add_products(targets: Array, matrix: Array, vectors: Array) -> None:
     """``targets[k] += matrix @ vectors[k]`` for each row k of ``targets``."""
-    add_matrix_product(targets, vectors[: len(targets)], matrix.T)
+    transposed = scratch(matrix.T.shape)
+    store(transposed, matrix.T)
+    add_matrix_product(targets, vectors[: len(targets)], transposed)
 
 
 def _accumulate_loops(rows: Array, matrix: Array) -> None:
-    size = len(matrix)
-    transposed = scratch((size, _padded(size, LANES)))
-    store(transposed[:, :size], matrix.T)
-    sums = scratch((len(rows), transposed.shape[1]))
-    store(sums[:, :size], rows)
-    for index in range(1, len(rows)):
-        for column in range(0, size, LANES):
-            add_lanes(sums[index:], sums[index - 1 :], transposed, column, 1)
-    store(rows, sums)
+    for row in range(len(rows) - 1):
+        for column in range(0, len(matrix), LANES):
+            add_tile(rows[1:], rows, matrix, row, column, 1)
 
 
 @compiles_to(_accumulate_loops)
 def accumulate(rows: Array, matrix: Array) -> None:
-    """``rows[k] += matrix @ rows[k − 1]``, in turn from the second row to the last."""
+    """``rows[k] += rows[k − 1] @ matrix``, in turn from the second row to the last.
+
+    Neither may be a transposed view.
+    """
     for index in range(1, len(rows)):
-        rows[index] += matrix.dot(rows[index - 1])
+        rows[index] += rows[index - 1].dot(matrix)
 
 
 @compilable

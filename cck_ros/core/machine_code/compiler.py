@@ -100,6 +100,7 @@ def _optimise(module: Any, machine: Any) -> None:
     if hasattr(binding, "create_pass_builder"):
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = True
+        tuning.loop_unrolling = False  # The loops are short.
         tuning.slp_vectorization = True
         builder = binding.create_pass_builder(machine, tuning)
         builder.getModulePassManager().run(module, builder)

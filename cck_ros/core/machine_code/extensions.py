@@ -21,11 +21,12 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-from cck_ros.core.compiled import LANES, add_lanes, scratch
+from cck_ros.core.compiled import LANES, add_tile, scratch
 from cck_ros.core.records import Field, Record
 
 WORD = ir.IntType(64)
 FLOATS = ir.DoubleType().as_pointer()
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 WORD_BYTES = 8
 _NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean}
 
@@ -125,47 +126,79 @@ def _make_scratch(context: Any, builder: Any, signature: Any, arguments: Any) ->
     return _array(context, builder, data, shape)
 
 
-@infer_global(add_lanes)
-class _AddLanes(AbstractTemplate):
+@infer_global(add_tile)
+class _AddTile(AbstractTemplate):
     prefer_literal = True
 
     def generic(self, arguments: Any, keywords: Any) -> Any:
-        *matrices, _, rows = arguments
-        if all(each.layout == "C" for each in matrices) and isinstance(rows, types.IntegerLiteral):
-            return types.none(*matrices, types.intp, rows)
+        *matrices, _, _, rows = arguments
+        if isinstance(rows, types.IntegerLiteral):
+            return types.none(*matrices, types.intp, types.intp, rows)
         return None
 
 
-@lower_builtin(add_lanes, types.Array, types.Array, types.Array, types.intp, types.IntegerLiteral)
-def _add_lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    vector = ir.VectorType(ir.DoubleType(), LANES)
+class _Lanes:
+    """Reads and writes `LANES` columns of a matrix at once, leaving out those past its end."""
+
+    def __init__(self, builder: Any, column: Any, columns: Any) -> None:
+        self._builder = builder
+        self._column = column
+        lane_numbers = ir.VectorType(WORD, LANES)(list(range(LANES)))
+        self._mask = builder.icmp_signed(
+            "<", lane_numbers, self.spread(builder.sub(columns, column))
+        )
+
+    def spread(self, number: Any) -> Any:
+        """Return a vector that has a number in every lane."""
+        first = self._builder.insert_element(
+            ir.VectorType(number.type, LANES)(None), number, WORD(0)
+        )
+        return self._builder.shuffle_vector(
+            first, first, ir.VectorType(ir.IntType(32), LANES)(None)
+        )
+
+    def place(self, matrix: Any, row: Any, column: Any) -> Any:
+        """Return the address of one entry."""
+        strides = cgutils.unpack_tuple(self._builder, matrix.strides)
+        offset = self._builder.add(*map(self._builder.mul, strides, (row, column)))
+        start = self._builder.bitcast(matrix.data, ir.IntType(8).as_pointer())
+        return self._builder.bitcast(self._builder.gep(start, [offset]), FLOATS)
+
+    def _masked(self, action: str, result: Any, arguments: list[Any]) -> Any:
+        shape = ir.FunctionType(result, [each.type for each in arguments])
+        name = f"llvm.masked.{action}.v{LANES}f64.p0"
+        return self._builder.call(
+            cgutils.get_or_insert_function(self._builder.module, shape, name), arguments
+        )
+
+    def _lanes(self, matrix: Any, row: Any) -> list[Any]:
+        start = self._builder.bitcast(self.place(matrix, row, self._column), VECTOR.as_pointer())
+        return [start, ir.IntType(32)(WORD_BYTES), self._mask]
+
+    def load(self, matrix: Any, row: Any) -> Any:
+        """Return the lanes of a row."""
+        return self._masked("load", VECTOR, [*self._lanes(matrix, row), VECTOR(None)])
+
+    def store(self, matrix: Any, row: Any, values: Any) -> None:
+        """Write the lanes of a row."""
+        self._masked("store", ir.VoidType(), [values, *self._lanes(matrix, row)])
+
+
+@lower_builtin(add_tile, *3 * [types.Array], types.intp, types.intp, types.IntegerLiteral)
+def _add_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     target, left, right = (
         context.make_array(kind)(context, builder, value)
         for kind, value in zip(signature.args[:3], arguments, strict=False)
     )
-    column = arguments[3]
-    rows = [WORD(row) for row in range(signature.args[4].literal_value)]
-
-    def place(matrix: Any, row: Any, column: Any) -> Any:
-        width = builder.extract_value(matrix.shape, 1)
-        return builder.gep(matrix.data, [builder.add(builder.mul(row, width), column)])
-
-    def lanes(matrix: Any, row: Any) -> Any:
-        return builder.bitcast(place(matrix, row, column), vector.as_pointer())
-
-    def spread(number: Any) -> Any:
-        first = builder.insert_element(vector(None), number, WORD(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    sums = [
-        cgutils.alloca_once_value(builder, builder.load(lanes(target, row), align=WORD_BYTES))
-        for row in rows
-    ]
+    first_row, column = arguments[3:5]
+    rows = [builder.add(first_row, WORD(row)) for row in range(signature.args[5].literal_value)]
+    lanes = _Lanes(builder, column, builder.extract_value(target.shape, 1))
+    sums = [cgutils.alloca_once_value(builder, lanes.load(target, row)) for row in rows]
     with cgutils.for_range(builder, builder.extract_value(right.shape, 0)) as loop:
-        factors = builder.load(lanes(right, loop.index), align=WORD_BYTES)
+        factors = lanes.load(right, loop.index)
         for row, total in zip(rows, sums, strict=True):
-            term = builder.fmul(spread(builder.load(place(left, row, loop.index))), factors)
-            builder.store(builder.fadd(builder.load(total), term), total)
+            weight = lanes.spread(builder.load(lanes.place(left, row, loop.index)))
+            builder.store(builder.fadd(builder.load(total), builder.fmul(weight, factors)), total)
     for row, total in zip(rows, sums, strict=True):
-        builder.store(builder.load(total), lanes(target, row), align=WORD_BYTES)
+        lanes.store(target, row, builder.load(total))
     return context.get_dummy_value()

@@ -87,7 +87,7 @@ def _form_impulses(model: LinearModel, regulator: Regulator, limits: Limits, out
         store(rows[1], regulator.feedback[output % count])
     else:
         rows[0, size - 4 * count + output] = 1.0
-    accumulate(rows, regulator.closed_loop.T)
+    accumulate(rows, regulator.closed_loop)
     answers = scratch((horizon, count))
     add_matrix_product(answers, rows, model.input_matrix)
     if is_input:

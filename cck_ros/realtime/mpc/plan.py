@@ -48,7 +48,7 @@ def _backward_pass(
     step. In place, each gains that of all later steps: ``s_k += (A − B K)ᵀ s_{k+1}``. Then
     ``f_k = −S⁻¹ Bᵀ s_k``.
     """
-    accumulate(slopes[::-1], regulator.closed_loop.T)
+    accumulate(slopes[::-1], regulator.closed_loop)
     by_input = scratch(feed_forward.shape)
     add_matrix_product(by_input, slopes, model.input_matrix)
     uphill = scratch(feed_forward.shape)
@@ -66,7 +66,9 @@ def forward_pass(
     ``e_{k+1} = (A − B K) e_k + B f_k + c_k``, and ``feed_forward`` becomes ``f_k − K e_k``.
     """
     add_products(deviations[1:], model.input_matrix, feed_forward)
-    accumulate(deviations, regulator.closed_loop)
+    transposed = scratch(regulator.closed_loop.shape)
+    store(transposed, regulator.closed_loop.T)
+    accumulate(deviations, transposed)
     add_products(feed_forward, regulator.feedback, deviations)
 
 
