@@ -57,7 +57,7 @@ def robustness_row(case):
     arm = Arm()
     trial = Trial(load_model(), arm, SimulatedArm(arm.settings, case.imperfections))
     lap = solve_lap(arm, CircleSettings(period=case.period))
-    trial.controller.follow_reference(Laps(lap, arm.home))
+    trial.follow(Laps(lap, arm.home).until(2.5 + case.period))
     fault, closest = watch(trial, 1.5 + case.period)
     return [case.name, f"{closest:.0%}", fault or "none"]
 
