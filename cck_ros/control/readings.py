@@ -10,8 +10,6 @@ from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
 from cck_ros.realtime.data import Measurement
 
-_FLOAT = np.dtype(float)
-
 
 class Readings:
     """Writes the readings that the driver's settings say to use."""
@@ -28,48 +26,50 @@ class Readings:
         self._needed = 2 if links else 0
         """The quarter without which there is no state."""
         used = (motors, motors and velocities, links, links and velocities)
-        self._places = [
-            (quarter if is_used else np.zeros(count), is_used << index)
-            for index, (quarter, is_used) in enumerate(
-                zip(quarters(measurement.readings), used, strict=True)
-            )
-        ]
-        """For each of `READINGS`, where it goes and its bit of `Measurement.given`."""
+        self._used = sum(is_used << index for index, is_used in enumerate(used))
+        self._quarters = quarters(measurement.readings)
+        self._views: list[Any] = [quarter.data for quarter in self._quarters]
         self._given = -1
 
-    def take(self, *arrays: Any) -> None:
+    def take(self, motor_position: Any, motor_velocity: Any, position: Any, velocity: Any) -> None:
         """Take an array or None for each of `READINGS`. Raises `CckError` for a wrong shape."""
         given = 0
-        shape = self._shape
-        for (quarter, bit), array in zip(self._places, arrays):  # noqa: B905
-            if array is not None:
-                given += bit
-                if type(array) is np.ndarray and array.shape == shape and array.dtype is _FLOAT:
-                    quarter[...] = array
-                else:
-                    quarter[...] = self._checked(array, arrays)
+        if motor_position is not None:
+            given = self._put(0, motor_position)
+        if motor_velocity is not None:
+            given += self._put(1, motor_velocity)
+        if position is not None:
+            given += self._put(2, position)
+        if velocity is not None:
+            given += self._put(3, velocity)
         if given != self._given:
             if not given >> self._needed & 1:
                 name = READINGS[self._needed]
                 raise CckError(f"{name}: it is None, but `sensors` says to use it.")
-            self._measurement.given = given
+            self._measurement.given = given & self._used
             self._given = given
 
-    def _checked(self, given: Any, arrays: tuple[Any, ...]) -> Array:
-        """Return one of the ``arrays`` as floats, if it has a number for each joint."""
+    def _put(self, quarter: int, array: Any) -> int:
+        """Copy one of the readings, and return its bit of `Measurement.given`."""
+        try:
+            # A memory view takes only floats of the very same shape, and does so the quickest.
+            self._views[quarter][:] = array
+        except (TypeError, ValueError, NotImplementedError):
+            self._quarters[quarter][:] = self._checked(READINGS[quarter], array)
+        return 1 << quarter
+
+    def _checked(self, name: str, given: Any) -> Array:
+        """Return a reading as floats, if it has a number for each joint."""
         try:
             array = np.array(given, dtype=float)
         except (TypeError, ValueError):
-            problem = f"{given!r} is not an array of numbers."
-        else:
-            if array.shape == self._shape:
-                return array
-            problem = (
-                f"it has shape {array.shape}. Give one value for each of {list(self._joints)}, "
-                f"in shape {self._shape}."
+            raise CckError(f"{name}: {given!r} is not an array of numbers.") from None
+        if array.shape != self._shape:
+            raise CckError(
+                f"{name}: it has shape {array.shape}. Give one value for each of "
+                f"{list(self._joints)}, in shape {self._shape}."
             )
-        name = READINGS[[each is given for each in arrays].index(True)]
-        raise CckError(f"{name}: {problem}")
+        return array
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is made anew, since it must write into the copy of the measurement."""

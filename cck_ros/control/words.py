@@ -41,6 +41,8 @@ _SENTENCES = {
     "max_external_torque, {contact:.3g}",
     findings.CONTACT_OR_FROZEN: "contact at {joint}, or a frozen encoder, since a reading stands "
     "still: an external torque of {value:.1f} N·m, over max_external_torque, {contact:.3g}",
+    findings.CONTACT_OR_WRONG_SIGN: "contact at {joint}, or a motor that turns the wrong way: it "
+    "moves against its torque",
     findings.STANDS_STILL: "the {encoder} of {joint} stands still although its torque should move "
     "it: the joint is pushed or blocked, or its encoder is frozen",
     findings.FROZEN: "the {encoder} of {joint} stands still although its velocity or the joint's "

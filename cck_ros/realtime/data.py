@@ -95,6 +95,7 @@ class Guards(Record):
     encoders: EncoderWatch
     signs: Signs
     swings: Swings
+    ripples: Swings
     braking: Braking
 
 

@@ -78,6 +78,8 @@ def hand_over(parameters: Parameters, state: State) -> None:
         restart_encoders(guards.encoders)
         restart_estimate(joints, guards.estimate, sensed.believed, output.sent, output.applied)
         restart_swings(guards.swings, output.applied)
+        restart_swings(guards.ripples, output.applied)
+        fill(guards.signs.suspected, 0.0)
 
 
 @compilable
@@ -94,6 +96,8 @@ def _add_joint_effects(parameters: Parameters, state: State) -> None:
     torque = scratch(count)
     inverse_dynamics(state.load.with_links, load, motion[0], motion[1], motion[2], 1.0)
     gravity_torque(parameters.links, gravity, motion[0])
+    add_scaled(motion[0], 1.0, state.twist.angle)  # The effects go with the motors' motion.
+    add_scaled(motion[1], 1.0, state.twist.rate)
     add_effects(parameters.effects, state.effects, torque, motion, load, gravity, joints.dt)
     for joint in range(count):
         state.demand.torque[joint] += torque[joint] / joints.ratio[joint]
@@ -183,4 +187,7 @@ def hold(parameters: Parameters, state: State, target: Target) -> int:
         target.rotor_inertia,
         modes.wanted == YIELD,
     )
+    for joint in range(joints.count):
+        if state.guards.signs.suspected[joint] > 0:  # The sign's guard is probing this joint.
+            state.demand.torque[joint] = support[joint]
     return findings.NONE if is_finite(state.demand) else findings.TORQUE_NOT_FINITE

@@ -177,7 +177,7 @@ def respond(modes: Modes, finding: Finding, time: float) -> None:
         if not modes.is_gentle:
             _calm(modes, finding, time)
     elif kind >= findings.CONTACT:
-        if modes.wanted != YIELD and not is_calming(modes, time):
+        if modes.wanted != YIELD:
             _yield(modes, finding)
     elif modes.mode == ACTIVE:
         _fail(modes, HOLDING, finding)

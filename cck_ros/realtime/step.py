@@ -39,6 +39,7 @@ from cck_ros.realtime.supervise import (
     judge_start,
     notice_silence,
     report,
+    report_symptom,
     supervise,
     supervise_afterwards,
 )
@@ -70,7 +71,7 @@ def step(
 def finish(parameters: Parameters, state: State, target: Target, command: Command) -> int:
     """Ask the law that drives for its torque, limit that, and return the status."""
     if state.modes.mode == ACTIVE:
-        report(state, found(track(parameters, state, target), 0, 0.0))
+        report_symptom(parameters, state, found(track(parameters, state, target), 0, 0.0))
     if state.modes.mode == HOLDING:
         report(state, found(hold(parameters, state, target), 0, 0.0))
     if is_driving(state.modes):
@@ -173,7 +174,8 @@ def _limit(parameters: Parameters, state: State) -> None:
         store(feedback, state.output.applied)
         if state.modes.engaged == TRACK:
             add_scaled(feedback, -1.0, state.demand.feed_forward)
-        follow_swings(guards.swings, feedback, parameters.guards.least_swing, state.schedule.time)
+        least_swing = parameters.guards.least_swing
+        follow_swings(guards.swings, guards.ripples, feedback, least_swing, state.schedule.time)
 
 
 @compilable

@@ -15,7 +15,7 @@ from cck_ros.realtime.guards.envelope import RUNNING_LOAD, check_envelope, check
 from cck_ros.realtime.guards.external_torque import put_middle_motion, update_estimate
 from cck_ros.realtime.guards.findings import NONE, Finding, found
 from cck_ros.realtime.guards.learnt_links import put_learnt_torques
-from cck_ros.realtime.guards.oscillation import SWINGS, SWINGS_BEFORE_A_FAULT, check_oscillation
+from cck_ros.realtime.guards.oscillation import check_onset, check_oscillation
 from cck_ros.realtime.guards.rate import check_rate, check_rate_to_start, is_settled
 from cck_ros.realtime.guards.sign import check_signs
 from cck_ros.realtime.joints.effects import add_effects, added_stiction
@@ -23,6 +23,7 @@ from cck_ros.realtime.modes import (
     ACTIVE,
     NO_LAW,
     TRACK,
+    YIELD,
     assess,
     enable,
     is_calming,
@@ -39,13 +40,19 @@ SUSPICIOUS = 0.8
 
 @compilable
 def report(state: State, finding: Finding) -> None:
-    """Have the modes act on a finding. If the arm is shaking, that is named as the cause."""
-    if finding[0] != NONE:
-        time = state.schedule.time
-        if finding[0] > findings.RUNAWAY:
-            shaking = check_oscillation(state.guards.swings, time, SWINGS_BEFORE_A_FAULT)
-            respond(state.modes, shaking, time)
-        respond(state.modes, finding, time)
+    """Have the modes act on a finding."""
+    respond(state.modes, finding, state.schedule.time)
+
+
+@compilable
+def report_symptom(parameters: Parameters, state: State, finding: Finding) -> None:
+    """Report a finding that an oscillation can cause. If one has begun, that is named first."""
+    if finding[0] == NONE:
+        return
+    guards = state.guards
+    time = state.schedule.time
+    report(state, check_onset(guards.swings, guards.ripples, parameters.guards.least_swing, time))
+    report(state, finding)
 
 
 @compilable
@@ -129,7 +136,7 @@ def _watch_torques(parameters: Parameters, state: State, interval: float) -> Non
     settings = parameters.guards
     guards = state.guards
     time = state.schedule.time
-    report(state, check_oscillation(guards.swings, time, SWINGS))
+    report(state, check_oscillation(guards.swings, time))
     if not settings.knows_torques or is_calming(state.modes, time):
         return
     sign = check_signs(
@@ -142,8 +149,10 @@ def _watch_torques(parameters: Parameters, state: State, interval: float) -> Non
         settings.model_error,
         interval,
     )
-    report(state, sign)
-    report(state, check_contact(guards.estimate.external, settings.contact, guards.encoders.still))
+    report_symptom(parameters, state, sign)
+    contact = check_contact(guards.estimate.external, settings.contact, guards.encoders.still)
+    if state.modes.wanted != YIELD:
+        report_symptom(parameters, state, contact)
 
 
 @compilable
@@ -178,7 +187,8 @@ def _watch(parameters: Parameters, state: State, interval: float) -> None:
         if respond_to_encoders(modes, watch, sensed):
             return
         _watch_torques(parameters, state, interval)
-    report(state, check_envelope(joints, settings.trusted, sensed.state, RUNNING_LOAD))
+    outside = check_envelope(joints, settings.trusted, sensed.state, RUNNING_LOAD)
+    report_symptom(parameters, state, outside)
     if is_driving(modes) and modes.engaged != TRACK:
         knows = settings.knows_torques
         time = state.schedule.time

@@ -101,6 +101,7 @@ def _first_guards(parameters: Parameters) -> Guards:
         encoders=EncoderWatch.zeros(2 * count, steps=np.zeros(count), stiction=np.zeros(count)),
         signs=Signs.zeros(count, unproven=unproven),
         swings=Swings.zeros(count),
+        ripples=Swings.zeros(count),
     )
 
 

@@ -1,7 +1,8 @@
 """Whether the loop has lost its stability, and shakes the arm.
 
 The torque that the reference does not call for is followed from each turning point to the next.
-An oscillation is a run of large, quick swings that do not die away.
+An oscillation is a run of large, quick swings that do not die away. One that grows fast trips
+another guard first, so small swings are followed too: a run of them that has grown names the cause.
 """
 
 from cck_ros.core.arrays import Array
@@ -15,8 +16,12 @@ SUSTAINED = 0.8
 """A swing continues a run if it is at least this share of the one before."""
 SWINGS = 6
 """So many swings in a run, three cycles, are an oscillation."""
-SWINGS_BEFORE_A_FAULT = 3
-"""So many are enough to explain a contact or another fault that comes with them."""
+RIPPLE_SHARE = 0.1
+"""A small swing is this share of a large one."""
+GROWING = 1.1
+"""It continues a run if it is at least this many times the one before."""
+RIPPLES = 3
+"""So many swings, large or growing, explain another fault that comes with them."""
 
 
 class Swings(Record):
@@ -49,11 +54,11 @@ def restart_swings(swings: Swings, torque: Array) -> None:
 
 
 @compilable
-def _turn(swings: Swings, joint: int, torque: float, time: float) -> None:
+def _turn(swings: Swings, joint: int, torque: float, growth: float, time: float) -> None:
     """Take the last extreme as a turning point, now that the torque has left it far enough."""
     size = abs(swings.extreme[joint] - swings.origin[joint])
     is_quick = time - swings.turned[joint] < LONGEST_SWING
-    if swings.run[joint] > 0 and is_quick and size > SUSTAINED * swings.size[joint]:
+    if swings.run[joint] > 0 and is_quick and size > growth * swings.size[joint]:
         swings.run[joint] += 1
     else:
         swings.run[joint] = 1.0
@@ -66,21 +71,57 @@ def _turn(swings: Swings, joint: int, torque: float, time: float) -> None:
 
 
 @compilable
-def follow_swings(swings: Swings, torque: Array, least_swing: Array, time: float) -> None:
-    """Take the torques of one period. A change of less than ``least_swing`` is no swing."""
-    for joint in range(len(torque)):
-        change = torque[joint] - swings.extreme[joint]
-        if change * swings.direction[joint] > 0:
-            swings.extreme[joint] = torque[joint]
-        elif abs(change) > least_swing[joint]:
-            _turn(swings, joint, torque[joint], time)
+def _follow(
+    swings: Swings, joint: int, torque: float, least_swing: float, growth: float, time: float
+) -> None:
+    """Take one motor's torque. A change of less than ``least_swing`` is no swing."""
+    change = torque - swings.extreme[joint]
+    if change * swings.direction[joint] > 0:
+        swings.extreme[joint] = torque
+    elif abs(change) > least_swing:
+        _turn(swings, joint, torque, growth, time)
 
 
 @compilable
-def check_oscillation(swings: Swings, time: float, needed: int) -> Finding:
-    """Report a joint in a run of more than ``needed`` turning points, with its frequency in Hz."""
+def follow_swings(
+    swings: Swings, ripples: Swings, torque: Array, least_swing: Array, time: float
+) -> None:
+    """Take one period's torques, into the large ``swings`` and the small ``ripples``."""
+    for joint in range(len(torque)):
+        least = least_swing[joint]
+        _follow(swings, joint, torque[joint], least, SUSTAINED, time)
+        _follow(ripples, joint, torque[joint], RIPPLE_SHARE * least, GROWING, time)
+
+
+@compilable
+def _is_in_a_run(swings: Swings, joint: int, needed: int, time: float) -> bool:
+    """Return whether a run of more than ``needed`` turning points is going on."""
+    return swings.run[joint] > needed and time - swings.turned[joint] < LONGEST_SWING
+
+
+@compilable
+def _oscillation(swings: Swings, joint: int) -> Finding:
+    """Return the finding of a joint's run, with its frequency in Hz."""
+    cycles = (swings.run[joint] - 1) / 2
+    return found(OSCILLATION, joint, cycles / (swings.turned[joint] - swings.began[joint]))
+
+
+@compilable
+def check_oscillation(swings: Swings, time: float) -> Finding:
+    """Report a joint whose torque has swung `SWINGS` times."""
     for joint in range(len(swings.run)):
-        if swings.run[joint] > needed and time - swings.turned[joint] < LONGEST_SWING:
-            cycles = (swings.run[joint] - 1) / 2
-            return found(OSCILLATION, joint, cycles / (swings.turned[joint] - swings.began[joint]))
+        if _is_in_a_run(swings, joint, SWINGS, time):
+            return _oscillation(swings, joint)
+    return NOTHING
+
+
+@compilable
+def check_onset(swings: Swings, ripples: Swings, least_swing: Array, time: float) -> Finding:
+    """Report an oscillation that has only begun, as the cause of what another guard has found."""
+    for joint in range(len(swings.run)):
+        if _is_in_a_run(swings, joint, RIPPLES, time):
+            return _oscillation(swings, joint)
+        size = max(ripples.size[joint], abs(ripples.extreme[joint] - ripples.origin[joint]))
+        if _is_in_a_run(ripples, joint, RIPPLES, time) and size > least_swing[joint]:
+            return _oscillation(ripples, joint)
     return NOTHING

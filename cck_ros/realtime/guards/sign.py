@@ -4,8 +4,9 @@ A motor of the wrong sign gives ``−c`` for a command c, which looks like an ex
 ``−2c``. While a joint moves, the estimate is compared with that and with zero. Until zero has
 fitted far better the sign is unproven, and the command may not stray far from its mean.
 
-A push can pass through ``−2c`` too, as the law answers it. But a push comes before its answer, and
-so misfits at its start, which a wrong sign never does.
+A push can pass through ``−2c`` too, as the law answers it. It most often misfits at its start,
+since it comes before its answer. If it does not, it is a suspect, and the joint's feedback is left
+out for a moment: a wrong sign's external torque goes with the feedback, and a push stays.
 """
 
 import math
@@ -14,7 +15,13 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable
 from cck_ros.core.records import Array1, Record
 from cck_ros.realtime.guards.external_torque import ExternalTorque
-from cck_ros.realtime.guards.findings import NOTHING, WRONG_SIGN, Finding, found
+from cck_ros.realtime.guards.findings import (
+    CONTACT_OR_WRONG_SIGN,
+    NOTHING,
+    WRONG_SIGN,
+    Finding,
+    found,
+)
 from cck_ros.realtime.joints.actuators import Joints
 
 MOVING = 0.01
@@ -37,6 +44,10 @@ RUNNING = 0.1
 """The joint too must run away, at this speed in rad/s. A stiff loop catches a load far sooner."""
 EARLY = 0.15
 """The share of the threshold from which an estimate that runs away proves a wrong sign."""
+PROBE_TIME = 0.04
+"""A suspect's feedback is left out for this many seconds."""
+PROBE_SHARE = 0.3
+"""Its sign is wrong if the misfit is then below this share of the external torque before."""
 
 
 class Signs(Record):
@@ -52,6 +63,10 @@ class Signs(Record):
     """The mean square of what would be left of it if the sign were wrong."""
     largest_if_wrong: Array1
     """The recent peak of what would be left, N·m."""
+    suspected: Array1
+    """The external torque at which the sign became a suspect, N·m; zero while it is none."""
+    probing: Array1
+    """For how much longer a suspect's feedback is to be left out, s."""
 
 
 @compilable
@@ -74,6 +89,22 @@ def _weigh(signs: Signs, estimate: ExternalTorque, joint: int, interval: float) 
 
 
 @compilable
+def _probe_shows_wrong_sign(
+    signs: Signs, estimate: ExternalTorque, joint: int, model_error: float, interval: float
+) -> bool:
+    """Take one interval of a suspect's probe. At its end, return whether the sign is wrong."""
+    signs.probing[joint] -= interval
+    if signs.probing[joint] > 0:
+        return False
+    if_wrong = estimate.quick_external[joint] + 2 * estimate.quick_command[joint]
+    is_wrong = abs(if_wrong) < PROBE_SHARE * signs.suspected[joint] + model_error / 2
+    signs.largest_if_wrong[joint] = max(signs.largest_if_wrong[joint], signs.suspected[joint])
+    signs.misfit_if_wrong[joint] = signs.misfit_if_right[joint]
+    signs.suspected[joint] = 0.0
+    return is_wrong
+
+
+@compilable
 def check_signs(
     joints: Joints,
     signs: Signs,
@@ -84,13 +115,17 @@ def check_signs(
     model_error: Array,
     interval: float,
 ) -> Finding:
-    """Add one state's evidence, and report a motor whose sign is wrong.
+    """Add one state's evidence, and report a motor whose sign is wrong, or may be.
 
     ``steps`` are the encoders' in rad. ``threshold`` is the external torque of a contact, and
     ``model_error`` what the model may leave unexplained in motion, both in N·m at the link.
     """
     count = joints.count
     for joint in range(count):
+        if signs.suspected[joint] > 0:
+            if _probe_shows_wrong_sign(signs, estimate, joint, model_error[joint], interval):
+                return found(WRONG_SIGN, joint, estimate.external[joint])
+            continue
         speed = max(abs(estimate.speed[joint]), joints.elastic * abs(state[3 * count + joint]))
         if speed < max(MOVING, MOVING_STEPS * steps[joint]):
             continue
@@ -102,7 +137,9 @@ def check_signs(
             was_pushed = signs.largest_if_wrong[joint] > ONSET_SHARE * external + model_error[joint]
             runs_away = abs(estimate.quick_external[joint]) > GROWTH * external and speed > RUNNING
             if external > (EARLY if runs_away else 1.0) * threshold[joint] and not was_pushed:
-                return found(WRONG_SIGN, joint, estimate.external[joint])
+                signs.suspected[joint] = external
+                signs.probing[joint] = PROBE_TIME
+                return found(CONTACT_OR_WRONG_SIGN, joint, estimate.external[joint])
         elif signs.misfit_if_right[joint] < FAR_BETTER * signs.misfit_if_wrong[joint]:
             signs.unproven[joint] = signs.moved[joint] < PROOF_TIME
     return NOTHING
