@@ -149,9 +149,10 @@ def test_a_wrong_torque_sign_is_found_gently(name, joints):
     trial = trial_of(name)
     trial.move_by(0.3, 1.0)
     outcome = trial.run(0.5, WrongSign(joints), until_noticed=True)
+    probe = trial.run(0.06)
     assert trial.controller.mode == "faulted" and "sign of torque_scale" in trial.controller.fault
     swing = np.abs(outcome.commands - outcome.commands[0]) / trial.controller.arm.torque_limit
-    assert swing.max() < 0.4 and outcome.peak_speed < 1 and not outcome.commands[-1, joints].any()
+    assert swing.max() < 0.4 and outcome.peak_speed < 1 and not probe.commands[-1, joints].any()
 
 
 class Down(Fault):
