@@ -11,6 +11,7 @@ from cck_ros.core.errors import CckError
 if TYPE_CHECKING:
     from cck_ros.api import fit, load_model, save_model, simulate
     from cck_ros.control.controller import Controller
+    from cck_ros.control.recording import Recorder
     from cck_ros.koopman.mpc import LiftedMpc
     from cck_ros.koopman.observables import Delays, Polynomials, Rbfs
     from cck_ros.koopman.regressor import KoopmanRegressor
@@ -23,6 +24,7 @@ __all__ = [
     "LiftedMpc",
     "Polynomials",
     "Rbfs",
+    "Recorder",
     "fit",
     "load_model",
     "save_model",
@@ -36,6 +38,7 @@ _MODULES = {
     "LiftedMpc": "cck_ros.koopman.mpc",
     "Polynomials": "cck_ros.koopman.observables",
     "Rbfs": "cck_ros.koopman.observables",
+    "Recorder": "cck_ros.control.recording",
 }
 """Where each class is defined. The functions are in `cck_ros.api`."""
 

@@ -83,7 +83,7 @@ def test_the_controller_loads_nothing_heavy():
 
 
 def test_the_public_interface():
-    for_arms = {"CckError", "Controller", "fit", "load_model", "save_model", "simulate"}
+    for_arms = {"CckError", "Controller", "Recorder", "fit", "load_model", "save_model", "simulate"}
     for_any_system = {"KoopmanRegressor", "LiftedMpc", "Rbfs", "Polynomials", "Delays"}
     assert set(dir(cck_ros)) == for_arms | for_any_system
     assert all(getattr(cck_ros, name).__name__ == name for name in dir(cck_ros))

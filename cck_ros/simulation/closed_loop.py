@@ -1,7 +1,6 @@
 """The control loop against a simulated arm, without ROS."""
 
 import math
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -16,7 +15,6 @@ from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import Config
 from cck_ros.control.controller import Controller
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.realtime.data import PERIOD
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.simulated_arm import SimulatedArm
@@ -101,15 +99,10 @@ def step_on_state(controller: Controller, time: float, state: Array, now: float 
     return controller.step(time, angle, velocity, motor_angle, motor_velocity, now=now)
 
 
-def drive(
-    controller: Controller,
-    rig: SimulatedArm,
-    duration: float,
-    stepped: Callable[[], None] | None = None,
-) -> Run:
+def drive(controller: Controller, rig: SimulatedArm, duration: float) -> Run:
     """Step a controller against an arm for ``duration`` seconds, or until it gives up.
 
-    ``stepped`` is called once each state has been answered. The run's reference is the follower's.
+    The run's reference is the follower's.
     """
     arm = controller.arm
     times = controller.dt * np.arange(round(duration / controller.dt) + 1)
@@ -123,8 +116,6 @@ def drive(
             rig.advance_to(time)
             torque = step_on_state(controller, time + rig.stamp_error(), rig.measure())
             controller.prepare()
-            if stepped and controller.status & PERIOD:
-                stepped()
             angles.append(quarters(rig.state)[2])
             targets.append(controller.period.state.demand.target.copy())
             torques.append(torque)
