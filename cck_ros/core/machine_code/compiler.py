@@ -123,7 +123,9 @@ def _target_machine(target: str) -> Any:
     if target != HOST:
         return family.create_target_machine(target, opt=2, reloc="pic", codemodel="small")
     features = binding.get_host_cpu_features().flatten()
-    return family.create_target_machine(binding.get_host_cpu_name(), features, opt=2, jit=True)
+    name = binding.get_host_cpu_name()
+    # Position-independent code can also go into a shared library, as `cck export` needs.
+    return family.create_target_machine(name, features, opt=2, reloc="pic", jit=True)
 
 
 def compile_module(name: str, target: str) -> bytes:
