@@ -16,8 +16,10 @@ from cck_ros.arm.imperfections import Imperfections, MujocoSettings, SimulatorSe
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.storage import load_model
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.control.history.settings import HistorySettings
 from cck_ros.control.node_settings import ControllerSettings, ProcessSettings, StreamSettings
 from cck_ros.control.safety import SafetySettings
+from cck_ros.control.tool.settings import ToolSettings
 from cck_ros.core.errors import CckError
 from cck_ros.core.parameter_files import Section, read_sections
 from cck_ros.core.settings import Group, Settings, check_keys, setting
@@ -41,9 +43,11 @@ GROUPS: dict[type[Settings], tuple[str, ...]] = {
     CircleSettings: ("trajectory",),
     ControllerSettings: ("controller",),
     MpcSettings: ("controller",),
+    ToolSettings: ("controller",),
     SafetySettings: ("controller", "recorder", "watchdog"),
     DriverSettings: ("controller", "recorder", "watchdog", "trajectory"),
     ProcessSettings: ("controller", "recorder"),
+    HistorySettings: ("controller", "recorder"),
     WatchdogSettings: ("watchdog",),
     StreamSettings: ("trajectory",),
     RecorderSettings: ("recorder",),

@@ -12,6 +12,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control import words
 from cck_ros.control.config import Config, warn_of_simulator_settings
+from cck_ros.control.history.file import write_history
+from cck_ros.control.history.snapshot import Snapshot
 from cck_ros.control.node_settings import ControllerSettings
 from cck_ros.control.parameters.design import Design
 from cck_ros.control.parameters.mpc import tuning_of
@@ -20,6 +22,9 @@ from cck_ros.control.parameters.sensors import in_model_coordinates
 from cck_ros.control.period import Period
 from cck_ros.control.python_law import PythonLaw
 from cck_ros.control.readings import Readings
+from cck_ros.control.tool.control import ToolControl
+from cck_ros.control.tool.methods import ToolMethods
+from cck_ros.control.tool.settings import ToolSettings
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.compiled import FAILED, has_numba
 from cck_ros.core.errors import CckError
@@ -38,7 +43,7 @@ _logger = logging.getLogger("cck_ros")
 NO_NUMBA = "numba is not in use, so a control step takes milliseconds. Run: pip install numba"
 
 
-class Controller:
+class Controller(ToolMethods):
     """Makes an arm follow its reference under a model, within its limits and under the guards.
 
     ``arm`` is an arm file, and ``settings`` are node parameters, which override it. Arrays are in
@@ -78,6 +83,8 @@ class Controller:
         self._path = self.follower.path
         """The reference that the period has."""
         self._new_parameters: list[Parameters] = []
+        with config.naming_files():
+            self.tool = ToolControl(self, config.get(ToolSettings))
         if not has_numba():
             _logger.warning(NO_NUMBA)
         if isinstance(design.law, PaperMpc) and (note := fallback(design.weights.solver)):
@@ -200,19 +207,6 @@ class Controller:
         if warning:
             _logger.warning("trajectory: %s", warning)
 
-    def set_target(self, position: Any = None) -> None:
-        """Go to the latest target, of shape (N,), as fast as the limits allow and no farther.
-
-        Raises `CckError` for a target that it refuses, and then the last one stands.
-        """
-        try:
-            _, points = checked_arrays(self.arm.count, [0.0], [position])
-            warning = self.follower.set_target(self.time, self.link_points(points)[0, 0])
-        except CckError as error:
-            raise CckError(f"target: {error}") from None
-        if warning:
-            _logger.warning("target: %s", warning)
-
     def set_speed_scale(self, scale: float) -> None:
         """Follow trajectories at a share of their speed, from 0 to 1. Zero pauses on the path."""
         self.follower.set_speed_scale(self.time, scale)
@@ -254,6 +248,14 @@ class Controller:
             forget_payload(
                 parameters.joints, parameters.mpc.adaptation, self.period.state.mpc.payload
             )
+
+    def save_history(self, path: str | Path) -> None:
+        """Write the last ten seconds as a CSV file, which `cck explain` reads.
+
+        It waits for the disk, so call it once the arm is safe. It replaces only another history.
+        """
+        snapshot = Snapshot.of(self.period, self.arm.joints, self.last_fault)
+        write_history(snapshot, Path(path).expanduser())
 
     @property
     def mode(self) -> str:

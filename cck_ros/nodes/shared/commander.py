@@ -12,6 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from cck_ros.arm.driver import DriverSettings
 from cck_ros.control.controller import Controller
+from cck_ros.control.history.archive import FaultArchive
+from cck_ros.control.history.settings import HistorySettings
 from cck_ros.control.node_settings import ProcessSettings
 from cck_ros.control.safety import SafetySettings
 from cck_ros.control.states import StateAssembler
@@ -25,7 +27,7 @@ from cck_ros.nodes.shared.messages import (
     ExternalTorquePublisher,
     subscribe_readings,
 )
-from cck_ros.nodes.shared.processes import schedule
+from cck_ros.nodes.shared.processes import give_way, schedule
 from cck_ros.realtime.data import PERIOD, SEND
 
 TICK = 0.0047
@@ -69,6 +71,9 @@ class CommandLoop:
         """Further entries of the diagnostics, each with the function that gives its value."""
         self._diagnostics = Diagnostics(node, loop, self._obstacle, self.reporters)
         self._external_torque: ExternalTorquePublisher | None = None
+        name = node.get_fully_qualified_name()
+        keeping = node.settings(HistorySettings)
+        self._archive = FaultArchive(loop, keeping, name, node.get_logger(), give_way)
         node.create_service(SetBool, "~/enable", self._on_enable)
         subscribe_readings(node, self.driver, self._on_state)
         node.every(TICK, self._on_tick)
@@ -129,6 +134,7 @@ class CommandLoop:
     def _on_tick(self) -> None:
         now = self._node.now()
         self._send(self._loop.tick(now))
+        self._archive.update(now)
         if self._claim.rival and self._loop.driving:
             self._loop.disable()
             self._node.get_logger().error(f"disabled: {self._obstacle()}")
@@ -168,3 +174,4 @@ class CommandLoop:
             sleep(self._loop.dt)
             self._send(torque := self._loop.disable())
         self._claim.update(driving=False)
+        self._archive.close()
