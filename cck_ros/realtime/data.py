@@ -7,6 +7,7 @@ the memory from period to period, in which each stage writes only its own part. 
 
 from cck_ros.core.records import Array1, Array2, Record
 from cck_ros.realtime.clock import Beat, Schedule
+from cck_ros.realtime.compliance.data import Compliance, ComplianceParameters, ComplianceState
 from cck_ros.realtime.dynamics import Chain
 from cck_ros.realtime.guards.braking import Braking
 from cck_ros.realtime.guards.encoders import EncoderSettings, EncoderWatch
@@ -80,6 +81,7 @@ class Parameters(Record):
     has_mpc: bool
     """Whether the tracking law is the compiled MPC. If not, the caller supplies its torque."""
     mpc: MpcParameters
+    compliance: ComplianceParameters
     hold: HoldSettings
     output: OutputSettings
     torque_scale: Array1
@@ -126,6 +128,7 @@ class State(Record):
     reference: Array2
     """``[r, r', r'']`` at the state's time, and then along the plan; shape (H + 2, 3N)."""
     mpc: MpcState
+    compliance: ComplianceState
     effects: EffectsMemory
     hold: Hold
     demand: Demand
@@ -159,6 +162,7 @@ class Target(Record):
     """The answer of a law that is the caller's own."""
     has_failed: bool
     """Whether that law has no answer that can be trusted."""
+    compliance: Compliance
     path: Path
 
 

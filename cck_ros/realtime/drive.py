@@ -4,6 +4,7 @@ import math
 
 from cck_ros.core.compiled import compilable, scratch
 from cck_ros.core.linear_algebra import add_scaled, clip, fill, store
+from cck_ros.realtime.compliance.stage import track_compliantly
 from cck_ros.realtime.data import Parameters, State, Target
 from cck_ros.realtime.dynamics import gravity_torque, inverse_dynamics
 from cck_ros.realtime.guards import findings
@@ -26,11 +27,11 @@ from cck_ros.realtime.supervise import put_support
 
 @compilable
 def locate_links(parameters: Parameters, state: State) -> None:
-    """Write `State.links`. Unless the arm is tracking, hidden springs are taken to be at rest."""
+    """Write `State.links`. Unless the MPC drives, hidden springs are taken to be at rest."""
     count = parameters.joints.count
     store(state.links, state.sensed.state)
     angle = state.links[2 * count : 3 * count]
-    if state.modes.engaged != TRACK:
+    if state.modes.engaged != TRACK or state.compliance.is_running:
         rest_twist(parameters.springs, state.twist, state.load.with_links, angle)
     to_links(parameters.springs, state.twist, angle, state.links[3 * count :])
 
@@ -64,6 +65,7 @@ def hand_over(parameters: Parameters, state: State) -> None:
     sensed = state.sensed
     output = state.output
     trust = state.modes.trust
+    state.compliance.is_running = False
     if state.modes.engaged == NO_LAW and state.modes.wanted != TRACK:
         # A reading that has just been given up must not enter the torque that carries the arm.
         complete_anew(joints, parameters.sensors, sensed, trust, output.applied)
@@ -108,7 +110,10 @@ def _track_by_mpc(parameters: Parameters, state: State, target: Target) -> int:
     """Write the MPC's demand for the reference. Returns the kind of any finding against it."""
     joints = parameters.joints
     time = state.schedule.time
-    if state.modes.engaged != TRACK:
+    if state.compliance.is_running:
+        store(state.carrying, state.output.applied)
+    if state.modes.engaged != TRACK or state.compliance.is_running:
+        state.compliance.is_running = False
         sample_ahead(target.path, state.reference, time, 0.0, joints.dt)
         start_mpc(
             joints,
@@ -148,7 +153,10 @@ def _track_by_mpc(parameters: Parameters, state: State, target: Target) -> int:
 def track(parameters: Parameters, state: State, target: Target) -> int:
     """Write the tracking law's demand. Returns the kind of any finding against it."""
     demand = state.demand
-    if parameters.has_mpc:
+    if target.compliance.enabled:
+        track_compliantly(parameters, state, target)
+        finding = findings.NONE
+    elif parameters.has_mpc:
         finding = _track_by_mpc(parameters, state, target)
     else:
         finding = findings.LAW_FAILED if target.has_failed else findings.NONE

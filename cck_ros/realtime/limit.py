@@ -46,6 +46,8 @@ class OutputSettings(Record):
     """The bodies whose weight the driver carries by itself; none if it carries none."""
     lead: float
     """From a state to the middle of the period in which its answer acts, s."""
+    gravity_lead: float
+    """From a state to when the driver weighs the arm for its answer, s; 0 for older models."""
     freezes: bool
     """Whether the safe torque is the mean command, and not ``safe_torque``."""
     safe_torque: Array1
@@ -76,12 +78,11 @@ class Output(Record):
 
 @compilable
 def _put_driver_gravity(
-    joints: Joints, settings: OutputSettings, added: Array, state: Array
+    joints: Joints, settings: OutputSettings, added: Array, angle: Array
 ) -> None:
-    """Write the torque that the driver adds by itself in a state."""
-    count = joints.count
-    gravity_torque(settings.driver_chain, added, state[2 * count : 3 * count])
-    for joint in range(count):
+    """Write the torque that the driver adds by itself at some link angles."""
+    gravity_torque(settings.driver_chain, added, angle)
+    for joint in range(joints.count):
         added[joint] /= joints.ratio[joint]
 
 
@@ -89,9 +90,12 @@ def _put_driver_gravity(
 def take_over(
     joints: Joints, settings: OutputSettings, output: Output, torque: Array, state: Array
 ) -> None:
-    """Start from the torque that carries the arm. The very first command has no ramp to it."""
+    """Start from the torque that carries the arm. The very first command has no ramp to it.
+
+    But a driver that adds gravity carries the arm on a command of zero, and ramps from there.
+    """
     added = scratch(joints.count)
-    _put_driver_gravity(joints, settings, added, state)
+    _put_driver_gravity(joints, settings, added, state[2 * joints.count : 3 * joints.count])
     for joint in range(joints.count):
         limit = joints.torque_limit[joint]
         output.mean[joint] = torque[joint] - added[joint]
@@ -99,7 +103,7 @@ def take_over(
         output.applied[joint] = torque[joint]
         if not output.has_driven:
             output.wanted[joint] = clip(output.mean[joint], -limit, limit)
-            output.sent[joint] = output.wanted[joint]
+            output.sent[joint] = 0.0 if len(settings.driver_chain.joints) else output.wanted[joint]
 
 
 @compilable
@@ -128,7 +132,11 @@ def limit_demand(
     """
     count = joints.count
     gravity = scratch(count)
-    _put_driver_gravity(joints, settings, gravity, state)
+    pose = scratch(count)
+    for joint in range(count):
+        travel = settings.gravity_lead * demand.velocity[joint] / joints.ratio[joint]
+        pose[joint] = state[2 * count + joint] + travel
+    _put_driver_gravity(joints, settings, gravity, pose)
     for joint in range(count):
         limit = joints.torque_limit[joint]
         velocity = state[count + joint]

@@ -11,6 +11,7 @@ from cck_ros.control.parameters.mpc import first_mpc_state, mpc_parameters
 from cck_ros.control.parameters.payload import massless
 from cck_ros.control.parameters.sensors import joints_of, nothing_sensed, sensors_of
 from cck_ros.control.safety import SafeTorque
+from cck_ros.control.tool.parameters import compliance_parameters, compliance_state, stiff
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.realtime.clock import Beat, Schedule
@@ -47,6 +48,14 @@ def _driver_tool(design: Design) -> Array:
     raise CckError(f"model: its driver_tool is not {PARAMETERS} finite numbers. Fit it again.")
 
 
+def _gravity_lead(design: Design) -> float:
+    """Return `OutputSettings.gravity_lead`. The driver's torque passes the motors' lag too."""
+    model = design.model
+    if model is None or "margins" not in model.report:  # Older models keep their torques.
+        return 0.0
+    return max(design.delay - model.report.get("lag_s", 0.0), 0.0) + design.dt / 2
+
+
 def _output_settings(design: Design) -> OutputSettings:
     """Return what the driver adds to a command, and the safe torque."""
     arm = design.arm
@@ -59,6 +68,7 @@ def _output_settings(design: Design) -> OutputSettings:
     return OutputSettings(
         driver_chain=carried,
         lead=design.delay + design.dt / 2,
+        gravity_lead=_gravity_lead(design),
         freezes=safe.freezes,
         safe_torque=safe.value,
     )
@@ -84,6 +94,7 @@ def build_parameters(design: Design) -> Parameters:
         guards=guards,
         has_mpc=design.law is None,
         mpc=mpc_parameters(design),
+        compliance=compliance_parameters(design),
         hold=hold_settings(design, guards),
         output=_output_settings(design),
         torque_scale=design.driver.torque_scale,
@@ -134,6 +145,7 @@ def first_state(design: Design, parameters: Parameters) -> State:
         carrying=np.zeros(count),
         reference=np.zeros((design.weights.horizon + 2, 3 * count)),
         mpc=first_mpc_state(design, parameters.mpc),
+        compliance=compliance_state(count),
         effects=effects_memory(count, parameters.mpc.slip_speed),
         hold=Hold.zeros(count),
         demand=Demand.zeros(count),
@@ -154,5 +166,6 @@ def first_target(design: Design) -> Target:
         payload=np.zeros(PARAMETERS),
         rotor_inertia=design.actuators.inertia,
         demand=Demand.zeros(count),
+        compliance=stiff(count),
         path=empty_path(FIRST_PIECES, count),
     )
