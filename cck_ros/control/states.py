@@ -184,7 +184,7 @@ class PoseReader:
         readings = np.full((4, count), np.nan)
         readings[0] = np.nan if motor_position is None else motor_position
         readings[2] = np.nan if position is None else position
-        convert(self._sensors.encoders, self._sensed, readings.ravel(), math.inf)
+        convert(self._sensors.encoders, self._sensed, readings.ravel(), 0.0)
         complete(self._joints, self._sensors, self._sensed, np.zeros(2 * count), np.zeros(count), 0)
         return quarters(self._sensed.state.copy())[2]
 

@@ -34,6 +34,7 @@ from cck_ros.realtime.limit import limit_demand, send, want_safe_torque
 from cck_ros.realtime.load import LOADING_TIME, renew_load
 from cck_ros.realtime.modes import ACTIVE, HOLDING, NO_LAW, TRACK, is_driving
 from cck_ros.realtime.mpc.law import adapt, prepare_mpc
+from cck_ros.realtime.mpc.payload import pause_learning
 from cck_ros.realtime.sense import complete, convert, first_bad_reading, put_link_motion
 from cck_ros.realtime.supervise import (
     judge_start,
@@ -213,7 +214,7 @@ def _record(state: State) -> None:
     )
     row = state.history.rows[history.latest_row(state.history)]
     row[history.TIME] = state.last_stamp
-    row[history.LATENCY] = 0.0
+    row[history.LATENCY] = max(output.time - state.last_stamp, 0.0)
     row[history.MODE] = state.modes.mode
     row[history.LIMITED] = state.mpc.is_limited and state.modes.mode == ACTIVE
     is_fault = state.modes.mode >= HOLDING
@@ -249,12 +250,16 @@ def _prepare(parameters: Parameters, state: State, target: Target, latency: floa
     state.is_prepared = True
     joints = parameters.joints
     mpc = state.mpc
-    state.history.rows[history.latest_row(state.history), history.LATENCY] = latency
+    row = state.history.rows[history.latest_row(state.history)]
+    row[history.LATENCY] = max(row[history.LATENCY], latency)
     if state.schedule.interval > 0:
         count_interval(state.guards.rate, state.schedule.interval, joints.dt)
     if state.modes.engaged != NO_LAW:
         supervise_afterwards(parameters, state)
+    if state.modes.mode >= HOLDING:  # A fault is noticed late, so the latest lessons go.
+        pause_learning(joints, parameters.mpc.adaptation, mpc.payload)
     is_tracking = parameters.has_mpc and state.modes.mode == ACTIVE and state.modes.engaged == TRACK
+    is_tracking = is_tracking and not state.compliance.is_running
     if is_tracking and not adapt(joints, parameters.mpc, mpc, state.reference[0]):
         report(state, found(findings.HEAVY_PAYLOAD, 0, parameters.mpc.adaptation.most_mass))
     share = min(joints.dt / LOADING_TIME, 1.0) if is_driving(state.modes) else 1.0

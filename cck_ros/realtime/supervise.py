@@ -4,7 +4,8 @@ import math
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
-from cck_ros.core.linear_algebra import fill
+from cck_ros.core.linear_algebra import add_scaled, fill, store
+from cck_ros.realtime.compliance.guarding import holding_torque
 from cck_ros.realtime.data import Parameters, State
 from cck_ros.realtime.dynamics import gravity_torque, inverse_dynamics
 from cck_ros.realtime.guards import findings
@@ -17,8 +18,8 @@ from cck_ros.realtime.guards.findings import NONE, Finding, found
 from cck_ros.realtime.guards.learnt_links import put_learnt_torques
 from cck_ros.realtime.guards.oscillation import check_onset, check_oscillation
 from cck_ros.realtime.guards.rate import check_rate, check_rate_to_start, is_settled
-from cck_ros.realtime.guards.sign import check_signs
-from cck_ros.realtime.joints.effects import add_effects, added_stiction
+from cck_ros.realtime.guards.sign import check_signs, doubt_sign
+from cck_ros.realtime.joints.effects import add_effects, added_stiction, pose_effects
 from cck_ros.realtime.modes import (
     ACTIVE,
     NO_LAW,
@@ -32,7 +33,7 @@ from cck_ros.realtime.modes import (
     respond_to_encoders,
 )
 from cck_ros.realtime.mpc.payload import pause_learning
-from cck_ros.realtime.sense import correct_rotors
+from cck_ros.realtime.sense import correct_rotors, slot_of
 
 SUSPICIOUS = 0.8
 """Above this share of a contact's torque, nothing is learnt about the payload."""
@@ -95,6 +96,12 @@ def put_support(parameters: Parameters, state: State, torque: Array) -> None:
         put_learnt_torques(parameters.guards.learnt_links, at_links, torque, angle, still, still)
     else:
         gravity_torque(state.load.with_links, torque, angle)
+        effects = parameters.effects
+        if len(effects.top_speed):
+            weight = scratch(count)
+            gravity_torque(parameters.links, weight, angle)
+            for joint in range(count):
+                torque[joint] += pose_effects(effects, joint, angle[joint], 0.0, weight[joint], 0.0)
         for joint in range(count):
             torque[joint] /= joints.ratio[joint]
 
@@ -130,6 +137,21 @@ def _put_taken_torques(parameters: Parameters, state: State, interval: float) ->
 
 
 @compilable
+def _find_contact(parameters: Parameters, state: State) -> Finding:
+    """Report an external torque that is over its threshold."""
+    count = parameters.joints.count
+    threshold = scratch(count)
+    store(threshold, parameters.guards.contact)
+    if state.compliance.is_running:  # Contact is meant, up to the greatest force.
+        add_scaled(threshold, 1.0, state.compliance.allowance)
+    still = scratch(2 * count)
+    for encoder in range(2 * count):
+        has_stopped = state.sensed.believed[slot_of(encoder, count) + count] == 0
+        still[encoder] = has_stopped or state.guards.encoders.still[encoder] > 0
+    return check_contact(state.guards.estimate.external, threshold, still)
+
+
+@compilable
 def _watch_torques(parameters: Parameters, state: State, interval: float) -> None:
     """Look for an oscillation, a wrong sign and a contact. The first would mislead the others."""
     joints = parameters.joints
@@ -138,6 +160,7 @@ def _watch_torques(parameters: Parameters, state: State, interval: float) -> Non
     time = state.schedule.time
     report(state, check_oscillation(guards.swings, time))
     if not settings.knows_torques or is_calming(state.modes, time):
+        fill(guards.signs.suspected, 0.0)
         return
     sign = check_signs(
         joints,
@@ -150,9 +173,27 @@ def _watch_torques(parameters: Parameters, state: State, interval: float) -> Non
         interval,
     )
     report_symptom(parameters, state, sign)
-    contact = check_contact(guards.estimate.external, settings.contact, guards.encoders.still)
     if state.modes.wanted != YIELD:
-        report_symptom(parameters, state, contact)
+        report_symptom(parameters, state, _find_contact(parameters, state))
+
+
+@compilable
+def _watch_braking(parameters: Parameters, state: State) -> None:
+    """Look for a motor that runs away from the hold or the yield.
+
+    A hard push makes an arm that fast too, and then feedback must go on. So where the external
+    torque is known, it must also look like a wrong sign, and the sign's probe decides.
+    """
+    settings = parameters.guards
+    guards = state.guards
+    time = state.schedule.time
+    can_probe = settings.knows_torques and settings.detects_faults
+    for joint in range(parameters.joints.count):
+        runaway = check_braking(parameters.joints, guards.braking, joint, state.sensed.state, time)
+        if not can_probe:
+            report(state, runaway)
+        elif runaway[0] != NONE and not is_calming(state.modes, time):
+            doubt_sign(guards.signs, guards.estimate, joint)
 
 
 @compilable
@@ -180,7 +221,10 @@ def _watch(parameters: Parameters, state: State, interval: float) -> None:
         watch = guards.encoders
         for joint in range(joints.count):
             added = added_stiction(parameters.effects, joint, guards.estimate.link_torque[joint])
-            watch.stiction[joint] = settings.encoders.stiction[joint] + 2 * added
+            usual = settings.encoders.stiction[joint] + 2 * added
+            watch.stiction[joint] = holding_torque(
+                parameters.compliance, state.compliance, guards.estimate.external, joint, usual
+            )
         check_encoders(
             joints, settings.encoders, watch, guards.estimate, sensed, modes.trust, interval
         )
@@ -190,12 +234,8 @@ def _watch(parameters: Parameters, state: State, interval: float) -> None:
     outside = check_envelope(joints, settings.trusted, sensed.state, RUNNING_LOAD)
     report_symptom(parameters, state, outside)
     if is_driving(modes) and modes.engaged != TRACK:
-        knows = settings.knows_torques
-        time = state.schedule.time
-        report(
-            state, check_braking(joints, guards.braking, guards.signs, knows, sensed.state, time)
-        )
-        if knows:
+        _watch_braking(parameters, state)
+        if settings.knows_torques:
             correct_rotors(joints, sensed, guards.estimate.link_torque)
 
 
@@ -220,10 +260,10 @@ def supervise_afterwards(parameters: Parameters, state: State) -> None:
     settings = parameters.guards
     dt = parameters.joints.dt
     report(state, check_rate(state.guards.rate, state.schedule.time, dt, settings.state_timeout))
-    if state.modes.mode == ACTIVE:
+    if state.modes.mode == ACTIVE and not state.compliance.is_running:
         report(
             state, check_tracking(state.demand.angle, state.demand.target, settings.largest_error)
         )
     push = hardest_push(state.guards.estimate.external, settings.contact)[1]
-    if push > SUSPICIOUS or state.modes.forgets_target:
+    if push > SUSPICIOUS or state.compliance.is_running:
         pause_learning(parameters.joints, parameters.mpc.adaptation, state.mpc.payload)

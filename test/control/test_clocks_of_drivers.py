@@ -79,12 +79,14 @@ def test_a_repeated_time_repeats_the_command_until_the_timeout():
     controller = Controller(MODEL, TWIN.arm)
     controller.follow(TOUR.times, *TOUR.points.swapaxes(0, 1))
     rig = TWIN.rig()
+    last = None
     for step in range(200):
         rig.advance_to(0.005 * step)
         repeats = step % 50 == 49
         torque = step_on_state(controller, 0.005 * (step - repeats), rig.measure())
-        assert not repeats or torque.tolist() == last.tolist()  # noqa: F821
-        rig.command(0.005 * step, last := torque)
+        assert not repeats or torque.tolist() == last
+        rig.command(0.005 * step, torque)
+        last = torque.tolist()
     assert controller.mode == "active" and np.abs(rig.state[-3:]).max() > 0.1
     modes = [
         (step_on_state(controller, 0.99, rig.measure()), controller.mode)[1] for _ in range(18)

@@ -52,7 +52,8 @@ def test_a_push_never_ends_the_feedback(name, seed):
     trial = trial_of(name)
     trial.run(0.1)
     direction = random.standard_normal(3)
-    force = (10 + 14 * seed) * direction / np.linalg.norm(direction)
+    size = 10 + (14 if name == "rigid" else 9) * seed  # Soft springs unwind by centimetres.
+    force = size * direction / np.linalg.norm(direction)
     trial.rig.contacts.append(Push(force, 0.1, 0.6, ramp=random.uniform(0, 0.1)))
     trial.run(0.5)
     released = trial.rig.tip.copy()
@@ -90,7 +91,7 @@ def test_the_sound_joints_keep_their_feedback_when_one_is_lost(fault):
 def test_a_frozen_command_does_not_go_on_fighting_a_push():
     trial = trial_of()
     carrying = trial.run(0.2).commands[-1]
-    trial.rig.external_torque = lambda time, *_: np.array([0.0, 8.0, 0.0]) * min(time - 0.2, 1.0)
+    trial.rig.external_torque = lambda time, *_: np.array([0.0, 8.0, 0.0]) * min(time / 0.2 - 1, 1)
     assert trial.run(1.5).commands[-1][1] < carrying[1] - 5
     assert trial.controller.mode == "active"
     np.testing.assert_allclose(trial.controller.disable(), carrying, atol=2)  # Within stiction.

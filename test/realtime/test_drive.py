@@ -110,7 +110,6 @@ def test_a_lost_encoders_jump_reaches_no_motor(entry, yielding):
     np.testing.assert_allclose(desk.loop.external_torque, 0, atol=0.01)
 
 
-@pytest.mark.xfail(reason="the flag is cleared before the learning is paused")
 @pytest.mark.parametrize("jump", [ENTRY[1], np.ones(8)], ids=["one", "all"])
 def test_a_lost_encoders_jump_teaches_nothing(jump):
     desk = Desk(detect_faults=True, adapt=True)

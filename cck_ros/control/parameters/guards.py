@@ -154,6 +154,8 @@ def hold_settings(design: Design, guards: GuardSettings) -> HoldSettings:
         firm = Gains(stiffness=0.3 * rate**2, damping=0.6 * rate)
     elif design.law is None:
         bandwidth = (weights.angle_weight / weights.torque_weight) ** 0.25
+        if design.model and (margins := design.model.report.get("margins")):
+            bandwidth = min(bandwidth, 2 * np.pi * margins["crossover_hz"])  # Its filter is slower.
         firm = _filtered_gains(np.clip(FIRM_SHARE * bandwidth, gentle.damping, 0.6 * rate))
 
     stiffness = arm.settings.per_joint("pd_stiffness", arm.count)

@@ -4,7 +4,6 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable
 from cck_ros.core.records import Record
 from cck_ros.realtime.guards.findings import NOTHING, RUNAWAY, Finding, found
-from cck_ros.realtime.guards.sign import Signs, seems_reversed
 from cck_ros.realtime.joints.actuators import Joints
 
 BRAKING_TIME = 2.0
@@ -35,18 +34,11 @@ def begin_braking(joints: Joints, braking: Braking, state: Array, time: float) -
 
 @compilable
 def check_braking(
-    joints: Joints, braking: Braking, signs: Signs, knows_torques: bool, state: Array, time: float
+    joints: Joints, braking: Braking, joint: int, state: Array, time: float
 ) -> Finding:
-    """Report a motor that is faster than what is left of its first speed can explain.
-
-    A hard push makes an arm that fast too, and then feedback must go on. So where the external
-    torque is known, it must also look like a wrong sign.
-    """
-    count = joints.count
+    """Report a joint's motor if it is faster than what is left of its first speed can explain."""
     grace = 1.5 * braking.speed * max(0.0, 1 - (time - braking.time) / BRAKING_TIME)
-    for joint in range(count):
-        speed = abs(state[count + joint] / joints.ratio[joint])
-        is_fast = speed > SPEED_SHARE * joints.velocity_limit[joint] + grace
-        if is_fast and (seems_reversed(signs, joint) or not knows_torques):
-            return found(RUNAWAY, joint, speed)
+    speed = abs(state[joints.count + joint] / joints.ratio[joint])
+    if speed > SPEED_SHARE * joints.velocity_limit[joint] + grace:
+        return found(RUNAWAY, joint, speed)
     return NOTHING

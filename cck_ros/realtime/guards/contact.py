@@ -29,7 +29,7 @@ def hardest_push(external: Array, threshold: Array) -> tuple[int, float]:
 def check_contact(external: Array, threshold: Array, still: Array) -> Finding:
     """Report an external torque that is over its threshold. Both are in N·m; shape (N,).
 
-    ``still`` is how long each of the 2N encoders has not changed. One that froze looks the same.
+    ``still`` is positive for each of the 2N encoders that has stopped. A freeze looks the same.
     """
     joint, share = hardest_push(external, threshold)
     if share <= 1:

@@ -28,7 +28,7 @@ class Swings(Record):
     """The turning points of each motor's torque, in N·m. Arrays have shape (N,)."""
 
     direction: Array1
-    """1 while the torque rises, −1 while it falls, and 0 before its first swing."""
+    """1 while the torque rises, and −1 while it falls."""
     extreme: Array1
     """The furthest that the torque has gone in that direction."""
     origin: Array1
@@ -47,7 +47,7 @@ class Swings(Record):
 def restart_swings(swings: Swings, torque: Array) -> None:
     """Forget the past, and start from these torques."""
     for joint in range(len(torque)):
-        swings.direction[joint] = 0.0
+        swings.direction[joint] = 1.0
         swings.extreme[joint] = torque[joint]
         swings.origin[joint] = torque[joint]
         swings.run[joint] = 0.0

@@ -76,6 +76,14 @@ def seems_reversed(signs: Signs, joint: int) -> bool:
 
 
 @compilable
+def doubt_sign(signs: Signs, estimate: ExternalTorque, joint: int) -> None:
+    """Begin to probe a joint's sign, if it seems to be wrong."""
+    if seems_reversed(signs, joint) and signs.suspected[joint] == 0:
+        signs.suspected[joint] = abs(estimate.external[joint])
+        signs.probing[joint] = PROBE_TIME
+
+
+@compilable
 def _weigh(signs: Signs, estimate: ExternalTorque, joint: int, interval: float) -> None:
     """Add the evidence of one interval in which a joint moved."""
     external = estimate.external[joint]
@@ -137,8 +145,7 @@ def check_signs(
             was_pushed = signs.largest_if_wrong[joint] > ONSET_SHARE * external + model_error[joint]
             runs_away = abs(estimate.quick_external[joint]) > GROWTH * external and speed > RUNNING
             if external > (EARLY if runs_away else 1.0) * threshold[joint] and not was_pushed:
-                signs.suspected[joint] = external
-                signs.probing[joint] = PROBE_TIME
+                doubt_sign(signs, estimate, joint)
                 return found(CONTACT_OR_WRONG_SIGN, joint, estimate.external[joint])
         elif signs.misfit_if_right[joint] < FAR_BETTER * signs.misfit_if_wrong[joint]:
             signs.unproven[joint] = signs.moved[joint] < PROOF_TIME

@@ -5,7 +5,6 @@ import pytest
 
 from cck_ros.realtime.guards.braking import Braking, begin_braking, check_braking
 from cck_ros.realtime.guards.findings import NOTHING, RUNAWAY
-from cck_ros.realtime.guards.sign import Signs
 from support import joints_with
 
 JOINTS = joints_with(gear_ratio=(10, -10), velocity_limit=6)
@@ -19,15 +18,7 @@ def test_it_gives_up_on_an_arm_that_does_not_stop(first, time, allowed):
     begin_braking(JOINTS, braking, first, 5.0)
 
     def check(speed):
-        return check_braking(JOINTS, braking, Signs.zeros(2), False, 10 * speed * ENTRY[3], time)
+        return check_braking(JOINTS, braking, 1, 10 * speed * ENTRY[3], time)
 
     assert check(allowed) == NOTHING
     assert check(allowed + 0.1) == pytest.approx((RUNAWAY, 1, allowed + 0.1))
-
-
-@pytest.mark.parametrize(("misfit", "kind"), [(0.14, RUNAWAY), (0.16, 0)])
-def test_where_torques_are_known_a_push_is_told_from_a_wrong_sign(misfit, kind):
-    braking = Braking()
-    begin_braking(JOINTS, braking, np.zeros(8), 0.0)
-    signs = Signs.zeros(2, misfit_if_right=[1, 1], misfit_if_wrong=[1, misfit])
-    assert check_braking(JOINTS, braking, signs, True, 31 * ENTRY[3], 0.0)[0] == kind
