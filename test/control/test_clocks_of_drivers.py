@@ -1,11 +1,13 @@
 """A driver's clock may wander, be late or repeat itself. None of that reaches the torque."""
 
+from dataclasses import asdict
 from functools import cache
 
 import numpy as np
 import pytest
 
 from cck_ros import Controller, load_model
+from cck_ros.control.config import Config
 from cck_ros.simulation.closed_loop import step_on_state
 from cck_ros.studies.twins import THREE_LINK
 from support import ROOT
@@ -96,7 +98,7 @@ def test_a_repeated_time_repeats_the_command_until_the_timeout():
 
 
 def test_the_rate_limit_holds_from_each_call_to_the_next():
-    controller = Controller(MODEL, TWIN.arm, torque_rate_limit=40)
+    controller = Controller(MODEL, Config(**asdict(TWIN.arm.settings)), torque_rate_limit=40)
     rig = TWIN.rig()
     rig.external_torque = lambda time, *_: np.array([3.0, 0.0, 0.0]) * (time > 0.1)
     torques = []

@@ -78,7 +78,8 @@ def test_the_rate_limit_is_on_the_command_however_the_drivers_gravity_changes():
     settings = {**UPRIGHT, "gravity_compensated": True, "torque_rate_limit": (20, 0)}
     output, arm = make_output(settings, carried=(9, 1))
     first = output.drive([9, 1])
-    np.testing.assert_allclose(first, [9, 1] - arm.holding_torque(POSE))
+    # The driver carried the arm on a command of zero, so a limited joint ramps from there.
+    np.testing.assert_allclose(first, [0, 1 - arm.holding_torque(POSE)[1]], atol=1e-9)
     second = output.drive([9, 1], steady_state(arm, POSE + 1), DT)
     assert second[0] - first[0] == pytest.approx(0.1) and second[1] - first[1] > 1
 

@@ -70,7 +70,8 @@ def test_without_numba_the_torque_is_the_same_and_it_says_what_is_slower(model):
 def test_the_object_needs_only_the_maths_library(tmp_path):
     path = tmp_path / "step.o"
     path.write_bytes(object_code(step, compiled.HOST))
-    needed = set(subprocess.check_output(["nm", "-u", path], text=True).split()) - {"U"}
+    needed = set(subprocess.check_output(["nm", "-u", path], text=True).split())
+    needed -= {"U", "_GLOBAL_OFFSET_TABLE_"}
     maths = {"sin", "cos", "sincos", "tanh", "exp", "expm1", "log", "pow", "sqrt", "fmod", "rint"}
     maths |= {"ceil", "floor", "round", "llrint", "atan2", "acos", "asin", "cbrt", "hypot"}
     assert "tanh" in needed and needed <= maths | {"memset", "memcpy", "memmove"}

@@ -114,10 +114,11 @@ def test_the_first_state_after_enabling_is_checked_too():
 def test_a_wrong_sign_is_found_although_contacts_are_ignored():
     desk = Desk({"rigid": True}, detect_faults=True, max_external_torque=np.inf, safe_torque=1)
     desk.law.torque = np.array([0, 6])
-    acceleration = desk.arm.linkage.acceleration(POSE, np.zeros(2), -desk.law.torque)
-    for time in DT * np.arange(9):
-        angle = POSE + acceleration * time**2 / 2
-        torque = desk.feed(steady_state(desk.arm, angle, acceleration * time))
+    angle, velocity = POSE, np.zeros(2)
+    for _ in range(18):
+        torque = desk.feed(steady_state(desk.arm, angle, velocity))
+        gained = DT * desk.arm.linkage.acceleration(angle, velocity, np.multiply(torque, [1, -1]))
+        angle, velocity = angle + DT * (velocity + gained / 2), velocity + gained
     assert "joint2 moves against its torque" in desk.loop.fault and torque == [1, 0]
 
 

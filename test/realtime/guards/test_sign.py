@@ -5,7 +5,7 @@ import pytest
 
 from cck_ros.realtime.guards import sign
 from cck_ros.realtime.guards.external_torque import ExternalTorque
-from cck_ros.realtime.guards.findings import WRONG_SIGN
+from cck_ros.realtime.guards.findings import CONTACT_OR_WRONG_SIGN, WRONG_SIGN
 from support import joints_with
 
 DT = 0.005
@@ -29,6 +29,7 @@ class Signs:
             external=external * only,
             quick_external=growth * external * only,
             command=command * only,
+            quick_command=command * only,
             speed=speeds[0] * only,
         )
         state = speeds[1] * np.eye(8)[6 + joint]
@@ -56,13 +57,28 @@ class Signs:
         (41, -41, 1, False),
     ],
 )
-def test_a_sign_is_wrong_if_the_estimate_is_minus_twice_the_command(
+def test_a_sign_is_suspect_if_the_estimate_is_minus_twice_the_command(
     joint, external, command, growth, wrong
 ):
     signs = Signs()
     finding = signs.run(3, external, command, growth, speeds=(0, 0.101), joint=joint)
-    assert finding == ((WRONG_SIGN, joint, external) if wrong else None)
+    assert finding == ((CONTACT_OR_WRONG_SIGN, joint, external) if wrong else None)
     assert signs.unproven() == [1, 1]
+
+
+@pytest.mark.parametrize(("left", "wrong"), [(-2.0, True), (-41.0, False)], ids=["goes", "stays"])
+def test_a_suspect_is_wrong_only_if_its_external_torque_goes_with_the_feedback(left, wrong):
+    signs = Signs()
+    assert signs.run(1, -41, 20.5)[0] == CONTACT_OR_WRONG_SIGN
+    assert signs.run(9, left, 0) == ((WRONG_SIGN, 1, left) if wrong else None)
+    assert not signs.signs.suspected.any()
+
+
+@pytest.mark.parametrize(("misfit", "suspected"), [(0.14, 7), (0.16, 0)])
+def test_a_runaway_is_probed_only_if_it_looks_like_a_wrong_sign(misfit, suspected):
+    signs = sign.Signs.zeros(2, misfit_if_right=[1, 1], misfit_if_wrong=[1, misfit])
+    sign.doubt_sign(signs, ExternalTorque.zeros(2, external=[0, -7]), 1)
+    assert signs.suspected.tolist() == [0, suspected]
 
 
 @pytest.mark.parametrize(("external", "wrong"), [(-6.1, False), (-41, True)])
@@ -130,4 +146,4 @@ def test_a_proven_joint_does_not_hide_the_next():
     signs.signs.unproven[0] = 0
     estimate = ExternalTorque.zeros(2, external=[50, 50], command=[-25, -25], speed=[1, 1])
     finding = sign.check_signs(ELASTIC, signs.signs, estimate, np.zeros(8), *signs.limits, DT)
-    assert finding == (WRONG_SIGN, 1, 50)
+    assert finding == (CONTACT_OR_WRONG_SIGN, 1, 50)
