@@ -58,6 +58,10 @@ class Daqp:
         self._workspace = self._new_workspace()
         return None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is set up anew, since the library's workspace cannot be copied."""
+        return Daqp, (self._rows,)
+
     def _new_workspace(self) -> Any:
         if not hasattr(self._daqp, "Model"):
             return None
@@ -122,6 +126,10 @@ class Osqp:
                 return answer
         self._multipliers = np.zeros(len(lower))
         return None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is set up anew, since the library's workspace cannot be copied."""
+        return Osqp, (self._rows,)
 
     def _dual_guess(self, lower: Array, upper: Array) -> Array:
         """The active set, as signs, by Lawson and Hanson's non-negative least squares."""
