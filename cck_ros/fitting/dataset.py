@@ -61,8 +61,6 @@ class Dataset:
     commanded: list[Episode] | None = None
     """Episodes whose torques are the commands as they were sent, from which to measure the
     frequency response. None unless they are of a rigid arm with known links, and from logs."""
-    flexes: bool = False
-    """Whether that response has resonances, which the identification must filter out."""
 
     @property
     def two_encoders(self) -> bool:

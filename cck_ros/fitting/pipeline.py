@@ -32,8 +32,6 @@ from cck_ros.logs.episodes import Episode
 from cck_ros.logs.formats import LogInput
 
 STAGES = ("gathering data", "identifying the arm", "fitting the model", "judging it")
-RINGING = 2e-4
-"""To a rigid arm's equations, resonances are like this much noise in the angles, rad."""
 DRIVER_TOOL = (
     "The driver carries the weight of a tool of {mass:.2g} kg that the URDF lacks. The model "
     "relies on that, so fit again if you change the tool or its setting in the driver."
@@ -66,8 +64,6 @@ def identify_arm(
     if not (arm.has_geometry and (needed or function)):
         return known
     noise = data.links.angle_noise if data.links else np.zeros(arm.count)
-    if data.flexes:
-        noise = np.hypot(noise, RINGING)
     return identify_links(known, episodes, data.dt, noise, data.identify)
 
 

@@ -1,6 +1,6 @@
 """A first look at a rigid-declared arm's response, which prepares its episodes for identification.
 
-A rigid arm's equations hold only below the first resonance, and only for the links' own angles.
+The links' equations hold for the links' own angles, and motor encoders miss those by the twist.
 """
 
 from dataclasses import replace
@@ -53,18 +53,16 @@ def _with_twist(episode: Episode, springs: HiddenSprings, bodies: Bodies, dt: fl
 
 
 def with_hidden_side(data: Dataset) -> Dataset:
-    """Return the data, marked if the arm flexes, with both sides of any springs in its states."""
+    """Return the data with both sides of any hidden springs in its states."""
     if not data.commanded:
         return data
     arm = _rough_arm(data)
     response = analyse_response(data.commanded, arm, data.arm.torque_limit, data.dt)
-    if response is None or not (response.is_explained and response.flexes):
+    springs = response.springs if response and response.is_explained else None
+    if springs is None:
         return data
-    data = replace(data, flexes=True)
-    if springs := response.springs:
-        episodes, validation = (
-            [_with_twist(episode, springs, arm.bodies, data.dt) for episode in each]
-            for each in (data.episodes, data.validation)
-        )
-        data = replace(data, episodes=episodes, validation=validation)
-    return data
+    episodes, validation = (
+        [_with_twist(episode, springs, arm.bodies, data.dt) for episode in each]
+        for each in (data.episodes, data.validation)
+    )
+    return replace(data, episodes=episodes, validation=validation)

@@ -14,6 +14,10 @@ from cck_ros.fitting.response.gears import Drivetrain, whitening
 from cck_ros.fitting.response.measured import MeasuredResponse
 
 MOST_MODES = 5
+SLOWEST = 5.5
+"""The lowest frequency of a mode, Hz. The band must show both of its flanks."""
+FRICTION_RATE = 50.0
+"""Friction that has a state of its own damps less above about this rate, 1/s."""
 WIDTHS = (0.03, 0.07, 0.13)
 """The half-widths that are tried, over the frequency."""
 APART = 0.25
@@ -24,6 +28,7 @@ LARGEST_GAIN = 1.5
 """An identified inertia is not too large by more than this factor."""
 SLIGHT = 0.03
 """An eigenvalue of A below this size changes no margin."""
+SLIGHT_IF_SLOWEST = 0.3
 
 
 @dataclass(frozen=True)
@@ -82,8 +87,8 @@ def _fit(measured: MeasuredResponse, drivetrain: Drivetrain, with_inertia: bool)
     precision = white.swapaxes(1, 2) @ white
     left = (measured.stretches - expected).mean(axis=0) * measured.dither
     acting = drivetrain.actuation(laplace, measured.dt)
-    frequencies = np.geomspace(measured.frequencies[0], 1.1 * measured.frequencies[-1], 44)
-    errors = [1 / laplace, laplace**0] if with_inertia else [1 / laplace]
+    frequencies = np.geomspace(SLOWEST, 1.1 * measured.frequencies[-1], 40)
+    errors = [laplace**0] * with_inertia + [1 / laplace, 1 / (laplace + FRICTION_RATE)]
 
     def regress(modes: list[tuple[float, float]]) -> tuple[Array, Array, float]:
         shapes = [*errors, *(mode_shape(*mode, laplace) for mode in modes)]
@@ -101,9 +106,9 @@ def _fit(measured: MeasuredResponse, drivetrain: Drivetrain, with_inertia: bool)
 
     shapes, matrices, _ = regress(chosen)
     matrices = matrices / measured.dither
-    gains = 1 + np.linalg.eigvals(matrices[1]).real if with_inertia else np.ones(1)
+    gains = 1 + np.linalg.eigvals(matrices[0]).real if with_inertia else np.ones(1)
     modes = (
-        Mode(float(frequency), _strengths(matrix))
+        Mode(float(frequency), _strengths(matrix, frequency))
         for (frequency, _), matrix in zip(chosen, matrices[len(errors) :], strict=True)
     )
     return Remainder(
@@ -113,10 +118,12 @@ def _fit(measured: MeasuredResponse, drivetrain: Drivetrain, with_inertia: bool)
     )
 
 
-def _strengths(matrix: Array) -> tuple[float, ...]:
+def _strengths(matrix: Array, frequency: float) -> tuple[float, ...]:
+    """Return `Mode.strengths`. Friction can pass for a slow mode, but only for a weak one."""
+    least = max(SLIGHT, SLIGHT_IF_SLOWEST * (SLOWEST / frequency) ** 3)
     values = np.linalg.eigvals(matrix).real
     extremes = min(values.min(), 0.0), max(values.max(), 0.0)
-    return tuple(float(each) for each in extremes if abs(each) > SLIGHT)
+    return tuple(float(each) for each in extremes if abs(each) > least)
 
 
 def hidden_strengths(

@@ -42,8 +42,10 @@ LADDER = (
 
 LARGEST_ERROR = 2e-3
 """A trial with a larger RMS error, in rad, has failed."""
-LARGEST_DESIGNED_ERROR = 0.02
+LARGEST_DESIGNED_ERROR = 0.008
 """The same for designed weights, which give up accuracy for their margins where they must."""
+LARGEST_CAUTIOUS_ERROR = 0.02
+"""The same for those designed without a measured response, of which the user is warned."""
 MOST_DESIGNS = 3
 """If so many designs fail their trials, the model is at fault."""
 PRECISE = 6e-5
@@ -84,11 +86,8 @@ class Candidate:
     """The trials in harsher conditions, as far as they were run."""
     margins: Margins | None = None
     """Those of designed weights."""
-
-    @property
-    def largest_error(self) -> float:
-        """The RMS error in rad beyond which a trial of these weights has failed."""
-        return LARGEST_DESIGNED_ERROR if self.margins else LARGEST_ERROR
+    largest_error: float = LARGEST_ERROR
+    """The RMS error in rad beyond which its trial in the log's conditions has failed."""
 
     @property
     def works(self) -> bool:
@@ -119,11 +118,12 @@ def tune(fit: Fit, arm: Arm, data: Dataset) -> Tuning:
     if data.commanded is None or fit.model.bodies is None:
         return _search_ladder(fit, arm, data)
     trial = Trial(fit.model, arm)
+    largest = LARGEST_DESIGNED_ERROR if fit.response else LARGEST_CAUTIOUS_ERROR
     tried = []
     for design in islice(_designs(fit, arm, data), MOST_DESIGNS):
         weights = design.weights | _rest_weights(fit.model)
         logged = trial.run(weights, as_logged(fit, data))
-        tried.append(Candidate(weights, logged, margins=design.margins))
+        tried.append(Candidate(weights, logged, [], design.margins, largest))
         if tried[-1].works and _has_margin(tried[-1], harsher(fit, data), trial.run):
             return Tuning(tried[::-1], tried[-1])
     return Tuning(tried[::-1])
