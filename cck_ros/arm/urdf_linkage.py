@@ -1,6 +1,8 @@
 """Kinematics and dynamics of a URDF chain, through Pinocchio."""
 
+import sys
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +32,7 @@ class UrdfLinkage(Linkage):
     def __init__(
         self, chain: Chain, gravity: Array, tip_offset: Array, payload: float = 0.0
     ) -> None:
-        self._pin = pin = import_extra("pinocchio", "pin", "An arm from a URDF")
+        pin = import_extra("pinocchio", "pin", "An arm from a URDF")
         try:
             self._model = model = pin.buildModelFromXML(chain.xml)
         except ValueError:
@@ -55,6 +57,11 @@ class UrdfLinkage(Linkage):
         self._data = model.createData()
         if np.linalg.eigvalsh(self.inertia(np.full(len(chain.joints), 0.5)))[0] < 1e-9:
             self._restore_rounded_inertias()
+
+    @property
+    def _pin(self) -> Any:
+        """Pinocchio. As an attribute, it would keep the linkage from being copied."""
+        return sys.modules["pinocchio"]
 
     def _restore_rounded_inertias(self) -> None:
         """Give each body whose inertia was rounded to zero that of a small ball of its mass."""

@@ -11,10 +11,6 @@ from cck_ros.reference.tool.kinematics import tool_of
 
 PHASE_LAG = 0.5
 """The delay may lag the damping loop by this much where its gain is 1, rad."""
-SMOOTHING_PER_NOISE = 40.0
-"""The damper is smoothed by this many seconds for each radian of the encoders' noise."""
-MOST_SMOOTHING = 0.01
-"""But by no more than this, s."""
 GEAR_SHARE = 0.6
 """No joint is made stiffer than this share of its gear's own stiffness."""
 
@@ -35,10 +31,9 @@ def compliance_parameters(design: Design) -> ComplianceParameters:
     arm = design.arm
     actuators = design.actuators
     ratio = np.abs(actuators.gear_ratio)
-    noise = design.model.weights.get("angle_noise", 0.0) if design.model else 0.0
-    smoothing = min(SMOOTHING_PER_NOISE * noise, MOST_SMOOTHING)
     # A torque is held for a period, and a velocity is about half a period old.
-    top_damping = PHASE_LAG / (design.delay + design.dt + smoothing)
+    lag = design.delay + design.dt
+    top_damping = PHASE_LAG / lag
     top_rate = top_damping / (2 * DAMPING_RATIO)
     return ComplianceParameters(
         tool=_find_tool(design),
@@ -51,7 +46,7 @@ def compliance_parameters(design: Design) -> ComplianceParameters:
         top_rate=top_rate,
         top_damping=top_damping,
         gear_bound=_gear_bound(design, top_rate),
-        smoothing=smoothing,
+        lag=lag,
         dt=design.dt,
     )
 

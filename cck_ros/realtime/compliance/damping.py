@@ -23,6 +23,12 @@ LEAST_DAMPING = 2.0
 """A joint with too little friction to stop it gets up to this damping over its inertia, 1/s."""
 COASTING_SPEED = 0.1
 """The speed at which its friction is compared with that damping, rad/s."""
+GUIDING_SPEED = 0.3
+"""Every joint gets that damping on its speed beyond this, in rad/s, so that none coasts far."""
+SMOOTHING_PER_STEP = 50.0
+"""The damper is smoothed by this many seconds for each radian of an encoder's step."""
+MOST_SMOOTHING = 0.02
+"""But by no more than this, s."""
 FREE_SPEED = 0.5
 """A joint is braked once it is faster than this share of its limit, and than the reference."""
 
@@ -30,29 +36,44 @@ FREE_SPEED = 0.5
 @compilable
 def design_damping(
     parameters: ComplianceParameters, state: ComplianceState, damping: Array
-) -> None:
-    """Write D in N·m·s/rad, shape (N, N)."""
+) -> float:
+    """Write D in N·m·s/rad, shape (N, N). Returns the greatest damping over inertia in it, 1/s."""
     count = len(damping)
     squares = scratch((count, count))
     modes = scratch((count, count))
     shape = scratch(count)
     diagonalise_against(squares, modes, state.stiffness, state.inertia)
+    quickest = LEAST_DAMPING
     for mode in range(count):
         fill(shape, 0.0)
         add_product(shape, state.inertia, modes[mode])
-        rate = math.sqrt(max(squares[mode, mode], 0.0))
-        add_outer(damping, min(2 * DAMPING_RATIO * rate, parameters.top_damping), shape)
+        frequency = math.sqrt(max(squares[mode, mode], 0.0))
+        rate = min(2 * DAMPING_RATIO * frequency, parameters.top_damping)
+        add_outer(damping, rate, shape)
+        quickest = max(quickest, rate)
     for joint in range(count):
         needed = LEAST_DAMPING * dot(state.inertia[joint], state.inertia[joint])
         left = (1 - CANCELLED) * parameters.friction[joint] / COASTING_SPEED
         damping[joint, joint] += max(needed - left - damping[joint, joint], 0.0)
-    if len(parameters.gear_bound):
-        _limit_for_rotors(parameters, damping)
+    return _limit_for_rotors(parameters, damping) if len(parameters.gear_bound) else quickest
 
 
 @compilable
-def _limit_for_rotors(parameters: ComplianceParameters, damping: Array) -> None:
-    """Clip the eigenvalues of ``I⁻¹ D``: at high frequencies it meets only the rotors' inertia."""
+def smoothing_time(parameters: ComplianceParameters, encoder_step: float, quickest: float) -> float:
+    """Return the time constant in s of a low-pass filter that quiets the damper on coarse encoders.
+
+    It takes only the lag that the ``quickest`` damping, in 1/s, has to spare.
+    """
+    spare = parameters.lag * (parameters.top_damping / quickest - 1)
+    return max(min(SMOOTHING_PER_STEP * encoder_step, MOST_SMOOTHING, spare), 0.0)
+
+
+@compilable
+def _limit_for_rotors(parameters: ComplianceParameters, damping: Array) -> float:
+    """Clip the eigenvalues of ``I⁻¹ D``, and return the largest that is left.
+
+    At high frequencies, D meets only the rotors' inertia I.
+    """
     count = len(damping)
     rates = scratch((count, count))
     modes = scratch((count, count))
@@ -61,10 +82,13 @@ def _limit_for_rotors(parameters: ComplianceParameters, damping: Array) -> None:
         for column in range(count):
             rates[row, column] = damping[row, column] / math.sqrt(inertia[row] * inertia[column])
     diagonalise(rates, modes)
+    quickest = LEAST_DAMPING
     for mode in range(count):
         for joint in range(count):
             modes[mode, joint] *= math.sqrt(inertia[joint])
         add_outer(damping, min(parameters.top_damping - rates[mode, mode], 0.0), modes[mode])
+        quickest = max(quickest, min(rates[mode, mode], parameters.top_damping))
+    return quickest
 
 
 @compilable
@@ -89,14 +113,18 @@ def add_speed_brakes(
     torque: Array,
     velocity: Array,
 ) -> None:
-    """Brake the joints that near their speed limits, with half of the greatest damping."""
+    """Brake the joints that outrun the reference: gently, and hard near their speed limits."""
     count = len(torque)
     unit = scratch(count)
     for joint in range(count):
-        free = max(FREE_SPEED * parameters.speed_limit[joint], abs(state.wanted[joint]))
-        excess = velocity[joint] - min(max(velocity[joint], -free), free)
-        if excess != 0:
+        speed = abs(velocity[joint])
+        asked = abs(state.wanted[joint])
+        inertia = dot(state.inertia[joint], state.inertia[joint])
+        braking = LEAST_DAMPING * inertia * max(speed - max(GUIDING_SPEED, asked), 0.0)
+        excess = speed - max(FREE_SPEED * parameters.speed_limit[joint], asked)
+        if excess > 0:
             fill(unit, 0.0)
             unit[joint] = 1.0
-            inertia = stiffest_along(state, unit) / parameters.top_rate**2
-            torque[joint] -= parameters.top_damping / 2 * inertia * excess
+            quick_inertia = stiffest_along(state, unit) / parameters.top_rate**2
+            braking += parameters.top_damping / 2 * quick_inertia * excess
+        torque[joint] -= math.copysign(braking, velocity[joint])

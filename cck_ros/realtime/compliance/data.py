@@ -44,8 +44,8 @@ class ComplianceParameters(Record):
     """The greatest damping over inertia that it allows, 1/s."""
     gear_bound: Array1
     """The greatest stiffness of each joint if the gears are elastic, N·m/rad; or else empty."""
-    smoothing: float
-    """The time constant of a low-pass filter on the damping torque, s."""
+    lag: float
+    """From a motion to the torque that answers it, s."""
     dt: float
     """The period, s."""
 
@@ -75,6 +75,8 @@ class ComplianceState(Record):
     """How far each joint has been asked to go while its motor has stood still, rad; shape (N,)."""
 
     # The rest holds for one period.
+    encoder_step: float
+    """The largest step of an encoder, as far as it has shown, rad. The caller writes it."""
     velocity: Array1
     """The joints' measured velocities, rad/s; shape (N,)."""
     jacobian: Array2

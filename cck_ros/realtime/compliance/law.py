@@ -13,7 +13,12 @@ from cck_ros.core.compiled import compilable, scratch
 from cck_ros.core.linear_algebra import add_scaled, dot, fill, store
 from cck_ros.core.symmetric import add_outer, factor
 from cck_ros.realtime.compliance import springs
-from cck_ros.realtime.compliance.damping import add_speed_brakes, damp, design_damping
+from cck_ros.realtime.compliance.damping import (
+    add_speed_brakes,
+    damp,
+    design_damping,
+    smoothing_time,
+)
 from cck_ros.realtime.compliance.data import Compliance, ComplianceParameters, ComplianceState
 from cck_ros.realtime.compliance.feedforward import feed_forward, task_weight, wanted_velocity
 from cck_ros.realtime.dynamics import Chain, inertia_matrix
@@ -132,13 +137,14 @@ def comply(
     locate(parameters.tool, state.goal, goal_jacobian, reference[0, 0])
     survey(parameters, state, chain, angle)
     _stretch_springs(parameters, state, angle, velocity, reference[0, 0])
-    design_damping(parameters, state, damping)
+    quickest = design_damping(parameters, state, damping)
 
     wanted_velocity(parameters, state, wanted, goal_jacobian, reference[0, 1])
     wanted_velocity(parameters, state, state.wanted, goal_jacobian, reference[1, 1])
     damp(damped, damping, wanted, velocity)
     add_speed_brakes(parameters, state, damped, velocity)
-    _approach(state.damping_torque, damped, parameters.dt / (parameters.dt + parameters.smoothing))
+    smoothing = smoothing_time(parameters, state.encoder_step, quickest)
+    _approach(state.damping_torque, damped, parameters.dt / (parameters.dt + smoothing))
 
     feed_forward(parameters, state, chain, angle, velocity, reference[1, 2])
     _sum_up(state, torque, takes_over, parameters.dt)

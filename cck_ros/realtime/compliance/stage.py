@@ -47,6 +47,9 @@ def track_compliantly(parameters: Parameters, state: State, target: Target) -> N
             store(reference[row, order], sample[order * count : (order + 1) * count])
 
     note_standstill(memory, state.sensed.state[:count], state.sensed.before[:count], joints.dt)
+    memory.encoder_step = 0.0
+    for step in state.guards.encoders.steps:
+        memory.encoder_step = max(memory.encoder_step, step)
     motion = scratch((2, count))
     torque = scratch(count)
     effects = scratch(count)
