@@ -52,7 +52,7 @@ _HINTS = {
     findings.CONTACT_OR_FROZEN: "contact",
     findings.STANDS_STILL: "contact",
 }
-_OTHER_CAUSES = (findings.WRONG_SIGN, findings.RUNAWAY, findings.HEAVY_PAYLOAD)
+_OTHER_CAUSES = (findings.WRONG_SIGN, findings.HEAVY_PAYLOAD)
 """These look like a contact, and are none."""
 _RANKS = {"encoder": 0, "late states": 1}
 
@@ -105,7 +105,8 @@ def _explain_fault(history: Snapshot, onset: int) -> Explanation:
     recent = [each for each in _symptoms(history, rows) if history.times[each.last] >= since]
     if recent and recent[0].cause in _RANKS:
         return Explanation.of(recent[0])
-    if np.isin(history.findings[onset:], _OTHER_CAUSES).any():
+    is_shaking = bool(recent) and recent[0].cause == "oscillation"
+    if np.isin(history.findings[onset:], _OTHER_CAUSES).any() and not is_shaking:
         return Explanation("unknown", "The fault is of none of the usual causes", at_onset)
 
     # The guard needs fewer swings than `symptoms` does, and they bring on pushes and limits.

@@ -68,6 +68,11 @@ class Snapshot:
         return self.rows[:, history.MODE]
 
     @property
+    def limited(self) -> Array:
+        """1 for each row whose plan had a limit active, or else 0."""
+        return self.rows[:, history.LIMITED]
+
+    @property
     def findings(self) -> Array:
         """The kind of the latest finding in each row that has a fault."""
         return self.rows[:, history.FINDING]

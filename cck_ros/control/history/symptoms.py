@@ -28,6 +28,12 @@ SWING_SHARE = 0.1
 """A swing counts if it is this share of the torque limit, beyond a reversal of friction."""
 TURNS = 6
 """So many turning points in a row are an oscillation."""
+TURNS_AROUND_A_FAULT = 4
+"""So many are enough if a fault cuts them short."""
+FOLLOWING = 0.25
+"""Swings are followed for so many seconds after a fault."""
+REVERSAL_SHARE = 0.15
+"""An external torque has changed sides once it is this share of ``max_external_torque``."""
 AT_LIMIT = 0.98
 """A torque, or its rate, is at its limit from this share on."""
 LASTING = 0.05
@@ -130,34 +136,62 @@ def encoder_freezes(history: Snapshot, rows: slice) -> Iterator[Symptom]:
                 yield Symptom("encoder", first, last, joint, said)
 
 
-def oscillations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
-    """Yield each run of large, quick swings of a torque."""
+def _turning_points(torque: Array, least_swing: float) -> Array:
+    """Return the rows of the peaks and troughs that stand out by a swing."""
     from scipy.signal import find_peaks  # It is slow to import, and a node never needs it.
 
+    peaks = [find_peaks(sign * torque, prominence=least_swing)[0] for sign in (1, -1)]
+    return np.sort(np.concatenate(peaks))
+
+
+def _reversals(torque: Array, least: float) -> Array:
+    """Return the rows in which a torque first passes ``least`` on the other side of zero."""
+    beyond = np.flatnonzero(np.abs(torque) > least)
+    return beyond[np.diff(np.sign(torque[beyond]), prepend=0) != 0]
+
+
+def oscillations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
+    """Yield each run of large, quick swings of a motor's torque, or of the external torque.
+
+    A loop that is far from stable trips a guard within a swing or two, most often as a contact. So
+    a run that has begun by the time of a fault is followed on, and needs fewer turns. A real
+    contact pushes one way only.
+    """
     constants = history.constants
-    least = SWING_SHARE * constants["torque_limit"] + 2 * constants["friction"]
-    times = history.times[rows]
-    for joint, torque in enumerate(np.nan_to_num(history["applied_torque"][rows]).T):
-        peaks = [find_peaks(sign * torque, prominence=least[joint])[0] for sign in (1, -1)]
-        turns = np.sort(np.concatenate(peaks))
-        is_quick = np.diff(times[turns]) < LONGEST_SWING
-        for first, last in _stretches(is_quick, 0):
-            run = turns[first : last + 2]
-            if len(run) < TURNS:
-                continue
-            frequency = (len(run) - 1) / 2 / max(times[run[-1]] - times[run[0]], history.period)
-            said = (
-                f"The torque of {history.joints[joint]} swung by up to "
-                f"{np.abs(np.diff(torque[run])).max():.3g} N·m at about {frequency:.0f} Hz"
-            )
-            began = max(int(2 * run[0] - run[1]), 0)
-            yield Symptom("oscillation", rows.start + began, rows.start + int(run[-1]), joint, said)
+    has_fault = history.onset == rows.stop - 1
+    longer = slice(rows.start, rows.stop + has_fault * round(FOLLOWING / history.period))
+    times = history.times[longer]
+    for joint, name in enumerate(history.joints):
+        applied = np.nan_to_num(history["applied_torque"][longer, joint])
+        external = np.nan_to_num(history["external_torque"][longer, joint])
+        swing = SWING_SHARE * constants["torque_limit"][joint] + 2 * constants["friction"][joint]
+        contact = constants["max_external_torque"][joint]
+        for label, torque, turns, needed in (
+            ("torque", applied, _turning_points(applied, swing), 2),
+            ("external torque", external, _reversals(external, REVERSAL_SHARE * contact), 2),
+            ("external torque", external, _reversals(external, contact), 1),
+        ):
+            for first, last in _stretches(np.diff(times[turns]) < LONGEST_SWING, 0):
+                run = turns[first : last + 2]
+                tracked = np.count_nonzero(rows.start + run < rows.stop)
+                is_cut_short = has_fault and tracked >= needed and len(run) >= TURNS_AROUND_A_FAULT
+                if tracked < TURNS and not is_cut_short:
+                    continue
+                frequency = (len(run) - 1) / 2 / max(np.ptp(times[run]), history.period)
+                size = np.ptp(torque[run[0] : run[-1] + 1])
+                said = f"The {label} of {name} swung by {size:.3g} N·m at about {frequency:.0f} Hz"
+                began = rows.start + max(int(2 * run[0] - run[1]), 0)
+                yield Symptom("oscillation", began, rows.start + int(run[-1]), joint, said)
 
 
 def saturations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
-    """Yield each stretch in which a torque, or its rate, is at its limit and the arm lags."""
-    torque = np.fmax(np.abs(history["applied_torque"][rows]), np.abs(history["command"][rows]))
+    """Yield each stretch in which a torque, or its rate, is at its limit and the arm lags.
+
+    The plan leaves room for friction, so its torque may stop twice that short of the limit.
+    """
     command = history["command"][rows]
+    torque = np.fmax(np.abs(history["applied_torque"][rows]), np.abs(command))
+    torque += 2 * np.outer(history.limited[rows], history.constants["friction"])
     rate = np.diff(command, axis=0, prepend=command[:1]) / history.period
     errors = np.nan_to_num(np.abs(history.angles - history["reference"]))
     kinds = [("torque_limit", torque), ("torque_rate_limit", rate), ("torque_rate_limit", -rate)]
@@ -169,7 +203,7 @@ def saturations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
                 error = errors[first : last + 1].max()
                 if duration >= LASTING and error > LAG:
                     said = (
-                        f"{history.joints[joint]} was at its {name} of {limit:g} for "
+                        f"{history.joints[joint]} was held back by its {name} of {limit:.3g} for "
                         f"{duration:.2f} s, and the error reached {error:.3f} rad"
                     )
                     yield Symptom("saturation", first, last, joint, said)
