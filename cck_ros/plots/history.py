@@ -32,7 +32,6 @@ def plot_history(history: Snapshot, found: Explanation, path: Path) -> None:
     origin = history.times[history.onset or 0]
     times = history.times[rows] - origin
     is_tracking = history.modes == ACTIVE
-    is_tracking[history.onset or 0] |= history.onset is not None
     errors = np.where(is_tracking[:, None], history.angles - history["reference"], np.nan)
     constants = history.constants
     panels = {
