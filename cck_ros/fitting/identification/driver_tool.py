@@ -12,8 +12,9 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import PARAMETERS, Bodies, joint_torques
 from cck_ros.core.arrays import Array, link_angles
 from cck_ros.fitting.identification import filtering
+from cck_ros.fitting.identification.equations import Equations
 from cck_ros.fitting.identification.identify import IdentifiedLinks
-from cck_ros.fitting.identification.whole_arm import estimate_arm
+from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
 from cck_ros.logs.episodes import Episode
 
 CLEARLY_BETTER = 0.6
@@ -51,10 +52,24 @@ def find_driver_tool(arm: Arm, links: IdentifiedLinks, episodes: list[Episode]) 
     if not arm.settings.gravity_compensated or arm.actuators.elastic:
         return None
     bodies = arm.linkage.bodies()
-    weightless = links.equations.tool - _weight_columns(bodies, episodes, links.reach)
-    estimate = estimate_arm(replace(links.equations, tool=weightless), bodies, with_rotors=True)
-    ratios = (estimate.scatter + 1e-12) / (links.estimate.scatter + 1e-12)
-    return estimate.tool if np.log(ratios).mean() < np.log(CLEARLY_BETTER) else None
+
+    def weightless(equations: Equations, reach: int) -> ArmEstimate:
+        tool = equations.tool - _weight_columns(bodies, episodes, reach)
+        return estimate_arm(replace(equations, tool=tool), bodies, with_rotors=True)
+
+    # Joint effects can mimic much of such a tool, so it is first tried in their place.
+    if plain := links.plain:
+        estimate = weightless(plain.equations, plain.reach)
+        is_clear = _scatter_ratio(estimate, plain.estimate) < CLEARLY_BETTER
+        if is_clear and _scatter_ratio(estimate, links.estimate) < 1:
+            return estimate.tool
+    estimate = weightless(links.equations, links.reach)
+    return estimate.tool if _scatter_ratio(estimate, links.estimate) < CLEARLY_BETTER else None
+
+
+def _scatter_ratio(one: ArmEstimate, other: ArmEstimate) -> float:
+    """The geometric mean over the joints of what one estimate leaves, over what the other does."""
+    return float(np.exp(np.log((one.scatter + 1e-12) / (other.scatter + 1e-12)).mean()))
 
 
 def with_weight_of(tool: Array, arm: Arm, episodes: list[Episode]) -> list[Episode]:

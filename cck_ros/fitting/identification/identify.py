@@ -38,6 +38,8 @@ class IdentifiedLinks:
     """The share of the torque that the estimate leaves unexplained while the joints slip."""
     effects: dict[str, Array] = field(default_factory=dict)
     """A rigid arm's joint effects, as in `KoopmanModel`."""
+    plain: LinkFit | None = None
+    """If there are any, the fit without them."""
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,9 @@ def identify_links(
     return Identification(
         arm=_with_rotors(arm, estimate),
         estimates=known.estimates | estimate.rotors,
-        links=IdentifiedLinks(estimate, equations, halves, fit.reach, share, effects),
+        links=IdentifiedLinks(
+            estimate, equations, halves, fit.reach, share, effects, plain if effects else None
+        ),
         problems=problems,
         warnings=warnings,
     )

@@ -116,7 +116,7 @@ def test_a_tool_whose_weight_only_the_driver_carries(rigid):
     for data, mass in ((episodes, TOOL), (rigid.episodes, None)):
         links = identify_links(Identification(arm), data, rigid.dt, np.zeros(3), True).links
         tool = find_driver_tool(arm, links, data)
-        assert tool is None if mass is None else tool[0] == pytest.approx(mass, rel=0.2)
+        assert tool is None if mass is None else tool[0] == pytest.approx(mass, rel=0.1)
 
 
 @pytest.mark.parametrize("kind", ["rigid", "elastic"])
