@@ -35,7 +35,7 @@ def test_each_law_has_its_closed_form():
     np.testing.assert_allclose(torque({"cable": 2, "offset": 1}, [0.5, -1]), [2, -1])
     np.testing.assert_allclose(torque({"driver_gravity": 0.1}, load=[4, -6]), [0.2, -0.3])
     power = {"power_friction": 4, "power_exponent": 0.5}
-    np.testing.assert_allclose(torque(power, 0, [0.75, -0.75]), [1, -1], rtol=1e-3)
+    np.testing.assert_allclose(torque(power, 0, [1.5, -1.5]), [1, -1], rtol=1e-3)
     wrist = {"wrist": [[0, 0, 0], [0.1, 2, 3]]}
     np.testing.assert_allclose(torque(wrist, 0, [1, 0.5], [10, 20]), [3 - 1 - 2, -3 - 2 - 1])
     table = np.arange(30.0).reshape(6, 5)

@@ -75,7 +75,8 @@ class EffectsRegression:
         self._indices: list[Array] = []
         """The parameter of each of its columns a, and last the place for y."""
         self._rows = np.zeros((FOLDS, count))
-        self._observations = np.zeros(count)
+        self.observations = np.zeros(count)
+        """How many independent observations each joint's rows are worth."""
         for joint in range(count):
             slipping = equations.slipping[:, joint]
             rows = joint_rows(equations, joint, with_rotors=True)
@@ -87,14 +88,14 @@ class EffectsRegression:
             places = (self._places[each] for each in own)
             self._indices.append(np.concatenate([np.arange(self._arm_size), *places, [size]]))
             self._rows[:, joint] = list(map(len, parts))
-            self._observations[joint] = rows.observations
+            self.observations[joint] = rows.observations
 
         self._weighted = np.zeros((FOLDS, size + 1, size + 1))
         self.weigh((0.1 * torque) ** 2)
 
     def weigh(self, variances: Array) -> None:
         """Weight each joint by the variance of what is left unexplained there, N²·m²."""
-        weights = self._observations / np.maximum(self._rows.sum(axis=0), 1) / variances
+        weights = self.observations / np.maximum(self._rows.sum(axis=0), 1) / variances
         self._weighted[:] = 0.0
         for weight, sums, indices in zip(weights, self._sums, self._indices, strict=True):
             self._weighted[:, indices[:, None], indices] += weight * sums

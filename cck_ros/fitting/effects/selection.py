@@ -9,6 +9,8 @@ from cck_ros.fitting.effects.regression import FOLDS, EffectsRegression, Solutio
 
 LEAST_GAIN = 0.08
 """An effect must cut the held-out RMS errors by 4% in all: this fall in the log of the variance."""
+EVIDENCE = 8.0
+"""Less will do in a long log, if that fall times the number of independent observations is this."""
 AGREEING_FOLDS = FOLDS - 1
 """It must also help on this many of the folds."""
 MOST_ROUNDS = 12
@@ -19,6 +21,7 @@ class Selection:
 
     def __init__(self, regression: EffectsRegression) -> None:
         self._regression = regression
+        self._least_gain = min(LEAST_GAIN, EVIDENCE / max(regression.observations.mean(), 1.0))
         self.solution = regression.solve([])
         """The fit of the effects that are kept."""
         self._reweigh()
@@ -46,7 +49,7 @@ class Selection:
         gain = self._gain(self.solution, solution)
         # Another exponent of the same law adds no parameter, so any gain is enough.
         grows = _size(solution) > _size(self.solution)
-        return gain - LEAST_GAIN * grows, solution
+        return gain - self._least_gain * grows, solution
 
     def consider(self, candidates: Sequence[Candidate]) -> None:
         """Add the candidates that help, best first, and drop those that no longer do."""
@@ -73,7 +76,7 @@ class Selection:
     def _drop_idle(self) -> None:
         for candidate in list(self.solution.values):
             fewer = self._regression.solve([e for e in self.solution.values if e is not candidate])
-            if self._gain(fewer, self.solution) < 0.75 * LEAST_GAIN:
+            if self._gain(fewer, self.solution) < 0.75 * self._least_gain:
                 self.solution = fewer
 
 

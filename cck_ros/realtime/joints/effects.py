@@ -31,8 +31,8 @@ would only add chatter."""
 EXTRAPOLATION = 1.0
 """A law in the angle or the load holds for this many widths of the logged range beyond either end,
 and is constant further out."""
-SPEED_EXTRAPOLATION = 1.5
-"""The power law holds up to this multiple of the greatest logged speed."""
+SPEED_EXTRAPOLATION = 1 + 2 * EXTRAPOLATION
+"""So does the power law, whose range is both directions: up to this multiple of the top speed."""
 
 
 class JointEffects(Record):
