@@ -171,7 +171,7 @@ class Loop:
         tests += [(self._delayed(delay), CLEARANCE) for delay in delays]
         tests.append((1.0, 1 / PEAK_SENSITIVITY))
         shown = (self._clears(plants, *test) for plants in self._plants.shown for test in tests)
-        return all(shown) and self._clears(self._plants.unseen, 1.0, CLEARANCE)
+        return all(shown) and self._clears(self._plants.unseen, 1.0, 0.0)
 
     def _last_stable(self, values: Array, change: Callable[[float], Array | float]) -> float:
         def is_stable(value: float) -> bool:

@@ -19,9 +19,9 @@ BANDWIDTHS = np.geomspace(5.0, 120.0, 23)
 """The regulators' ``(angle_weight / torque_weight)^¼``, rad/s."""
 VELOCITY_SHARES = (0.0, 0.7, 2.5)
 """Their ``velocity_weight / √(angle_weight torque_weight)``."""
-OBSERVER_RATES = (2.0, 3.5, 6.0, 10.0, 16.0, 25.0, 45.0)
+OBSERVER_RATES = (2.0, 3.5, 6.0, 10.0, 16.0, 24.0, 35.0, 55.0)
 """The estimators' ``observer_rate``, 1/s."""
-NOISE_FACTORS = np.geomspace(1.0, 3000.0, 8)
+NOISE_FACTORS = np.geomspace(1.0, 3000.0, 11)
 """They expect these multiples of the sensors' noise. More makes the loop roll off sooner."""
 GENTLER = 1.6
 """Each design that is offered has at least this multiple of the last one's error."""
