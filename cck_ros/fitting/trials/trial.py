@@ -146,7 +146,8 @@ class Trial:
             controller.prepare()
             if controller.mode != "active":
                 raise CckError(controller.fault)
-            rig.command(time, torque)
+            drives = controller.drive_target if self._arm.has_impedance_drives else None
+            rig.command(time, torque, *(drives or ()))
             angles.append(rig.state[link_angles(self._model.count)])
             torques.append(torque)
         return np.array(angles), np.array(torques)
