@@ -19,6 +19,7 @@ from cck_ros.core.errors import CckError
 from cck_ros.koopman.solvers import choose_solver
 from cck_ros.laws.settings import MpcSettings, check_retune
 from cck_ros.nodes.motion.reports import PlotTopics, StateTopic
+from cck_ros.nodes.motion.tool import ToolTopics
 from cck_ros.nodes.motion.topics import MotionTopics
 from cck_ros.nodes.shared.base import CckNode, run_node
 from cck_ros.nodes.shared.commander import CommandLoop
@@ -55,6 +56,7 @@ class ControllerNode(CckNode):
         self._reported = -1.0
 
         MotionTopics(self, self.loop, drivers, own)
+        self._tool = ToolTopics(self, self.loop)
         self.create_service(Trigger, "~/reset_payload", self._on_reset_payload)
         if weights.adapt:
             commander.reporters["payload_kg"] = lambda: f"{self.loop.learnt_payload:.3f}"
@@ -89,6 +91,7 @@ class ControllerNode(CckNode):
     def _stepped(self, time: float, stamp: int, solve_time: float) -> None:
         if self._goals:
             self._goals.step(time)
+        self._tool.step(stamp)
         if abs(time - self._reported) < self._report_period - self.loop.dt / 2:
             return
         self._reported = time

@@ -42,6 +42,7 @@ class MotionTopics:
     ) -> None:
         self._node = node
         self._follower = loop.follower
+        self._tool = loop.tool
         self._drivers = drivers
         self._omissions = settings.omissions
         self._warnings = Warnings(node)
@@ -77,7 +78,7 @@ class MotionTopics:
         now = self._node.now()
         try:
             pose = target_pose(message.name, message.position, self._drivers)
-            if warning := self._follower.set_target(now, pose):
+            if warning := self._tool.set_target_angles(pose, now):
                 self._warnings.log(now, f"target: {warning}")
         except CckError as error:
             self._warnings.log(now, f"target rejected: {error}")
