@@ -155,9 +155,10 @@ class Follower:
         self._update_path(now)
         return warning
 
-    def set_target(self, now: float, angle: Array) -> str:
+    def set_target(self, now: float, angle: Array, lag: float = 0.0) -> str:
         """Go to the latest target, of shape (N,), as fast as the limits allow and no farther.
 
+        With a ``lag`` in s, a stream is smoothed so far that it is followed about that late.
         Returns a warning, or nothing. If it raises `CckError`, the last target stands.
         """
         pose = checked_pose(angle, self.limits)
@@ -166,7 +167,7 @@ class Follower:
             is_first = self._waiting is None or self._waiting.is_trajectory
             self._wait(now, _Waiting(Target.resting(now, now, allowed), False))
             return beyond_warning((allowed != pose) & is_first, self.limits)
-        warning = self._intake.take_target(self.clock.plan_time(now), pose)
+        warning = self._intake.take_target(self.clock.plan_time(now), pose, lag)
         self._resumable = False
         self._update_path(now)
         return warning

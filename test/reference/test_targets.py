@@ -152,3 +152,11 @@ def test_the_ur5_follows_noisy_targets_that_stop_dead_promptly_and_quietly():
     assert behind[(times > 1.5) & (times < 2.5)].mean(axis=0).max() / 0.5 < 0.15
     assert behind[times > 2.5].min() > -0.006
     assert driven.chatter(0.2) < 1.5
+
+
+def test_a_stream_is_followed_about_as_late_as_is_asked():
+    tape = Tape()
+    for _ in range(90):
+        tape.follower.set_target(tape.now, np.full(2, 0.2 * tape.now), lag=0.25)
+        tape.run(1 / 30)
+    assert tape.now - tape.samples[-1, 0, 0] / 0.2 == pytest.approx(0.25, abs=0.05)

@@ -71,10 +71,10 @@ class Intake:
         self._arrival = self._overlap_until = -math.inf
         self._beyond[:] = False
 
-    def take_target(self, now: float, pose: Array) -> str:
+    def take_target(self, now: float, pose: Array, lag: float = 0.0) -> str:
         """Go to a target. Only the first of a run of targets beyond a limit is warned of."""
         pose, beyond = self._within_limits(now, pose)
-        self._course.approach(now, pose)
+        self._course.approach(now, pose, now + lag)
         self._overlap_until = -math.inf
         newly = beyond & ~self._beyond
         self._beyond = beyond
