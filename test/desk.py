@@ -37,7 +37,7 @@ class Desk:
     def answer(self, state=GOOD, interval=DT, late=0.0):
         """Take one step. Returns the command as a list, or None if it need not be sent."""
         self.time += interval
-        torque = step_on_state(self.loop, self.time, state, self.time + late)
+        torque = step_on_state(self.loop, self.time, state, self.time + late if late else np.nan)
         return torque.tolist() if self.loop.status & SEND else None
 
     def feed(self, state=GOOD, steps=1, interval=DT):

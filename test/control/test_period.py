@@ -25,13 +25,7 @@ def moving(model, **settings):
     return bench.run(0.01).go_to([0, 1.4], 2).run(0.1)
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [
-        "model",
-        pytest.param("paper_model", marks=pytest.mark.xfail(reason="its solver cannot be copied")),
-    ],
-)
+@pytest.mark.parametrize("kind", ["model", "paper_model"])
 def test_a_deep_copy_goes_on_as_the_first_would_and_leaves_it_alone(kind, request):
     bench = moving(request.getfixturevalue(kind))
     twin = copy.deepcopy(bench.loop)

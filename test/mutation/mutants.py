@@ -192,7 +192,7 @@ def apply(mutant, tree, module):
     if mutant.function:
         body = [changed(mutant.function, decorator_list=[])]
     else:
-        body = [each for each in tree.body if isinstance(each, ast.Assign)]
+        body = [each for each in tree.body if isinstance(each, ast.Assign | ast.AnnAssign)]
     broken = swapped(ast.Module(body, []), mutant.original, mutant.replacement)
     code = compile(ast.fix_missing_locations(broken), module.__file__, "exec")
     if mutant.function:

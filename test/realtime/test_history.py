@@ -19,6 +19,7 @@ def test_the_ring_keeps_the_newest_rows():
 def test_each_period_and_each_change_of_mode_has_a_row():
     desk = Desk(detect_faults=True)
     desk.law.angle = desk.law.target = POSE
+    desk.state.mpc.is_limited = True
     desk.feed(steps=2)
     desk.answer()
     desk.loop.prepare(0.002)
@@ -32,10 +33,10 @@ def test_each_period_and_each_change_of_mode_has_a_row():
     ring = desk.state.history
     scalars, arrays = np.split(ring.rows[2 : ring.written], [history.SCALARS], axis=1)
     expected = [
-        [10.015, 0.002, modes.ACTIVE, 0, 0],
+        [10.015, 0.002, modes.ACTIVE, 1, 0],
         [10.02, 0, modes.HOLDING, 0, findings.LAW_FAILED],
-        [10.02, 0, modes.FAULTED, 0, findings.STALE],
-        [10.02, 0, modes.WAITING, 0, 0],
+        [10.02, 1, modes.FAULTED, 0, findings.STALE],
+        [10.02, 2.005, modes.WAITING, 0, 0],
     ]
     np.testing.assert_allclose(scalars, expected)
     np.testing.assert_allclose(arrays[0], [*GOOD, *POSE, *MARK, *MARK, *external])

@@ -186,3 +186,17 @@ def test_a_drives_own_pd_counts_towards_the_limit_and_its_target_leads_by_the_de
     drag = arm.actuators.damping
     np.testing.assert_allclose(output.rest(), (np.array([20, 1]) - drag) / 51, atol=1e-9)
     assert not output.memory.velocity.any()
+
+
+def test_a_command_keeps_to_the_limit_whatever_the_driver_adds():
+    output, arm = make_output({**UPRIGHT, "gravity_compensated": True})
+    assert output.drive([-99, -99]).tolist() == [-20, -20]
+    np.testing.assert_allclose(output.memory.applied, arm.holding_torque(POSE) - 20)
+
+
+def test_the_drivers_gravity_is_that_of_the_pose_in_which_it_weighs_the_arm():
+    output, arm = make_output({**UPRIGHT, "gravity_compensated": True})
+    output.arguments[1].gravity_lead = 0.01
+    output.demand.velocity[:] = 20, -30
+    ahead = POSE + np.array([0.02, -0.03])
+    np.testing.assert_allclose(output.drive([0, 0]), -arm.holding_torque(ahead))

@@ -24,7 +24,7 @@ RESPONSES = {
     BAD_LAW: (HOLDS, None, None),
     "TORQUE_NOT_FINITE": (HOLDS, STOPS, STOPS),
     "OSCILLATION": (HOLDS, HOLDS, YIELDS),
-    "CONTACT CONTACT_OR_FROZEN": (YIELDS, YIELDS, None),
+    "CONTACT CONTACT_OR_FROZEN CONTACT_OR_WRONG_SIGN": (YIELDS, YIELDS, None),
     "NONE": (None, None, None),
 }
 """The mode and the law that follow while tracking, holding and yielding. None is no response."""
@@ -116,13 +116,12 @@ def test_disabling_stops_it_from_any_mode(mode, objection, after):
         assert state.has_changed == (mode != after)
 
 
-@pytest.mark.parametrize(("time", "law"), [(5.59, HOLD), (5.61, YIELD)])
-def test_the_ringing_after_an_oscillation_is_no_contact(time, law):
+def test_an_arm_may_ring_for_a_while_after_the_first_sign_of_an_oscillation():
     state = machine()
     for when in (5.0, 5.5):
         modes.respond(state, (findings.OSCILLATION, 0, 30.0), when)
-    modes.respond(state, (findings.CONTACT, 0, 9.0), time)
-    assert (state.wanted, state.fault_count) == (law, 1 + (law == YIELD))
+    assert modes.is_calming(state, 5.59) and not modes.is_calming(state, 5.61)
+    assert state.fault_count == 1
     state.is_gentle = False
     assert not modes.is_calming(state, 5.1)
 

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from cck_ros import CckError
+from cck_ros import CckError, Controller
+from cck_ros.realtime import step
 from cck_ros.realtime.data import CHANGED, PERIOD, SEND
+from cck_ros.simulation.closed_loop import step_on_state
 from desk import DT, ENTRY, FAST, GOOD, MARK, POSE, TWISTED, Desk
 from support import steady_state
 
@@ -140,6 +142,7 @@ def test_the_law_prepares_once_for_each_step_whether_or_not_it_is_asked_to():
 @pytest.mark.parametrize(
     ("state", "interval", "words"),
     [
+        (np.append(np.inf, GOOD[1:]), DT, "the motor_position of joint1 is inf"),
         (np.append(GOOD[:7], np.inf), DT, "the velocity of joint2 is inf"),
         (np.append(np.full(4, np.nan), GOOD[4:]), DT, "motor_position is no longer given"),
         (GOOD, -1.0, "time does not advance: it is 9.0"),
@@ -151,6 +154,96 @@ def test_a_state_that_is_refused_is_a_fault(state, interval, words):
     desk.feed()
     assert desk.feed(state, interval=interval) == [5, 1] and desk.loop.fault.startswith(words)
     assert desk.loop.status == SEND + CHANGED and np.isfinite(desk.state.output.time)
+
+
+def test_motors_that_stay_gone_are_no_objection_and_their_velocities_are_never_missed():
+    desk = Desk()
+    desk.feed()
+    assert desk.feed(np.where(np.arange(8) // 2 == 1, np.nan, GOOD)) == MARK
+    desk.feed(np.append(np.full(4, np.nan), GOOD[4:]), steps=12)
+    assert (desk.loop.mode, desk.loop.enable()) == ("faulted", "")
+
+
+def test_nothing_need_be_sent_until_a_law_has_given_a_torque():
+    desk = Desk(autostart=False)
+    desk.feed(steps=12)
+    assert desk.loop.disable() is None and desk.loop.period.calls.enable.run() == CHANGED
+    assert desk.feed(interval=0.0) is None and desk.loop.mode == "active"
+    assert desk.loop.tick(desk.time + 1) is None and desk.loop.mode == "faulted"
+
+
+def test_a_gap_in_the_stamps_alone_is_stale_too():
+    desk = Desk()
+    desk.feed()
+    assert desk.feed(interval=0.09) == [0, 0] and "stale" in desk.loop.fault
+
+
+@pytest.mark.parametrize(("interval", "repeats"), [(0.001, 12), (0.006, 2)])
+def test_repeats_are_timed_by_the_drivers_rate_or_else_by_the_period(interval, repeats):
+    desk = Desk(state_timeout=0.0125 if interval < DT else 0.0105)
+    desk.feed(steps=3, interval=interval)
+    assert desk.feed(steps=repeats, interval=0.0) == MARK and desk.feed(interval=0.0) == [0, 0]
+
+
+def test_a_late_stamp_is_put_on_the_beat_and_a_reading_that_wraps_is_followed():
+    desk = Desk({"lower_limit": -9, "upper_limit": 9}, sensors="link")
+    for period in range(26):
+        state = steady_state(desk.arm, [3.1 + DT * period, 0], np.array([1.0, 0]))
+        state[4] -= 2 * np.pi * (state[4] > np.pi)
+        desk.feed(state, interval=DT + 0.004 * (period == 25))
+    assert desk.loop.time == pytest.approx(10 + 26 * DT, abs=1e-9)
+    assert desk.loop.link_motion[0][0] == pytest.approx(3.1 + 25 * DT)
+    desk.feed(state, interval=0.1012)
+    assert desk.loop.time == desk.time
+
+
+def test_a_sample_is_judged_as_if_the_next_came_within_a_period():
+    desk = Desk()
+    desk.feed()
+    desk.state.schedule.due += 0.0083
+    desk.feed(interval=0.01)
+    assert not desk.loop.status & PERIOD
+
+
+def test_a_push_but_no_steady_load_is_left_out_of_the_frozen_torque():
+    desk = Desk(safe_action="freeze")
+    desk.law.torque = np.zeros(2)
+    desk.feed()
+    desk.state.guards.estimate.external[:] = 61, 51
+    desk.state.guards.estimate.steady_external[:] = 10, 51
+    desk.feed()
+    np.testing.assert_allclose(desk.loop.disable(), [0.1, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize(("trouble", "swing"), [("", 2), ("step", 7)])
+def test_the_feed_forward_of_the_tracking_law_is_no_swing(trouble, swing):
+    desk = Desk(detect_faults=True)
+    desk.law.fails = trouble
+    desk.feed()
+    desk.state.guards.signs.unproven[:] = 0
+    desk.state.demand.torque[:] = 7
+    desk.state.demand.feed_forward[:] = 5
+    step._limit(desk.loop.period.parameters, desk.state)
+    assert desk.state.guards.swings.extreme.tolist() == [swing, swing]
+
+
+def test_the_mpc_needs_nothing_of_its_caller_and_learns_only_while_it_tracks(model):
+    controller = Controller(model, adapt=True, safe_action="freeze")
+    period = controller.period
+    mpc = period.state.mpc
+    step_on_state(controller, 0.0, GOOD)
+    period.measurement.time = DT
+    assert period.calls.step.run() == SEND + PERIOD and mpc.inputs.newest == 1
+    assert mpc.inputs.latency == 0 and mpc.payload.periods_to_wait == 4
+    mpc.payload.parameters[0] = 99
+    mpc.payload.periods_to_wait = 0
+    assert period.calls.prepare.run() == CHANGED and "over max_payload, 5 kg" in controller.fault
+    step_on_state(controller, 2 * DT, GOOD)
+    newest = mpc.inputs.newest
+    period.state.guards.rate.intervals = 99
+    assert controller.enable() == ""
+    controller.prepare()
+    assert mpc.inputs.newest == newest
 
 
 def test_the_rate_limit_holds_from_the_law_to_rest_and_back():
@@ -180,10 +273,12 @@ def test_after_a_clock_that_restarts_it_holds_its_pose():
     desk.feed(steps=20)
     desk.aim(POSE + 0.5)
     desk.loop.disable()
-    desk.feed()
+    desk.feed(TWISTED)
     desk.feed(interval=-10.0)
-    assert desk.loop.status & CHANGED
-    desk.feed(steps=20)
+    assert desk.loop.status == SEND + CHANGED
+    desk.feed()
+    assert desk.state.schedule.interval == 0
+    desk.feed(steps=10)
     assert (desk.loop.enable(), desk.feed()) == ("", MARK)
     assert desk.loop.time == pytest.approx(desk.time)
     np.testing.assert_allclose(desk.reference(), POSE)
@@ -234,3 +329,9 @@ def test_until_feedback_has_driven_a_drives_target_is_where_it_is():
     desk = Desk(autostart=False)
     desk.feed()
     np.testing.assert_allclose(desk.loop.drive_target, [GOOD[:2], [0, 0]])
+
+
+def test_a_motor_that_reports_at_the_link_has_its_target_there_too():
+    desk = Desk(motor_side="link")
+    desk.feed(np.tile([*POSE, 0.1, 0.1], 2))
+    np.testing.assert_allclose(desk.loop.drive_target, [POSE + 0.05 * DT, [0.1, 0.1]])

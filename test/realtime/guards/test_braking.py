@@ -11,7 +11,7 @@ JOINTS = joints_with(gear_ratio=(10, -10), velocity_limit=6)
 ENTRY = np.eye(8)
 
 
-@pytest.mark.parametrize("first", [-20 * ENTRY[2], -2 * ENTRY[7]], ids=["motor", "link"])
+@pytest.mark.parametrize("first", [-20 * ENTRY[3], -2 * ENTRY[7]], ids=["motor", "link"])
 @pytest.mark.parametrize(("time", "allowed"), [(5.0, 6.0), (6.0, 4.5), (9.0, 3.0)])
 def test_it_gives_up_on_an_arm_that_does_not_stop(first, time, allowed):
     braking = Braking(speed=99)

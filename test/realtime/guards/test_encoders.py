@@ -254,3 +254,36 @@ def test_a_coarse_encoder_may_hide_two_steps_more(speed, found):
     feed = Feed(seen=(False, True))
     feed.step((0, 0.001))
     assert bool(feed.steps_until_fault(velocity=(0, speed))) == found
+
+
+def test_a_step_shows_in_how_changes_differ_but_not_in_a_fast_one():
+    feed = Feed(seen=(False, True))
+    for change in (0.0050, 0.0051):
+        feed.step((0, change), (0, 1))
+    assert feed.watch.steps[1] == pytest.approx(1e-4)
+    feed.step((0, 1e-9), (0, -5))
+    for change in (-0.025, -0.02501):
+        assert feed.step((0, change), (0, -5)) is None
+    assert feed.watch.steps[1] == pytest.approx(1e-4)
+
+
+@pytest.mark.parametrize("finer", [MOTOR, LINK])
+def test_a_coarse_step_that_shows_late_does_not_replace_a_fine_one(finer):
+    feed = Feed()
+    feed.step(on(finer, 1e-4))
+    feed.step(on(1 - finer, 4e-4))
+    assert feed.watch.steps[1] == pytest.approx(1e-4)
+
+
+def test_reported_travel_is_forgotten_once_the_reading_changes():
+    feed = Feed(seen=(False, True))
+    for step in range(4):
+        assert not feed.step((0, 1e-5 * (1 + step)), (0, 0.1))
+        assert not feed.steps_until_fault(5, velocity=(0, 0.1))
+
+
+@pytest.mark.parametrize("side", [MOTOR, LINK])
+def test_a_jump_does_not_make_the_partner_that_it_leaves_behind_a_frozen_one(side):
+    feed = Feed()
+    feed.steps_until_fault(5)
+    assert feed.step(on(side, 0.5)) == on(side, JUMPS)

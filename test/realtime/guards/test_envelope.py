@@ -6,7 +6,8 @@ import pytest
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.parameters.sensors import joints_of
-from cck_ros.realtime.guards.envelope import RUNNING_LOAD, check_envelope, check_tracking
+from cck_ros.realtime.guards import envelope
+from cck_ros.realtime.guards.envelope import check_envelope, check_tracking
 from cck_ros.realtime.guards.findings import (
     DEFLECTION,
     NOTHING,
@@ -20,8 +21,10 @@ ARM = Arm(ArmSettings(gear_ratio=(10, -50), rotor_offset=(0.7, -9), torque_limit
 TRUSTED = np.array([[-1, 0.5, -3, -2], [2, 1.5, 3, 2]])
 
 
-def check(state, load=RUNNING_LOAD):
-    return check_envelope(joints_of(ARM, ARM.actuators, 0.005), TRUSTED, state, load)
+def check(state, load=None):
+    return check_envelope(
+        joints_of(ARM, ARM.actuators, 0.005), TRUSTED, state, load or envelope.RUNNING_LOAD
+    )
 
 
 def state_at(joint, angle=1.0, velocity=0.0, torque=0.0):
@@ -62,3 +65,7 @@ def test_a_spring_may_be_held_to_one_torque_limit():
 def test_a_tracking_error_names_the_worst_joint(angle, joint):
     expected = NOTHING if joint is None else (TRACKING_ERROR, joint, abs(angle[joint] - 1))
     np.testing.assert_equal(check_tracking(np.array(angle), np.ones(2), 0.25), expected)
+
+
+def test_an_angle_that_is_no_number_is_not_displaced_by_a_good_one():
+    assert check_tracking(np.array([np.nan, 1.25]), np.ones(2), 0.25)[:2] == (TRACKING_ERROR, 0)

@@ -20,7 +20,7 @@ from cck_ros.realtime.guards.learnt_links import put_learnt_torques
 from cck_ros.realtime.joints.actuators import drag
 from cck_ros.realtime.joints.friction import SLIP_SPEED
 from cck_ros.simulation.plant import Plant
-from support import ROOT, joints_with, steady_state
+from support import ROOT, exact_model, joints_with, steady_state
 
 DT = 0.005
 PUSH = np.array([12.0, -5.0])
@@ -167,3 +167,20 @@ def test_an_elastic_link_with_no_encoder_is_filtered_five_times_as_slowly(rigid,
 def test_friction_sets_in_at_a_speed_of_the_link():
     joints = joints_with(rotor_friction=2, rotor_damping=0, gear_ratio=-10)
     assert drag(joints, 0, 10 * SLIP_SPEED) == pytest.approx(2 * np.tanh(1))
+
+
+@pytest.mark.parametrize("settings", [ELASTIC, RIGID], ids=["elastic", "rigid"])
+def test_a_model_that_is_exact_at_one_pose_gives_the_links_true_torque_there(settings):
+    arm = Arm(settings)
+    model = exact_model(settings)
+    size = model.observables.state_size
+    rest = model.actuators.state(arm.home, NONE, arm.holding_torque(arm.home))
+    points = rest + 1e-5 * np.eye(size + 1, size)
+    following = model.step(points, np.zeros((size + 1, 2)))[:, -2:]
+    slopes = (following[:-1] - following[-1]).T / 1e-5
+    affine = np.column_stack([slopes, following[-1] - slopes @ rest])
+    links = learnt_links_of(model, arm.torque_limit).replace(on_lifted=affine)
+    acceleration = np.array([2.0, -3.0])
+    inertia, gravity = arm.linkage.dynamics(arm.home, NONE)
+    found = learnt_torques(links, arm.home, acceleration)[0]
+    np.testing.assert_allclose(found, inertia @ acceleration + gravity, atol=0.1)

@@ -5,24 +5,27 @@ import pytest
 
 from cck_ros.realtime.guards.findings import NOTHING, OSCILLATION
 from cck_ros.realtime.guards.oscillation import (
-    SWINGS,
     Swings,
+    check_onset,
     check_oscillation,
     follow_swings,
     restart_swings,
 )
 
 DT = 0.005
+LEAST = np.full(2, 4.0)
 MEAN = np.array([7.0, -30.0])
 
 
-def followed(values, swings=None, joint=1):
+def followed(values, swings=None, joint=1, ripples=None):
     """The swings after a torque has varied about its mean, and the first finding with its time."""
     swings = swings or Swings.zeros(2)
+    ripples = ripples or Swings.zeros(2)
     restart_swings(swings, MEAN)
+    restart_swings(ripples, MEAN)
     for step, value in enumerate(values):
-        follow_swings(swings, MEAN + value * np.eye(2)[joint], np.full(2, 4.0), 9 + DT * step)
-        if (finding := check_oscillation(swings, 9 + DT * step, SWINGS)) != NOTHING:
+        follow_swings(swings, ripples, MEAN + value * np.eye(2)[joint], LEAST, 9 + DT * step)
+        if (finding := check_oscillation(swings, 9 + DT * step)) != NOTHING:
             return swings, finding, DT * step
     return swings, None, None
 
@@ -45,8 +48,7 @@ def test_a_slow_wave_is_none():
 
 @pytest.mark.parametrize(("amplitude", "found"), [(1.95, False), (2.05, True)])
 def test_nor_is_a_small_one(amplitude, found):
-    values = np.append(-5, -5 + amplitude + amplitude * (-1) ** np.arange(20))
-    assert bool(followed(values)[1]) == found
+    assert bool(followed(amplitude * (-1) ** np.arange(20))[1]) == found
 
 
 @pytest.mark.parametrize(("decay", "found"), [(0.79, False), (0.81, True), (1.3, True)])
@@ -55,10 +57,39 @@ def test_nor_one_that_dies_away(decay, found):
 
 
 def test_it_takes_seven_turning_points_and_is_forgotten_after_a_pause_or_a_restart():
-    values = 10 * (-1) ** np.arange(7)
+    values = -10 * (-1) ** np.arange(7)
     assert followed(values[:6])[1] is None
     swings, finding, time = followed(values)
     assert finding == pytest.approx((OSCILLATION, 1, 100))
-    assert check_oscillation(swings, 9 + time + 0.169, SWINGS) == finding
-    assert check_oscillation(swings, 9 + time + 0.171, SWINGS) == NOTHING
-    assert followed(values[:6], swings)[1] is None
+    assert check_oscillation(swings, 9 + time + 0.169) == finding
+    assert check_oscillation(swings, 9 + time + 0.171) == NOTHING
+    swings.direction[:] = -1
+    swings.size[:] = -1
+    assert followed([0], swings)[1] is None and not swings.run.any()
+    assert followed(values[:6], swings)[1] is None and followed(values, swings)[1] == finding
+
+
+def test_a_swing_that_creeps_to_its_peak_is_measured_in_full():
+    swings = followed([-5, -5.1, -5.2, 0])[0]
+    assert (swings.size[1], swings.origin[1]) == pytest.approx((5.2, -35.2))
+
+
+@pytest.mark.parametrize(
+    ("values", "begun"),
+    [
+        ([-10, 10, -10], False),
+        ([-10, 10, -10, 10], True),
+        ([-0.41, 0.6, -1, 3.1], True),
+        ([-0.41, 0.6, -1, 2.9], False),
+        ([-0.41, 0.6, -3.5, -3], True),
+        ([0.19, -0.19, 0.6, -1, 3.1], False),
+        ([-1, 0.11, -1.2, 3], True),
+        ([-1, 0.09, -1.2, 3], False),
+    ],
+    ids=str,
+)
+def test_an_onset_is_three_swings_that_are_large_or_have_grown_to_be(values, begun):
+    ripples = Swings.zeros(2)
+    swings = followed(values, ripples=ripples)[0]
+    finding = check_onset(swings, ripples, LEAST, 9.03)
+    assert finding == pytest.approx((OSCILLATION, 1, 100) if begun else NOTHING)
