@@ -22,6 +22,20 @@ def test_drive_mujoco(capsys):
     assert error < 0.05
 
 
+def test_wipe_a_wall(capsys):
+    pytest.importorskip("mujoco")
+    runpy.run_path(str(EXAMPLES / "wipe_a_wall.py"), run_name="__main__")
+    wall, least, most = map(float, re.findall(r"([\d.]+) [mN]\b", capsys.readouterr().out))
+    assert wall == pytest.approx(1.15, abs=0.002)
+    assert 8 < least <= most < 12.5
+
+
+def test_teach_a_pose(capsys):
+    pytest.importorskip("mujoco")
+    led, error = figures_printed_by("teach_a_pose", capsys)
+    assert led > 200 and error < 0.1
+
+
 def test_follow_a_policy(capsys):
     (error,) = figures_printed_by("follow_a_policy", capsys)
     assert error < 15  # A chunk is off by 5 mrad, as a standard deviation.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cck_ros.core.arrays import Array
+from cck_ros.realtime.tool import FREEDOMS
 from cck_ros.reference.follower import Follower
 from cck_ros.reference.planners import stop
 from cck_ros.reference.target import checked_pose, nearest_turn
@@ -122,7 +123,7 @@ class PoseMotion:
     def _posture_at(self, angle: Array) -> Array:
         """Return the last posture if the arm is still in it, or else the one that it has."""
         posture = self._posture
-        if posture is None or len(angle) <= 3:
+        if posture is None or len(angle) in (1, 2, 3, FREEDOMS):  # Such an arm has no choice.
             return angle
         held = self.kinematics.solve(self.kinematics.pose(angle)[None], angle, posture).angles[0]
         return posture if np.abs(held - angle).max() < SAME_POSTURE else angle
