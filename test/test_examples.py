@@ -5,6 +5,7 @@ import runpy
 
 import pytest
 
+from benchmarks import franka
 from support import ROOT
 
 EXAMPLES = ROOT / "examples"
@@ -39,6 +40,14 @@ def test_teach_a_pose(capsys):
 def test_follow_a_policy(capsys):
     (error,) = figures_printed_by("follow_a_policy", capsys)
     assert error < 15  # A chunk is off by 5 mrad, as a standard deviation.
+
+
+@pytest.mark.study
+def test_drive_franka(tmp_path):
+    if obstacle := franka.obstacle():
+        pytest.skip(obstacle)
+    error, largest_step = franka.commission(tmp_path, duration=12)
+    assert error < 0.1 and 0.5 < largest_step <= 1
 
 
 @pytest.mark.study
