@@ -24,8 +24,8 @@ LARGE_ERROR = 0.05
 ADVICE = {
     "saturation": "Slow the motion, or lighten the load. Raise that limit only if the motor and "
     "its drive allow it.",
-    "oscillation": "The arm is softer, or its delay longer, than the model has it. Record and fit "
-    "again on this setup, or raise torque_weight.",
+    "oscillation": "The arm is softer, its delay longer or its readings noisier than the model has "
+    "it. Record and fit again on this setup, or raise torque_weight.",
     "contact": "Clear the arm's path, and check that no brake is closed. If this was a load, state "
     "it with set_payload or payload_mass. If nothing touched the arm, its drive may give less "
     "than torque_limit.",

@@ -109,17 +109,16 @@ class _Table:
         except csv.Error as error:
             raise self.damaged(f"line {reader.line_num}: {error}") from None
         lines = [(number, cells) for number, cells in lines if any(cells)]
-        self._settings = {
-            cells[0].lstrip("# ").lower(): (number, list(filter(None, cells[1:])))
-            for number, cells in lines
-            if cells[0].startswith("#")
-        }
         headers = (at for at, (_, cells) in enumerate(lines) if "latency" in map(str.lower, cells))
         start = next(headers, None)
         if start is None:
             raise self.damaged("it has no header of columns")
+        self._settings = {
+            cells[0].lstrip("# ").lower(): (number, list(filter(None, cells[1:])))
+            for number, cells in lines[:start]
+        }
         self.header = [cell.removeprefix("'") for cell in lines[start][1]]
-        self.rows: list[Row] = [row for row in lines[start + 1 :] if row[1][0][:1] != "#"]
+        self.rows: list[Row] = lines[start + 1 :]
         if self.rows and len(self.rows[-1][1]) < len(self.header):
             self.rows.pop()  # The copy was cut short.
 

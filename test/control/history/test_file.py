@@ -79,6 +79,7 @@ def test_it_is_read_as_a_spreadsheet_saves_it(text, tmp_path):
         ("# friction", "# fiction", "no row `# friction`"),
         ("joint2/command", "joint2/effort", "0 columns named joint2/command"),
         ("\n0.01,", "\nsoon,", "line 13: time is 'soon'"),
+        ("\n0.01,", "\n#N/A,", "line 13: time is '#N/A'"),
         ("\n0.01,", "\n,", "is missing"),
         ("\n0.01,", "\n0.01,1,", "line 13 has 22 cells"),
         (",active,", ",busy,", "'busy' is no mode"),
