@@ -118,6 +118,8 @@ def export(
     if folder.exists() and not folder.is_dir():
         raise CckError(f"{folder}: is a file. Give a folder.")
     controller = Controller(model, config)
+    if controller.period.target.compliance.enabled:
+        raise CckError("the library has no compliance. Unset tool_stiffness and joint_stiffness.")
     with TemporaryDirectory() as temporary:
         work = Path(temporary)
         for name, text in sources(controller, max_points, _features(processor)).items():

@@ -115,7 +115,8 @@ def test_a_sample_that_is_not_finite_gives_a_code_and_the_safe_torque(library, p
 @pytest.mark.parametrize("is_engaged", [False, True])
 def test_a_request_that_is_refused_changes_nothing(library, is_engaged):
     goal = HOME + np.array([0.2, -0.1])
-    library.run(0.05) if is_engaged else None
+    if is_engaged:
+        library.run(0.05)
     assert library.follow([0.0, 1.0], [HOME, goal]) == "OK"
     beyond = [Arm().upper_limit[0] + 0.1, HOME[1]]
     assert library("set_target", HOME * np.nan) == "NOT_FINITE"
@@ -203,3 +204,10 @@ def test_a_refused_export_writes_nothing(
         monkeypatch.setenv(name, value)
     assert words in refusal("export", *arguments, "-o", tmp_path / "out")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("line", ["speed_scale: 0.5", "joint_stiffness: [20.0]"])
+def test_a_setting_that_the_library_would_ignore_is_refused(exported, refusal, tmp_path, line):
+    arm = write(tmp_path / "arm.yaml", line)
+    assert line.partition(":")[0] in refusal("export", "--arm", arm, "-o", tmp_path / "out")
+    assert list(tmp_path.iterdir()) == [arm]
