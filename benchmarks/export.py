@@ -76,11 +76,12 @@ def report(name, steps):
         row("the faster acados, inside its solver only", solving, median),
     ]
     table(HEADER, rows)
-    by_place = whole[: steps // length * length].reshape(-1, length)
+    typical = 1e6 * np.median(whole[: steps // length * length].reshape(-1, length), axis=0)
     print(
         f"The library's torques are the class's to {gap:.1e} N·m. The worst step includes whatever "
-        "the system did meanwhile. By its median over the replays, the slowest step of the run "
-        f"takes {1e6 * np.median(by_place, axis=0).max():.1f} µs.\n"
+        "the system did meanwhile. By their medians over the replays, the first step, which checks "
+        f"and joins the trajectory, takes {typical[0]:.0f} µs, and the slowest of the others "
+        f"{typical[1:].max():.0f} µs.\n"
     )
 
 
