@@ -33,21 +33,22 @@ PACKAGE = TEST.parent / "cck_ros"
 PERIOD = [f"realtime/test_{name}.py" for name in ("step", "drive", "supervise", "history", "load")]
 MPC = [f"realtime/mpc/test_{name}.py" for name in ("planner", "predict", "rest", "periods")]
 MPC += ["test_released_v2.py"]
+MOTION = ["reference/test_targets.py", "realtime/standalone/test_commands.py"]
 TESTS = {
     "realtime": PERIOD,
-    **{f"realtime/{name}.py": [] for name in ("clock", "hold", "limit", "modes", "turns")},
-    "realtime/approach.py": ["reference/test_targets.py"],
-    "realtime/compliance": ["control/tool/test_touching.py"],
+    **{f"realtime/{name}.py": [] for name in ("clock", "hold", "limit", "load", "modes", "turns")},
+    "realtime/approach.py": MOTION,
+    "realtime/compliance": ["realtime/compliance/test_stage.py"],
     "realtime/drive.py": [*PERIOD, "realtime/mpc/test_periods.py"],
     "realtime/dynamics.py": ["arm/test_bodies.py"],
     "realtime/guards": [],
     "realtime/guards/findings.py": ["realtime/test_modes.py", "control/test_words.py"],
     "realtime/guards/learnt_links.py": ["realtime/guards/test_external_torque.py"],
     "realtime/joints": ["realtime/test_joint_effects.py", "realtime/test_limit.py", *PERIOD],
-    "realtime/motion": ["reference/test_targets.py"],
+    "realtime/motion": MOTION,
     "realtime/mpc": MPC,
     "realtime/sense.py": ["realtime/test_turns.py"],
-    "realtime/standalone": ["control/export/test_requests.py"],
+    "realtime/standalone": ["realtime/standalone/test_commands.py"],
     "realtime/step.py": ["realtime/test_history.py", "realtime/test_load.py"],
     "realtime/tool.py": ["reference/tool/test_kinematics.py"],
     "control/controller.py": ["control/test_controller.py", *PERIOD],
@@ -97,7 +98,7 @@ def passes(item):
 
 
 def lines_run_by(item, files):
-    """The (file, line) pairs that a test reaches; none if it is too slow. It must not fail."""
+    """The (file, line) pairs that a test reaches; None if it is too slow. It must not fail."""
     reached = set()
     is_slow = []
 
@@ -120,7 +121,7 @@ def lines_run_by(item, files):
     signal.signal(signal.SIGPROF, handler)
     if is_slow:
         print(f"left out, as too slow: {item.nodeid}", file=sys.stderr)
-        return set()
+        return None
     if not passed:
         print(f"{item.nodeid} fails with no mutant.", file=sys.stderr)
         pytest.exit("a test fails", 2)
@@ -193,7 +194,7 @@ class Mutation:
     def _mutate(self, file, module, items):
         """Try the mutants of a file, and return its row of the table."""
         paths = tests_of(file)
-        items = [item for item in items if item.path in paths and self._reached[item]]
+        items = [item for item in items if item.path in paths and self._reached[item] is not None]
         kills = Counter()
         counts = Counter()
         for mutant in (each for each in self._mutants if each.change.file == file):

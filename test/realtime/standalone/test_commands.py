@@ -1,0 +1,140 @@
+"""The exported library's planner, called as the Python that it is, with no arm behind it."""
+
+import numpy as np
+import pytest
+from scipy.interpolate import BPoly, PPoly
+
+from cck_ros.control.export.records import Block
+from cck_ros.realtime.standalone import commands
+from cck_ros.realtime.standalone.data import (
+    ACCEPTED,
+    BAD_TIMES,
+    BEYOND_LIMITS,
+    NOT_FINITE,
+    TOO_FAST,
+)
+from desk import POSE, Desk
+from support import steady_state
+
+ACCELERATION = 8.0
+STILL = np.zeros((2, 2))
+
+
+class Planner:
+    """The records of a controller that is engaged at 10 s, or is about to be."""
+
+    def __init__(self, velocity=0.0, engaged=True):
+        desk = Desk(acceleration_limit=ACCELERATION)
+        desk.feed(steady_state(desk.arm, POSE, velocity))
+        records = Block(desk.loop, 8)._records
+        names = ("parameters", "state", "target", "planner", "request")
+        self.records = [records[name] for name in names]
+        _, self.state, self.target, _, self.request = self.records
+        self.state.schedule.time = 10.0
+        self.state.modes.engaged = 0
+        if engaged:
+            assert self.engage() == ACCEPTED
+
+    def engage(self):
+        self.state.modes.engaged = 1
+        return commands.engage(*self.records[1:4])
+
+    def follow(self, times, *motion):
+        self.request.count = len(times)
+        self.request.has_accelerations = len(motion) == 3
+        for name, values in zip(
+            ("times", "positions", "velocities", "accelerations"), (times, *motion), strict=False
+        ):
+            getattr(self.request, name)[: len(times)] = values
+        return commands.follow(*self.records)
+
+    def set_target(self, position):
+        self.request.positions[0] = position
+        return commands.set_target(*self.records)
+
+    def at(self, time, order=0):
+        path = self.target.path
+        starts = np.append(path.starts[: path.pieces], 1e3)
+        return PPoly(path.coefficients[::-1, : path.pieces], starts)(time, order)
+
+    def check_is_smooth(self, since=10.0):
+        """Neither the angles nor the velocities jump, and the acceleration keeps to its limit."""
+        angles = self.at(since + np.arange(0, 6, 0.002))
+        assert np.abs(np.diff(angles, 2, axis=0)).max() < 1.02 * ACCELERATION * 0.002**2
+
+
+@pytest.mark.parametrize("velocity", [0.0, 0.5])
+def test_with_no_request_it_starts_from_the_arms_motion_and_returns_to_its_pose(velocity):
+    planner = Planner(velocity)
+    np.testing.assert_allclose([planner.at(10), planner.at(10, 1)], [POSE, [velocity] * 2])
+    np.testing.assert_allclose(planner.at(20), POSE)
+    planner.check_is_smooth()
+
+
+@pytest.mark.parametrize("orders", [2, 3])
+@pytest.mark.parametrize("engaged", [True, False])
+def test_a_trajectory_is_joined_met_on_time_and_brought_to_rest(orders, engaged):
+    times = [11.0, 11.7, 12.5]
+    points = np.random.default_rng(0).uniform(-0.2, 0.2, (3, orders, 2))
+    points[:, 0] += POSE
+    planner = Planner(-0.3, engaged)
+    assert planner.follow(times, *points.swapaxes(0, 1)) == ACCEPTED
+    assert engaged or planner.engage() == ACCEPTED
+    during = np.linspace(11, 12.5, 31)
+    np.testing.assert_allclose(planner.at(during), BPoly.from_derivatives(times, points)(during))
+    np.testing.assert_allclose([planner.at(10), planner.at(20, 1)], [POSE, [0, 0]], atol=1e-12)
+    planner.check_is_smooth()
+
+
+def test_a_trajectory_that_is_under_way_elsewhere_is_caught_up_with():
+    planner = Planner()
+    assert planner.follow([9, 15], POSE + np.array([[0.3], [0.6]]), STILL) == ACCEPTED
+    np.testing.assert_allclose(planner.at([10, 12, 20]) - POSE, np.outer([0, 0.45, 0.6], [1, 1]))
+    planner.check_is_smooth()
+
+
+@pytest.mark.parametrize(
+    ("times", "travel", "answer"),
+    [
+        ((11, np.inf), 0, NOT_FINITE),
+        ((11, 12), np.nan, NOT_FINITE),
+        ((11, 11), 0, BAD_TIMES),
+        ((8, 9.99), 0, BAD_TIMES),
+        ((3611, 3612), 0, BAD_TIMES),
+        ((11, 19), 1.33, BEYOND_LIMITS),
+        ((11, 19), -2.62, BEYOND_LIMITS),
+        ((11, 11.1), 0.1, TOO_FAST),
+    ],
+)
+def test_a_request_that_is_refused_changes_nothing(times, travel, answer):
+    planner = Planner()
+    before = planner.target.words.tobytes()
+    assert planner.follow(times, [POSE, POSE + travel], STILL) == answer
+    assert planner.set_target([0, np.nan]) == NOT_FINITE
+    assert planner.target.words.tobytes() == before
+
+
+@pytest.mark.parametrize("engaged", [True, False])
+def test_a_target_beyond_a_limit_ends_on_it_and_a_stop_ends_sooner(engaged):
+    planner = Planner(0.0, engaged)
+    assert planner.set_target([0.2, 9]) == ACCEPTED and (engaged or planner.engage() == ACCEPTED)
+    np.testing.assert_allclose(planner.at([10, 20]), [POSE, [0.2, 3.1]])
+    planner.check_is_smooth()
+    planner.state.schedule.time = 10.2
+    passing = planner.at(10.2)
+    commands.stop(*planner.records[1:4])
+    np.testing.assert_allclose(planner.at(10.2), passing)
+    assert (planner.at(20) < [0, 2.7]).all()
+    planner.check_is_smooth(10.2)
+
+
+@pytest.mark.parametrize(("event", "answer"), [("wait", BAD_TIMES), ("fault", 0), ("stop", 0)])
+def test_a_waiting_request_is_dropped_when_it_is_over_or_after_a_fault_or_a_stop(event, answer):
+    planner = Planner(engaged=False)
+    planner.follow([11, 12], [POSE, POSE + 0.2], STILL)
+    planner.state.schedule.time += 3 * (event == "wait")
+    planner.state.modes.forgets_target = event == "fault"
+    if event == "stop":
+        commands.stop(*planner.records[1:4])
+    assert planner.engage() == answer and not planner.state.modes.forgets_target
+    np.testing.assert_allclose(planner.at(20), POSE)
