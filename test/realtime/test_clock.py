@@ -86,8 +86,11 @@ def test_a_beat_that_is_forgotten_may_start_again_from_zero():
     beat = new_beat()
     recovered(BEATS[:30], BEATS[:30], beat=beat)
     forget_beat(beat)
+    beat.misfits = 4.5
     again = 0.002 * np.arange(30)
-    np.testing.assert_allclose(recovered(again, again, beat=beat), again, atol=1e-12)
+    stamps = again + JITTER[:30] / 10
+    assert recovered(again, stamps, beat=beat).tolist() == recovered(again, stamps).tolist()
+    assert beat.misfits == 0
 
 
 @pytest.mark.parametrize(
@@ -106,3 +109,75 @@ def test_periods_keep_their_phase_unless_a_sample_is_far_off(time, due, follows)
     begin_period(schedule, time, 2.0, DT, follows)
     assert (schedule.time, schedule.heard) == (time, 2.0)
     assert (schedule.due, schedule.interval) == pytest.approx((due, follows * (time - 1)))
+
+
+def locked(speed=1.0):
+    """A beat that has been fitted to 30 exact stamps."""
+    beat = new_beat()
+    recovered(BEATS[:30], BEATS[:30], speed, beat=beat)
+    return beat
+
+
+@pytest.mark.parametrize(
+    ("speed", "taken", "stamped", "found"),
+    [
+        (0.5, 1, 0.3, 1),  # An early stamp.
+        (0, 1, 0.3, 0.3),  # With no motion to tell otherwise, it is an extra sample.
+        (0.5, 0.4, 0.4, 0.4),
+        (0.5, 0.6, 0.4, 1),
+        (0.5, 3, 2, 2),  # It is never put later than its stamp says.
+        (0.5, 0.1, 2, 1),
+    ],
+)
+def test_the_angles_tell_which_beat_a_stamp_belongs_to(speed, taken, stamped, found):
+    """Times are in beats after the last sample. Stamps count for nothing where they misfit."""
+    beat = locked(speed)
+    beat.stamp_squares = 1.0
+    time = recovered([BEATS[29] + taken * DT], [BEATS[29] + stamped * DT], speed, beat=beat)[0]
+    assert (time - BEATS[29]) / DT == pytest.approx(found)
+
+
+def test_the_beat_is_found_anew_after_seven_misfits_in_a_row_but_not_after_scattered_ones():
+    for misfits, is_kept in (
+        (np.ones(6), True),
+        (np.ones(7), False),
+        (np.arange(40) % 3 == 0, True),
+    ):
+        beat = locked(0)
+        times = BEATS[30 : 30 + len(misfits)]
+        recovered(times, times + 0.002 * misfits, 0, beat=beat)
+        assert (beat.fitted >= 30) if is_kept else beat.fitted == 0
+
+
+def test_an_old_beat_still_follows_as_a_fit_of_400_samples_does():
+    beat = locked(0)
+    beat.fitted = 10**6
+    recovered([0], [BEATS[31] + 1e-3], 0, beat=beat)
+    assert beat.interval - DT == pytest.approx(6 / (400 * 401) * 1e-3 / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("velocities", [True, False])
+def test_an_accelerating_arm_confirms_uneven_stamps_with_or_without_velocities(velocities):
+    beat = new_beat()
+    for time in (BEATS + 3 * JITTER)[:100] - 100:
+        velocity = np.full(2, 1 + 4 * time if velocities else np.nan)
+        found = sampling_time(beat, time, np.full(2, time + 2 * time**2), velocity)
+    assert found == pytest.approx(time, abs=1e-9)
+    assert beat.velocity[0] == pytest.approx(1 + 4 * time, abs=1e-12 if velocities else 0.02)
+    if velocities:
+        assert beat.stamp_products == pytest.approx(beat.stamp_squares, rel=0.01)
+
+
+def test_travel_as_faint_as_an_encoders_noise_proves_nothing():
+    beat = locked(0)
+    beat.stamp_squares = beat.stamp_products = 2e-5**2
+    time = recovered([0], [BEATS[30] + 0.002], 0, beat=beat)[0]
+    assert time == pytest.approx(BEATS[30] + 0.001, abs=1e-5)
+
+
+def test_an_angle_that_is_no_number_does_not_poison_the_clock():
+    beat = locked()
+    assert sampling_time(beat, BEATS[30], np.full(2, np.nan), np.ones(2)) == pytest.approx(
+        BEATS[30]
+    )
+    assert np.isfinite(beat.stamp_products)

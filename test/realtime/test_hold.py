@@ -92,9 +92,9 @@ def test_gains_go_with_the_inertia_and_pass_through_a_filter(yields):
 
 
 def test_a_stated_gain_couples_its_joint_to_no_other():
-    law = Servo(True, rigid=True, pd_stiffness=(10, 0), pd_damping=(1, 0))
+    law = Servo(True, rigid=True, pd_stiffness=(0.5, 0), pd_damping=(1, 0))
     inertia = law.arm.linkage.inertia(np.full(2, 1.001))[1, 1] + ROTORS[1]
-    np.testing.assert_allclose(law.feedback(1.001), [-0.01, -0.1 * inertia])
+    np.testing.assert_allclose(law.feedback(1.001), [-0.0005, -0.1 * inertia])
 
 
 @pytest.mark.parametrize(("yields", "slack"), [(False, [0.1, 0.1]), (True, [0.02, 0.01])])
@@ -102,3 +102,10 @@ def test_drives_with_a_pd_of_their_own_get_only_the_anchor(yields, slack):
     law = Servo(yields, rigid=True, drive_stiffness=100, drive_damping=1)
     assert not law.feedback(2.0, 1.0).any()
     np.testing.assert_allclose(2 - law.demand.position, slack)
+
+
+def test_the_anchor_of_such_a_drive_is_dragged_either_way():
+    law = Servo(False, rigid=True, drive_stiffness=100, drive_damping=1)
+    for angle, anchor in ((1.05, 1), (0.5, 0.6)):
+        law.feedback(angle)
+        np.testing.assert_allclose(law.demand.position, anchor)

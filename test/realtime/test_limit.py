@@ -200,3 +200,9 @@ def test_the_drivers_gravity_is_that_of_the_pose_in_which_it_weighs_the_arm():
     output.demand.velocity[:] = 20, -30
     ahead = POSE + np.array([0.02, -0.03])
     np.testing.assert_allclose(output.drive([0, 0]), -arm.holding_torque(ahead))
+
+
+def test_a_frozen_torque_starts_without_the_drivers_gravity():
+    settings = {**UPRIGHT, "gravity_compensated": True}
+    output, arm = make_output(settings, carried=(9, 1), safe_action="freeze")
+    np.testing.assert_allclose(output.rest(), [9, 1] - arm.holding_torque(POSE))

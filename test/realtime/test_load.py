@@ -8,7 +8,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import point_mass
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.realtime.dynamics import gravity_torque
+from cck_ros.realtime.dynamics import Chain, gravity_torque
+from cck_ros.realtime.load import Load, renew_load
 from cck_ros.realtime.supervise import put_support
 from cck_ros.simulation.closed_loop import step_on_state
 from support import exact_model, steady_state
@@ -53,3 +54,12 @@ def test_a_payload_that_is_put_down_ends_at_exactly_nothing():
     load.stated[:] = 1.2e-9
     carried(controller, 3)
     assert not load.stated.any() and not load.alone.inertias.any()
+
+
+def test_a_payload_is_put_down_smoothly_too_and_only_from_the_last_link():
+    links = Chain(inertias=np.arange(30).reshape(3, 10))
+    load = Load(stated=np.full(10, 3), alone=links, with_links=links)
+    renew_load(links, load, np.ones(10), np.zeros(10), 0.25)
+    np.testing.assert_allclose(
+        load.with_links.inertias - links.inertias, np.outer([0, 0, 2.5], np.ones(10))
+    )

@@ -184,3 +184,9 @@ def test_an_objection_does_not_stop_an_arm_that_is_driven():
     state = machine()
     modes.assess(state, (findings.TOO_FAST, 0, 9.0))
     assert state.mode == ACTIVE
+
+
+def test_an_objection_makes_a_ready_arm_wait():
+    state = machine(READY)
+    modes.assess(state, (STALE, 0, 1.0))
+    assert state.mode == modes.WAITING

@@ -11,7 +11,9 @@ JOINTS = joints_with(gear_ratio=(10, -10), velocity_limit=6)
 ENTRY = np.eye(8)
 
 
-@pytest.mark.parametrize("first", [-20 * ENTRY[3], -2 * ENTRY[7]], ids=["motor", "link"])
+@pytest.mark.parametrize(
+    "first", [-20 * ENTRY[2], -20 * ENTRY[3], -2 * ENTRY[7]], ids=["motor", "geared back", "link"]
+)
 @pytest.mark.parametrize(("time", "allowed"), [(5.0, 6.0), (6.0, 4.5), (9.0, 3.0)])
 def test_it_gives_up_on_an_arm_that_does_not_stop(first, time, allowed):
     braking = Braking(speed=99)
@@ -22,3 +24,9 @@ def test_it_gives_up_on_an_arm_that_does_not_stop(first, time, allowed):
 
     assert check(allowed) == NOTHING
     assert check(allowed + 0.1) == pytest.approx((RUNAWAY, 1, allowed + 0.1))
+
+
+def test_an_arm_that_was_at_rest_gets_no_grace():
+    braking = Braking(speed=99)
+    begin_braking(JOINTS, braking, np.zeros(8), 5.0)
+    assert check_braking(JOINTS, braking, 0, 31 * ENTRY[2], 5.0)[0] == RUNAWAY

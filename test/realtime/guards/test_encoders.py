@@ -287,3 +287,11 @@ def test_a_jump_does_not_make_the_partner_that_it_leaves_behind_a_frozen_one(sid
     feed = Feed()
     feed.steps_until_fault(5)
     assert feed.step(on(side, 0.5)) == on(side, JUMPS)
+
+
+def test_a_link_whose_velocity_is_not_believed_is_still_watched():
+    feed = Feed(seen=(False, True))
+    feed.sensed.believed[6:] = np.nan
+    assert feed.step((0, 1)) == on(LINK, JUMPS)
+    feed.sensed.believed[5] = np.nan
+    assert feed.step((0, 1)) is None

@@ -15,7 +15,7 @@ from cck_ros.realtime.guards.findings import (
     TOO_FAST,
     TRACKING_ERROR,
 )
-from support import steady_state
+from support import joints_with, steady_state
 
 ARM = Arm(ArmSettings(gear_ratio=(10, -50), rotor_offset=(0.7, -9), torque_limit=(20, 4)))
 TRUSTED = np.array([[-1, 0.5, -3, -2], [2, 1.5, 3, 2]])
@@ -69,3 +69,7 @@ def test_a_tracking_error_names_the_worst_joint(angle, joint):
 
 def test_an_angle_that_is_no_number_is_not_displaced_by_a_good_one():
     assert check_tracking(np.array([np.nan, 1.25]), np.ones(2), 0.25)[:2] == (TRACKING_ERROR, 0)
+
+
+def test_a_rigid_joint_has_no_spring_to_overload():
+    assert check_envelope(joints_with(rigid=True), TRUSTED, state_at(1), 1.0) == NOTHING

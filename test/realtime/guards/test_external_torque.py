@@ -37,7 +37,7 @@ NONE = np.zeros(2)
 
 def restarted(joints=JOINTS, believed=STILL, command=NONE, applied=NONE):
     """An estimate that was full of old values."""
-    estimate = ExternalTorque.zeros(2, motion=np.zeros((3, 2)), age=7.0)
+    estimate = ExternalTorque.zeros(2, motion=np.zeros((3, 2)))
     estimate.words[estimate.header_size :] = 7
     estimate.link_torque[:] = estimate.joint_torque[:] = 0
     restart_estimate(joints, estimate, believed, command, applied)
@@ -185,5 +185,7 @@ def test_a_model_that_is_exact_at_one_pose_gives_the_links_true_torque_there(set
     links = links.replace(on_lifted=affine, learnt=Learnt(**no_terms))
     acceleration = np.array([2.0, -3.0])
     inertia, gravity = arm.linkage.dynamics(arm.home, NONE)
-    found = learnt_torques(links, arm.home, acceleration)[0]
+    found, of_motors = learnt_torques(links, arm.home, acceleration)
+    if arm.actuators.elastic:
+        np.testing.assert_allclose(of_motors * arm.actuators.gear_ratio, found)
     np.testing.assert_allclose(found, inertia @ acceleration + gravity, atol=0.1)

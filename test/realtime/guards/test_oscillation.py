@@ -83,6 +83,7 @@ def test_a_swing_that_creeps_to_its_peak_is_measured_in_full():
         ([-0.41, 0.6, -1, 2.9], False),
         ([-0.41, 0.6, -3.5, -3], True),
         ([0.19, -0.19, 0.6, -1, 3.1], False),
+        ([-0.41, 0.6, -1, 2, -2.1], True),
         ([-1, 0.11, -1.2, 3], True),
         ([-1, 0.09, -1.2, 3], False),
     ],
@@ -93,3 +94,8 @@ def test_an_onset_is_three_swings_that_are_large_or_have_grown_to_be(values, beg
     swings = followed(values, ripples=ripples)[0]
     finding = check_onset(swings, ripples, LEAST, 9.03)
     assert finding == pytest.approx((OSCILLATION, 1, 100) if begun else NOTHING)
+
+
+def test_a_run_begins_with_its_first_swing_however_soon_after_a_restart():
+    swings = Swings.zeros(2, turned=[9, 9])
+    assert followed([0, 1, -10], swings)[0].began[1] == 9 + 2 * DT

@@ -147,3 +147,28 @@ def test_a_proven_joint_does_not_hide_the_next():
     estimate = ExternalTorque.zeros(2, external=[50, 50], command=[-25, -25], speed=[1, 1])
     finding = sign.check_signs(ELASTIC, signs.signs, estimate, np.zeros(8), *signs.limits, DT)
     assert finding == (CONTACT_OR_WRONG_SIGN, 1, 50)
+
+
+@pytest.mark.parametrize(("misfit", "wrong"), [(14.7, True), (-14.7, True), (-14.9, False)])
+def test_a_probe_takes_40_ms_and_allows_for_the_models_error(misfit, wrong):
+    """It allows 0.3 of the 41 N·m that made the joint a suspect, and half of 5 N·m."""
+    signs = Signs()
+    signs.run(1, -41, 20.5)
+    assert signs.run(3, -60, 30, interval=0.013) is None
+    sign.doubt_sign(signs.signs, ExternalTorque.zeros(2, external=[0, 99]), 1)
+    assert bool(signs.run(1, misfit - 20, 10)) == wrong
+
+
+def test_a_suspect_that_is_cleared_counts_as_pushed():
+    signs = Signs()
+    signs.run(1, -41, 20.5)
+    moved = signs.signs.moved[1]
+    assert signs.run(1, -41, 0, interval=0.05) is None and signs.signs.moved[1] == moved
+    assert signs.signs.largest_if_wrong[1] == 41 and not sign.seems_reversed(signs.signs, 1)
+    assert signs.signs.misfit_if_wrong[1] == signs.signs.misfit_if_right[1] > 0
+
+
+def test_a_small_joint_is_probed_too():
+    signs = Signs()
+    signs.signs.suspected[1] = 0.5
+    assert signs.run(1, 0.1, 0)[0] == WRONG_SIGN
