@@ -18,8 +18,9 @@ NUMBER = r"-?\d[\d.]*(?:e-?\d+)?"
 
 
 def shell(commands, folder):
-    """Run commands as the reader would, with `cck` standing for this checkout's."""
-    script = f'set -e\ncck() {{ "{sys.executable}" -m cck_ros.cli "$@"; }}\n{commands}'
+    """Run commands as the reader would, with `cck` and `python` standing for this checkout's."""
+    aliases = f'python() {{ "{sys.executable}" "$@"; }}; cck() {{ python -m cck_ros.cli "$@"; }}'
+    script = f"set -e; {aliases}\n{commands}"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])}
     done = subprocess.run(
         ["bash", "-c", script], cwd=folder, env=environment, capture_output=True, text=True
@@ -54,7 +55,9 @@ def test_the_offline_steps_print_what_the_page_shows(tmp_path):
     printed = follow_the_steps(tmp_path)
     shown = [output for _, output in STEPS]
     assert list(map(wording, printed)) == list(map(wording, shown))
-    assert mean_error(printed[-1]) < 2 * mean_error(shown[-1])
+    *_, circle, _, move = printed
+    assert mean_error(circle) < 2 * mean_error(shown[-3])
+    assert float(re.search(f"({NUMBER}) mrad", move)[1]) < 0.1
 
     model = cck_ros.load_model(tmp_path / "tutorial" / "arm.npz")
     truth = Config([ROOT / "config" / "rehearsal.yaml"]).values
