@@ -65,6 +65,20 @@ def test_the_effects_hold_at_another_pose(geared):
     assert (torque.unexplained < 0.15 * torque.unexplained_by_urdf).all()
 
 
+def test_the_controller_tracks_better_with_the_effects(geared):
+    model = replace(geared[1].model, delay=0.004)
+    tour = GEARED.tour("wide", moves=2)
+    error, chatter = GEARED.score(GEARED.run(model, tour))
+    without = GEARED.run(replace(model, effects={}), tour, detect_faults=False)
+    assert error < 0.5 * GEARED.score(without)[0] < np.inf and chatter < 1.5
+
+
+def test_ripple_does_not_widen_the_filter_and_so_hide_its_finer_harmonic(tmp_path):
+    twin = PLAIN.flawed(ripple=(0.015, 0.008), ripple_cycles=(200, 1200))
+    links = identify_arm(recorded(twin, tmp_path, 20), FitSettings()).links
+    np.testing.assert_allclose(np.sort(links.effects["ripple"][..., 0]), [[200, 1200]] * 3, atol=1)
+
+
 def test_effects_are_stored_described_and_drawn(geared, tmp_path):
     fit = geared[1]
     save_model(fit.model, tmp_path / "model.npz")

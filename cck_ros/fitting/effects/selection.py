@@ -13,6 +13,8 @@ EVIDENCE = 8.0
 """Less will do in a long log, if that fall times the number of independent observations is this."""
 AGREEING_FOLDS = FOLDS - 1
 """It must also help on this many of the folds."""
+CLEAR = 1.5
+"""Or else its mean gain over the folds must be so many standard errors. One fold alone gives 1."""
 MOST_ROUNDS = 12
 
 
@@ -32,8 +34,10 @@ class Selection:
 
     def _gain(self, before: Solution, after: Solution) -> float:
         """The fall in the sum of the joints' log variances; zero unless it is to be believed."""
-        agreeing = np.sum(np.log(before.errors / after.errors).sum(axis=1) > 0)
-        if agreeing < AGREEING_FOLDS or after.faults > before.faults:
+        gains = np.log(before.errors / after.errors).sum(axis=1)
+        standard_error = gains.std(ddof=1) / np.sqrt(FOLDS)
+        is_steady = np.sum(gains > 0) >= AGREEING_FOLDS or gains.mean() > CLEAR * standard_error
+        if not is_steady or after.faults > before.faults:
             return 0.0
         variances = self._regression.variances
         return float(np.log(variances(before) / variances(after)).sum())
