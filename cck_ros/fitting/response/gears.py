@@ -31,6 +31,8 @@ LIKELY_TIMES = np.array([0.001, 0.002, 0.002])
 """The prior's centre for β, the dead time and the lag, s."""
 TIME_SPREADS = np.array([0.001, 0.02, 0.002])
 """Its scale for those, s."""
+ACCURACY = 0.015
+"""However quiet the sensors are, aliases and the window leave about this error in G."""
 OVERLAP = 3.0
 """So many neighbouring frequencies share their noise, through the window's blur."""
 PERFECT = 1.2
@@ -89,7 +91,7 @@ def whitening(measured: MeasuredResponse, expected: Array | float = 0.0) -> Arra
     scatter = np.concatenate(list(errors - errors.mean(axis=0)), axis=-1)
     covariance = (scatter @ scatter.conj().swapaxes(1, 2)).real
     covariance = uniform_filter1d(covariance, 3, axis=0) / (count * stretches * (stretches - 1))
-    covariance += np.eye(count) * (0.01 * covariance + 1e-30)
+    covariance += np.eye(count) * (0.01 * covariance + (ACCURACY * measured.dither) ** 2)
     return np.linalg.inv(np.linalg.cholesky(covariance))
 
 
@@ -173,8 +175,10 @@ class _Search:
             start[-count:] = rough.springs.compliance
         highest = np.full(len(start), np.inf)
         highest[3:-count] = np.diagonal(self._poses, axis1=1, axis2=2).min(axis=0) / rotor_error
+        lowest = np.zeros(len(start))
+        lowest[1] = -self._measured.dt / 2 / scale[1]  # A simulator's Euler step seems to lead.
         start = np.clip(start / scale, 1e-3, 0.999 * highest)
-        solution = least_squares(residuals, start, bounds=(0, highest), ftol=2e-3, max_nfev=12)
+        solution = least_squares(residuals, start, bounds=(lowest, highest), ftol=2e-3, max_nfev=12)
         errors = scale * np.sqrt(OVERLAP * np.diag(np.linalg.inv(solution.jac.T @ solution.jac)))
         return drivetrain(scale * solution.x), errors[-count:]
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from cck_ros import load_model, save_model
+from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.storage import describe
 from cck_ros.cli.model_summary import present
 from cck_ros.control.config import Config
@@ -94,6 +95,13 @@ def test_a_table_is_a_resonance_and_not_a_gear(tmp_path):
     (resonance,) = model.report["resonances_hz"]
     assert model.springs is None and 14 < resonance < 22  # Free motors raise it.
     assert scored(twin.flawed(command_delay=0.007), model)[1] < 1
+
+
+def test_a_rigid_arm_with_exact_sensors_has_no_springs_and_no_resonance(tmp_path):
+    twin = replace(RIGID, stiction=(0,), imperfections=Imperfections())
+    report = fitted(twin, tmp_path / "log.csv").model.report
+    assert (report["verdict"], report["resonances_hz"]) == ("accepted", [])
+    assert "gear_stiffness" not in report and report["margins"]["crossover_hz"] > 6
 
 
 def test_a_log_without_dither_gets_weights_that_do_not_shake_the_gears(tmp_path):
