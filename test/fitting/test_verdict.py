@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cck_ros import fit
+from cck_ros import Controller, fit
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.physics import physics_model
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.cli.model_summary import present
-from cck_ros.control.supervised import supervised_mpc
 from cck_ros.fitting.dataset import Dataset
 from cck_ros.fitting.families.choice import Fit
 from cck_ros.fitting.findings import SensorQuality, TorqueErrors
@@ -26,7 +25,8 @@ from cck_ros.fitting.verdict import pass_verdict
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.logs.episodes import Episode
 from cck_ros.plots.verdict import plot_verdict
-from cck_ros.simulation.closed_loop import SIMULATED, run_closed_loop
+from cck_ros.simulation.closed_loop import run_closed_loop
+from cck_ros.simulation.simulated_arm import SimulatedArm
 from support import outside
 
 RIGID = ArmSettings(rigid=True, link_mass=(2, 1), rotor_inertia=(0.2,), rotor_friction=(0.5,))
@@ -59,6 +59,11 @@ def judged(settings=RIGID, truth=None, reach=0.5, torque=EXPLAINED, problems=(),
     return pass_verdict(fitted, known, dataset(**logged))
 
 
+def driven(model, arm, flaws, seconds):
+    rig = SimulatedArm(arm.settings, flaws)
+    return run_closed_loop(Controller(model, arm), trial_motion(model, arm), rig, seconds)
+
+
 def test_flawless_data_of_the_default_arm_keeps_the_shipped_weights():
     model = fit()
     assert (model.report["verdict"], model.weights) == ("accepted", SHIPPED)
@@ -71,9 +76,7 @@ def test_chosen_weights_are_quiet_on_an_arm_where_the_shipped_ones_are_not():
     flaws = Imperfections(2e-4, 0.02, command_delay=0.003, motor_lag=0.002)
 
     def chatter(model):
-        law = supervised_mpc(model, arm, MpcSettings.for_model(model, {}), SIMULATED)
-        run = run_closed_loop(law, arm, trial_motion(model, arm), 2.0, flaws)
-        return run.chatter(arm.torque_limit)
+        return driven(model, arm, flaws, 2.0).chatter(arm.torque_limit)
 
     assert chatter(model) < 0.01 < chatter(replace(model, weights={}))
 
@@ -177,8 +180,8 @@ def test_a_long_delay_may_be_the_logs_own_so_the_weights_suit_a_prompt_arm_too()
     assert model.report["verdict"] == "accepted"
     assert any("22 ms late" in each for each in model.report["warnings"])
     arm = Arm(RIGID)
-    law = supervised_mpc(model, arm, MpcSettings.for_model(model, {}), SIMULATED)
-    run = run_closed_loop(law, arm, trial_motion(model, arm), 4, Imperfections(command_delay=0.002))
+    arm = Arm(replace(RIGID, home=tuple(trial_motion(model, arm).points[0, 0])))
+    run = driven(model, arm, Imperfections(command_delay=0.002), 4.0)
     assert not run.fault and run.chatter(arm.torque_limit) < 0.02
 
 
