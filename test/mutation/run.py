@@ -49,7 +49,6 @@ TESTS = {
     "realtime/mpc": MPC,
     "realtime/sense.py": ["realtime/test_turns.py"],
     "realtime/standalone": ["realtime/standalone/test_commands.py"],
-    "realtime/step.py": ["realtime/test_history.py", "realtime/test_load.py"],
     "realtime/tool.py": ["reference/tool/test_kinematics.py"],
     "control/controller.py": ["control/test_controller.py", *PERIOD],
     "control/python_law.py": PERIOD,

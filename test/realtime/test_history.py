@@ -48,3 +48,10 @@ def test_nothing_is_written_before_a_first_period():
     desk.state.modes.has_changed = True
     desk.feed(np.append(TWISTED[:7], np.inf))
     assert desk.state.history.written == 0
+
+
+def test_a_plan_with_no_active_limit_is_not_marked_and_a_latency_is_never_negative():
+    desk = Desk()
+    desk.feed()
+    desk.loop.disable(desk.time - 1)
+    assert not desk.state.history.rows[:2, [history.LATENCY, history.LIMITED]].any()

@@ -8,7 +8,7 @@ from cck_ros.realtime import step
 from cck_ros.realtime.data import CHANGED, PERIOD, SEND
 from cck_ros.simulation.closed_loop import step_on_state
 from desk import DT, ENTRY, FAST, GOOD, MARK, POSE, TWISTED, Desk
-from support import steady_state
+from support import ScriptedLaw, steady_state
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -106,7 +106,7 @@ def test_stale_states_latch_until_cleared():
 def test_a_frozen_process_does_not_carry_on():
     desk = Desk()
     desk.feed()
-    assert desk.answer(late=1.0) == [0, 0]
+    assert desk.answer(interval=0.001, late=1.0) == [0, 0] and desk.loop.status & PERIOD
     assert "stale" in desk.loop.fault
 
 
@@ -154,6 +154,7 @@ def test_a_state_that_is_refused_is_a_fault(state, interval, words):
     desk.feed()
     assert desk.feed(state, interval=interval) == [5, 1] and desk.loop.fault.startswith(words)
     assert desk.loop.status == SEND + CHANGED and np.isfinite(desk.state.output.time)
+    assert desk.loop.time == 10.005
 
 
 def test_motors_that_stay_gone_are_no_objection_and_their_velocities_are_never_missed():
@@ -193,6 +194,9 @@ def test_a_late_stamp_is_put_on_the_beat_and_a_reading_that_wraps_is_followed():
         desk.feed(state, interval=DT + 0.004 * (period == 25))
     assert desk.loop.time == pytest.approx(10 + 26 * DT, abs=1e-9)
     assert desk.loop.link_motion[0][0] == pytest.approx(3.1 + 25 * DT)
+    state[4] += 3 * DT
+    desk.feed(state, interval=3 * DT - 0.004)  # Two samples are lost.
+    assert desk.loop.time == pytest.approx(10 + 29 * DT, abs=1e-9)
     desk.feed(state, interval=0.1012)
     assert desk.loop.time == desk.time
 
@@ -271,8 +275,8 @@ def test_a_repeated_time_repeats_the_command_until_the_timeout():
 def test_after_a_clock_that_restarts_it_holds_its_pose():
     desk = Desk()
     desk.feed(steps=20)
-    desk.aim(POSE + 0.5)
     desk.loop.disable()
+    desk.aim(POSE + 0.5)
     desk.feed(TWISTED)
     desk.feed(interval=-10.0)
     assert desk.loop.status == SEND + CHANGED
@@ -296,6 +300,7 @@ def test_any_rate_of_samples_gives_the_models_rate_of_periods(rate):
 def test_an_early_sample_begins_a_period_if_the_law_is_to_take_over():
     desk = Desk(autostart=False)
     desk.feed(steps=100, interval=0.001)
+    assert desk.state.history.written == pytest.approx(20, abs=1)
     while not desk.loop.status & PERIOD:
         desk.feed(interval=0.001)
     desk.loop.enable()
@@ -335,3 +340,26 @@ def test_a_motor_that_reports_at_the_link_has_its_target_there_too():
     desk = Desk(motor_side="link")
     desk.feed(np.tile([*POSE, 0.1, 0.1], 2))
     np.testing.assert_allclose(desk.loop.drive_target, [POSE + 0.05 * DT, [0.1, 0.1]])
+
+
+@pytest.mark.parametrize("event", ["", "compliance", "tracking error"])
+def test_the_mpc_prepares_and_learns_only_while_it_is_the_law(model, event):
+    controller = Controller(model, adapt=True)
+    state = controller.period.state
+    step_on_state(controller, 0.0, GOOD)
+    state.reference[0, 2:4] = 1
+    state.compliance.is_running = event == "compliance"
+    state.demand.angle[0] += event == "tracking error"
+    controller.prepare()
+    assert state.mpc.inputs.newest == state.mpc.payload.moving_time.all() == (not event)
+    assert state.mpc.payload.periods_to_wait == (60 if event else 4)
+
+
+def test_with_a_long_period_a_stated_payload_is_taken_on_at_once_and_no_more():
+    law = ScriptedLaw()
+    law.dt = 0.08
+    controller = Controller(law, state_timeout=1)
+    controller.period.target.payload[0] = 2
+    step_on_state(controller, 0.0, GOOD)
+    controller.prepare()
+    assert controller.period.state.load.stated[0] == 2
