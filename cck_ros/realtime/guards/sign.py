@@ -34,6 +34,9 @@ ONSET_MEMORY = 0.5
 """The time constant in s with which the largest misfit of the wrong sign is forgotten."""
 PROOF_TIME = 0.05
 """How long in s a joint must have moved before its sign counts as right."""
+LONG_PROOF = 2.0
+"""So does moving for this many seconds, though unknown friction may hide the better fit. With a
+wrong sign, feedback would have run away."""
 FAR_BETTER = 0.15
 """One sign fits far better if its mean squared misfit is below this share of the other's."""
 ONSET_SHARE = 0.25
@@ -141,7 +144,9 @@ def check_signs(
         if not signs.unproven[joint]:
             continue
         external = abs(estimate.external[joint])
-        if seems_reversed(signs, joint):
+        if signs.moved[joint] > LONG_PROOF:
+            signs.unproven[joint] = 0.0
+        elif seems_reversed(signs, joint):
             was_pushed = signs.largest_if_wrong[joint] > ONSET_SHARE * external + model_error[joint]
             runs_away = abs(estimate.quick_external[joint]) > GROWTH * external and speed > RUNNING
             if external > (EARLY if runs_away else 1.0) * threshold[joint] and not was_pushed:

@@ -141,6 +141,12 @@ def test_a_rigid_joints_noisy_velocity_is_no_motion():
     assert signs.unproven() == [1, 1]
 
 
+def test_a_joint_that_has_long_moved_against_unknown_friction_is_proven():
+    signs = Signs()
+    assert signs.run(390, -10, 10) is None and signs.unproven() == [1, 1]
+    assert signs.run(20, -10, 10) is None and signs.unproven() == [1, 0]
+
+
 def test_a_proven_joint_does_not_hide_the_next():
     signs = Signs()
     signs.signs.unproven[0] = 0
