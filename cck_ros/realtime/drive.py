@@ -2,9 +2,10 @@
 
 import math
 
+from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
 from cck_ros.core.linear_algebra import add_scaled, clip, fill, store
-from cck_ros.realtime.compliance.stage import track_compliantly
+from cck_ros.realtime.compliance.stage import leave_compliance, track_compliantly
 from cck_ros.realtime.data import Parameters, State, Target
 from cck_ros.realtime.dynamics import gravity_torque, inverse_dynamics
 from cck_ros.realtime.guards import findings
@@ -13,7 +14,7 @@ from cck_ros.realtime.guards.encoders import restart_encoders
 from cck_ros.realtime.guards.external_torque import restart_estimate
 from cck_ros.realtime.guards.oscillation import restart_swings
 from cck_ros.realtime.hold import hold_or_yield, start_hold
-from cck_ros.realtime.joints.actuators import deflection
+from cck_ros.realtime.joints.actuators import deflection, has_impedance_drive
 from cck_ros.realtime.joints.effects import add_effects
 from cck_ros.realtime.limit import is_finite, take_over
 from cck_ros.realtime.modes import NO_LAW, TRACK, YIELD
@@ -56,6 +57,20 @@ def _put_carrying_torque(parameters: Parameters, state: State) -> None:
             torque = deflection(joints, joint, state.sensed.state) / joints.compliance[joint]
         limit = joints.torque_limit[joint]
         state.carrying[joint] = 0.0 if math.isnan(torque) else clip(torque, -limit, limit)
+
+
+@compilable
+def put_resting_torque(parameters: Parameters, state: State, torque: Array) -> None:
+    """Write what holds the pose and any steady load, for impedance-mode drives; else NaN."""
+    joints = parameters.joints
+    has_drives = False
+    for joint in range(joints.count):
+        has_drives = has_drives or has_impedance_drive(joints, joint)
+    fill(torque, math.nan)
+    if has_drives and len(parameters.links.joints):
+        put_support(parameters, state, torque)
+        for joint in range(joints.count):
+            torque[joint] -= state.guards.estimate.steady_external[joint] / joints.ratio[joint]
 
 
 @compilable
@@ -111,7 +126,7 @@ def _track_by_mpc(parameters: Parameters, state: State, target: Target) -> int:
     joints = parameters.joints
     time = state.schedule.time
     if state.compliance.is_running:
-        store(state.carrying, state.output.applied)
+        leave_compliance(parameters, state)
     if state.modes.engaged != TRACK or state.compliance.is_running:
         state.compliance.is_running = False
         sample_ahead(target.path, state.reference, time, 0.0, joints.dt)

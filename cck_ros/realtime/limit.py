@@ -70,6 +70,8 @@ class Output(Record):
     """The mean command, less what went to friction."""
     fighting: Array1
     """The part of that mean which fights a push."""
+    frozen: Array1
+    """The command that would go on carrying the arm if feedback ended now."""
     position: Array1
     """The target of each drive's own PD, rad at the motor."""
     velocity: Array1
@@ -100,6 +102,7 @@ def take_over(
         limit = joints.torque_limit[joint]
         output.mean[joint] = torque[joint] - added[joint]
         output.fighting[joint] = 0.0
+        output.frozen[joint] = output.mean[joint]
         output.applied[joint] = torque[joint]
         if not output.has_driven:
             output.wanted[joint] = clip(output.mean[joint], -limit, limit)
@@ -124,11 +127,13 @@ def limit_demand(
     state: Array,
     unproven: Array,
     push: Array,
+    resting: Array,
 ) -> None:
     """Set this period's command to the nearest that the limits allow to a finite demand.
 
     ``unproven`` marks the motors whose sign is still in doubt. ``push`` is the part of the external
-    torque that is no steady load, in N·m at the link.
+    torque that is no steady load, in N·m at the link. ``resting`` is the torque that would hold
+    the present pose, for an arm with impedance-mode drives and known links, and otherwise NaN.
     """
     count = joints.count
     gravity = scratch(count)
@@ -158,6 +163,10 @@ def limit_demand(
         output.mean[joint] += share * (carrying - output.mean[joint])
         fighting = -push[joint] / joints.ratio[joint] - by_drive
         output.fighting[joint] += share * (fighting - output.fighting[joint])
+        output.frozen[joint] = output.mean[joint] - output.fighting[joint]
+        if not math.isnan(resting[joint]):
+            # The mean lags the pose and has the move's acceleration, which would bend the drive.
+            output.frozen[joint] = resting[joint] - gravity[joint]
 
         gained = settings.lead * demand.acceleration[joint]
         travel = settings.lead * (demand.velocity[joint] + gained / 2)
@@ -175,8 +184,7 @@ def want_safe_torque(
     """
     for joint in range(joints.count):
         limit = joints.torque_limit[joint]
-        frozen = output.mean[joint] - output.fighting[joint]
-        torque = frozen if settings.freezes else settings.safe_torque[joint]
+        torque = output.frozen[joint] if settings.freezes else settings.safe_torque[joint]
         output.wanted[joint] = 0.0 if reversed_motors[joint] else clip(torque, -limit, limit)
         output.velocity[joint] = 0.0
 

@@ -25,7 +25,7 @@ from cck_ros.realtime.data import (
     State,
     Target,
 )
-from cck_ros.realtime.drive import hand_over, hold, locate_links, track
+from cck_ros.realtime.drive import hand_over, hold, locate_links, put_resting_torque, track
 from cck_ros.realtime.guards import findings
 from cck_ros.realtime.guards.findings import found
 from cck_ros.realtime.guards.oscillation import follow_swings
@@ -161,6 +161,8 @@ def _limit(parameters: Parameters, state: State) -> None:
     push = scratch(count)
     store(push, guards.estimate.external)
     add_scaled(push, -1.0, guards.estimate.steady_external)
+    resting = scratch(count)
+    put_resting_torque(parameters, state, resting)
     limit_demand(
         parameters.joints,
         parameters.output,
@@ -169,6 +171,7 @@ def _limit(parameters: Parameters, state: State) -> None:
         state.sensed.state,
         guards.signs.unproven,
         push,
+        resting,
     )
     if parameters.guards.detects_faults:
         feedback = scratch(count)

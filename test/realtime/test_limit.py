@@ -31,7 +31,8 @@ class Output:
 
     def drive(self, torque, state=STATE, interval=DT):
         self.demand.torque[:] = torque
-        limit.limit_demand(*self.arguments, self.demand, state, self.unproven, self.push)
+        resting = np.full(len(self.push), np.nan)
+        limit.limit_demand(*self.arguments, self.demand, state, self.unproven, self.push, resting)
         return self.send(interval, True)
 
     def rest(self, interval=DT):

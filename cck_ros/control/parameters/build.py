@@ -48,12 +48,11 @@ def _driver_tool(design: Design) -> Array:
     raise CckError(f"model: its driver_tool is not {PARAMETERS} finite numbers. Fit it again.")
 
 
-def _gravity_lead(design: Design) -> float:
-    """Return `OutputSettings.gravity_lead`. The driver's torque passes the motors' lag too."""
-    model = design.model
-    if model is None or "margins" not in model.report:  # Older models keep their torques.
-        return 0.0
-    return max(design.delay - model.report.get("lag_s", 0.0), 0.0) + design.dt / 2
+def _lead(design: Design) -> float:
+    """Return `OutputSettings.lead`. The motors' lag is left out, since it comes after the drive."""
+    lag = design.model.report.get("lag_s") if design.model else None
+    dead_time = max(design.delay - lag, 0.0) if isinstance(lag, float) and lag > 0 else design.delay
+    return dead_time + design.dt / 2
 
 
 def _output_settings(design: Design) -> OutputSettings:
@@ -65,10 +64,11 @@ def _output_settings(design: Design) -> OutputSettings:
         carried = chain_of(arm.linkage.bodies())
         carried.inertias[-1] += tool
     safe = SafeTorque(arm, design.safety)
+    has_margins = design.model is not None and "margins" in design.model.report
     return OutputSettings(
         driver_chain=carried,
-        lead=design.delay + design.dt / 2,
-        gravity_lead=_gravity_lead(design),
+        lead=_lead(design),
+        gravity_lead=_lead(design) if has_margins else 0.0,  # Older models keep their torques.
         freezes=safe.freezes,
         safe_torque=safe.value,
     )

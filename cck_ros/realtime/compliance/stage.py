@@ -6,7 +6,7 @@ from cck_ros.core.linear_algebra import add_scaled, store
 from cck_ros.realtime.compliance.guarding import note_standstill
 from cck_ros.realtime.compliance.law import comply
 from cck_ros.realtime.data import Parameters, State, Target
-from cck_ros.realtime.dynamics import gravity_torque
+from cck_ros.realtime.dynamics import gravity_torque, inverse_dynamics
 from cck_ros.realtime.joints.effects import add_effects
 from cck_ros.realtime.modes import TRACK
 from cck_ros.realtime.reference import sample_at
@@ -80,3 +80,21 @@ def track_compliantly(parameters: Parameters, state: State, target: Target) -> N
     store(demand.velocity, state.sensed.state[count : 2 * count])
     store(demand.angle, motion[0])
     store(demand.target, reference[0, 0])
+
+
+@compilable
+def leave_compliance(parameters: Parameters, state: State) -> None:
+    """Write `State.carrying`, from which the stiff law takes over without a bump.
+
+    It is the last torque, less what went into Coulomb friction and acceleration. That law feeds
+    those forward itself.
+    """
+    joints = parameters.joints
+    count = joints.count
+    steady = scratch(count)
+    angle, velocity = state.links[2 * count : 3 * count], state.links[3 * count :]
+    inverse_dynamics(state.load.with_links, steady, angle, velocity, scratch(count), 1.0)
+    for joint in range(count):
+        steady[joint] += parameters.compliance.viscous[joint] * velocity[joint]
+        feedback = state.output.applied[joint] - state.demand.feed_forward[joint]
+        state.carrying[joint] = steady[joint] / joints.ratio[joint] + feedback

@@ -12,7 +12,7 @@ from cck_ros.core.linear_algebra import add_product, add_scaled, clip, fill, sto
 from cck_ros.core.records import Array1, Array2, Array3, Record
 from cck_ros.realtime.dynamics import Chain
 from cck_ros.realtime.guards.findings import NONE, PLAN_NOT_FINITE
-from cck_ros.realtime.joints.actuators import Joints, drive_torque
+from cck_ros.realtime.joints.actuators import Joints, drive_torque, has_impedance_drive
 from cck_ros.realtime.joints.friction import coulomb
 from cck_ros.realtime.limit import Demand
 from cck_ros.realtime.mpc.active_set import LOWER, SOFTNESS, UPPER, Limits, keep_to_limits
@@ -230,6 +230,33 @@ def _add_friction(
 
 
 @compilable
+def _mean_drive_torque(
+    joints: Joints, mpc: MpcState, joint: int, start: Array, samples: Array
+) -> float:
+    """Return the mean of a drive's PD over the step from ``start``, in N·m.
+
+    Let b be the velocity that a unit torque gives the motor in a step. A stiff drive removes much
+    of a velocity error e' within the step, so only the share ``f = (1 − exp(−b D)) / (b D)`` of its
+    first torque lasts. It also opposes the change Δe' that the plan would make:
+    ``mean = f (K (e + e' Δt / 2) + D e') + (1 − f) Δe' / b``.
+    """
+    count = joints.count
+    ratio = joints.ratio[joint]
+    link = len(start) - 2 * count + joint
+    row = count + joint if joints.elastic else link + count
+    velocity_error = ratio * samples[1, count + joint] - start[row]
+    angle_error = ratio * (samples[1, joint] - start[link]) + velocity_error * joints.dt / 2
+    torque = drive_torque(joints, joint, angle_error, velocity_error)
+    response = mpc.linear.motion.input_matrix[row, joint]
+    decay = response * joints.drive_damping[joint]
+    if decay < 1e-6:
+        return torque
+    lasting = -math.expm1(-decay) / decay
+    change = ratio * samples[2, count + joint] - mpc.plan.states[1, row] - velocity_error
+    return lasting * torque + (1 - lasting) * change / response
+
+
+@compilable
 def _aim_drives(
     joints: Joints, mpc: MpcState, demand: Demand, start: Array, samples: Array
 ) -> None:
@@ -244,10 +271,8 @@ def _aim_drives(
         demand.position[joint] = ratio * samples[0, joint] + twist
         demand.velocity[joint] = ratio * samples[0, count + joint]
         demand.acceleration[joint] = ratio * samples[0, 2 * count + joint]
-        angle_error = ratio * (samples[1, joint] - start[links + joint])
-        velocity = start[count + joint] if joints.elastic else start[links + count + joint]
-        velocity_error = ratio * samples[1, count + joint] - velocity
-        mpc.sent_input[joint] += drive_torque(joints, joint, angle_error, velocity_error)
+        if has_impedance_drive(joints, joint):
+            mpc.sent_input[joint] += _mean_drive_torque(joints, mpc, joint, start, samples)
 
 
 @compilable
