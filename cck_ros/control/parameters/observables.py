@@ -21,7 +21,8 @@ def learnt_of(observables: Observables) -> Learnt:
     if isinstance(observables, RadialBasis):
         scaling = observables.scale[:, None] * observables.coordinates
         return Learnt(size=size, scaling=scaling, centres=observables.centres)
-    return Learnt()
+    no_terms = np.zeros((0, observables.state_size + 1))
+    return Learnt(phases=no_terms, left=no_terms, right=no_terms)
 
 
 def learnt_links_of(model: KoopmanModel, torque_limit: Array) -> LearntLinks:

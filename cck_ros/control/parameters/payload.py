@@ -52,7 +52,7 @@ def stated_payload(design: Design, mass: Any, center: Any) -> Array:
     if bodies is None or design.law:
         raise CckError("payload: this model has no links to add it to. Fit physics observables.")
     most = design.weights.max_payload
-    if not (isinstance(mass, Real) and 0 <= mass <= most):
+    if not (isinstance(mass, Real) and 0 <= float(mass) <= most):
         raise CckError(f"payload_mass: {mass!r} is not from 0 to max_payload, {most:g} kg.")
     with suppress(TypeError, ValueError):
         lever = np.array(center, dtype=float)

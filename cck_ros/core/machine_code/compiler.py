@@ -73,7 +73,7 @@ def _compile_entry(function: Any) -> str:
     from cck_ros.core.machine_code.extensions import WORD, RecordType
 
     arguments = tuple(RecordType(record) for record in records_of(function))
-    result = numba.njit(arguments, **OPTIONS)(function).overloads[arguments]
+    result: Any = numba.njit(arguments, **OPTIONS)(function).overloads[arguments]
     context = result.target_context
     returns = result.signature.return_type
 

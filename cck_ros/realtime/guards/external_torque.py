@@ -44,8 +44,6 @@ class ExternalTorque(Record):
     """The same after one filter only."""
     steady_external: Array1
     """Its mean over `LOAD_TIME`."""
-    age: float
-    """How long it has been running, s."""
     command: Array1
     """The command after the same two filters, so that the two compare without a lag."""
     quick_command: Array1
@@ -69,7 +67,6 @@ def restart_estimate(
     joints: Joints, estimate: ExternalTorque, believed: Array, command: Array, applied: Array
 ) -> None:
     """Forget the past. ``believed`` is a state with NaN for what no encoder gives."""
-    estimate.age = 0.0
     for joint in range(joints.count):
         is_unseen = joints.elastic and math.isnan(believed[2 * joints.count + joint])
         estimate.smoothing[joint] = SMOOTHING_WITHOUT_LINKS if is_unseen else SMOOTHING
@@ -122,7 +119,6 @@ def update_estimate(
     ``steps`` has each joint's encoder step in rad at the link.
     """
     count = joints.count
-    estimate.age += interval
     for joint in range(count):
         ratio = joints.ratio[joint]
         acting = ratio * ((1 - late) * applied[joint] + late * estimate.last_applied[joint])
