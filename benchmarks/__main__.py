@@ -6,6 +6,10 @@ import os
 from pathlib import Path
 
 BENCHMARKS = {
+    "hard-twins": "twins.hard.main",
+    "rough": "twins.hard.rough",
+    "random-arms": "twins.random_arms.main",
+    "joints": "twins.joints.main",
     "twins": "twins.topics.main",
     "more-twins": "twins.offline.held_out",
     "tx40": "twins.offline.real_log",
@@ -14,8 +18,14 @@ BENCHMARKS = {
     "payload": "payload.main",
     "false-trips": "false_trips.main",
     "faults": "faults.main",
+    "pushes": "pushes.main",
+    "explain": "explain.main",
+    "contact": "contact.main",
+    "drives": "drives.main",
+    "franka": "franka.main",
     "streams": "streams.main",
     "step": "step.main",
+    "export": "export.main",
     "paper-qp": "paper_qp.main",
     "fit": "fitting.compare",
     "long-log": "fitting.long_log",

@@ -25,9 +25,9 @@ def table(header, rows):
     print(markdown(header, [[str(cell) for cell in row] for row in rows]), flush=True)
 
 
-def spread(seconds):
-    """Format the median and the 99th percentile of times, in µs."""
-    return [f"{1e6 * value:.0f}" for value in np.quantile(seconds, [0.5, 0.99])]
+def spread(seconds, quantiles=(0.5, 0.99)):
+    """Format quantiles of times, in µs."""
+    return [f"{1e6 * value:.0f}" for value in np.quantile(seconds, quantiles)]
 
 
 def measured(*arguments):

@@ -38,8 +38,9 @@ TURN = 50
 """The steps that one controller takes before the next has its turn."""
 BOUND = 0.9
 """A bound is made active by limiting the first joint to this share of the torque that it used."""
-HEADER = ["Whole step", "Median, µs", "p99, µs", "acados / this", "State to torque, µs"]
-HEADER += ["Error, mm", "Steps"]
+HEADER = ["Whole step", "Median, µs", "p99, µs", "p99.9, µs", "acados / this"]
+HEADER += ["State to torque, µs", "Error, mm", "Steps"]
+TAILS = (0.5, 0.99, 0.999)
 ARMS = {
     "two links": {"full condensing": ("rk4", 0), "4 stages": ("rk4", 4)},
     "elastic Panda": {"no condensing": ("irk", 20), "5 stages": ("irk", 5)},
@@ -47,7 +48,8 @@ ARMS = {
 }
 """For each arm, the two fastest `benchmarks.rival.mpc.Options` that we found.
 
-Which of them wins depends on the machine and on the bounds, so both run, and the faster counts.
+Which wins depends on the machine and on the bounds. So both run, each with one call of ``solve`` a
+step and with split phases, and the fastest counts.
 """
 
 
@@ -189,15 +191,26 @@ def without_numba(name):
 def row(name, seconds, rival, error):
     answering, whole = np.transpose(seconds)
     ratio = f"{rival / np.median(whole):.2f}"
-    return [name, *spread(whole), ratio, spread(answering)[0], millimetres(error), len(whole)]
+    return [
+        name,
+        *spread(whole, TAILS),
+        ratio,
+        spread(answering)[0],
+        millimetres(error),
+        len(whole),
+    ]
 
 
 def compare(name, course, ours, bound):
     """Race ``ours`` against acados. With a ``bound``, only the steps that reach it count.
 
-    Returns the table's rows, and the faster acados with its median time.
+    Returns the table's rows, and the fastest acados with its median time.
     """
-    rivals = {f"acados, {kind}": Acados(course, options) for kind, options in ARMS[name].items()}
+    rivals = {
+        f"acados, {kind}, {calls}": Acados(course, (*options, split))
+        for kind, options in ARMS[name].items()
+        for calls, split in (("one call", False), ("split", True))
+    }
     runners = ours | rivals
     race(runners.values(), course.laps)
     seconds = {
@@ -207,7 +220,7 @@ def compare(name, course, ours, bound):
     median, faster = min((np.median(seconds[label][:, 1]), label) for label in rivals)
     rows = [row(label, seconds[label], median, runners[label].mean_error()) for label in runners]
     solving = np.array(rivals[faster].solving_seconds)[rivals[faster].at_bound() == bound]
-    rows.append(["the faster acados, inside its solver only", *spread(solving), "", "", "", ""])
+    rows.append(["the fastest acados, inside its solver", *spread(solving, TAILS), *[""] * 4])
     return rows, rivals[faster], median
 
 

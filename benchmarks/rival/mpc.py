@@ -30,6 +30,8 @@ class Options:
     """``rk4``, unrolled in generated code; or ``irk``, the implicit midpoint rule."""
     stages: int
     """The stages that partial condensing leaves in the QP; 0 is full condensing."""
+    split: bool = True
+    """Whether feedback and preparation are two calls. That answers sooner, but takes longer."""
     hpipm_mode: str = "SPEED_ABS"
 
 
@@ -122,7 +124,7 @@ def _problem(equations, arm, dt, settings, options):
 
 
 class AcadosMpc:
-    """`step` is acados's feedback phase, and `prepare` its preparation phase."""
+    """`step` is acados's feedback phase, and `prepare` its preparation phase, if they are split."""
 
     def __init__(self, arm, dt, settings, options, reference):
         """The arm starts at rest at home, at time 0. ``settings`` are our MPC's."""
@@ -130,6 +132,7 @@ class AcadosMpc:
         ocp = _problem(equations, arm, dt, settings, options)
         self._solver = load_solver(ocp)
         self._reference = reference
+        self._split = options.split
         self._ahead = dt * (np.arange(settings.horizon + 1) + 1.5)
         self._parameters = np.zeros((settings.horizon + 1, len(ocp.parameter_values)))
         self._stages = list(enumerate(self._parameters))
@@ -159,7 +162,7 @@ class AcadosMpc:
         self._state = state[-len(self._state) :]
         self._solver.set(0, "lbx", self._state)
         self._solver.set(0, "ubx", self._state)
-        self.solving_time = self._solve(phase=2)
+        self.solving_time = self._solve(phase=2 if self._split else 0)
         return self._solver.get(0, "u")
 
     def prepare(self):
@@ -171,10 +174,12 @@ class AcadosMpc:
         self._samples[:] = samples.reshape(len(samples), -1)
         for stage, parameters in self._stages:
             solver.set(stage, "p", parameters)
-        self.solving_time += self._solve(phase=1)
+        if self._split:
+            self.solving_time += self._solve(phase=1)
 
     def _solve(self, phase):
-        self._solver.options_set("rti_phase", phase)
+        if self._split:
+            self._solver.options_set("rti_phase", phase)
         start = time.perf_counter()
         status = self._solver.solve()
         if status not in (SUCCESS, PREPARED):
