@@ -7,7 +7,7 @@ SOURCED := $(shell $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes)
 ROS := $(if $(SOURCED),,ros,)
 # ROS's compiled messages need the system's numpy, so pip must find extras that suit it.
 KEEP := $(if $(SOURCED),numpy==$(shell $(PYTHON) -c "import numpy; print(numpy.__version__)"))
-TESTING := fast+daqp+bags+xacro+mujoco+test$(if $(SOURCED),,+urdf+interfaces)
+TESTING := fast+daqp+bags+hdf5+parquet+xacro+mujoco+test$(if $(SOURCED),,+urdf+franka+interfaces)
 # Packages are installed without bytecode (see below). Many containers set this, and every process
 # would then spend seconds compiling its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
@@ -27,9 +27,8 @@ install: $(VENV)/has-$(TESTING) $(VENV)/has-lint
 test: warm
 	$(BIN)/python -m pytest -n 3 --dist loadgroup
 
-# Compile the control step once, so that each worker and each node finds it in the cache.
 warm: $(VENV)/has-$(TESTING)
-	$(BIN)/python -c "import cck_ros; cck_ros.simulate(adapt=True, rotor_friction=0.01)"
+	$(BIN)/python test/warm.py
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
@@ -39,7 +38,7 @@ lint: $(VENV)/has-lint
 docs: $(VENV)/has-fast
 	$(BIN)/python docs/write_parameters.py
 
-benchmark: $(VENV)/has-fast+daqp+urdf+mujoco+benchmarks
+benchmark: $(VENV)/has-fast+daqp+urdf+mujoco+franka+benchmarks
 	$(BIN)/python -m benchmarks $(NAMES)
 
 $(BIN)/python:

@@ -42,7 +42,7 @@ setup(
     extras_require={
         "ros": [f"ros-{name}; {HAS_WHEELS}" for name in ROS],
         "jazzy": [f"ros-jazzy-{name}; {HAS_WHEELS}" for name in ROS],
-        "fast": ["numba>=0.58"],
+        "fast": ["numba>=0.57,!=0.58.0"],  # That one installs beside numpy 1.21, and then fails.
         # The tests generate control_msgs, which has no wheel.
         "interfaces": [
             *(f"ros-{name}; {HAS_WHEELS}" for name in GENERATORS),

@@ -6,6 +6,7 @@ EVERYWHERE = [
     r"is outside data",
     r"could not import 'launch_ros'",
     r"it needs the ros2 command",
+    r"network namespace",  # Some hosts refuse one.
     r"could not import 'pykoop'",  # It is a peer for the benchmarks.
 ]
 EXTRAS = r"could not import '(daqp|h5py|pyarrow|rosbags|xacro|pinocchio|mujoco)\b|no daqp"
