@@ -6,7 +6,13 @@ import numpy as np
 
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array
-from cck_ros.fitting.effects.torque import TRIANGLE_WINDOW, Signals, beyond_the_links, signals_of
+from cck_ros.fitting.effects.torque import (
+    TRIANGLE_WINDOW,
+    Signals,
+    beyond_the_links,
+    gear_loads,
+    signals_of,
+)
 from cck_ros.fitting.identification import filtering
 from cck_ros.logs.episodes import Episode
 from cck_ros.plots.figures import COLOURS, plain
@@ -33,14 +39,18 @@ def draw_friction(panel: Any, model: KoopmanModel, episodes: list[Episode]) -> N
     speeds = signals.filtered(signals.motion[1].T, reach).T
     torques = signals.filtered(_friction_torque(model, pieces, signals).T, reach).T
 
+    loads = signals.load
+    if model.effects:
+        loads = gear_loads(joint_effects(model.effects, model.count), signals)
+
     row = panel.subplots(1, model.count, squeeze=False)[0]
     for joint, axes in enumerate(row):
         axes.plot(speeds[joint], torques[joint], ".", ms=2, c=COLOURS["linear"], label="held out")
         speed = np.linspace(-1, 1, 401) * np.abs(speeds[joint]).max()
-        loads = np.quantile(signals.load[joint], LOAD_QUANTILES)
-        curves = np.array([_curve(model, joint, speed, load) for load in loads])
+        typical = np.quantile(loads[joint], LOAD_QUANTILES)
+        curves = np.array([_curve(model, joint, speed, load) for load in typical])
         colour = COLOURS["default"]
-        axes.plot(speed, curves[len(loads) // 2], lw=1, color=colour, label="model")
+        axes.plot(speed, curves[len(typical) // 2], lw=1, color=colour, label="model")
         band = curves.min(axis=0), curves.max(axis=0)
         axes.fill_between(speed, *band, color=colour, alpha=0.2, lw=0, label="at other loads")
         axes.set(title=plain(model.joints[joint]), xlabel="speed (rad/s)")

@@ -57,6 +57,7 @@ def test_each_effect_is_found_with_its_true_size(geared):
     cycles, sine, cosine = effects["ripple"][:, 0, :3].T
     np.testing.assert_allclose(cycles, 203.5, atol=0.3)
     np.testing.assert_allclose(np.hypot(sine, cosine), 0.01 * GEARED.arm.torque_limit, rtol=0.05)
+    assert known.links.estimate.scatter.max() < 0.05
     assert not effects["wrist"].any() and not effects["driver_gravity"].any()
 
 

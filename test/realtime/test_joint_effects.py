@@ -34,6 +34,8 @@ def test_each_law_has_its_closed_form():
     np.testing.assert_allclose(torque({"load_friction": 0.1}, 0, [1, -1], 0, -8), [0.8, -0.8])
     np.testing.assert_allclose(torque({"cable": 2, "offset": 1}, [0.5, -1]), [2, -1])
     np.testing.assert_allclose(torque({"driver_gravity": 0.1}, load=[4, -6]), [0.2, -0.3])
+    pulled = {"load_friction": 0.1, "cable": [2, 0], "offset": 1}
+    np.testing.assert_allclose(torque(pulled, 0.5, 1, 0, 3), [2 + 0.1 * (3 + 2), 1 + 0.1 * 3])
     power = {"power_friction": 4, "power_exponent": 0.5}
     np.testing.assert_allclose(torque(power, 0, [1.5, -1.5]), [1, -1], rtol=1e-3)
     wrist = {"wrist": [[0, 0, 0], [0.1, 2, 3]]}

@@ -21,6 +21,7 @@ from cck_ros.fitting.effects.torque import (
     beyond_the_links,
     effects_torque,
     friction_directions,
+    gear_loads,
     signals_of,
 )
 from cck_ros.fitting.identification import filtering
@@ -92,7 +93,9 @@ class _Search:
             self.saw_ripple |= bool(peaks)
             named += peaks
 
-        effects = self._select(signals, effects.presliding, [named, learnt_candidates(count)])
+        # A cable loads its gear. The first pass's stands in for it, to keep the regression linear.
+        loaded = replace(signals, load=gear_loads(effects, signals))
+        effects = self._select(loaded, effects.presliding, [named, learnt_candidates(count)])
         return self._refit(effects, signals) if _any_kept(effects) else self._plain
 
     def _leave_out_stuck_wrist(self, effects: JointEffects, signals: Signals) -> None:

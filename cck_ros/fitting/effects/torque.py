@@ -14,6 +14,7 @@ from cck_ros.realtime.joints.effects import (
     JointEffects,
     add_wrist,
     friction_effects,
+    gear_load,
     joint_effects,
     pose_effects,
 )
@@ -113,13 +114,20 @@ def friction_directions(effects: JointEffects, signals: Signals) -> Array:
     return np.where(kept[:, None], directions.T, plain)
 
 
+def gear_loads(effects: JointEffects, signals: Signals) -> Array:
+    """Return each joint's `gear_load`, N·m; shape (N, T)."""
+    pairs = enumerate(zip(signals.motion[0], signals.load, strict=True))
+    return np.array([gear_load(effects, joint, angle, load) for joint, (angle, load) in pairs])
+
+
 def own_torque(effects: JointEffects, signals: Signals, joint: int, direction: Array) -> Array:
     """Return the torque of one joint's own effects, given its friction's direction; shape (T,)."""
     angle, speed, _ = signals.motion[:, joint]
     window = TRIANGLE_WINDOW * signals.dt
+    load = gear_load(effects, joint, angle, signals.load[joint])
     return (
         effects.coulomb[joint] * (direction - coulomb(1.0, speed, SLIP_SPEED))
-        + friction_effects(effects, joint, speed, direction, signals.load[joint])
+        + friction_effects(effects, joint, speed, direction, load)
         + pose_effects(effects, joint, angle, speed, signals.gravity[joint], window)
     )
 

@@ -134,10 +134,18 @@ def bounded(value: Any, logged: Array, joint: int) -> Any:
 
 
 @compilable
+def gear_load(effects: JointEffects, joint: int, angle: Any, load: Any) -> Any:
+    """Return the torque through a gear: the links' ``load``, and the pull of any cable on them."""
+    near_log = bounded(angle, effects.angle_range, joint)
+    has_cable = effects.cable[joint] != 0
+    return load + has_cable * cable(effects.cable[joint], effects.offset[joint], near_log)
+
+
+@compilable
 def friction_effects(
     effects: JointEffects, joint: int, speed: Any, direction: Any, load: Any
 ) -> Any:
-    """Return the torque of the effects that depend on one joint's speed and load."""
+    """Return the torque of the effects that depend on one joint's speed and `gear_load`."""
     top_speed = effects.top_speed[joint]
     load = bounded(load, effects.load_range, joint)
     torque = load_friction(effects.load_friction[joint], load, direction)
@@ -217,7 +225,8 @@ def add_effects(
             halfway = (before + memory.direction[joint]) / 2
             torque[joint] += effects.coulomb[joint] * (halfway - direction)
             direction = halfway
-        torque[joint] += friction_effects(effects, joint, speed, direction, load[joint])
+        carried = gear_load(effects, joint, angle, load[joint])
+        torque[joint] += friction_effects(effects, joint, speed, direction, carried)
         window = RIPPLE_WINDOW * dt
         torque[joint] += pose_effects(effects, joint, angle, speed, gravity[joint], window)
     add_wrist(effects, torque, motion, memory.slip_speed)
