@@ -18,7 +18,7 @@ from cck_ros.fitting.identification.identify import Identification
 from cck_ros.fitting.identification.timing import Timing
 from cck_ros.fitting.response.analysis import Response
 from cck_ros.fitting.response.margins import DELAY_MARGIN, GAIN_MARGIN, LONG_DELAY
-from cck_ros.fitting.trials.conditions import EXTRA_DELAY, EXTRA_JITTER
+from cck_ros.fitting.trials.conditions import EXTRA_DELAY, EXTRA_JITTER, EXTRA_UNKNOWN_DELAY
 from cck_ros.fitting.trials.tuning import LOUDEST, Tuning, tune
 from cck_ros.fitting.validation import PREDICTION_TIME, PredictionError, prediction_error
 
@@ -148,9 +148,10 @@ def _check_trials(tuning: Tuning, timing: Timing) -> list[str]:
             "delay is real, shorten it; or set the weights yourself, and allow_rejected."
         ]
     if any(each.works for each in tuning.tried):
+        extra = EXTRA_DELAY if timing.known else EXTRA_UNKNOWN_DELAY
         return [
             "Its controller has no margin: whatever the weights, it fails with "
-            f"{1e3 * (EXTRA_DELAY + EXTRA_JITTER):g} ms more delay and a slightly different arm. "
+            f"{1e3 * (extra + EXTRA_JITTER):g} ms more delay and a slightly different arm. "
             "Record for longer, with more dither, so that the model is more certain, and shorten "
             f"the driver's delay of {1e3 * (timing.delay + timing.lag):.1f} ms if you can."
         ]
@@ -172,17 +173,18 @@ def _check_trials(tuning: Tuning, timing: Timing) -> list[str]:
 
 def _warn_of_caution(fit: Fit, data: Dataset, tuning: Tuning) -> list[str]:
     """Say where the log showed too little for the weights to be more than cautious."""
-    if tuning.chosen is None or tuning.chosen.margins is None:
+    if tuning.chosen is None:
         return []
     unseen = [
-        *([] if fit.response else ["how the arm flexes"]),
+        *(["how the arm flexes"] if tuning.chosen.margins and not fit.response else []),
         *([] if data.timing.known else ["how late the commands act"]),
     ]
     if not unseen:
         return []
     return [
-        f"The log has too little excitation to show {' or '.join(unseen)}, so the weights are "
-        "cautious. For stiffer ones, record a minute or more with the recorder and its dither."
+        f"The log does not show {' or '.join(unseen)}, so the weights are cautious. A minute "
+        "or more of the recorder's dither shows that, unless the sensors are noisy or the arm is "
+        "declared elastic and has link encoders only."
     ]
 
 

@@ -47,9 +47,9 @@ def model_of(settings, reach=0.5):
     return replace(model, report={"samples": 60, "episodes": 1})
 
 
-def dataset(links=None, motors=None, delay=0.0, lag=0.0):
+def dataset(links=None, motors=None, delay=0.0, lag=0.0, known=True):
     return Dataset(
-        Arm(RIGID), 0.005, HELD_OUT, timing=Timing(delay, lag), links=links, motors=motors
+        Arm(RIGID), 0.005, HELD_OUT, timing=Timing(delay, lag, known), links=links, motors=motors
     )
 
 
@@ -79,6 +79,14 @@ def test_chosen_weights_are_quiet_on_an_arm_where_the_shipped_ones_are_not():
         return driven(model, arm, flaws, 2.0).chatter(arm.torque_limit)
 
     assert chatter(model) < 0.01 < chatter(replace(model, weights={}))
+
+
+def test_an_unknown_delay_gets_weights_that_stand_a_real_one_and_a_warning():
+    model = judged(links=sensors(3e-6), known=False)
+    assert any("how late the commands act" in each for each in model.report["warnings"])
+    arm = Arm(replace(RIGID, home=tuple(trial_motion(model, Arm(RIGID)).points[0, 0])))
+    run = driven(model, arm, Imperfections(command_delay=0.007), 2.0)
+    assert run.chatter(arm.torque_limit) < 0.01
 
 
 def test_a_model_that_passes_on_itself_fails_on_the_arm_that_the_log_shows():

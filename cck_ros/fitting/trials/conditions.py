@@ -22,6 +22,8 @@ Friction falls as gears warm up, and against a perfect model no weights are bett
 """
 EXTRA_DELAY = 0.002
 """Harsh trials have this much more delay than the controller is told of, s."""
+EXTRA_UNKNOWN_DELAY = 0.007
+"""They have this much more if the log does not show the delay, s."""
 EXTRA_JITTER = 0.001
 """Each of their commands is later still, by up to this, s."""
 EXTRA_NOISE = 1.5
@@ -71,7 +73,7 @@ def harsher(fit: Fit, data: Dataset) -> list[Conditions]:
     harsh = []
     for turn, scale in enumerate(PARAMETER_ERRORS):
         logged = _conditions(sources[turn % len(sources)], data)
-        delay = data.timing.delay + EXTRA_DELAY
+        delay = data.timing.delay + (EXTRA_DELAY if data.timing.known else EXTRA_UNKNOWN_DELAY)
         timing = replace(logged.timing, command_delay=delay, jitter=EXTRA_JITTER)
         harsh.append(Conditions(logged.source, timing, EXTRA_NOISE * logged.noise, scale))
     if data.timing.delay > LONG_DELAY:
