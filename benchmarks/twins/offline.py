@@ -1,6 +1,7 @@
 """Twins from their URDFs to the tours, without ROS. The commands are still a user's."""
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,6 +10,7 @@ from benchmarks.common import outside, table
 from benchmarks.twins import common
 from cck_ros import load_model
 from cck_ros.core.progress import run_jobs
+from cck_ros.studies.hard_twins import WRIST
 from cck_ros.studies.twins import HELD_OUT, TOURS, TWINS, TX40
 
 
@@ -52,7 +54,8 @@ def held_out():
 
 def real_log():
     """A model of a real Stäubli TX40, from 9 s of its log, driving the TX40 twin."""
-    twin = common.located(TX40)
+    # The log shows a coupled wrist, which takes most of the last joint's friction.
+    twin = common.located(replace(TX40, stiction=(6.9, 8, 6.4, 2.4, 3, 0.3)).flawed(**WRIST))
     with TemporaryDirectory() as folder:
         model, cells = _fitted_and_toured(twin, outside("logs/tx40.csv"), Path(folder))
     print(f"{common.LEGEND} Nothing is set by hand.\n")
