@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import sqrtm
 
 from cck_ros.arm.arm import Arm
+from cck_ros.control.tool.control import STREAM_LAG
 from cck_ros.core.arrays import Array
 from cck_ros.realtime.tool import pose_gap
 from cck_ros.reference.follower import Follower
@@ -57,7 +58,9 @@ class Impedance:
         self._motion.follow(self._time, plan)
 
     def set_target(self, pose: Array) -> None:
-        self._motion.set_target(self._time, lambda: self._motion.start(self._time), pose, True)
+        self._motion.set_target(
+            self._time, lambda: self._motion.start(self._time), pose, STREAM_LAG
+        )
 
     def step(self, time: float, angle: Array, velocity: Array) -> Array:
         self._time = time

@@ -15,13 +15,16 @@ from cck_ros.realtime.compliance.data import Compliance
 from cck_ros.realtime.modes import ACTIVE, TRACK
 from cck_ros.realtime.tool import FREEDOMS
 from cck_ros.reference.tool.kinematics import Kinematics
-from cck_ros.reference.tool.motion import PoseMotion, Start, head_for
+from cck_ros.reference.tool.motion import PoseMotion, Start
 from cck_ros.reference.tool.poses import checked_pose, checked_poses, checked_times
 from cck_ros.reference.trajectory import checked_arrays
 
 if TYPE_CHECKING:
     from cck_ros.control.controller import Controller
 
+STREAM_LAG = 0.2
+"""A compliant arm follows a stream of targets this many seconds late. At the quickest pace, the
+noise in them would hammer the tool on whatever it touches."""
 UNFELT = 0.003
 """A force that has a lever of less than this share of the arm's length is not estimated."""
 
@@ -112,7 +115,7 @@ class ToolControl:
         with _naming("pose"):
             self._check_not_guided()
             pose = checked_pose(pose)
-            return self.motion.set_target(time, lambda: self.start(time), pose, self._is_soft)
+            return self.motion.set_target(time, lambda: self.start(time), pose, self._lag)
 
     def set_target_position(self, position: Any) -> str:
         """Head for the latest joint angles of a stream, as the driver has them."""
@@ -125,7 +128,7 @@ class ToolControl:
         """Head for the latest link angles of a stream, in the model's coordinates."""
         self._check_not_guided()
         time = self._controller.time if now is None else now
-        return head_for(self._controller.follower, time, angle, self._is_soft)
+        return self._controller.follower.set_target(time, angle, self._lag)
 
     def set_compliance(self, stiffness: Any, wrench: Any, frame: str, max_force: Any) -> None:
         """Take the arguments of `Controller.set_compliance`."""
@@ -190,8 +193,8 @@ class ToolControl:
         return modes.mode == ACTIVE and modes.engaged == TRACK
 
     @property
-    def _is_soft(self) -> bool:
-        return self._request.enabled and self._is_following
+    def _lag(self) -> float:
+        return STREAM_LAG if self._request.enabled else 0.0
 
     def _links(self) -> tuple[Array, Array]:
         motion = self._controller.link_motion

@@ -1,6 +1,7 @@
 """Checking what a user asks of the compliant law."""
 
 import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -95,9 +96,9 @@ class Requests:
         request.enabled = True
         for frame, values in springs.items():
             getattr(request, FIELDS[frame])[:] = self._checked_stiffness(name, frame, values)
-        request.max_force = checked_values("max_force", [max_force], 1, "newtons")[0]
-        if request.max_force <= 0:
-            raise CckError(f"max_force: {max_force} is not above 0. Give newtons.")
+        if not (isinstance(max_force, Real) and 0 < float(max_force) <= LARGEST):
+            raise CckError(f"max_force: {max_force!r} is not a finite force above 0. Give newtons.")
+        request.max_force = float(max_force)
         if wrench is not None:
             request.wrench[:] = self.checked_wrench(wrench, request.max_force)
         self._check_stability(name, request, list(springs))

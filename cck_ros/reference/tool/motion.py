@@ -9,17 +9,13 @@ from cck_ros.core.arrays import Array
 from cck_ros.realtime.tool import FREEDOMS
 from cck_ros.reference.follower import Follower
 from cck_ros.reference.planners import stop
-from cck_ros.reference.target import checked_pose, nearest_turn
 from cck_ros.reference.tool.kinematics import Kinematics
 from cck_ros.reference.tool.lines import line
 from cck_ros.reference.tool.paths import path
 from cck_ros.reference.tool.poses import place_of
-from cck_ros.reference.trajectory import QUINTIC_PEAK
 
 SAME_POSTURE = 1e-4
 """Angles within this many rad of those that a posture gives are still in that posture."""
-GLIDE = 0.35
-"""A gentle approach aims to rest at each target this many seconds after it came."""
 
 
 class Start(NamedTuple):
@@ -37,28 +33,6 @@ class Plan(NamedTuple):
     posture: Array
     may_wait: bool = False
     """Whether it is put off if it comes too late to begin on time."""
-
-
-def head_for(follower: Follower, now: float, angle: Array, gently: bool) -> str:
-    """Head for link angles, as fast as the limits allow or ``gently``. Returns any warning.
-
-    The quickest way stops and starts at every target of a slow or noisy stream, and a tool that
-    touches something would hammer on it. The gentle way lags by about 0.2 s.
-    """
-    if not gently:
-        return follower.set_target(now, angle)
-    limits = follower.limits
-    present = follower.at(now)[0]
-    angle = checked_pose(angle, limits)
-    angle += nearest_turn(angle, present, limits)
-    within = np.clip(angle, limits.lower, limits.upper)
-    span = max(GLIDE, QUINTIC_PEAK * (np.abs(within - present) / limits.velocity).max())
-    points = np.array([[within, 0 * within, 0 * within]])
-    follower.follow_points(now, np.array([now + span]), points)
-    if (within != angle).any():
-        joint = limits.joints[(within != angle).argmax()]
-        return f"{joint} is sent beyond its limit, and stops there."
-    return ""
 
 
 class PoseMotion:
@@ -102,8 +76,8 @@ class PoseMotion:
         self._posture = plan.posture
         return warning
 
-    def set_target(self, now: float, start: Callable[[], Start], pose: Array, gently: bool) -> str:
-        """Head for a pose, or as near to it as the arm can get. ``gently`` is as in `head_for`.
+    def set_target(self, now: float, start: Callable[[], Start], pose: Array, lag: float) -> str:
+        """Head for a pose, or as near to it as the arm can get. ``lag`` is as for the follower.
 
         Returns a warning for the first of a run of poses that are out of reach, or else nothing.
         """
@@ -112,7 +86,7 @@ class PoseMotion:
             self._posture = self._posture_at(self._seed)
             self._is_out_of_reach = False
         angles, miss = self.kinematics.solve(pose[None], self._seed, self._posture)
-        head_for(self._follower, now, angles[0], gently)
+        self._follower.set_target(now, angles[0], lag)
         self._streamed = self._follower.path
         is_news = bool(miss) and not self._is_out_of_reach
         self._is_out_of_reach = bool(miss)

@@ -156,6 +156,15 @@ def test_changes_of_law_make_no_jolt_and_never_spring_back():
     assert np.abs(session.run(1.0).tips - left[1].tips[-1]).max() < 1e-3
 
 
+def test_turning_stiff_in_motion_does_not_count_friction_twice():
+    session = session_of()
+    session.controller.move_to(shifted(session.pose, [0, 0.2, 0]), 2.0)
+    before = session.run(0.7)
+    session.controller.set_compliance(None)
+    jump = session.run(contact.PERIOD).torques[0] - before.torques[-1]
+    assert np.abs(jump).max() < 0.02  # Friction is 0.033 of each limit.
+
+
 def test_a_guided_arm_is_held_off_its_joint_limits():
     session = session_of()
     session.controller.set_compliance(np.zeros(6))
