@@ -30,16 +30,21 @@ from mutants import Change, apply, mutants_of
 TEST = Path(__file__).parents[1]
 PACKAGE = TEST.parent / "cck_ros"
 
-PERIOD = [f"realtime/test_{name}.py" for name in ("step", "drive", "supervise", "history", "load")]
+STAGES = ("step", "drive", "supervise", "history", "load", "springs")
+PERIOD = [f"realtime/test_{name}.py" for name in STAGES]
 MPC = [f"realtime/mpc/test_{name}.py" for name in ("planner", "predict", "rest", "periods")]
 MPC += ["test_released_v2.py"]
+COMPLIANT = "realtime/compliance/test_stage.py"
 MOTION = ["reference/test_targets.py", "realtime/standalone/test_commands.py"]
 TESTS = {
     "realtime": PERIOD,
-    **{f"realtime/{name}.py": [] for name in ("clock", "hold", "limit", "load", "modes", "turns")},
+    **{
+        f"realtime/{name}.py": []
+        for name in ("clock", "hold", "limit", "load", "modes", "springs", "turns")
+    },
     "realtime/approach.py": MOTION,
-    "realtime/compliance": ["realtime/compliance/test_stage.py"],
-    "realtime/drive.py": [*PERIOD, "realtime/mpc/test_periods.py"],
+    "realtime/compliance": [COMPLIANT],
+    "realtime/drive.py": [*PERIOD, "realtime/mpc/test_periods.py", COMPLIANT],
     "realtime/dynamics.py": ["arm/test_bodies.py"],
     "realtime/guards": [],
     "realtime/guards/findings.py": ["realtime/test_modes.py", "control/test_words.py"],

@@ -5,6 +5,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
+from cck_ros.realtime.modes import HOLD, YIELD
 from desk import ENTRY, GOOD, MARK, POSE, UPRIGHT, Desk
 from support import ScriptedLaw, steady_state
 
@@ -193,3 +194,19 @@ def test_a_stop_forgets_the_trajectory_and_stays_active(given):
     desk.loop.stop(desk.time if given else None)
     assert desk.feed() == MARK
     np.testing.assert_allclose(desk.reference(), desk.loop.follower.at(desk.time)[0], atol=0.01)
+
+
+@pytest.mark.parametrize(("law", "most"), [(HOLD, 10), (YIELD, 1)])
+def test_the_yield_gives_way_far_sooner_than_the_hold(law, most):
+    desk = Desk(max_external_torque=25)
+    desk.law.fails = "step"
+    desk.feed()
+    desk.state.modes.wanted = law
+    desk.feed()
+    assert desk.feed(steady_state(desk.arm, POSE + 0.2)) == pytest.approx([-most] * 2, rel=0.01)
+
+
+def test_the_springs_tell_the_load_without_any_velocities():
+    desk = Desk(use_velocities=False)
+    desk.feed(steady_state(desk.arm, POSE, torque=np.array([9.0, -2.0])))
+    np.testing.assert_allclose(desk.law.engagements[0].torque, [9, -2])

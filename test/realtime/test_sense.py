@@ -149,3 +149,48 @@ def test_the_links_motion_comes_from_whichever_side_is_measured():
     motion = np.zeros((2, 2))
     sense.put_link_motion(Filler().joints, *motion, without([5, 7], np.arange(8.0)))
     np.testing.assert_allclose(motion, [[4, 1 / -20], [6, 3 / -20]])
+    sense.put_link_motion(Filler().joints, *motion, without([6, 7], np.arange(8.0)))
+    assert motion[0].tolist() == [4, 5]
+
+
+@pytest.mark.parametrize("lost", [1, 3])
+def test_a_joint_is_blind_only_if_the_encoder_that_it_lost_was_its_last(lost):
+    filler = Filler()
+    filler.trust[lost] = sense.LOST
+    filler.sensed.load[:] = TORQUE
+    wrong = STEADY + np.eye(8)[sense.slot_of(lost, 2)]
+    np.testing.assert_allclose(filler(0.0, wrong), STEADY)
+    assert not sense.is_blind(filler.sensed, filler.trust, 1)
+    filler(DT, without([5, 7] if lost == 1 else [1, 3], wrong))
+    assert sense.is_blind(filler.sensed, filler.trust, 1)
+    assert filler.sensed.believed[sense.slot_of(lost, 2) + 2] == 0
+
+
+def test_an_unseen_rotor_that_creeps_has_only_part_of_its_friction():
+    filler = Filler()
+    start = steady_state(ARM, POSE, 0.005, TORQUE)
+    filler(0.0, start)
+    end = steady_state(ARM, POSE + 0.005 * DT, 0.005, TORQUE)
+    gained = filler(DT, without([0, 1, 2, 3], end))[2:4] - start[2:4]
+    friction = 0.5 * np.tanh(0.5) * np.array([1, -1]) + ARM.actuators.damping * start[2:4]
+    np.testing.assert_allclose(gained, -friction * DT / ARM.actuators.inertia, rtol=0.03)
+
+
+def test_a_rigid_joints_link_reading_stands_for_both_sides():
+    arm = Arm(ArmSettings(rigid=True))
+    filler = Filler(arm)
+    assert filler(0.0, np.arange(8.0)).tolist() == [4, 5, 6, 7] * 2
+    filler.sensed.believed[:2] = np.nan
+    sense.correct_rotors(filler.joints, filler.sensed, TORQUE)
+    filler.sensed.before[:2] = 9
+    sense.correct_rotors(filler.joints, filler.sensed, TORQUE)
+    assert filler.state.tolist() == [4, 5, 6, 7] * 2
+
+
+def test_a_refill_takes_a_still_encoders_velocity_to_be_zero():
+    filler = Filler()
+    filler(0.0, 0 * STEADY)
+    filler(DT, STEADY)
+    filler.trust[3] = sense.ANGLE_ONLY
+    filler.refill(STEADY)
+    assert filler.state[7] == 0

@@ -363,3 +363,10 @@ def test_with_a_long_period_a_stated_payload_is_taken_on_at_once_and_no_more():
     step_on_state(controller, 0.0, GOOD)
     controller.prepare()
     assert controller.period.state.load.stated[0] == 2
+
+
+def test_a_clock_that_steps_back_tells_the_caller_to_forget_its_target():
+    desk = Desk(autostart=False)
+    desk.feed()
+    desk.loop.period.measurement.time = 0.0
+    assert desk.loop.period.calls.step.run() == CHANGED and desk.state.modes.forgets_target

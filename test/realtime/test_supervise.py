@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from cck_ros import Controller
+from cck_ros import Controller, load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.realtime.supervise import _find_contact, _watch_braking
 from cck_ros.simulation.closed_loop import step_on_state
 from desk import DT, ENTRY, FAST, GOOD, MARK, POSE, TWISTED, UPRIGHT, Desk
-from support import ScriptedLaw, steady_state
+from support import ROOT, ScriptedLaw, steady_state
 
 
 def test_a_contact_makes_the_arm_yield_and_forget_where_it_was_going():
@@ -162,3 +163,59 @@ def test_an_oscillation_is_calmed_and_is_named_as_the_cause_of_what_follows(
     assert desk.loop.fault.startswith("oscillation at joint2, of about 100 Hz") == calmed
     assert desk.state.modes.is_gentle == calmed
     assert desk.driver == ("hold" if calmed or trouble else "track")
+
+
+def test_a_model_with_learnt_observables_gives_the_links_torque():
+    controller = Controller(load_model(ROOT / "test/fixtures/released/default.npz"))
+    velocity, acceleration = np.array([[1.0, -1.0], [2.0, 3.0]])
+    for time in (0.0, DT):
+        motion = POSE + time * velocity, velocity + time * acceleration
+        step_on_state(controller, time, steady_state(Arm(), *motion))
+    inertia, bias = Arm().linkage.dynamics(POSE, velocity)
+    found = controller.period.state.guards.estimate.link_torque
+    np.testing.assert_allclose(found, inertia @ acceleration + bias, atol=0.3)
+
+
+@pytest.mark.parametrize("compliant", [False, True])
+def test_a_compliant_arm_may_be_pushed_harder_and_be_off_its_reference(compliant):
+    desk = Desk(detect_faults=True, max_external_torque=10)
+    desk.feed()
+    desk.law.target = np.ones(2)
+    desk.answer()
+    desk.state.compliance.is_running = compliant
+    desk.state.compliance.allowance[:] = 5
+    desk.state.guards.estimate.external[:] = 0, 14.9
+    assert bool(_find_contact(desk.loop.period.parameters, desk.state)[0]) != compliant
+    desk.loop.prepare()
+    assert (desk.loop.mode == "active") == compliant
+
+
+@pytest.mark.parametrize(
+    ("speed", "calming", "probed"), [(9, 0, True), (1, 0, False), (9, 1, False)]
+)
+def test_a_runaway_that_looks_like_a_wrong_sign_is_probed_unless_the_arm_rings(
+    speed, calming, probed
+):
+    desk = Desk(detect_faults=True)
+    desk.law.fails = "step"
+    desk.feed()
+    state = desk.state
+    state.modes.is_gentle, state.modes.calming_until = calming, 99
+    state.sensed.state[2] = 10 * speed
+    state.guards.signs.misfit_if_right[:] = state.guards.estimate.external[:] = 0.5
+    _watch_braking(desk.loop.period.parameters, state)
+    assert state.guards.signs.suspected.tolist() == [0.5 * probed, 0] and desk.driver == "hold"
+    assert (desk.feed(GOOD + 0.01 * ENTRY[0])[0] == 0) == probed
+    state.modes.is_gentle = True
+    desk.feed(GOOD + 0.01 * ENTRY[0])
+    assert not state.guards.signs.suspected.any()
+
+
+def test_with_no_knowledge_of_the_links_a_runaway_stops_the_feedback_at_once():
+    arm = Arm(ArmSettings(joints=("a", "b", "c"), home=(0,)))
+    law = ScriptedLaw([0.0] * 3)
+    law.fails = "step"
+    loop = Controller(law, arm)
+    step_on_state(loop, 0.0, np.zeros(12))
+    step_on_state(loop, DT, 40 * np.eye(12)[3])
+    assert loop.mode == "faulted" and "the hold does not stop" in loop.fault

@@ -302,3 +302,16 @@ def test_a_rigid_arm_is_read_at_its_joints(ratio, driver):
 def test_a_velocity_without_its_angle_is_not_passed_on():
     state = Reader().read([np.nan, np.nan, 5, 5, 0.1, 1, 0.5, 0.5])
     np.testing.assert_array_equal(state, [np.nan] * 4 + [0.1, 1, 0.5, 0.5])
+
+
+def test_so_does_a_rotors_angle_that_is_read_at_the_link_two_turns_away():
+    reader = Reader(sensors="motor", motor_side="link")
+    reader.read([12.0, 1, 0, 0] + [np.nan] * 4)
+    arguments = reader.encoders, reader.sensed.turns, 0
+    assert driver_angle(*arguments, model_angle(*arguments) + 1) == pytest.approx(12.1)
+
+
+def test_an_encoder_that_is_no_longer_read_tells_no_turn():
+    reader = Reader(WIDE)
+    reader.check([5.0, 1.0])
+    assert reader.read_link(5.0 - TURN, interval=1.0) == pytest.approx(5.0 - TURN)

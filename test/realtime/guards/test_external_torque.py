@@ -7,7 +7,7 @@ from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import chain_of
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.parameters.observables import learnt_links_of
+from cck_ros.control.parameters.observables import learnt_links_of, learnt_of
 from cck_ros.control.parameters.sensors import joints_of
 from cck_ros.realtime.dynamics import inverse_dynamics
 from cck_ros.realtime.guards.external_torque import (
@@ -19,7 +19,6 @@ from cck_ros.realtime.guards.external_torque import (
 from cck_ros.realtime.guards.learnt_links import put_learnt_torques
 from cck_ros.realtime.joints.actuators import drag
 from cck_ros.realtime.joints.friction import SLIP_SPEED
-from cck_ros.realtime.mpc.observables import Learnt
 from cck_ros.simulation.plant import Plant
 from support import ROOT, exact_model, joints_with, steady_state
 
@@ -180,9 +179,8 @@ def test_a_model_that_is_exact_at_one_pose_gives_the_links_true_torque_there(set
     following = model.step(points, np.zeros((size + 1, 2)))[:, -2:]
     slopes = (following[:-1] - following[-1]).T / 1e-5
     affine = np.column_stack([slopes, following[-1] - slopes @ rest])
-    no_terms = dict.fromkeys(("phases", "left", "right"), np.zeros((0, size + 1)))
     links = learnt_links_of(model, arm.torque_limit)
-    links = links.replace(on_lifted=affine, learnt=Learnt(**no_terms))
+    links = links.replace(on_lifted=affine, learnt=learnt_of(model.observables.learnt))
     acceleration = np.array([2.0, -3.0])
     inertia, gravity = arm.linkage.dynamics(arm.home, NONE)
     found, of_motors = learnt_torques(links, arm.home, acceleration)
