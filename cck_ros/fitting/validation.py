@@ -7,7 +7,6 @@ import numpy as np
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.fitting.effects.torque import without_effects
-from cck_ros.fitting.training import model_episode
 from cck_ros.logs.episodes import Episode, thinned
 
 PREDICTION_TIME = 0.2
@@ -78,17 +77,3 @@ def _rms(errors: Array) -> Array:
     """Return each column's RMS, with what overflowed counted as `RUNAWAY`."""
     bounded = np.clip(np.nan_to_num(errors, nan=RUNAWAY), -RUNAWAY, RUNAWAY)
     return np.sqrt(np.mean(bounded**2, axis=0))
-
-
-def sensor_noise(model: KoopmanModel, episodes: list[Episode]) -> Array:
-    """The standard deviation of the noise on each entry of the model's state; shape (n,).
-
-    A sample's noise enters one step's error with a plus and the next one's with a minus, so it is
-    the negative covariance of successive errors. Disturbances and model error add none.
-    """
-    products = []
-    for recorded in thinned(episodes, 10_000):
-        episode = model_episode(recorded, model.actuators, model.dt)
-        errors = episode.states[1:] - model.step(episode.states[:-1], episode.torques[:-1])
-        products.append(errors[1:] * errors[:-1])
-    return np.sqrt(np.maximum(0, -np.vstack(products).mean(axis=0)))

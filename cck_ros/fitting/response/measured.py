@@ -85,7 +85,8 @@ def period_mean(laplace: Array, dt: float) -> Array:
 
 def _has_dither(episodes: list[Episode]) -> bool:
     """Whether every joint's command is about white at high frequencies."""
-    power = sum(len(each) * welch(each.torques, nperseg=32, axis=0)[1] for each in episodes)
+    spectra = [welch(each.torques, nperseg=32, axis=0)[1] for each in episodes]
+    power = np.average(spectra, axis=0, weights=[len(each) for each in episodes])
     return bool((power[12:16].mean(axis=0) > WHITE * power[3:6].mean(axis=0)).all())
 
 
