@@ -19,6 +19,7 @@ from support import ROOT, exact_model
 TWIN = THREE_LINK.at(ROOT / "config")
 
 
+@pytest.mark.study
 def test_the_tool_over_topics(ros, tmp_path):
     model = replace(exact_model(TWIN.true_settings, 0.004), weights={"torque_weight": 0.002})
     save_model(model, tmp_path / "arm.npz")

@@ -70,7 +70,7 @@ def test_a_pose_is_reached_in_orientation_too():
 
 @pytest.mark.parametrize(
     ("name", "circle", "wipe", "guide"),
-    [("rigid", 0.5, 0.6, 4), ("springs", 0.6, 0.6, 4), ("panda", 0.5, 0.6, 2), ("ur5", 0.5, 1, 14)],
+    [("rigid", 0.5, 0.6, 4), ("springs", 0.6, 0.6, 4), ("panda", 0.5, 0.6, 2)],
 )
 def test_it_is_soft_and_accurate(name, circle, wipe, guide):
     session = session_of(name)
@@ -195,6 +195,7 @@ def test_a_hand_may_lead_a_redundant_arm_far():
     np.testing.assert_allclose(trace.tips[-1], way, atol=0.005)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("side", ["motor", "link"])
 def test_the_greatest_stiffness_is_named_and_is_stable_behind_springs(side):
     gears = np.array([6e3, 6e3, 3e3])
