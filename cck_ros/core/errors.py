@@ -7,7 +7,7 @@ from typing import Any
 
 
 class CckError(Exception):
-    """Bad input. The message names the cause and the mend, and needs no traceback."""
+    """Bad input. The message names the cause and the fix, and needs no traceback."""
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:

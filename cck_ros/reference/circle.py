@@ -45,11 +45,11 @@ def solve_lap(arm: Arm, circle: CircleSettings) -> Trajectory:
     """One lap in joint space, on the branch of the home pose and within the arm's limits."""
     points = _periodic_derivatives(_poses(arm, circle), circle.period)
     lap = Trajectory(np.linspace(0, circle.period, KNOTS + 1), np.vstack([points, points[:1]]))
-    haste = lap.peak_speed() / arm.velocity_limit
-    if haste.max() > 1:
+    speed_share = lap.peak_speed() / arm.velocity_limit
+    if speed_share.max() > 1:
         raise CckError(
-            f"period: {circle.period:g} s takes {arm.joints[haste.argmax()]} past its "
-            f"velocity_limit. Use more than {circle.period * haste.max():.2f} s."
+            f"period: {circle.period:g} s takes {arm.joints[speed_share.argmax()]} past its "
+            f"velocity_limit. Use more than {circle.period * speed_share.max():.2f} s."
         )
     return lap
 
@@ -57,22 +57,22 @@ def solve_lap(arm: Arm, circle: CircleSettings) -> Trajectory:
 def _poses(arm: Arm, circle: CircleSettings) -> Array:
     """The link angles that put the tip at each knot of the circle; shape (KNOTS, N)."""
     name = f"the circle of radius {circle.radius:g} m about {list(circle.center)}"
-    mend = "Reduce radius, or move center."
+    fix = "Reduce radius, or move center."
     poses = [arm.home]
     for point in circle.points(np.linspace(0, 2 * np.pi, KNOTS + 1)):
         pose = arm.linkage.reach(point, poses[-1], arm.home)
         if pose is None:
-            raise CckError(f"{name} is unreachable at {point.round(3).tolist()}. {mend}")
+            raise CckError(f"{name} is unreachable at {point.round(3).tolist()}. {fix}")
         poses.append(pose)
     angles = np.array(poses[1:])
     closes = np.abs(angles[-1] - angles[0]).max() <= 1e-6
     leaps = np.abs(np.diff(angles, axis=0)).max() > 0.3
     if leaps or not closes:
-        raise CckError(f"{name} is unreachable: it passes or encloses a singular pose. {mend}")
+        raise CckError(f"{name} is unreachable: it passes or encloses a singular pose. {fix}")
     outside = ((angles < arm.lower_limit) | (angles > arm.upper_limit)).any(axis=0)
     if outside.any():
         joint = arm.joints[outside.argmax()]
-        raise CckError(f"{name} is unreachable within the limits of {joint}. {mend}")
+        raise CckError(f"{name} is unreachable within the limits of {joint}. {fix}")
     return angles[:-1]
 
 

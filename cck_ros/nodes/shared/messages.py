@@ -46,7 +46,7 @@ def on_topic(create: Callable[..., Any], kind: Any, topic: str, *rest: Any) -> A
         return create(kind, topic, *rest)
     except Exception as error:  # rclpy has no common class for its errors about names.
         reason = str(error).splitlines()[0]
-        raise CckError(f"topic {topic!r} cannot be used: {reason} Mend its setting.") from None
+        raise CckError(f"topic {topic!r} cannot be used: {reason} Change its setting.") from None
 
 
 def subscribe_readings(
