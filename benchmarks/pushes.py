@@ -95,8 +95,11 @@ def main(cases=20, first_seed=1000):
         modes = [result.mode for result in each]
         travels = 100 * np.array([result.travel for result in each])
         counts = [modes.count(mode) for mode in ("active", "holding", "faulted")]
-        rows.append([name, *counts, f"{travels.max():.1f}", int((travels > 5).sum())])
-    table(["Twin", "Tracked on", "Yielded", "Lost feedback", "Worst travel, cm", "Over 5 cm"], rows)
+        is_active = np.array(modes) == "active"
+        worst = [f"{travels[part].max(initial=0):.1f}" for part in (~is_active, is_active)]
+        rows.append([name, *counts, *worst, int((travels > 5).sum())])
+    header = ["Twin", "Tracked on", "Yielded", "Lost feedback", "Worst travel if it yielded, cm"]
+    table([*header, "Worst distance from its path if not", "Over 5 cm"], rows)
     for name, each in zip(NAMES, results, strict=True):
         for result in each:
             if result.mode == "faulted" or result.travel > 0.05:

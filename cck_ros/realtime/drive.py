@@ -197,6 +197,10 @@ def hold(parameters: Parameters, state: State, target: Target) -> int:
         start_hold(joints, state.hold, state.demand, state.sensed.state)
         begin_braking(joints, state.guards.braking, state.sensed.state, state.schedule.time)
         modes.engaged = modes.wanted
+    if parameters.guards.knows_torques:
+        for joint in range(joints.count):
+            push = abs(state.guards.estimate.external[joint]) + parameters.guards.model_error[joint]
+            state.hold.pushed[joint] = push / abs(joints.ratio[joint])
     support = scratch(joints.count)
     put_support(parameters, state, support)
     hold_or_yield(

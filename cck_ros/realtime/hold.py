@@ -8,7 +8,8 @@ fighting a push. Impedance-mode drives are given the spring's anchor, and close 
 
 The **hold** keeps the arm at an anchor, which slips once the spring asks for half the torque limit.
 So a fast arm is braked, and not flung back. The **yield** gives way: its spring slips at a small
-torque, which holds a light load that the model lacks, but never leans hard on an obstacle.
+torque, which holds a light load that the model lacks, but never leans hard on an obstacle. Nor does
+it pull harder than the world does, so an arm that is let go does not spring back.
 """
 
 import math
@@ -49,7 +50,7 @@ class HoldSettings(Record):
     """The arm file's gain in N·m/rad, which is used as it is; zero where it states none."""
     stated_damping: Array1
     """The same in N·m·s/rad."""
-    grip: Array1
+    holding_limit: Array1
     """The torque at which the yield's spring slips, N·m."""
 
 
@@ -62,6 +63,8 @@ class Hold(Record):
     """The angle in the last period, rad."""
     spring: Array1
     """The torque of the yield's spring, N·m."""
+    pushed: Array1
+    """The most that the external torque may be, N·m; infinite where that is not known."""
     sag: Array1
     """What the hold has learnt to add to the support, N·m."""
     feedback: Array1
@@ -75,6 +78,7 @@ def start_hold(joints: Joints, hold: Hold, demand: Demand, state: Array) -> None
     store(hold.anchor, state[:count])
     store(hold.angle, state[:count])
     store(demand.target, state[2 * count : 3 * count])
+    fill(hold.pushed, math.inf)
     for memory in (hold.spring, hold.sag, hold.feedback, demand.velocity, demand.acceleration):
         fill(memory, 0.0)
 
@@ -116,16 +120,20 @@ def _stretch_hold(joints: Joints, hold: Hold, stiffness: Array, state: Array) ->
 
 
 @compilable
-def _stretch_yield(joints: Joints, hold: Hold, stiffness: Array, grip: Array, state: Array) -> None:
-    """Change the spring's torque by ``−K Δφ``, but let it slip at the grip."""
+def _stretch_yield(
+    joints: Joints, hold: Hold, stiffness: Array, holding_limit: Array, state: Array
+) -> None:
+    """Change the spring's torque by ``−K Δφ``, up to the holding limit or the external torque."""
     retreat = scratch(joints.count)
+    most = scratch(joints.count)
     for joint in range(joints.count):
         retreat[joint] = hold.angle[joint] - state[joint]
         hold.angle[joint] = state[joint]
-        _slip_anchor(joints, hold, stiffness, joint, grip[joint])
+        most[joint] = min(holding_limit[joint], hold.pushed[joint])
+        _slip_anchor(joints, hold, stiffness, joint, most[joint])
     add_product(hold.spring, stiffness, retreat)
     for joint in range(joints.count):
-        hold.spring[joint] = clip(hold.spring[joint], -grip[joint], grip[joint])
+        hold.spring[joint] = clip(hold.spring[joint], -most[joint], most[joint])
 
 
 @compilable
@@ -152,7 +160,7 @@ def hold_or_yield(
     _put_gains(joints, damping, inertia, gains.damping, settings.stated_damping)
 
     if yields:
-        _stretch_yield(joints, hold, stiffness, settings.grip, state)
+        _stretch_yield(joints, hold, stiffness, settings.holding_limit, state)
     else:
         _stretch_hold(joints, hold, stiffness, state)
     braking = scratch(count)

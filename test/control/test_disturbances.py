@@ -62,6 +62,20 @@ def test_a_push_never_ends_the_feedback(name, seed):
     assert np.linalg.norm(trial.rig.tip - released) < 0.05
 
 
+def test_a_yielding_arm_does_not_spring_back_and_still_holds_a_light_load():
+    twin = RIGID.flawed(friction_scale=0.1)
+    trial = trial_of(twin=twin, torque_weight=0.05)
+    trial.run(0.1)
+    trial.rig.contacts.append(Push(np.array([0.0, 60.0, 0.0]), 0.1, 0.5, ramp=0.05))
+    trial.run(0.5)
+    tip = trial.rig.tip.copy()
+    trial.run(0.8)
+    assert trial.controller.mode == "holding" and np.linalg.norm(trial.rig.tip - tip) < 0.02
+    trial.rig.contacts.append(Push(np.array([0.0, 0.0, -5.0]), trial.time, 9.0, ramp=0.05))
+    trial.run(1.5)
+    assert trial.speed < 0.005
+
+
 def test_an_arm_that_meets_a_table_rests_on_it_and_stays_when_it_goes():
     trial = trial_of()
     down = np.linalg.pinv(RIGID.arm.linkage.jacobian(trial.angle))[:, 2]

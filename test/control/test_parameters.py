@@ -134,11 +134,13 @@ def test_a_lever_reaches_to_the_tip_but_not_along_its_own_axis():
 def test_the_guards_thresholds():
     guards, hold = guards_with(max_external_torque=(0, 10))
     np.testing.assert_allclose(guards.contact, [58, 10])
-    np.testing.assert_allclose(hold.grip, [2.32, 0.4])
+    np.testing.assert_allclose(hold.holding_limit, [2.32, 0.4])
     np.testing.assert_allclose(guards.late, 0.4)
     np.testing.assert_allclose(guards.encoders.stiction, [14, 18])
     assert guards_with(max_external_torque=0.5)[0].contact.tolist() == [0.5, 0.5]
-    np.testing.assert_allclose(guards_with(max_external_torque=np.inf)[1].grip, [2.32, 1.92])
+    np.testing.assert_allclose(
+        guards_with(max_external_torque=np.inf)[1].holding_limit, [2.32, 1.92]
+    )
 
 
 def test_a_delay_of_more_than_a_period_counts_as_one():

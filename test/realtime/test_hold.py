@@ -29,7 +29,7 @@ class Servo:
             chain=chain_of(arm.linkage.bodies() if arm.settings.rigid else None),
             stated_stiffness=arm.settings.per_joint("pd_stiffness", 2),
             stated_damping=arm.settings.per_joint("pd_damping", 2),
-            grip=[2, 1],
+            holding_limit=[2, 1],
         )
         self.hold = Hold.zeros(2)
         self.demand = Demand.zeros(2, velocity=[7, 7], acceleration=[7, 7])

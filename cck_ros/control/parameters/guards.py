@@ -34,7 +34,7 @@ SWING_SHARES = (0.1, 0.2)
 Where the rate limit allows less in `SWING_TIME`, that counts, down to the smaller share.
 """
 SWING_TIME = 0.01
-GRIP = 0.4
+HOLDING_SHARE = 0.4
 """The share of a contact's torque with which a yielding arm resists."""
 GENTLE_DAMPING = 14.0
 """With this d in 1/s, ``k = d² / 2`` and `GENTLE_SMOOTHING`, a PD is stable on arms that flex."""
@@ -170,5 +170,5 @@ def hold_settings(design: Design, guards: GuardSettings) -> HoldSettings:
         gentle=gentle,
         stated_stiffness=stiffness,
         stated_damping=damping,
-        grip=GRIP * guards.wrong_sign / np.abs(design.actuators.gear_ratio),
+        holding_limit=HOLDING_SHARE * guards.wrong_sign / np.abs(design.actuators.gear_ratio),
     )
