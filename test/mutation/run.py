@@ -49,7 +49,7 @@ TESTS = {
     "realtime/guards": [],
     "realtime/guards/findings.py": ["realtime/test_modes.py", "control/test_words.py"],
     "realtime/guards/learnt_links.py": ["realtime/guards/test_external_torque.py"],
-    "realtime/joints": ["realtime/test_joint_effects.py", "realtime/test_limit.py", *PERIOD],
+    "realtime/joints": ["realtime/test_joint_effects.py", "realtime/test_hold.py", *PERIOD],
     "realtime/motion": MOTION,
     "realtime/mpc": MPC,
     "realtime/sense.py": ["realtime/test_turns.py"],

@@ -106,6 +106,7 @@ def test_drives_with_a_pd_of_their_own_get_only_the_anchor(yields, slack):
 
 def test_the_anchor_of_such_a_drive_is_dragged_either_way():
     law = Servo(False, rigid=True, drive_stiffness=100, drive_damping=1)
+    law.joints.drive_damping[:] = 0
     for angle, anchor in ((1.05, 1), (0.5, 0.6)):
         law.feedback(angle)
         np.testing.assert_allclose(law.demand.position, anchor)

@@ -205,7 +205,8 @@ def test_a_runaway_that_looks_like_a_wrong_sign_is_probed_unless_the_arm_rings(
     state.guards.signs.misfit_if_right[:] = state.guards.estimate.external[:] = 0.5
     _watch_braking(desk.loop.period.parameters, state)
     assert state.guards.signs.suspected.tolist() == [0.5 * probed, 0] and desk.driver == "hold"
-    assert (desk.feed(GOOD + 0.01 * ENTRY[0])[0] == 0) == probed
+    state.sensed.state[2] = 0
+    assert (desk.feed(GOOD + 0.01 * ENTRY[0])[0] == 0) == probed and desk.driver == "hold"
     state.modes.is_gentle = True
     desk.feed(GOOD + 0.01 * ENTRY[0])
     assert not state.guards.signs.suspected.any()

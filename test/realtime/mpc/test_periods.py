@@ -3,15 +3,18 @@
 import numpy as np
 import pytest
 
-from cck_ros import Controller
+from cck_ros import Controller, load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import point_mass
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.control.parameters.observables import learnt_of
+from cck_ros.realtime.mpc.estimate import Estimate, restart_estimator
+from cck_ros.realtime.mpc.observables import put_observables
 from cck_ros.realtime.mpc.payload import learn_payload, pause_learning
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import step_on_state
-from support import exact_model, steady_state
+from support import ROOT, exact_model, joints_with, steady_state
 
 DT = 0.005
 UPRIGHT = {"gravity": (0, -9.81, 0), "rotor_friction": 0.5, "torque_limit": 250}
@@ -42,6 +45,9 @@ def test_an_arm_that_rests_gets_the_torque_that_holds_it_from_the_first_period(s
     for period in range(3):
         torque = step_on_state(controller, DT * period, steady_state(arm, pose, torque=holding))
         np.testing.assert_allclose(torque, holding, atol=0.2 if sensors == "motor" else 1e-6)
+        demand = controller.period.state.demand
+        on_reference = controller.period.state.mpc.regulator.on_reference[-2:, :2]
+        np.testing.assert_allclose(demand.feed_forward, on_reference @ demand.target, atol=1e-6)
 
 
 def test_a_load_that_the_springs_show_is_taken_over_without_a_bump():
@@ -69,6 +75,10 @@ def test_a_rigid_arm_on_its_reference_gets_its_inverse_dynamics_and_its_friction
     motion = motion_at(13.5 * DT)
     by_rotors = 0.5 * motion[2] + 2 * motion[1] + 0.5 * np.sign(motion[1])
     np.testing.assert_allclose(controller.command, link_torque(arm, motion) + by_rotors, atol=0.1)
+    demand = controller.period.state.demand
+    np.testing.assert_allclose(
+        [demand.position, demand.velocity, demand.acceleration], motion_at(13 * DT)
+    )
 
 
 class Learner:
@@ -133,3 +143,21 @@ def test_what_is_learnt_stays_physical():
         assert rough.payload.parameters[4:].tolist() == [change] * 2
     heavy = Learner(999.0)
     assert not heavy.run(9) and not heavy.payload.parameters.any()
+
+
+@pytest.mark.parametrize("name", ["paper", ROOT / "test/fixtures/released/default.npz"])
+def test_the_period_evaluates_the_observables_that_the_model_was_fitted_with(name):
+    observables = load_model(name).observables
+    state = steady_state(Arm(), HOME + 0.1, np.array([0.3, -0.2]), 1.0)
+    values = np.zeros(observables.size - 9)
+    put_observables(learnt_of(observables), values, state)
+    np.testing.assert_allclose(values, observables.lift(state[None])[0, 9:], atol=1e-12)
+
+
+def test_the_estimate_starts_from_the_sensors_and_for_the_rest_from_a_steady_arm():
+    estimate = Estimate.zeros(8, disturbance=np.ones(8))
+    sensed = np.arange(8.0)
+    believed = np.where(np.isin(sensed, [2, 3]), np.nan, sensed)
+    restart_estimator(joints_with(), estimate, sensed, believed, np.ones(2), 3.0)
+    assert estimate.state.tolist() == [0, 1, 60, 70, 4, 5, 6, 7] and not estimate.disturbance.any()
+    assert (estimate.sensor_set, estimate.time) == (0b1101, 3)

@@ -168,3 +168,22 @@ def test_a_plan_must_keep_its_links_in_the_trusted_range(step, entry, value):
     plan.states[step, entry] = value
     leaves = step > 0 and entry > 3 and abs(value) > 99
     assert check_plan(plan, ANYWHERE) == (PLAN_OUT_OF_RANGE if leaves else NONE)
+
+
+def test_the_plan_prepares_for_a_jump_ahead_as_least_squares_does(arm, model):
+    law, state = engaged(model, arm)
+    state_matrix, input_matrix = matrices(law)
+    tracking, effort, final = riccati(law)
+    angles = arm.home + 1e-3 * (np.arange(21) >= 8)[:, None] * [1, -2]
+    hessian, gradient = np.kron(np.eye(20), effort), np.zeros(40)
+    response = np.zeros((8, 40))
+    for step, angle in enumerate(angles[1:]):
+        response = state_matrix @ response + input_matrix @ np.eye(2, 40, 2 * step)
+        weight = final if step == 19 else tracking
+        hessian += response.T @ weight @ response
+        gradient += (
+            response.T @ weight @ (state - np.concatenate([10 * angle, [0, 0], angle, [0, 0]]))
+        )
+    expected = np.linalg.solve(hessian, -gradient)
+    np.testing.assert_allclose(plan_towards(law, state, angles), expected, atol=1e-6)
+    assert np.abs(expected[:2]).min() > 0.01

@@ -138,3 +138,16 @@ def test_a_waiting_request_is_dropped_when_it_is_over_or_after_a_fault_or_a_stop
         commands.stop(*planner.records[1:4])
     assert planner.engage() == answer and not planner.state.modes.forgets_target
     np.testing.assert_allclose(planner.at(20), POSE)
+
+
+@pytest.mark.parametrize(("lead", "answer"), [(2.0, ACCEPTED), (0.5, TOO_FAST)])
+def test_the_way_to_the_first_point_must_keep_to_the_speed_limit_too(lead, answer):
+    planner = Planner()
+    planner.records[3].speed_limit[:] = 0.5
+    assert planner.follow([10 + lead, 13], [POSE + 0.3] * 2, STILL) == answer
+
+
+def test_before_the_first_state_no_time_is_too_far_ahead():
+    planner = Planner(engaged=False)
+    planner.state.schedule.time = -np.inf
+    assert planner.follow([1e9, 1e9 + 1], [POSE] * 2, STILL) == ACCEPTED
