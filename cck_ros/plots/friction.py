@@ -55,7 +55,7 @@ def draw_friction(panel: Any, model: KoopmanModel, episodes: list[Episode]) -> N
         axes.fill_between(speed, *band, color=colour, alpha=0.2, lw=0, label="at other loads")
         axes.set(title=plain(model.joints[joint]), xlabel="speed (rad/s)")
     row[0].set(ylabel="friction (N·m)")
-    row[0].legend(fontsize="small")
+    row[0].legend(loc="lower right", fontsize="x-small", handlelength=1)
 
 
 def _friction_torque(model: KoopmanModel, pieces: list[Episode], signals: Signals) -> Array:
