@@ -6,8 +6,8 @@ import pytest
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
-from cck_ros.reference.excitation import RecorderSettings
 from cck_ros.simulation.mujoco_plant import mujoco_arm
 from cck_ros.simulation.rehearsal import rehearse_recording
 
@@ -34,6 +34,6 @@ def test_the_recorder_node_writes_the_log_of_a_rehearsal(ros, tmp_path):
         assert recorder.stop() == 0 and "joint1 between -1.29 and 0.31 rad" in recorder.output
 
     rig = mujoco_arm(ArmSettings(), Imperfections(**FLAWS))
-    rehearse_recording(Arm(), rig, RecorderSettings(output=str(offline), duration=2))
+    rehearse_recording(Config(output=str(offline), duration=2), rig)
     ours, theirs = (np.loadtxt(log, delimiter=",", skiprows=1) for log in (over_topics, offline))
     np.testing.assert_allclose(ours[:400, 1:], theirs[:400, 1:], atol=1e-6)
