@@ -2,7 +2,10 @@
 
 Stiction holds a joint a hair away from its target. The disturbance observer then winds the torque
 up until the joint breaks away and sticks on the other side, over and over, which heats the motor.
-So a joint that has come to rest near enough keeps the torque that it has, until something moves.
+So a joint that has come to rest near enough keeps the torque that it has, until it is not near.
+
+A joint whose breakaway friction is high slips right past its target, and never sticks near it. Once
+that has gone on for a while, it is given its mean torque as it passes, and friction stops it there.
 """
 
 from cck_ros.core.arrays import Array
@@ -17,6 +20,8 @@ STANDSTILL = 3e-5
 """It stands still while it keeps within this many rad at the link, and one and a half steps."""
 PATIENCE = 2.0
 """What counts as near enough grows from zero to the whole tolerance over this many seconds."""
+MEAN_TIME = 1.5
+"""The time constant in s of a resting joint's mean torque."""
 
 
 class Rest(Record):
@@ -32,6 +37,8 @@ class Rest(Record):
     """1 if its torque is being kept, or else 0."""
     torque: Array1
     """That torque, N·m."""
+    mean: Array1
+    """Its mean torque since the reference came to rest, N·m."""
 
 
 @compilable
@@ -77,12 +84,14 @@ def keep_resting_torques(
         if moved > STANDSTILL + 1.5 * steps[joint]:
             rest.angle[joint] = state[joint]
             rest.standing[joint] = 0.0
+        share = joints.dt / min(rest.duration, MEAN_TIME)
         error = abs(state[2 * count + joint] - samples[0, joint])
-        is_stuck = rest.standing[joint] > STICKING_TIME and joints.friction[joint] > 0
-        if not (is_stuck and error < near_enough + steps[joint]):
+        is_stuck = rest.standing[joint] > STICKING_TIME
+        if joints.friction[joint] <= 0 or error >= near_enough + steps[joint]:
             rest.is_kept[joint] = 0.0
-        elif rest.is_kept[joint]:
-            torque[joint] = rest.torque[joint]
-        else:
+        elif not rest.is_kept[joint] and (is_stuck or rest.duration > PATIENCE):
             rest.is_kept[joint] = 1.0
-            rest.torque[joint] = torque[joint]
+            rest.torque[joint] = torque[joint] if is_stuck else rest.mean[joint]
+        if rest.is_kept[joint]:
+            torque[joint] = rest.torque[joint]
+        rest.mean[joint] += share * (torque[joint] - rest.mean[joint])

@@ -47,12 +47,29 @@ def test_what_is_near_enough_grows_to_the_tolerance_in_two_seconds(error, step, 
     ("travel", "step", "moves"),
     [(2.9e-5, 0, False), (-3.1e-5, 0, True), (1.7e-4, 1e-4, False), (1.9e-4, 1e-4, True)],
 )
-def test_a_joint_that_moves_goes_back_to_the_law_until_it_sticks_again(travel, step, moves):
+def test_a_joint_that_moves_is_not_stuck(travel, step, moves):
     resting = Resting(step=step)
-    kept = resting.run(30)
+    resting.run(10)
     resting.state[1] += 10 * travel
-    assert resting.run(1) == (31 if moves else kept)
-    assert resting.run(40) == pytest.approx(51 if moves else kept, abs=1)
+    assert resting.run(40) == pytest.approx(31 if moves else 20, abs=1)
+
+
+def test_a_kept_joint_may_creep_until_it_is_no_longer_near():
+    resting = Resting()
+    kept = resting.run(500)
+    resting.state[[1, 5]] += -10 * 9e-4, 9e-4
+    assert resting.run(1) == kept
+    resting.state[5] += 2e-4
+    assert resting.run(1) == 502
+
+
+def test_a_joint_that_never_sticks_near_its_target_gets_its_mean_torque_as_it_passes():
+    resting = Resting(error=2e-3)
+    resting.run(450)
+    resting.state[[1, 5]] += -10 * 2e-3, 2e-3
+    # The mean of a ramp is 150.5 after 1.5 s, and then tends to lag the ramp by 299.
+    mean = 450 - 299 + (150.5 - 1) * np.exp(-0.5)
+    assert resting.run(5) == pytest.approx(mean, abs=0.5)
 
 
 @pytest.mark.parametrize("place", [(-1, 0), (0, 3)], ids=["a move ahead", "a velocity"])
