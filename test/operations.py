@@ -4,7 +4,7 @@ from cck_ros.core import linear_algebra
 from cck_ros.core.compiled import entry
 from cck_ros.core.records import Array2, Record
 
-STORE, FILL, SCALED, DOT, PRODUCT, MULTIPLY, PRODUCTS, ACCUMULATE, SOLVE, INVERT = range(10)
+STORE, FILL, SCALED, DOT, PRODUCT, MULTIPLY, PRODUCTS, ACCUMULATE, VIEWS, SOLVE, INVERT = range(11)
 
 
 class Operands(Record):
@@ -35,7 +35,10 @@ def operate(operands: Operands) -> None:
     elif operands.operation == PRODUCTS:
         linear_algebra.add_products(target, left, right)
     elif operands.operation == ACCUMULATE:
-        linear_algebra.accumulate(target[::-1], left.T)
+        linear_algebra.accumulate(target[::-1], left)
+    elif operands.operation == VIEWS:  # What lies beside the target must not be written.
+        linear_algebra.add_matrix_product(target[:, :-1], left.T, right[:, 1:])
+        target[0, 0] += 1
     elif operands.operation == SOLVE:
         linear_algebra.solve(target, left)
     else:

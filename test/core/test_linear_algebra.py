@@ -18,6 +18,7 @@ SHAPES = {
     "MULTIPLY": "ab ac cb",
     "PRODUCTS": "ab bc dc",
     "ACCUMULATE": "ab bb aa",
+    "VIEWS": "ab ca cb",
     "SOLVE": "ab aa aa",
     "INVERT": "aa aa aa",
 }
