@@ -55,7 +55,7 @@ setup(
         "parquet": ["pyarrow>=14.0.1"],  # Earlier ones unpickle what a file tells them to.
         "xacro": ["xacro>=2.1"],
         "urdf": ["pin>=3"],
-        "mujoco": ["mujoco>=3.3"],
+        "mujoco": ["mujoco>=3.3.1"],
         "franka": [f"pylibfranka>=0.21; {HAS_WHEELS}", f"franky-sim>=1.0; {HAS_WHEELS}"],
         "test": ["pytest", "pytest-xdist", "sympy", "ruckig"],
         "lint": ["ruff", "mypy", "types-PyYAML"],

@@ -50,11 +50,15 @@ class Remote(Monitor):
         self.external_wrench = None
         self._time = 0.0
         self._states = self.create_publisher(JointState, "joint_states", qos_profile_sensor_data)
-        self._senders = {name: self.create_publisher(kind, name, 10) for name, kind in TOPICS.items()}
+        self._senders = {
+            name: self.create_publisher(kind, name, 10) for name, kind in TOPICS.items()
+        }
         self.listen_to_commands("motor_commands")
         self.create_subscription(PoseStamped, "current_pose", self._on_pose, 10)
         self.create_subscription(WrenchStamped, "external_wrench", self._on_wrench, 10)
-        self.node = self.launch("controller", *files, autostart=True, use_sim_time=True, **parameters)
+        self.node = self.launch(
+            "controller", *files, autostart=True, use_sim_time=True, **parameters
+        )
         senders = [self._states, *self._senders.values()]
         self.until(lambda: all(each.get_subscription_count() for each in senders))
 
@@ -89,7 +93,9 @@ class Remote(Monitor):
 
     def set(self, **values):
         """Set live parameters together. Raises `CckError` with the reason if they are refused."""
-        changes = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
+        changes = [
+            Parameter(name, value=value).to_parameter_msg() for name, value in values.items()
+        ]
         service = "controller/set_parameters_atomically"
         result = self.call(SetParametersAtomically, service, parameters=changes).result
         if not result.successful:

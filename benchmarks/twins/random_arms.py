@@ -20,7 +20,8 @@ from cck_ros import CckError
 from cck_ros.core.progress import run_jobs
 from cck_ros.studies.hard_twins import random_twin
 
-FIRST_SEED = 1000
+FIRST_SEED = 7000
+"""No arm from this seed on was seen while the fit and the law were designed."""
 SECONDS = 60.0
 """The length of each recording, which is half the recorder's default."""
 MOVES = 4

@@ -8,8 +8,8 @@ import pytest
 pytest.importorskip("rclpy")
 
 from sensor_msgs.msg import JointState
-from trajectory_msgs.msg import JointTrajectory
 from tape import quintic_plan
+from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.nodes.motion.messages import trajectory_message
 from cck_ros.studies.senders import ramp, servo_windows

@@ -96,7 +96,7 @@ def test_damage_is_named(refusal, text, tmp_path, old, new, words):
         ("config/arm.yaml", "is an arm file"),
         ("config/three_link.urdf", "is a URDF"),
         ("test/fixtures/recording_v1.csv", "is a log"),
-        ("docs/demo.png", "is a picture"),
+        ("docs/contact.png", "is a picture"),
         ("cck_ros/py.typed", "is empty"),
         ("docs", "is a folder"),
         ("absent.csv", "cannot read it"),
