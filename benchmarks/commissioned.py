@@ -7,6 +7,9 @@ from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks.rigs.faults import Trial
+from benchmarks.rigs.hard_twins import HARD_TWINS
+from benchmarks.rigs.twins import TWINS
 from benchmarks.twins import common
 from cck_ros import CckError, load_model, save_model
 from cck_ros.arm.arm import Arm
@@ -15,9 +18,6 @@ from cck_ros.control.config import Config
 from cck_ros.core.progress import run_jobs
 from cck_ros.fitting.pipeline import fit_model
 from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.faults import Trial
-from cck_ros.studies.hard_twins import HARD_TWINS
-from cck_ros.studies.twins import TWINS
 
 NAMED = TWINS | HARD_TWINS
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from benchmarks.commissioned import commissioned, twin_of
 from benchmarks.common import table
+from benchmarks.rigs import contact
+from benchmarks.rigs.contact import SOFT, TABLE, Session
+from benchmarks.rigs.contact_plot import plot_wipes
+from benchmarks.rigs.impedance import Impedance, InformedImpedance
 from cck_ros import Controller, load_model
 from cck_ros.core.progress import run_jobs
-from cck_ros.plots.contact import plot_wipes
-from cck_ros.studies import contact
-from cck_ros.studies.contact import SOFT, TABLE, Session
-from cck_ros.studies.impedance import Impedance, InformedImpedance
 
 PLAIN = ["panda", "ur5"]
 FLEXIBLE = ["elastic", "gears_motor", "gears_link", "fr3", "table", "tool"]

@@ -9,8 +9,8 @@ import yaml
 
 import cck_ros
 from benchmarks.common import outside, table
+from benchmarks.rigs.twins import PANDA
 from cck_ros.simulation.closed_loop import drive
-from cck_ros.studies.twins import PANDA
 
 HOST_RATE = 100.0
 GAINS = {

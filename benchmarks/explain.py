@@ -13,6 +13,8 @@ import numpy as np
 
 from benchmarks.commissioned import commissioned, twin_of
 from benchmarks.common import table
+from benchmarks.rigs.faults import LINK, MOTOR, Fault, Freeze, Jump, Trial, Wall, WrongSign
+from benchmarks.rigs.twins import TWINS
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
@@ -21,8 +23,6 @@ from cck_ros.control.history.file import read_history
 from cck_ros.core.progress import run_jobs
 from cck_ros.simulation.closed_loop import step_on_state
 from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.faults import LINK, MOTOR, Fault, Freeze, Jump, Trial, Wall, WrongSign
-from cck_ros.studies.twins import TWINS
 
 MOVE_TIME = 1.2
 PEAK_SPEEDS = (0.4, 0.8)

@@ -4,14 +4,14 @@ from functools import partial
 
 from benchmarks.commissioned import commissioned, new_trial, twin_of
 from benchmarks.common import table
+from benchmarks.rigs.faults import Trial
+from benchmarks.rigs.twins import PAUSE, TOURS, TWINS
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.core.progress import run_jobs
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.faults import Trial
 from cck_ros.studies.robustness import cases
-from cck_ros.studies.twins import PAUSE, TOURS, TWINS
 
 PAYLOAD = 2.0
 """What the twins that are strong enough for it pick up, in kg."""

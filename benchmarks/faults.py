@@ -8,10 +8,10 @@ import numpy as np
 
 from benchmarks.commissioned import commissioned, new_trial, twin_of
 from benchmarks.common import table
+from benchmarks.rigs.faults import LINK, MOTOR, Block, Freeze, Jump, Wall, WrongSign
+from benchmarks.rigs.twins import TWINS
 from cck_ros.arm.arm import Arm
 from cck_ros.core.progress import run_jobs
-from cck_ros.studies.faults import LINK, MOTOR, Block, Freeze, Jump, Wall, WrongSign
-from cck_ros.studies.twins import TWINS
 
 MOVE_TIME = 2.0
 PEAK_SPEEDS = (0.25, 0.5)

@@ -15,6 +15,7 @@ import numpy as np
 
 import cck_ros
 from benchmarks.common import outside, spread, table
+from benchmarks.rigs.twins import PANDA
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.model import KoopmanModel
@@ -28,7 +29,6 @@ from cck_ros.reference.home_circle import fit_circle
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import Run
 from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.twins import PANDA
 
 DT = 0.005
 RAMP_TIME = 4.0

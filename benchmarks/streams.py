@@ -11,13 +11,13 @@ import logging
 import numpy as np
 
 from benchmarks.common import outside, table
+from benchmarks.rigs.senders import Driven, Sent, noisy_targets, policy_chunks, ramp, servo_windows
+from benchmarks.rigs.twins import UR5
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.physics import physics_model
 from cck_ros.reference.spline import Spline
-from cck_ros.studies.senders import Driven, Sent, noisy_targets, policy_chunks, ramp, servo_windows
-from cck_ros.studies.twins import UR5
 
 FLAWS = Imperfections(payload=2, command_delay=0.002)
 HOME = Arm().home

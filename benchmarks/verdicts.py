@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import outside, table
+from benchmarks.rigs.twins import THREE_LINK, THREE_LINK_ELASTIC, Twin
 from cck_ros import CckError
 from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
 from cck_ros.core.progress import run_jobs
 from cck_ros.fitting.pipeline import fit_model
 from cck_ros.reference.trajectory import Trajectory
-from cck_ros.studies.twins import THREE_LINK, THREE_LINK_ELASTIC, Twin
 
 GOOD = np.array([1.0, 2.0])
 """A good model keeps within this error, in mm, and this chatter, in % of the torque limit."""

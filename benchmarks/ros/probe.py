@@ -17,13 +17,13 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from benchmarks.common import outside
+from benchmarks.rigs.twins import PANDA
 from cck_ros import fit, save_model
 from cck_ros.arm.arm import Arm
 from cck_ros.nodes.motion.messages import trajectory_message
 from cck_ros.nodes.shared.cdr import BILLION, HEADER_SIZE
 from cck_ros.nodes.shared.messages import LISTENING
 from cck_ros.nodes.shared.monitor import START_UP, Monitor
-from cck_ros.studies.twins import PANDA
 
 LAX_TIMEOUT = 2.0
 """The controller's ``state_timeout`` in s, so that a stall of the probe ends no measurement."""

@@ -5,7 +5,7 @@ import sys
 from dataclasses import asdict
 
 from benchmarks.common import cck, outside
-from cck_ros.studies.twins import TOURS
+from benchmarks.rigs.twins import TOURS
 
 HEADER = [
     "Twin",

@@ -13,10 +13,10 @@ from scipy.ndimage import uniform_filter1d
 
 from benchmarks.commissioned import commissioned, twin_of
 from benchmarks.common import table
+from benchmarks.rigs.hard_twins import HARD_TWINS
 from benchmarks.twins.common import LEGEND, cell
 from cck_ros import load_model
 from cck_ros.core.progress import run_jobs
-from cck_ros.studies.hard_twins import HARD_TWINS
 
 FLEXING = (
     *("plain", "gears_motor", "gears_link", "stiff_gears", "gears_both"),

@@ -10,6 +10,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.common import outside, table
+from benchmarks.rigs.hard_twins import HARD_TWINS
 from benchmarks.twins import common
 from cck_ros import load_model
 from cck_ros.arm.urdf.draft import draft_arm
@@ -24,7 +25,6 @@ from cck_ros.fitting.identification.equations import equations_of
 from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.studies.hard_twins import HARD_TWINS
 
 REAL_LOGS = {"tx40": ("", ""), "tiago": ("torso_lift_link", "arm_4_link")}
 """The base and the tip of each. The TIAGo's wrist has next to no currents in its log."""

@@ -7,11 +7,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.common import outside, table
+from benchmarks.rigs.hard_twins import WRIST
+from benchmarks.rigs.twins import HELD_OUT, TOURS, TWINS, TX40
 from benchmarks.twins import common
 from cck_ros import load_model
 from cck_ros.core.progress import run_jobs
-from cck_ros.studies.hard_twins import WRIST
-from cck_ros.studies.twins import HELD_OUT, TOURS, TWINS, TX40
 
 
 def _fitted_and_toured(twin, log, folder):

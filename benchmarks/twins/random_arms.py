@@ -15,10 +15,10 @@ from scipy.ndimage import uniform_filter1d
 
 from benchmarks.commissioned import fitted
 from benchmarks.common import table
+from benchmarks.rigs.hard_twins import random_twin
 from benchmarks.twins.common import located
 from cck_ros import CckError
 from cck_ros.core.progress import run_jobs
-from cck_ros.studies.hard_twins import random_twin
 
 FIRST_SEED = 7000
 """No arm from this seed on was seen while the fit and the law were designed."""

@@ -15,6 +15,7 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from benchmarks.common import table
+from benchmarks.rigs.twins import TOURS, TWINS
 from benchmarks.twins import common
 from cck_ros.core.progress import run_jobs
 from cck_ros.nodes.motion.messages import trajectory_message
@@ -22,7 +23,6 @@ from cck_ros.nodes.mujoco_driver import COMMAND_TOPIC, motor_names
 from cck_ros.nodes.shared.monitor import START_UP, Monitor, private_graph
 from cck_ros.nodes.shared.wiring import parameter_files
 from cck_ros.simulation.closed_loop import SETTLING_TIME, Run
-from cck_ros.studies.twins import TOURS, TWINS
 
 PATIENCE = 3600
 """Time in s for a recording or a tour, however busy the machine."""

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.rigs.hard_twins import WRIST
+from benchmarks.rigs.twins import TX40
 from cck_ros import load_model
 from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
 from cck_ros.fitting.trials import trial
 from cck_ros.reference.circle import CircleSettings, solve_lap
-from cck_ros.studies.hard_twins import WRIST
-from cck_ros.studies.twins import TX40
 from support import outside, write
 
 pytest.importorskip("pinocchio")

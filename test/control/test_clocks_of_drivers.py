@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.rigs.twins import THREE_LINK
 from cck_ros import Controller, load_model
 from cck_ros.control.config import Config
 from cck_ros.simulation.closed_loop import step_on_state
-from cck_ros.studies.twins import THREE_LINK
 from support import ROOT
 
 pytest.importorskip("mujoco")

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.rigs.faults import LINK, MOTOR, Freeze, Jump, Trial
+from benchmarks.rigs.twins import THREE_LINK, THREE_LINK_ELASTIC
 from cck_ros import CckError, Controller, load_model
 from cck_ros.simulation.parts.contacts import Push, Surface
-from cck_ros.studies.faults import LINK, MOTOR, Freeze, Jump, Trial
-from cck_ros.studies.twins import THREE_LINK, THREE_LINK_ELASTIC
 from support import ROOT
 
 pytest.importorskip("mujoco")

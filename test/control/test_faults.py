@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.rigs.faults import LINK, MOTOR, Block, Fault, Freeze, Jump, Trial, Wall, WrongSign
+from benchmarks.rigs.twins import ELASTIC, PANDA, THREE_LINK, THREE_LINK_ELASTIC, UR5
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.faults import LINK, MOTOR, Block, Fault, Freeze, Jump, Trial, Wall, WrongSign
-from cck_ros.studies.twins import ELASTIC, PANDA, THREE_LINK, THREE_LINK_ELASTIC, UR5
 from support import ROOT, exact_model, outside
 
 FLAWS = {"command_delay": 0.002, "quantisation": 1e-5, "stiffness_scale": 0.9, "payload": 0.2}

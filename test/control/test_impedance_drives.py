@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.drives import behind_drives, commission, stopping_distance
+from benchmarks.rigs.twins import THREE_LINK
 from cck_ros import CckError, Recorder
-from cck_ros.studies.twins import THREE_LINK
 from support import ROOT
 
 pytest.importorskip("mujoco")

@@ -5,10 +5,10 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
+from benchmarks.rigs.twins import THREE_LINK
 from cck_ros import CckError
 from cck_ros.control.recording import Recorder
 from cck_ros.logs.writer import LogWriter
-from cck_ros.studies.twins import THREE_LINK
 from support import ROOT
 
 pytest.importorskip("mujoco")

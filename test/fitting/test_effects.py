@@ -5,6 +5,8 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
+from benchmarks.rigs.hard_twins import FRICTION, WRIST
+from benchmarks.rigs.twins import THREE_LINK
 from cck_ros import load_model, save_model
 from cck_ros.arm.bodies import inertia_matrix
 from cck_ros.arm.urdf.draft import draft_arm
@@ -15,8 +17,6 @@ from cck_ros.fitting.effects.torque import without_effects
 from cck_ros.fitting.families.choice import fit_family
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.studies.hard_twins import FRICTION, WRIST
-from cck_ros.studies.twins import THREE_LINK
 from support import ROOT, outside, write
 
 pytest.importorskip("pinocchio")

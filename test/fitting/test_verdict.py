@@ -196,7 +196,7 @@ def test_a_long_delay_may_be_the_logs_own_so_the_weights_suit_a_prompt_arm_too()
 @pytest.mark.study
 def test_a_noisy_pendulum_is_driven_by_its_accepted_model(tmp_path, cck):
     pytest.importorskip("mujoco")
-    from cck_ros.studies.twins import Twin
+    from benchmarks.rigs.twins import Twin
 
     urdf = outside("urdf/dfki_double_pendulum.urdf")
     twin = Twin(urdf.name, (0, 1.3), (0,), viscous=(0.08, 0), stiction=(0.09, 0.19))

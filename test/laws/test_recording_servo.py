@@ -5,10 +5,10 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
+from benchmarks.rigs.hard_twins import HARD_TWINS
+from benchmarks.rigs.twins import THREE_LINK, THREE_LINK_ELASTIC, TX40
 from cck_ros.control.recording import Recorder
 from cck_ros.simulation.closed_loop import drive
-from cck_ros.studies.hard_twins import HARD_TWINS
-from cck_ros.studies.twins import THREE_LINK, THREE_LINK_ELASTIC, TX40
 from support import ROOT, outside
 
 pytest.importorskip("mujoco")

@@ -11,8 +11,8 @@ from sensor_msgs.msg import JointState
 from tape import quintic_plan
 from trajectory_msgs.msg import JointTrajectory
 
+from benchmarks.rigs.senders import ramp, servo_windows
 from cck_ros.nodes.motion.messages import trajectory_message
-from cck_ros.studies.senders import ramp, servo_windows
 from graph import JOINTS, plain
 
 SIGN, OFFSET = np.array([-1.0, 1.0]), np.array([0.3, -2.0])

@@ -10,10 +10,10 @@ pytest.importorskip("rclpy")
 pytest.importorskip("mujoco")
 pytest.importorskip("pinocchio")
 
+from benchmarks.rigs.contact import Session, shifted
+from benchmarks.rigs.twins import THREE_LINK
 from benchmarks.ros.remote import Remote, pose_message
 from cck_ros import CckError, save_model
-from cck_ros.studies.contact import Session, shifted
-from cck_ros.studies.twins import THREE_LINK
 from support import ROOT, exact_model
 
 TWIN = THREE_LINK.at(ROOT / "config")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from tape import Tape, quintic_plan
 
+from benchmarks.rigs.senders import noisy_targets, policy_chunks, ramp, servo_windows
 from cck_ros import CckError
-from cck_ros.studies.senders import noisy_targets, policy_chunks, ramp, servo_windows
 
 
 def here(tape):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from tape import Tape
 
+from benchmarks.rigs.senders import Driven
 from cck_ros import CckError
-from cck_ros.studies.senders import Driven
 
 STILL = np.zeros(2)
 CASES = {

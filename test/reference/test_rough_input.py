@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from tape import STEP, Tape, quintic_plan
 
+from benchmarks.rigs.senders import Driven, Sent, policy_chunks, ramp, servo_windows
+from benchmarks.rigs.twins import PANDA
 from cck_ros import CckError
 from cck_ros.arm.arm import Arm
 from cck_ros.reference.follower import Follower
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.trajectory import Trajectory
-from cck_ros.studies.senders import Driven, Sent, policy_chunks, ramp, servo_windows
-from cck_ros.studies.twins import PANDA
 from support import exact_model, outside
 
 FLAWS = {

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from tape import STEP, Tape, quintic_plan
 
+from benchmarks.rigs.senders import Driven
 from cck_ros import CckError
 from cck_ros.reference.trajectory import Trajectory
-from cck_ros.studies.senders import Driven
 
 
 def arc(start, seconds=2.0, rate=50):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from tape import STEP, Tape
 
+from benchmarks.rigs.senders import Driven, noisy_targets, ramp
+from benchmarks.rigs.twins import UR5
 from cck_ros import CckError
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.planners import approach
-from cck_ros.studies.senders import Driven, noisy_targets, ramp
-from cck_ros.studies.twins import UR5
 from support import exact_model, outside
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.explain import default_trial, inject
+from benchmarks.rigs.faults import LINK, Freeze, Wall
 from cck_ros.control.history.causes import ADVICE
 from cck_ros.core.files import PICTURE
-from cck_ros.studies.faults import LINK, Freeze, Wall
 
 
 @pytest.mark.parametrize("seed", [1, 2])

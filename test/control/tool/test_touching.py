@@ -12,12 +12,12 @@ from scipy.spatial.transform import Rotation
 pytest.importorskip("mujoco")
 pytest.importorskip("pinocchio")
 
+from benchmarks.rigs import contact
+from benchmarks.rigs.contact import SOFT, Session, quintic, shifted
+from benchmarks.rigs.twins import THREE_LINK, THREE_LINK_ELASTIC, TWINS
 from cck_ros import CckError, Controller, load_model
 from cck_ros.arm.model.springs import HiddenSprings
 from cck_ros.simulation.parts.contacts import Hand, Push
-from cck_ros.studies import contact
-from cck_ros.studies.contact import SOFT, Session, quintic, shifted
-from cck_ros.studies.twins import THREE_LINK, THREE_LINK_ELASTIC, TWINS
 from support import ROOT, exact_model, outside
 
 DOWN = np.array([0, 0, -1.0, 0, 0, 0])

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
+from benchmarks.rigs.twins import THREE_LINK, THREE_LINK_ELASTIC
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import inertia_matrix, joint_torques, point_mass, pseudo_inertia
 from cck_ros.control.config import Config
@@ -14,7 +15,6 @@ from cck_ros.fitting.identification.identify import Identification, identify_lin
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.logs.episodes import Episode
-from cck_ros.studies.twins import THREE_LINK, THREE_LINK_ELASTIC
 from support import ROOT
 
 pytest.importorskip("pinocchio")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.rigs.twins import THREE_LINK
 from cck_ros import load_model, save_model
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.storage import describe
@@ -14,7 +15,6 @@ from cck_ros.control.config import Config
 from cck_ros.fitting.pipeline import fit_model
 from cck_ros.fitting.trials.tuning import LADDER, TUNED
 from cck_ros.plots.verdict import plot_verdict
-from cck_ros.studies.twins import THREE_LINK
 from support import ROOT
 
 pytest.importorskip("mujoco")

@@ -8,6 +8,8 @@ import pytest
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation, Slerp
 
+from benchmarks.rigs.contact import lap, shifted
+from benchmarks.rigs.twins import THREE_LINK, TWINS
 from cck_ros.arm.arm import Arm
 from cck_ros.core.errors import CckError
 from cck_ros.realtime.tool import pose_gap
@@ -18,8 +20,6 @@ from cck_ros.reference.tool.kinematics import Kinematics, tool_of
 from cck_ros.reference.tool.lines import line
 from cck_ros.reference.tool.paths import path
 from cck_ros.reference.tool.poses import as_vectors, between, checked_pose, checked_vectors
-from cck_ros.studies.contact import lap, shifted
-from cck_ros.studies.twins import THREE_LINK, TWINS
 from support import ROOT, outside
 
 ARMS = ["three_link", "ur5", "panda"]

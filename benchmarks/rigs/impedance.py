@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import sqrtm
 
+from benchmarks.rigs.computed_torque import FRICTION_SPEED
+from benchmarks.rigs.contact import PERIOD, SOFT
+from benchmarks.rigs.twins import Twin
 from cck_ros.arm.arm import Arm
 from cck_ros.control.tool.control import STREAM_LAG
 from cck_ros.core.arrays import Array
@@ -13,9 +16,6 @@ from cck_ros.reference.follower import Follower
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.tool.kinematics import Kinematics, tool_of
 from cck_ros.reference.tool.motion import PoseMotion
-from cck_ros.studies.computed_torque import FRICTION_SPEED
-from cck_ros.studies.contact import PERIOD, SOFT
-from cck_ros.studies.twins import Twin
 
 POSTURE_STIFFNESS = 1.0
 """In the null space, N·m/rad."""

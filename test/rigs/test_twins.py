@@ -3,9 +3,9 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
+from benchmarks.rigs.hard_twins import HARD_TWINS, random_twin
+from benchmarks.rigs.twins import DRIVER, HELD_OUT, THREE_LINK, THREE_LINK_ELASTIC, TWINS
 from cck_ros.simulation.closed_loop import Run
-from cck_ros.studies.hard_twins import HARD_TWINS, random_twin
-from cck_ros.studies.twins import DRIVER, HELD_OUT, THREE_LINK, THREE_LINK_ELASTIC, TWINS
 from support import ROOT, outside
 
 pytest.importorskip("mujoco")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cck_ros.studies.twins import PANDA, TX40, UR5, Twin
+from benchmarks.rigs.twins import PANDA, TX40, UR5, Twin
 
 Flaws = dict[str, Any]
 """Values for some of the settings in `Imperfections`."""

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.rigs.computed_torque import computed_torque_controller
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.model import KoopmanModel
@@ -24,7 +25,6 @@ from cck_ros.simulation.closed_loop import Run, run_closed_loop
 from cck_ros.simulation.mujoco_plant import MujocoArm, mujoco_arm
 from cck_ros.simulation.rehearsal import rehearse_recording
 from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.computed_torque import computed_torque_controller
 
 TOURS = {"near": (0.45, 1.3), "wide": (1.0, 1.9)}
 """How far a tour's poses lie from the start, in rad, and how long a move takes, in s."""

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.rigs.twins import Twin
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.control.controller import Controller
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.simulation.simulated_arm import SimulatedArm
-from cck_ros.studies.twins import Twin
 
 Path = Callable[[Array], Array]
 

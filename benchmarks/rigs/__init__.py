@@ -1,0 +1,1 @@
+"""The twins, faults, tasks and baselines that the benchmarks and the tests share."""
