@@ -101,6 +101,13 @@ def _follow(filtered: Array, joint: int, value: float, share: float) -> None:
 
 
 @compilable
+def time_constant(estimate: ExternalTorque, steps: Array, joint: int) -> float:
+    """Return that of each of a joint's two filters, s. A coarse encoder makes it longer."""
+    slowing = clip(math.sqrt(steps[joint] / FINE_STEP), 1.0, MOST_SLOWING)
+    return max(estimate.smoothing[joint], slowing * SMOOTHING)
+
+
+@compilable
 def update_estimate(
     joints: Joints,
     estimate: ExternalTorque,
@@ -131,8 +138,7 @@ def update_estimate(
         rotor = joints.inertia[joint] * acceleration + drag(joints, joint, velocity)
         taken = estimate.link_torque[joint] + estimate.joint_torque[joint] + ratio * rotor
 
-        slowing = clip(math.sqrt(steps[joint] / FINE_STEP), 1.0, MOST_SLOWING)
-        share = 1 - math.exp(-interval / max(estimate.smoothing[joint], slowing * SMOOTHING))
+        share = 1 - math.exp(-interval / time_constant(estimate, steps, joint))
         _follow(estimate.quick_external, joint, taken - acting, share)
         _follow(estimate.external, joint, estimate.quick_external[joint], share)
         _follow(estimate.quick_command, joint, commanded, share)

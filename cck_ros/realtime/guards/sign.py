@@ -14,7 +14,7 @@ import math
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable
 from cck_ros.core.records import Array1, Record
-from cck_ros.realtime.guards.external_torque import ExternalTorque
+from cck_ros.realtime.guards.external_torque import SMOOTHING, ExternalTorque, time_constant
 from cck_ros.realtime.guards.findings import (
     CONTACT_OR_WRONG_SIGN,
     NOTHING,
@@ -49,6 +49,8 @@ EARLY = 0.15
 """The share of the threshold from which an estimate that runs away proves a wrong sign."""
 PROBE_TIME = 0.04
 """A suspect's feedback is left out for this many seconds."""
+LONGEST_PROBE = 3.5
+"""A slower estimate takes longer to show that, up to this many times."""
 PROBE_SHARE = 0.3
 """Its sign is wrong if the misfit is then below this share of the external torque before."""
 
@@ -108,7 +110,9 @@ def _probe_shows_wrong_sign(
     if signs.probing[joint] > 0:
         return False
     if_wrong = estimate.quick_external[joint] + 2 * estimate.quick_command[joint]
-    is_wrong = abs(if_wrong) < PROBE_SHARE * signs.suspected[joint] + model_error / 2
+    smooth_if_wrong = estimate.external[joint] + 2 * estimate.command[joint]
+    misfit = max(abs(if_wrong), abs(smooth_if_wrong))
+    is_wrong = misfit < PROBE_SHARE * signs.suspected[joint] + model_error / 2
     signs.largest_if_wrong[joint] = max(signs.largest_if_wrong[joint], signs.suspected[joint])
     signs.misfit_if_wrong[joint] = signs.misfit_if_right[joint]
     signs.suspected[joint] = 0.0
@@ -134,7 +138,9 @@ def check_signs(
     count = joints.count
     for joint in range(count):
         if signs.suspected[joint] > 0:
-            if _probe_shows_wrong_sign(signs, estimate, joint, model_error[joint], interval):
+            slowing = min(time_constant(estimate, steps, joint) / SMOOTHING, LONGEST_PROBE)
+            progress = interval / slowing
+            if _probe_shows_wrong_sign(signs, estimate, joint, model_error[joint], progress):
                 return found(WRONG_SIGN, joint, estimate.external[joint])
             continue
         speed = max(abs(estimate.speed[joint]), joints.elastic * abs(state[3 * count + joint]))

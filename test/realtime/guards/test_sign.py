@@ -74,6 +74,13 @@ def test_a_suspect_is_wrong_only_if_its_external_torque_goes_with_the_feedback(l
     assert not signs.signs.suspected.any()
 
 
+def test_the_probe_waits_for_the_slow_estimate_of_a_coarse_encoder():
+    signs = Signs(step=4e-4)
+    assert signs.run(1, -41, 20.5, speeds=(0, 0.1))[0] == CONTACT_OR_WRONG_SIGN
+    assert signs.run(20, -41, 20.5, speeds=(0, 0.1)) is None  # The command's filter has not fallen.
+    assert signs.run(10, -41, 0) is None and not signs.signs.suspected.any()
+
+
 @pytest.mark.parametrize(("misfit", "suspected"), [(0.14, 7), (0.16, 0)])
 def test_a_runaway_is_probed_only_if_it_looks_like_a_wrong_sign(misfit, suspected):
     signs = sign.Signs.zeros(2, misfit_if_right=[1, 1], misfit_if_wrong=[1, misfit])
