@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.rigs.faults import LINK, MOTOR, Freeze, Jump, Trial
 from benchmarks.rigs.twins import THREE_LINK, THREE_LINK_ELASTIC
-from cck_ros import CckError, Controller, load_model
+from cck_ros import CckError, Controller, load_model, simulate
 from cck_ros.simulation.parts.contacts import Push, Surface
 from support import ROOT
 
@@ -43,6 +43,12 @@ def test_an_oscillation_is_named_and_calmed(flaws):
     commands = trial.run(1.0).commands / RIGID.arm.torque_limit
     assert np.abs(np.diff(commands, axis=0)).max() < 0.01
     assert np.linalg.norm(trial.rig.tip - tip) < 0.05 and trial.speed < 0.02
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_makes_a_stable_loop_chatter_is_no_oscillation(seed):
+    run = simulate(position_noise=2e-4, velocity_noise=0.02, noise_seed=seed, detect_faults=True)
+    assert not run.fault and np.diff(run.torques[:, 0]).std() > 1.5
 
 
 @pytest.mark.parametrize("name", TWINS)

@@ -14,6 +14,8 @@ LONGEST_SWING = 0.17
 """A swing that takes longer than this, in s, is no part of an oscillation: that is under 3 Hz."""
 SUSTAINED = 0.8
 """A swing continues a run if it is at least this share of the one before."""
+DIRECT = 1.25
+"""Its path must also be at most this many times the direct one. Noise swings too, but zigzags."""
 SWINGS = 6
 """So many swings in a run, three cycles, are an oscillation."""
 RIPPLE_SHARE = 0.1
@@ -35,6 +37,12 @@ class Swings(Record):
     """The turning point from which it set out."""
     size: Array1
     """The distance between the two turning points before that."""
+    last: Array1
+    """The torque in the last period."""
+    noticed: Array1
+    """The torque at which the last turn was noticed."""
+    path: Array1
+    """The sum of the sizes of its changes since then."""
     turned: Array1
     """When the torque last turned, s."""
     run: Array1
@@ -50,6 +58,7 @@ def restart_swings(swings: Swings, torque: Array) -> None:
         swings.direction[joint] = 1.0
         swings.extreme[joint] = torque[joint]
         swings.origin[joint] = torque[joint]
+        swings.last[joint] = torque[joint]
         swings.run[joint] = 0.0
 
 
@@ -58,7 +67,10 @@ def _turn(swings: Swings, joint: int, torque: float, growth: float, time: float)
     """Take the last extreme as a turning point, now that the torque has left it far enough."""
     size = abs(swings.extreme[joint] - swings.origin[joint])
     is_quick = time - swings.turned[joint] < LONGEST_SWING
-    if swings.run[joint] > 0 and is_quick and size > growth * swings.size[joint]:
+    extreme = swings.extreme[joint]
+    direct = abs(extreme - swings.noticed[joint]) + abs(torque - extreme)
+    is_direct = swings.path[joint] <= DIRECT * direct
+    if swings.run[joint] > 0 and is_quick and is_direct and size > growth * swings.size[joint]:
         swings.run[joint] += 1
     else:
         swings.run[joint] = 1.0
@@ -67,6 +79,8 @@ def _turn(swings: Swings, joint: int, torque: float, growth: float, time: float)
     swings.origin[joint] = swings.extreme[joint]
     swings.extreme[joint] = torque
     swings.size[joint] = size
+    swings.noticed[joint] = torque
+    swings.path[joint] = 0.0
     swings.turned[joint] = time
 
 
@@ -75,6 +89,8 @@ def _follow(
     swings: Swings, joint: int, torque: float, least_swing: float, growth: float, time: float
 ) -> None:
     """Take one motor's torque. A change of less than ``least_swing`` is no swing."""
+    swings.path[joint] += abs(torque - swings.last[joint])
+    swings.last[joint] = torque
     change = torque - swings.extreme[joint]
     if change * swings.direction[joint] > 0:
         swings.extreme[joint] = torque
