@@ -10,6 +10,8 @@ BENCHMARKS = {
     "rough": "twins.hard.rough",
     "random-arms": "twins.random_arms.main",
     "joints": "twins.joints.main",
+    "rest": "rest.main",
+    "plain-twins": "twins.offline.main",
     "twins": "twins.topics.main",
     "more-twins": "twins.offline.held_out",
     "tx40": "twins.offline.real_log",

@@ -6,6 +6,9 @@ So a joint that has come to rest near enough keeps the torque that it has, until
 
 A joint whose breakaway friction is high slips right past its target, and never sticks near it. Once
 that has gone on for a while, it is given its mean torque as it passes, and friction stops it there.
+
+An elastic link swings in its backlash while the motor stands, so its mean error counts. Its motor
+must have stuck, since to switch feedback on and off within a swing would feed the swing.
 """
 
 from cck_ros.core.arrays import Array
@@ -22,6 +25,8 @@ PATIENCE = 2.0
 """What counts as near enough grows from zero to the whole tolerance over this many seconds."""
 MEAN_TIME = 1.5
 """The time constant in s of a resting joint's mean torque."""
+SWING_TIME = 0.4
+"""The time constant in s of an elastic link's mean error."""
 
 
 class Rest(Record):
@@ -37,6 +42,8 @@ class Rest(Record):
     """1 if its torque is being kept, or else 0."""
     torque: Array1
     """That torque, N·m."""
+    error: Array1
+    """How far the link is from its target, rad; the mean of that if it is elastic."""
     mean: Array1
     """Its mean torque since the reference came to rest, N·m."""
 
@@ -85,11 +92,15 @@ def keep_resting_torques(
             rest.angle[joint] = state[joint]
             rest.standing[joint] = 0.0
         share = joints.dt / min(rest.duration, MEAN_TIME)
-        error = abs(state[2 * count + joint] - samples[0, joint])
+        error = state[2 * count + joint] - samples[0, joint]
+        newest = joints.dt / min(rest.duration, SWING_TIME) if joints.elastic else 1.0
+        rest.error[joint] += newest * (error - rest.error[joint])
         is_stuck = rest.standing[joint] > STICKING_TIME
-        if joints.friction[joint] <= 0 or error >= near_enough + steps[joint]:
+        is_hunting = rest.duration > PATIENCE
+        may_keep = joints.friction[joint] > 0 and (is_stuck or not joints.elastic)
+        if not may_keep or abs(rest.error[joint]) >= near_enough + steps[joint]:
             rest.is_kept[joint] = 0.0
-        elif not rest.is_kept[joint] and (is_stuck or rest.duration > PATIENCE):
+        elif not rest.is_kept[joint] and (is_stuck or is_hunting):
             rest.is_kept[joint] = 1.0
             rest.torque[joint] = torque[joint] if is_stuck else rest.mean[joint]
         if rest.is_kept[joint]:

@@ -10,14 +10,16 @@ from cck_ros.realtime.mpc.rest import Rest, keep_resting_torques
 from cck_ros.simulation.closed_loop import step_on_state
 from support import exact_model, joints_with, steady_state
 
-JOINTS = joints_with(rotor_friction=(0, 0.5), gear_ratio=-10)
+JOINTS = joints_with(rotor_friction=(0, 0.5), rigid=True)
+ELASTIC = joints_with(rotor_friction=(0, 0.5), gear_ratio=-10)
 TOLERANCE = 1e-3
 
 
 class Resting:
     """The law winds its torque up by 1 N·m a period. Only the second joint has friction."""
 
-    def __init__(self, error=0.0, step=0.0):
+    def __init__(self, error=0.0, step=0.0, joints=JOINTS):
+        self.joints = joints
         self.rest = Rest.zeros(2)
         self.samples = np.tile([0.5, 1.5, 0, 0, 0, 0], (4, 1))
         self.state = np.array([0, 0, 0, 0, 0.5, 1.5 - error, 0, 0])
@@ -30,7 +32,7 @@ class Resting:
             self.periods += 1
             torque = np.full(2, float(self.periods))
             arguments = self.state, self.samples, self.steps, TOLERANCE
-            keep_resting_torques(JOINTS, self.rest, torque, *arguments)
+            keep_resting_torques(self.joints, self.rest, torque, *arguments)
             assert torque[0] == self.periods
         return torque[1]
 
@@ -50,14 +52,14 @@ def test_what_is_near_enough_grows_to_the_tolerance_in_two_seconds(error, step, 
 def test_a_joint_that_moves_is_not_stuck(travel, step, moves):
     resting = Resting(step=step)
     resting.run(10)
-    resting.state[1] += 10 * travel
+    resting.state[1] += JOINTS.ratio[1] * travel
     assert resting.run(40) == pytest.approx(31 if moves else 20, abs=1)
 
 
 def test_a_kept_joint_may_creep_until_it_is_no_longer_near():
     resting = Resting()
     kept = resting.run(500)
-    resting.state[[1, 5]] += -10 * 9e-4, 9e-4
+    resting.state[[1, 5]] += 9e-4
     assert resting.run(1) == kept
     resting.state[5] += 2e-4
     assert resting.run(1) == 502
@@ -66,10 +68,20 @@ def test_a_kept_joint_may_creep_until_it_is_no_longer_near():
 def test_a_joint_that_never_sticks_near_its_target_gets_its_mean_torque_as_it_passes():
     resting = Resting(error=2e-3)
     resting.run(450)
-    resting.state[[1, 5]] += -10 * 2e-3, 2e-3
+    resting.state[[1, 5]] += 2e-3
     # The mean of a ramp is 150.5 after 1.5 s, and then tends to lag the ramp by 299.
     mean = 450 - 299 + (150.5 - 1) * np.exp(-0.5)
     assert resting.run(5) == pytest.approx(mean, abs=0.5)
+
+
+def test_an_elastic_link_may_swing_past_the_tolerance_for_as_long_as_its_motor_stands():
+    resting = Resting(joints=ELASTIC)
+    kept = resting.run(500)
+    for period in range(200):
+        resting.state[5] = 1.5 + 2e-3 * np.sin(2 * np.pi * 3 * 0.005 * period)
+        assert resting.run(1) == kept
+    resting.state[1] += 1e-3
+    assert resting.run(1) == 701
 
 
 @pytest.mark.parametrize("place", [(-1, 0), (0, 3)], ids=["a move ahead", "a velocity"])
