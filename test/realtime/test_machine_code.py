@@ -14,7 +14,7 @@ from cck_ros import Controller, load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.core import compiled
-from cck_ros.core.machine_code.cache import object_code
+from cck_ros.core.machine_code.cache import CompilerError, object_code
 from cck_ros.realtime import step
 from cck_ros.simulation.closed_loop import step_on_state
 from support import ROOT, Bench, exact_model
@@ -75,3 +75,9 @@ def test_the_object_needs_only_the_maths_library(tmp_path):
     maths = {"sin", "cos", "sincos", "tanh", "exp", "expm1", "log", "pow", "sqrt", "fmod", "rint"}
     maths |= {"ceil", "floor", "round", "llrint", "atan2", "acos", "asin", "cbrt", "hypot"}
     assert "tanh" in needed and needed <= maths | {"memset", "memcpy", "memmove"}
+
+
+def test_source_that_changed_after_it_was_imported_gets_no_machine_code(monkeypatch):
+    monkeypatch.setattr("cck_ros.core.machine_code.cache._IMPORTED", 0.0)
+    with pytest.raises(CompilerError, match="has changed since this program began"):
+        object_code(step, compiled.HOST)

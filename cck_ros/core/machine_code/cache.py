@@ -13,6 +13,7 @@ import re
 import stat
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
@@ -21,6 +22,8 @@ from types import ModuleType
 
 DIGEST_BYTES = 32
 _IMPORT = re.compile(r"^from ([\w.]+) import", re.MULTILINE)
+_PACKAGE = Path(__file__).parents[2]
+_IMPORTED = time.time()
 _logger = logging.getLogger("cck_ros")
 
 
@@ -39,13 +42,21 @@ def checks_bounds() -> bool:
     return os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
 
 
+def _source(module: ModuleType) -> str:
+    """Return a module's text. Code for a newer text would misread the records that are in use."""
+    path = Path(inspect.getfile(module))
+    if _PACKAGE in path.parents and _IMPORTED < path.stat().st_mtime <= time.time():
+        raise CompilerError(f"{path} has changed since this program began. Start it again")
+    return path.read_text(encoding="utf-8")
+
+
 def _sources(module: ModuleType) -> list[str]:
     """Return the text of a module, of all that it imports of its package, and of the compiler."""
     packages = {"cck_ros", module.__name__.partition(".")[0]}
     reached = [module]
     texts = []
     for each in reached:  # The list grows as imports are found.
-        texts.append(Path(inspect.getfile(each)).read_text(encoding="utf-8"))
+        texts.append(_source(each))
         imported = [sys.modules.get(name) for name in _IMPORT.findall(texts[-1])]
         if not hasattr(each, "__path__"):  # A package's attributes depend on who else imports.
             imported += filter(inspect.ismodule, vars(each).values())
