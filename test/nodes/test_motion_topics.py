@@ -9,7 +9,6 @@ pytest.importorskip("rclpy")
 
 from sensor_msgs.msg import JointState
 from tape import quintic_plan
-from trajectory_msgs.msg import JointTrajectory
 
 from benchmarks.rigs.senders import ramp, servo_windows
 from cck_ros.nodes.motion.messages import trajectory_message
@@ -45,11 +44,11 @@ def test_servos_windows_and_a_rough_plan_in_the_drivers_coordinates(graph):
     node = start(graph, trajectory_coordinates="driver")
     epoch = graph.stamp
     sent = servo_windows(ramp(angles(graph), np.full(2, 0.5), 0.1, 9), 0, 0.6, jitter=0.001)
-    publisher = graph.create_publisher(JointTrajectory, "joint_trajectory", 100)
-    graph.until(publisher.get_subscription_count)
-    for _, times, points in sent:
+    for index, (_, times, points) in enumerate(sent):
         stamp = epoch + round(1e9 * (times[0] - 0.02))
-        publisher.publish(trajectory_message(JOINTS, stamp, times - times[0], points))
+        # The first is acknowledged, so the node knows the publisher. That takes seconds.
+        send = graph.references.publish if index else graph.send
+        send(trajectory_message(JOINTS, stamp, times - times[0], points))
         graph.drive(0.01)
     graph.drive(0.6)
     np.testing.assert_allclose(angles(graph), sent[-1].points[-1, 0], atol=1e-3)
