@@ -2,10 +2,13 @@
 
     python test/mutation/run.py [FILE_OR_FOLDER ...] [--sample N] [--seed S]
 
-It fails if a mutant survives that harmless.txt does not explain, and prints each survivor as an
-entry for that file. A mutant runs as Python in a fork of this process, against the quick tests
-that reach its line, until one fails. mutmut would not do: it passes over decorated functions, and
-all the arithmetic is in those.
+It fails if a mutant survives that no file in harmless/ explains, and prints each survivor as an
+entry for those files: the source file, the function, and the statement before and after. There,
+the comment above a group of entries says why they do not change what the motors get.
+
+A mutant runs as Python in a fork of this process, against the quick tests that reach its line,
+until one fails. mutmut would not do: it passes over decorated functions, and all the arithmetic
+is in those.
 """
 
 import argparse
@@ -88,7 +91,7 @@ def tests_of(file):
 
 
 def read_changes(path):
-    """The entries of harmless.txt, or of an earlier run's output."""
+    """The entries of a file in harmless/, or of an earlier run's output."""
     text = path.read_text(encoding="utf-8")
     entries = re.findall(r"^(\S+\.py): (.+)\n  - (.+)\n  \+ (.+)$", text, re.MULTILINE)
     return {Change(*entry) for entry in entries}
@@ -243,10 +246,10 @@ def main():
     arguments = parse_arguments()
     trees = {file: ast.parse((PACKAGE / file).read_text("utf-8")) for file in arguments.files}
     mutants = [mutant for file, tree in trees.items() for mutant in mutants_of(tree, file)]
-    harmless = read_changes(TEST / "mutation/harmless.txt")
+    harmless = set().union(*map(read_changes, (TEST / "mutation/harmless").glob("*.txt")))
     stale = {each for each in harmless if each.file in trees} - {each.change for each in mutants}
     for change in sorted(stale):
-        print(f"harmless.txt explains a mutant that no longer exists:\n{change}", file=sys.stderr)
+        print(f"harmless/ explains a mutant that no longer exists:\n{change}", file=sys.stderr)
     print(f"These files have {len(mutants)} mutants.", flush=True)
     if arguments.again:
         survivors = read_changes(arguments.again)
