@@ -23,8 +23,8 @@ from cck_ros.realtime.joints.effects import EffectsMemory, JointEffects
 from cck_ros.realtime.limit import Demand, Output, OutputSettings
 from cck_ros.realtime.load import Load
 from cck_ros.realtime.modes import Modes
+from cck_ros.realtime.motion.reference import Path
 from cck_ros.realtime.mpc.law import MpcParameters, MpcState
-from cck_ros.realtime.reference import Path
 from cck_ros.realtime.sense import Sensed, Sensors
 from cck_ros.realtime.springs import Springs, Twist
 

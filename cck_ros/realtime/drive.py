@@ -18,9 +18,9 @@ from cck_ros.realtime.joints.actuators import deflection, has_impedance_drive
 from cck_ros.realtime.joints.effects import add_effects
 from cck_ros.realtime.limit import is_finite, take_over
 from cck_ros.realtime.modes import NO_LAW, TRACK, YIELD
+from cck_ros.realtime.motion.reference import sample_ahead
 from cck_ros.realtime.mpc.law import mpc_torque, start_mpc
 from cck_ros.realtime.mpc.predict import total_delay
-from cck_ros.realtime.reference import sample_ahead
 from cck_ros.realtime.sense import complete_anew
 from cck_ros.realtime.springs import follow_twist, rest_twist, to_links
 from cck_ros.realtime.supervise import put_support

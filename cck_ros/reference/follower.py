@@ -8,7 +8,7 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.realtime.approach import LONE_GAP
+from cck_ros.realtime.motion.approach import LONE_GAP
 from cck_ros.reference.joining import at, stopped
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.planners import stop

@@ -1,4 +1,4 @@
-"""The planners of `cck_ros.realtime.approach`, as functions from a sample to a spline."""
+"""The planners of `cck_ros.realtime.motion.approach`, as functions from a sample to a spline."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import bind
-from cck_ros.realtime.approach import (
+from cck_ros.realtime.motion.approach import (
     SMOOTHING,
     plan_approach,
     plan_gentle_stop,

@@ -8,7 +8,7 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.realtime.motion.data import TERMS
-from cck_ros.realtime.reference import quintic
+from cck_ros.realtime.motion.reference import quintic
 
 _POWERS = np.arange(TERMS)
 _PEAKS = np.array([[0.0], [0.2113], [0.7887], [1.0]])

@@ -45,7 +45,6 @@ TESTS = {
         f"realtime/{name}.py": []
         for name in ("clock", "hold", "limit", "load", "modes", "springs", "turns")
     },
-    "realtime/approach.py": MOTION,
     "realtime/compliance": [COMPLIANT],
     "realtime/drive.py": [*PERIOD, "realtime/mpc/test_periods.py", COMPLIANT],
     "realtime/dynamics.py": ["arm/test_bodies.py"],

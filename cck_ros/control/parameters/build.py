@@ -29,7 +29,7 @@ from cck_ros.realtime.joints.friction import SLIP_SPEED
 from cck_ros.realtime.limit import Demand, Output, OutputSettings
 from cck_ros.realtime.load import Load
 from cck_ros.realtime.modes import MOST_FAULTS, Modes
-from cck_ros.realtime.reference import Path
+from cck_ros.realtime.motion.reference import Path
 from cck_ros.realtime.springs import Springs, Twist
 
 HISTORY_TIME = 10.0

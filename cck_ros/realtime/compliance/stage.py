@@ -9,7 +9,7 @@ from cck_ros.realtime.data import Parameters, State, Target
 from cck_ros.realtime.dynamics import gravity_torque, inverse_dynamics
 from cck_ros.realtime.joints.effects import add_effects
 from cck_ros.realtime.modes import TRACK
-from cck_ros.realtime.reference import sample_at
+from cck_ros.realtime.motion.reference import sample_at
 
 
 @compilable

@@ -1,1 +1,1 @@
-"""The parts of `approach`: its data, the stop, time-optimal moves and the filter of targets."""
+"""The reference in compiled code: its sampling, and the planners of moves and stops."""

@@ -9,10 +9,10 @@ import math
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, entry, scratch
 from cck_ros.core.linear_algebra import clip, fill, store
-from cck_ros.realtime.approach import LONE_GAP, SMOOTHING, plan_stop, plan_target
 from cck_ros.realtime.data import Parameters, State, Target
 from cck_ros.realtime.modes import ACTIVE, TRACK
-from cck_ros.realtime.reference import Path
+from cck_ros.realtime.motion.approach import LONE_GAP, SMOOTHING, plan_stop, plan_target
+from cck_ros.realtime.motion.reference import Path
 from cck_ros.realtime.standalone.data import (
     ACCEPTED,
     CANNOT_JOIN,

@@ -2,8 +2,8 @@
 
 from cck_ros.core.records import Array1, Array2, Record
 from cck_ros.realtime.motion.data import Bounds, Move, Pieces
+from cck_ros.realtime.motion.reference import Path
 from cck_ros.realtime.motion.target_filter import TargetFilter
-from cck_ros.realtime.reference import Path
 
 ACCEPTED = 0
 NOT_FINITE = 2

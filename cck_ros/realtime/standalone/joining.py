@@ -10,10 +10,10 @@ import math
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
 from cck_ros.core.linear_algebra import store
-from cck_ros.realtime.approach import plan_stop
+from cck_ros.realtime.motion.approach import plan_stop
 from cck_ros.realtime.motion.braking import LEEWAY, SHORTEST
 from cck_ros.realtime.motion.data import TERMS
-from cck_ros.realtime.reference import Path
+from cck_ros.realtime.motion.reference import Path
 from cck_ros.realtime.standalone.data import Planner
 from cck_ros.realtime.standalone.pieces import (
     ACCELERATION,

@@ -6,7 +6,7 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
 from cck_ros.core.linear_algebra import fill, store
 from cck_ros.realtime.motion.data import TERMS, Pieces
-from cck_ros.realtime.reference import Path, piece_at, quintic
+from cck_ros.realtime.motion.reference import Path, piece_at, quintic
 
 LOWEST, HIGHEST, SPEED, ACCELERATION = range(4)
 """The rows of an extent, which has shape (4, N)."""

@@ -7,7 +7,7 @@ import numpy as np
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
 from cck_ros.core.linear_algebra import fill, store
-from cck_ros.realtime.approach import plan_stop
+from cck_ros.realtime.motion.approach import plan_stop
 from cck_ros.realtime.motion.braking import LEEWAY
 from cck_ros.realtime.standalone.data import (
     ACCEPTED,

@@ -6,7 +6,7 @@ Times here are on the plan's clock, which is the caller's unless the speed is sc
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.realtime.approach import SMOOTHING
+from cck_ros.realtime.motion.approach import SMOOTHING
 from cck_ros.reference import stream
 from cck_ros.reference.joining import (
     NEAR,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import PPoly
 
-from cck_ros.realtime.reference import Path, sample_ahead
+from cck_ros.realtime.motion.reference import Path, sample_ahead
 
 
 @pytest.mark.parametrize("pieces", [1, 2, 5])

@@ -8,10 +8,14 @@ from cck_ros.core.records import Array1, Array3, Record
 
 
 class Path(Record):
-    """Pieces that each last until the next begins. The first also covers all earlier times."""
+    """A spline of the link angles, in arrays of fixed size.
+
+    Each piece lasts until the next begins. The first also covers all earlier times, and the last
+    all later ones.
+    """
 
     pieces: int
-    """How many of the K places are in use."""
+    """The number of pieces in use, at most K."""
     starts: Array1
     """When each piece begins, s; shape (K,)."""
     coefficients: Array3
@@ -43,7 +47,7 @@ def piece_at(path: Path, time: float) -> int:
 
 @compilable
 def sample_at(path: Path, sample: Array, time: float) -> None:
-    """Write the reference's angles, velocities and accelerations in turn; shape (3N,)."""
+    """Write ``[θ, θ', θ'']`` at a time into ``sample``, in rad and s; shape (3N,)."""
     count = len(sample) // 3
     piece = piece_at(path, time)
     elapsed = time - path.starts[piece]
@@ -56,9 +60,10 @@ def sample_at(path: Path, sample: Array, time: float) -> None:
 
 @compilable
 def sample_ahead(path: Path, samples: Array, time: float, delay: float, dt: float) -> None:
-    """Write the reference at a state's time, and then at each step of a plan, a delay later.
+    """Sample the reference now and over the MPC's horizon, into ``samples``; shape (H + 2, 3N).
 
-    ``samples`` has shape (H + 2, 3N).
+    Row 0 is at ``time``. Row ``1 + k`` is at ``time + delay + k dt``, since a torque that is
+    commanded now acts ``delay`` seconds later.
     """
     sample_at(path, samples[0], time)
     for step in range(len(samples) - 1):
