@@ -79,6 +79,11 @@ class Arm:
         return home
 
     @property
+    def max_torque_rate(self) -> Array:
+        """``torque_rate_limit`` in N·m/s, with infinity where its zero stands for no limit."""
+        return np.where(self.torque_rate_limit > 0, self.torque_rate_limit, np.inf)
+
+    @property
     def has_geometry(self) -> bool:
         """Whether the links are known. Fitting logs and tracking joints work without them."""
         return bool(self.settings.urdf) or self.count == 2

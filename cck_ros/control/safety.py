@@ -102,7 +102,7 @@ class Watchdog:
         self.tripped = False
         self._safe = SafeTorque(arm, settings)
         self._limit = arm.torque_limit
-        self._rate_limit = np.where(arm.torque_rate_limit > 0, arm.torque_rate_limit, np.inf)
+        self._rate_limit = arm.max_torque_rate
         self._timeout = settings.state_timeout
         self._heard = math.inf
         self._late_look = math.inf

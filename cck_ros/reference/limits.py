@@ -47,7 +47,7 @@ class MotionLimits:
             inertia = inertia + ratio**2 * arm.actuators.inertia
             per_torque = TORQUE_SHARE * ratio / np.maximum(inertia, 1e-9)
             derived = np.minimum(derived, per_torque * arm.torque_limit)
-            jerk = np.where(arm.torque_rate_limit > 0, per_torque * arm.torque_rate_limit, jerk)
+            jerk = per_torque * arm.max_torque_rate
         if acceleration is not None:
             derived = np.where(acceleration > 0, acceleration, derived)
         jerk = np.minimum(jerk, derived / ACCELERATION_RISE)

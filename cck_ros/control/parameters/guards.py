@@ -87,7 +87,7 @@ def _link_inertia(design: Design, learnt: LearntLinks) -> Array:
 def _least_swing(design: Design) -> Array:
     """Return `GuardSettings.least_swing`. Friction and dither swing on purpose."""
     arm = design.arm
-    allowed = np.where(arm.torque_rate_limit > 0, SWING_TIME * arm.torque_rate_limit, np.inf)
+    allowed = SWING_TIME * arm.max_torque_rate
     swing = np.clip(allowed, *np.outer(SWING_SHARES, arm.torque_limit))
     dither = design.law.dither if design.law else 0.0
     return swing + 2 * (design.actuators.friction + dither)

@@ -147,7 +147,7 @@ def output_bounds(model: KoopmanModel, arm: Arm, angle_weight: float) -> Array:
     The bound on the torque leaves room for the friction that is added to it.
     """
     torque = np.maximum(arm.torque_limit - model.actuators.friction, 0.5 * arm.torque_limit)
-    change = np.where(arm.torque_rate_limit > 0, arm.torque_rate_limit * model.dt, np.inf)
+    change = arm.max_torque_rate * model.dt
     softness = (LIMIT_WEIGHT * angle_weight) ** -0.5
     return np.array(
         [

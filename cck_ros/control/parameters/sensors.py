@@ -29,7 +29,7 @@ def joints_of(arm: Arm, actuators: Actuators, dt: float) -> Joints:
         damping=actuators.damping,
         friction=actuators.friction,
         torque_limit=arm.torque_limit,
-        rate_limit=np.where(arm.torque_rate_limit > 0, arm.torque_rate_limit, np.inf),
+        rate_limit=arm.max_torque_rate,
         velocity_limit=arm.velocity_limit,
         drive_stiffness=arm.drive_stiffness,
         drive_damping=arm.drive_damping,
