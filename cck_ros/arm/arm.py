@@ -1,7 +1,10 @@
 """An arm: links, actuators and limits, built from its settings."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +44,11 @@ class Arm:
                 f"upper_limit, {self.upper_limit.tolist()}."
             )
         self.actuators = self._actuators()
+
+    def overridden(self, values: Mapping[str, Any]) -> "Arm":
+        """Return the arm with other settings. Keys that are not in `ArmSettings` are ignored."""
+        changes = {key: values[key] for key in ArmSettings.rules() if key in values}
+        return Arm(replace(self.settings, **changes), self._imperfections) if changes else self
 
     def _each(self, name: str) -> Array:
         """A setting with one value for each joint."""

@@ -61,10 +61,10 @@ class Controller(ToolMethods):
     ) -> None:
         if not isinstance(model, KoopmanModel | Law):
             raise CckError(f"model: {model!r} is not a model. Open its file with load_model.")
-        described = arm if isinstance(arm, Arm) else None
         config = arm if isinstance(arm, Config) else Config([] if isinstance(arm, Arm) else [arm])
         config = config.overridden(settings)
         warn_of_simulator_settings(settings)
+        described = arm.overridden(config.values) if isinstance(arm, Arm) else None
         with config.naming_files():
             self.design = design = Design(model, config, described)
             self.period = Period(design)

@@ -190,6 +190,16 @@ def test_a_bad_setting_or_model_raises_at_once():
     assert Controller(rejected, allow_rejected=True).mode == "waiting"
 
 
+def test_settings_override_an_arm_object_as_they_do_an_arm_file():
+    arm = Arm(ArmSettings(torque_limit=(3, 4)))
+    controller = Controller(MODEL, arm, torque_rate_limit=100, velocity_limit=None, safe_torque=3)
+    controller.step(0.0, **GOOD)
+    assert controller.arm.torque_limit.tolist() == [3, 4]
+    np.testing.assert_allclose(controller.disable(DT), 100 * DT, atol=1e-6)
+    with pytest.raises(CckError, match="torque_limit"):
+        Controller(MODEL, arm, torque_limit=-1)
+
+
 def test_the_models_weights_are_defaults_that_the_user_overrides():
     def response(model, **settings):
         return Controller(model, **settings).step(0.0, POSE, [0.1, 0]).tolist()
