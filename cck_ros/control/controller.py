@@ -43,30 +43,16 @@ _logger = logging.getLogger("cck_ros")
 NO_NUMBA = "numba is not in use, so a control step takes milliseconds. Run: pip install numba"
 
 
-class Controller(ToolMethods):
-    """Makes an arm follow its reference under a model, within its limits and under the guards.
+class ControlLoop:
+    """Runs a law within the arm's limits and under the guards: readings in, commands out.
 
-    ``arm`` is an arm file, and ``settings`` are node parameters, which override it. Arrays are in
-    the arm file's order of joints and the driver's units, and times are in seconds on the caller's
-    clock. It engages on the first good state, unless ``autostart`` is False.
-
-    Within the package, ``model`` may be any `Law`, and ``arm`` an `Arm` or a whole `Config`.
+    This is all that a `Controller` and a `Recorder` share, and it takes no goals. ``arm`` stands
+    in for the arm that ``config`` describes.
     """
 
-    def __init__(
-        self,
-        model: KoopmanModel | Law,
-        arm: str | Path | Arm | Config | None = None,
-        **settings: Any,
-    ) -> None:
-        if not isinstance(model, KoopmanModel | Law):
-            raise CckError(f"model: {model!r} is not a model. Open its file with load_model.")
-        config = arm if isinstance(arm, Config) else Config([] if isinstance(arm, Arm) else [arm])
-        config = config.overridden(settings)
-        warn_of_simulator_settings(settings)
-        described = arm.overridden(config.values) if isinstance(arm, Arm) else None
+    def __init__(self, law: KoopmanModel | Law, config: Config, arm: Arm | None = None) -> None:
         with config.naming_files():
-            self.design = design = Design(model, config, described)
+            self.design = design = Design(law, config, arm)
             self.period = Period(design)
             acceleration = design.safety.per_joint("acceleration_limit", design.arm.count)
             limits = MotionLimits.of(design.arm, acceleration)
@@ -75,7 +61,6 @@ class Controller(ToolMethods):
         self.follower = Follower(
             design.safety.approach_speed, design.trusted[1, self.arm.count :], limits
         )
-        self.set_speed_scale(config.get(ControllerSettings).speed_scale)
         self.status = 0
         """The flags of `cck_ros.realtime.data` that the last `step` returned."""
         self._readings = Readings(design.driver, self.arm.joints, self.period.measurement)
@@ -83,12 +68,8 @@ class Controller(ToolMethods):
         self._path = self.follower.path
         """The reference that the period has."""
         self._new_parameters: list[Parameters] = []
-        with config.naming_files():
-            self.tool = ToolControl(self, config.get(ToolSettings))
         if not has_numba():
             _logger.warning(NO_NUMBA)
-        if isinstance(design.law, PaperMpc) and (note := fallback(design.weights.solver)):
-            _logger.warning(note)
 
     def step(
         self,
@@ -190,64 +171,10 @@ class Controller(ToolMethods):
         self._notice(status)
         return self.period.command.torque.copy() if status & SEND else None
 
-    def follow(
-        self, times: Any, positions: Any, velocities: Any = None, accelerations: Any = None
-    ) -> None:
-        """Follow a trajectory in place of the last. ``times`` is (K,), and the others (K, N).
-
-        Raises `CckError` for a trajectory that it refuses, and then goes on as before.
-        """
-        try:
-            times, points = checked_arrays(
-                self.arm.count, times, positions, velocities, accelerations
-            )
-            warning = self.follower.follow_points(self.time, times, self.link_points(points))
-        except CckError as error:
-            raise CckError(f"trajectory: {error}") from None
-        if warning:
-            _logger.warning("trajectory: %s", warning)
-
-    def set_speed_scale(self, scale: float) -> None:
-        """Follow trajectories at a share of their speed, from 0 to 1. Zero pauses on the path."""
-        self.follower.set_speed_scale(self.time, scale)
-
-    def stop(self, now: float | None = None) -> None:
-        """Brake smoothly to rest, forget the trajectory, and stay active there."""
-        self.follower.stop(self.time if now is None else now)
-
     def link_points(self, points: Array) -> Array:
         """Return link motion of shape (K, d, N) in the model's coordinates, from the driver's."""
         encoders = self.period.parameters.sensors.encoders
         return in_model_coordinates(encoders, self.period.state.sensed.turns, points)
-
-    def retune(self, weights: MpcSettings) -> None:
-        """Build gains for new weights, which the next step swaps in. Any thread may call this.
-
-        Raises `CckError` if they admit no controller, and then the old ones go on.
-        """
-        if isinstance(self.design.law, PaperMpc):
-            self.design.law.retune(weights)
-            return
-        parameters = self.period.parameters
-        weights = replace(weights, horizon=self.design.weights.horizon)
-        tuning = tuning_of(self.design, parameters.mpc.model, weights)
-        self._new_parameters.append(parameters.replace(mpc=parameters.mpc.replace(tuning=tuning)))
-
-    def set_payload(self, mass: float, center: Any = (0.0, 0.0, 0.0)) -> None:
-        """Carry a load of a known mass in kg, whose center is given in m in the tip's frame.
-
-        It replaces the last one, and adds to any tool that the fit found. Zero puts it down.
-        """
-        self.period.target.payload[:] = stated_payload(self.design, mass, center)
-        self.reset_payload()
-
-    def reset_payload(self) -> None:
-        """Forget the payload that has been learnt."""
-        parameters = self.period.parameters
-        if parameters.mpc.adaptation.is_on:
-            forget_payload(
-                parameters.joints, parameters.mpc.adaptation, self.period.state.mpc.payload
-            )
 
     def save_history(self, path: str | Path) -> None:
         """Write the last ten seconds as a CSV file, which `cck explain` reads.
@@ -322,6 +249,90 @@ class Controller(ToolMethods):
         """The links' angles and velocities in the last state; None before the first."""
         state = self.period.state
         return quarters(state.links.copy())[2:] if state.has_state else None
+
+
+class Controller(ControlLoop, ToolMethods):
+    """Makes an arm follow its reference under a model, within its limits and under the guards.
+
+    ``arm`` is an arm file, and ``settings`` are node parameters, which override it. Arrays are in
+    the arm file's order of joints and the driver's units, and times are in seconds on the caller's
+    clock. It engages on the first good state, unless ``autostart`` is False.
+
+    Within the package, ``model`` may be any `Law`, and ``arm`` an `Arm` or a whole `Config`.
+    """
+
+    def __init__(
+        self,
+        model: KoopmanModel | Law,
+        arm: str | Path | Arm | Config | None = None,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(model, KoopmanModel | Law):
+            raise CckError(f"model: {model!r} is not a model. Open its file with load_model.")
+        config = arm if isinstance(arm, Config) else Config([] if isinstance(arm, Arm) else [arm])
+        config = config.overridden(settings)
+        warn_of_simulator_settings(settings)
+        described = arm.overridden(config.values) if isinstance(arm, Arm) else None
+        super().__init__(model, config, described)
+        self.set_speed_scale(config.get(ControllerSettings).speed_scale)
+        with config.naming_files():
+            self.tool = ToolControl(self, config.get(ToolSettings))
+        if isinstance(self.design.law, PaperMpc) and (note := fallback(self.design.weights.solver)):
+            _logger.warning(note)
+
+    def follow(
+        self, times: Any, positions: Any, velocities: Any = None, accelerations: Any = None
+    ) -> None:
+        """Follow a trajectory in place of the last. ``times`` is (K,), and the others (K, N).
+
+        Raises `CckError` for a trajectory that it refuses, and then goes on as before.
+        """
+        try:
+            times, points = checked_arrays(
+                self.arm.count, times, positions, velocities, accelerations
+            )
+            warning = self.follower.follow_points(self.time, times, self.link_points(points))
+        except CckError as error:
+            raise CckError(f"trajectory: {error}") from None
+        if warning:
+            _logger.warning("trajectory: %s", warning)
+
+    def set_speed_scale(self, scale: float) -> None:
+        """Follow trajectories at a share of their speed, from 0 to 1. Zero pauses on the path."""
+        self.follower.set_speed_scale(self.time, scale)
+
+    def stop(self, now: float | None = None) -> None:
+        """Brake smoothly to rest, forget the trajectory, and stay active there."""
+        self.follower.stop(self.time if now is None else now)
+
+    def retune(self, weights: MpcSettings) -> None:
+        """Build gains for new weights, which the next step swaps in. Any thread may call this.
+
+        Raises `CckError` if they admit no controller, and then the old ones go on.
+        """
+        if isinstance(self.design.law, PaperMpc):
+            self.design.law.retune(weights)
+            return
+        parameters = self.period.parameters
+        weights = replace(weights, horizon=self.design.weights.horizon)
+        tuning = tuning_of(self.design, parameters.mpc.model, weights)
+        self._new_parameters.append(parameters.replace(mpc=parameters.mpc.replace(tuning=tuning)))
+
+    def set_payload(self, mass: float, center: Any = (0.0, 0.0, 0.0)) -> None:
+        """Carry a load of a known mass in kg, whose center is given in m in the tip's frame.
+
+        It replaces the last one, and adds to any tool that the fit found. Zero puts it down.
+        """
+        self.period.target.payload[:] = stated_payload(self.design, mass, center)
+        self.reset_payload()
+
+    def reset_payload(self) -> None:
+        """Forget the payload that has been learnt."""
+        parameters = self.period.parameters
+        if parameters.mpc.adaptation.is_on:
+            forget_payload(
+                parameters.joints, parameters.mpc.adaptation, self.period.state.mpc.payload
+            )
 
     @property
     def learnt_payload(self) -> float:

@@ -4,13 +4,13 @@ import logging
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.control.config import Config, warn_of_simulator_settings
-from cck_ros.control.controller import Controller
+from cck_ros.control.controller import ControlLoop
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
 from cck_ros.laws.recording_servo import RecordingServo
@@ -26,7 +26,7 @@ SOFTEST_TWIST = 0.1
 """The softest plausible spring twists this far under full torque, rad at the link."""
 
 
-class Recorder(Controller):
+class Recorder(ControlLoop):
     """Moves an arm about its starting pose, and writes a log. Step it as a `Controller`.
 
     ``arm`` is an arm file, and ``settings`` are the recorder node's parameters, which override it.
@@ -117,11 +117,6 @@ class Recorder(Controller):
             raise CckError(f"output: {self._log.failure}. Make room, and record again.")
         if self._log.rows:
             self.announce(f"{self._log.rows} rows are in {self._log.path.resolve()}")
-
-    def _refuse_goal(self, *arguments: Any, **options: Any) -> NoReturn:
-        raise CckError("a Recorder makes its own motion. Use a Controller to follow yours.")
-
-    follow = follow_poses = move_to = set_target = stop = _refuse_goal
 
     def _pause(self) -> None:
         """End the last row, and plan the next motion while the arm waits to be enabled."""

@@ -13,7 +13,7 @@ from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import Config
-from cck_ros.control.controller import Controller
+from cck_ros.control.controller import Controller, ControlLoop
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
 from cck_ros.reference.trajectory import Trajectory
@@ -91,7 +91,7 @@ class Run:
         return float((np.sqrt(np.mean(changes**2, axis=0)) / torque_limit).max())
 
 
-def step_on_state(controller: Controller, time: float, state: Array, now: float = np.nan) -> Array:
+def step_on_state(controller: ControlLoop, time: float, state: Array, now: float = np.nan) -> Array:
     """Step a controller on a simulated state of shape (4N,), whose NaN parts are not measured."""
     motor_angle, motor_velocity, angle, velocity = (
         None if math.isnan(part[0]) else part for part in state.reshape(4, -1)
@@ -99,7 +99,7 @@ def step_on_state(controller: Controller, time: float, state: Array, now: float 
     return controller.step(time, angle, velocity, motor_angle, motor_velocity, now=now)
 
 
-def drive(controller: Controller, rig: SimulatedArm, duration: float) -> Run:
+def drive(controller: ControlLoop, rig: SimulatedArm, duration: float) -> Run:
     """Step a controller against an arm for ``duration`` seconds, or until it gives up.
 
     The run's reference is the follower's.

@@ -99,8 +99,6 @@ def test_a_pose_on_the_floor_is_refused_before_any_torque(tmp_path):
         recorder.step(0.0, GEARED.start)
     with pytest.raises(CckError, match=r"position: \[0\] is no pose"):
         recorder.plan([0])
-    with pytest.raises(CckError, match="makes its own motion"):
-        recorder.follow([1.0], [GEARED.start])
     recorder.close()
     assert not list(tmp_path.iterdir())
 

@@ -7,7 +7,7 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
-from cck_ros.control.controller import Controller
+from cck_ros.control.controller import ControlLoop
 from cck_ros.control.history.file import HISTORY, write_history
 from cck_ros.control.history.settings import HistorySettings
 from cck_ros.control.history.snapshot import Snapshot
@@ -27,7 +27,7 @@ class FaultArchive:
 
     def __init__(
         self,
-        controller: Controller,
+        controller: ControlLoop,
         settings: HistorySettings,
         name: str,
         logger: Any,

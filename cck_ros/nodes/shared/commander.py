@@ -11,7 +11,7 @@ from std_srvs.srv import SetBool, Trigger
 from threadpoolctl import threadpool_limits
 
 from cck_ros.arm.driver import DriverSettings
-from cck_ros.control.controller import Controller
+from cck_ros.control.controller import ControlLoop
 from cck_ros.control.history.archive import FaultArchive
 from cck_ros.control.history.settings import HistorySettings
 from cck_ros.control.node_settings import ProcessSettings
@@ -46,13 +46,13 @@ def _become_lean(node: CckNode) -> None:
 
 
 class CommandLoop:
-    """Runs a `Controller` between a driver's topics, and sends its last command at exit.
+    """Runs a `ControlLoop` between a driver's topics, and sends its last command at exit.
 
     ``stepped`` is called once each state has been answered. While another commander drives the
     same topic, this one sends nothing and cannot be enabled.
     """
 
-    def __init__(self, node: CckNode, loop: Controller, stepped: Stepped) -> None:
+    def __init__(self, node: CckNode, loop: ControlLoop, stepped: Stepped) -> None:
         self._node = node
         self._loop = loop
         self._stepped = stepped
@@ -154,7 +154,7 @@ class CommandLoop:
         return response
 
     def _on_stop(self, request: Any, response: Any) -> Any:
-        self._loop.stop(self._node.now())
+        self._loop.follower.stop(self._node.now())
         response.success = True
         response.message = self._loop.mode
         return response

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from cck_ros.control.controller import Controller
+from cck_ros.control.controller import ControlLoop
 from cck_ros.nodes.shared.base import CckNode
 from cck_ros.nodes.shared.messages import as_stamp
 
@@ -29,7 +29,7 @@ class Diagnostics:
     def __init__(
         self,
         node: CckNode,
-        loop: Controller,
+        loop: ControlLoop,
         obstacle: Callable[[], str],
         reporters: dict[str, Callable[[], str]],
     ) -> None:
