@@ -66,7 +66,7 @@ class ControlLoop:
         self._readings = Readings(design.driver, self.arm.joints, self.period.measurement)
         self._law = PythonLaw(design.law) if design.law else None
         self._path = self.follower.path
-        """The reference that the period has."""
+        """The reference that was last copied into the period's target."""
         self._new_parameters: list[Parameters] = []
         if not has_numba():
             _logger.warning(NO_NUMBA)
@@ -81,7 +81,7 @@ class ControlLoop:
         *,
         now: float = math.nan,
     ) -> Array:
-        """Return the command for the readings of one instant. Each has shape (N,), as it has.
+        """Return the command for the readings of one instant. All have shape (N,).
 
         ``now`` is the present, if that is later than ``time``. Raises `CckError` for an array of
         another shape. A bad value is a fault, and no error.
@@ -110,7 +110,7 @@ class ControlLoop:
             self._notice(status)
 
     def _catch_up(self) -> None:
-        """Hand the period whatever has changed since the last step."""
+        """Prepare a Python law, and hand the period any new parameters and any new reference."""
         period = self.period
         if self._law:
             self._law.prepare(period.target, 0.0)
@@ -121,7 +121,7 @@ class ControlLoop:
             period.set_path(self._path)
 
     def _carry_on(self) -> None:
-        """Do the caller's part of a step that has stopped halfway, and then finish it."""
+        """Supply the reference or the torque that a step has stopped for, and finish the step."""
         period = self.period
         if self.status == FAILED:
             raise RuntimeError("the compiled step failed. Run it with NUMBA_DISABLE_JIT=1.")
@@ -139,7 +139,7 @@ class ControlLoop:
         self._notice(self.status)
 
     def _notice(self, status: int) -> None:
-        """Tell the follower if the arm no longer follows it, or is to forget its trajectory."""
+        """Release the follower unless the arm tracks it, and stop it if a fault asks for that."""
         state = self.period.state.modes
         if state.engaged != modes.TRACK or state.mode != modes.ACTIVE:
             self.follower.release(self.time)
@@ -168,6 +168,7 @@ class ControlLoop:
         return self._command_of(status) if status else None
 
     def _command_of(self, status: int) -> Array | None:
+        """Act on a status, and return the command if that is to be sent."""
         self._notice(status)
         return self.period.command.torque.copy() if status & SEND else None
 

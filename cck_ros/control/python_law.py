@@ -1,4 +1,4 @@
-"""The turn of a law that is written in Python, between the compiled stages of a period."""
+"""Calls a law that is written in Python, between the compiled stages of a period."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class PythonLaw:
         self._is_prepared = True
 
     def engage(self, state: State, target: Target, reference: Reference) -> None:
-        """Hand the arm to the law."""
+        """Start the law from the present state and torque, for a bumpless transfer."""
         target.has_failed = False
         measured = np.isfinite(state.sensed.believed)
         time = float(state.schedule.time)
@@ -27,7 +27,10 @@ class PythonLaw:
         )
 
     def step(self, parameters: Parameters, state: State, target: Target) -> None:
-        """Ask the law for this period's torque, unless it has given up."""
+        """Write the law's torque and targets into `Target.demand`, unless the law has failed.
+
+        The law's torque includes the PD of impedance-mode drives, so that is taken off the demand.
+        """
         law = self.law
         if target.has_failed:
             return
@@ -62,5 +65,6 @@ class PythonLaw:
                 self._give_up(target, error)
 
     def _give_up(self, target: Target, error: ControlError) -> None:
+        """Record the law's failure, which the period answers with the hold."""
         self.failure = str(error)
         target.has_failed = True

@@ -163,7 +163,7 @@ class Recorder(ControlLoop):
         return self._motion
 
     def _motion_from_here(self) -> RecordingMotion | CckError:
-        """The same from the present pose. Until the arm has moved, an obstacle is raised."""
+        """Return the motion from the present pose. While the log is empty, raise any error."""
         state = self.period.state
         motion = self._motion_from(quarters(state.links.copy())[2])
         if not self._log.rows:
@@ -197,7 +197,7 @@ class Recorder(ControlLoop):
 
 
 class _Row:
-    """A period whose row waits for its end, since a rate limit changes the command within it."""
+    """One period's row of the log, which is written at its end, once its mean command is known."""
 
     def __init__(
         self, start: float, command: Array, content: tuple[float, Array, Array | float]
@@ -228,7 +228,7 @@ def _servo_for(arm: Arm, settings: RecorderSettings, delay: float) -> RecordingS
 
 
 def _softened_springs(arm: Arm) -> dict[str, Any]:
-    """Return settings for the guards, which must not take a placeholder spring at its word."""
+    """Return a softer ``stiffness`` for the guards, since a URDF arm's is only a placeholder."""
     if not (arm.actuators.elastic and arm.settings.urdf):
         return {}
     softest = arm.torque_limit / (SOFTEST_TWIST * np.abs(arm.actuators.gear_ratio))
@@ -236,7 +236,7 @@ def _softened_springs(arm: Arm) -> dict[str, Any]:
 
 
 def _lacking_drive_readings(arm: Arm, measured: Array) -> CckError | None:
-    """Return an error if no fit could tell from such states what the drives' PD has added."""
+    """Return an error if impedance-mode drives lack the readings that their PD acts on."""
     at_drives = np.split(measured, 2)[0 if arm.actuators.elastic else 1]
     if not arm.has_impedance_drives or np.isfinite(at_drives).all():
         return None
@@ -247,13 +247,13 @@ def _lacking_drive_readings(arm: Arm, measured: Array) -> CckError | None:
 
 
 def _as_link(sensed: Array) -> Array:
-    """A rigid joint has one angle, which is logged as the link's whichever encoder gave it."""
+    """Return a rigid arm's state with its readings as the links', and NaN for the motors."""
     motors, links = sensed.reshape(2, -1)
     return np.concatenate([motors + np.nan, np.where(np.isnan(links), motors, links)])
 
 
 def describe(motion: RecordingMotion, arm: Arm) -> str:
-    """Where a motion will take the arm, in words."""
+    """Return the range of each joint in a motion, and its clearance of the floor, as text."""
     low, high = motion.start + motion.range
     lines = [f"The motion from {' '.join(f'{angle:.2f}' for angle in motion.start)} keeps"]
     lines += [

@@ -13,7 +13,7 @@ from cck_ros.core.settings import Numbers, Settings, setting
 from cck_ros.realtime.limit import FREEZE_TIME
 
 ECHOES = 20
-"""How many of its own commands the watchdog knows again when they come back."""
+"""How many of its own latest commands the watchdog recognises when they come back on the topic."""
 LONGEST_STEP = 0.005
 """One command of the watchdog's uses the rate limit of at most this many seconds."""
 
@@ -88,7 +88,7 @@ class SafeTorque:
         self._observed = -math.inf
 
     def observe(self, time: float, command: Array) -> None:
-        """Take note of a command that feedback gave."""
+        """For ``freeze``, low-pass a ``command`` in N·m into the safe torque; ``time`` is in s."""
         if self.freezes:
             share = -math.expm1(-abs(time - self._observed) / FREEZE_TIME)
             self.value = self.value + share * (command - self.value)
@@ -115,7 +115,7 @@ class Watchdog:
         return self._commands[-1] if self.tripped else self._safe.value
 
     def hear(self, now: float, torque: Array) -> None:
-        """Take a command from the topic, where its own come back too."""
+        """Take a command in N·m from the topic, at ``now`` in s. Echoes of its own are ignored."""
         if self.tripped and np.isclose(self._commands, torque, rtol=1e-12, atol=0).all(1).any():
             return
         command = np.clip(torque, -self._limit, self._limit)
@@ -125,7 +125,11 @@ class Watchdog:
         self._safe.observe(now, command)
 
     def check(self, now: float) -> bool:
-        """Whether `safe_torque` is due."""
+        """Return whether `safe_torque` is to be sent at the time ``now``, in s.
+
+        It is from the second check in a row that finds the last command older than
+        ``state_timeout``.
+        """
         last_look = self._late_look
         overdue = now - self._heard > self._timeout
         self._late_look = now if overdue else math.inf

@@ -1,9 +1,9 @@
 """When each sample was taken, and which samples begin a control period.
 
-Most drivers sample on a steady beat, and their stamps wander about it. An error of 0.1 ms at
-1 rad/s looks like 0.1 mrad of noise, so the beat is recovered by a phase-locked loop. Other
-drivers sample unevenly, and stamp truly. The arm's own motion tells the two apart: over one
-interval the angles gain ``θ' Δt``, which measures Δt without any clock.
+Most drivers sample at a fixed interval, called the beat here, and their stamps jitter about it. An
+error of 0.1 ms at 1 rad/s looks like 0.1 mrad of noise, so a phase-locked loop recovers the beat.
+Other drivers sample unevenly, and their stamps are exact. The arm's own motion tells the two apart:
+over one interval the angles gain ``θ' Δt``, which measures Δt without any clock.
 """
 
 import math
@@ -14,23 +14,23 @@ from cck_ros.core.linear_algebra import clip
 from cck_ros.core.records import Array1, Record
 
 LOCKING_SAMPLES = 20
-"""The beat is used once so many samples have been fitted to it."""
+"""The beat is used once this many samples have been fitted to it."""
 LONGEST_FIT = 400
-"""The loop averages over about so many samples."""
+"""The loop averages over about this many samples."""
 NEAR_THE_BEAT = 0.25
 """A stamp within this share of a beat of where it should be is on the beat."""
 MOST_MISFITS = 5.0
-"""The beat is found anew once about so many of the last ten stamps were off it."""
+"""The loop is reset once about this many of the last ten stamps were off the beat."""
 MOVING = 0.02
 """Above this speed, in rad/s, the angles measure time."""
 EVIDENCE_KEPT = 0.999
-"""The share of the evidence on the stamps that outlasts a sample."""
+"""The forgetting factor, for each sample, of the two sums in `Beat`."""
 FAINT_TRAVEL = 2e-5
-"""A travel in rad that proves nothing about the stamps, since an encoder's noise is as large."""
+"""Regularises the slope of that regression, in rad. It is about an encoder's noise."""
 
 
 class Beat(Record):
-    """The driver's beat, and the evidence on whether its stamps or its beat tell the true time."""
+    """The phase-locked loop, and the regression that tells jittery stamps from uneven samples."""
 
     fitted: int
     """How many samples the beat has been fitted to."""
@@ -39,7 +39,7 @@ class Beat(Record):
     interval: float
     """Between two beats, s."""
     misfits: float
-    """A fading count of the stamps that were off the beat."""
+    """An exponentially weighted count of the stamps that were off the beat."""
     stamp: float
     """Of the last sample, s."""
     sampled: float
@@ -69,7 +69,11 @@ class Schedule(Record):
 
 @compilable
 def _measured_interval(beat: Beat, angle: Array, velocity: Array) -> tuple[float, float]:
-    """Return the Δt in s that best explains the angles' change, and ``|θ'|²`` in rad²/s²."""
+    """Return the interval since the last sample as the angles measure it, and its weight.
+
+    That is the least-squares ``Δt = θ'·Δθ / |θ'|²`` in s, and ``|θ'|²`` in rad²/s², with θ' the
+    mean of the two samples' link velocities. Both are zero below the speed `MOVING`.
+    """
     squared_speed = 0.0
     progress = 0.0
     for joint in range(len(angle)):
@@ -85,14 +89,21 @@ def _measured_interval(beat: Beat, angle: Array, velocity: Array) -> tuple[float
 
 @compilable
 def _trust_in_stamps(beat: Beat) -> float:
-    """Return 1 if the angles confirm the stamps' unevenness, 0 if they do not, or else between."""
+    """Return the share, from 0 to 1, of a stamp's offset from the beat that is real.
+
+    The slope of u on x (see `Beat`) is 0 for pure jitter and 1 for uneven sampling. The share rises
+    linearly from 0 at a slope of 1/4 to 1 at 3/4.
+    """
     slope = beat.stamp_products / (beat.stamp_squares + FAINT_TRAVEL**2)
     return clip(2 * slope - 0.5, 0.0, 1.0)
 
 
 @compilable
 def _fit_beat(beat: Beat, beats: float, error: float) -> None:
-    """Move on by so many beats, and correct the line through them by a stamp's error in s."""
+    """Advance the loop by a whole number of ``beats``, and correct its phase and its interval.
+
+    ``error`` is the stamp less the predicted time, s. Outliers are counted, and not fitted.
+    """
     is_near = abs(error) < NEAR_THE_BEAT * beat.interval
     beat.misfits = 0.9 * beat.misfits + (0.0 if is_near and beats > 0 else 1.0)
     beat.time += beats * beat.interval
@@ -155,7 +166,7 @@ def sampling_time(beat: Beat, stamp: float, angle: Array, velocity: Array) -> fl
 
 @compilable
 def forget_beat(beat: Beat) -> None:
-    """Start anew, as after a gap or a step of the clock."""
+    """Reset the phase-locked loop, as after a gap or a step of the clock."""
     beat.fitted = 0
     beat.sampled = -math.inf
 
@@ -168,7 +179,11 @@ def is_early(schedule: Schedule, time: float, spacing: float) -> bool:
 
 @compilable
 def begin_period(schedule: Schedule, time: float, now: float, dt: float, follows: bool) -> None:
-    """Take the sample of ``time``, which arrived at ``now``, as that of a new period."""
+    """Begin a period with the sample that was taken at ``time`` and arrived at ``now``, in s.
+
+    The next is due ``dt`` later, and the schedule takes up a tenth of this one's lateness.
+    ``follows`` is False for the first sample, and for the first after a gap.
+    """
     lateness = time - schedule.due
     if abs(lateness) < 0.75 * dt:
         schedule.due += dt + 0.1 * lateness

@@ -32,7 +32,7 @@ from cck_ros.realtime.springs import Springs, Twist
 SEND = 1
 """The command is to be sent. Without this, feedback has never driven, and it need not be."""
 PERIOD = 2
-"""The sample began a control period, and was no repeat nor an early one."""
+"""The sample began a control period, and was neither a repeat nor too early."""
 CHANGED = 4
 """The mode or the law has changed since the last status."""
 NEEDS_REFERENCE = 8
@@ -49,11 +49,11 @@ class GuardSettings(Record):
     knows_torques: bool
     """Whether the external torque is estimated too, for contacts and wrong signs."""
     state_timeout: float
-    """After so many seconds without a state, the states are stale."""
+    """After this many seconds without a state, the states are stale."""
     largest_error: float
     """The greatest tracking error of a joint, rad."""
     late: float
-    """The share of a period for which the command before still acts."""
+    """The share of a period for which the previous command still acts, because of the delay."""
     trusted: Array2
     """The least and the greatest link angles and velocities for the law; shape (2, 2N)."""
     contact: Array1
@@ -124,7 +124,7 @@ class State(Record):
     guards: Guards
     modes: Modes
     carrying: Array1
-    """The torque from which the present law took over, N·m at the motor; shape (N,)."""
+    """The initial torque of the engaged law, for a bumpless transfer; N·m at the motor, (N,)."""
     reference: Array2
     """``[r, r', r'']`` at the state's time, and then along the plan; shape (H + 2, 3N)."""
     mpc: MpcState
@@ -157,11 +157,11 @@ class Target(Record):
     payload: Array1
     """The inertial parameters of a stated payload, in the last body's frame; shape (10,)."""
     rotor_inertia: Array1
-    """What the hold takes each rotor's inertia to be, kg·m²; shape (N,)."""
+    """The rotor inertias that set the hold's gains, kg·m²; shape (N,)."""
     demand: Demand
-    """The answer of a law that is the caller's own."""
+    """The output of a law that the caller computes."""
     has_failed: bool
-    """Whether that law has no answer that can be trusted."""
+    """Whether that law has failed, so that `demand` must not be used."""
     compliance: Compliance
     path: Path
 

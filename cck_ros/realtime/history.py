@@ -17,7 +17,7 @@ command, the torque with all that the driver adds, and the external torque."""
 
 
 class History(Record):
-    """The ring."""
+    """A ring buffer of the last K periods."""
 
     rows: Array2
     """Shape (K, 5 + 8N)."""
@@ -35,7 +35,10 @@ def latest_row(history: History) -> int:
 def add_row(
     history: History, sample: Array, target: Array, command: Array, applied: Array, external: Array
 ) -> None:
-    """Begin a row with its arrays. The caller then writes its first columns, by `latest_row`."""
+    """Add a row, and write its arrays; the caller writes its scalars, at `latest_row`.
+
+    ``sample`` has shape (4N,), and the others (N,). `SCALARS` says what they are.
+    """
     history.written += 1
     count = len(target)
     row = history.rows[latest_row(history), SCALARS:]

@@ -2,9 +2,9 @@
 
     τ = support + low-pass(spring − D φ'),        K = k M(θ),        D = d M(θ)
 
-M is the inertia that the motors meet at once, so every mode of the arm has the same loop at every
+M is the rotors' inertia, plus the links' on a rigid arm, so every mode has the same loop at every
 pose. The support is the model's gravity torque, and never the last command, which may have been
-fighting a push. Impedance-mode drives are given the spring's anchor, and close the loop themselves.
+resisting a push. Impedance-mode drives get the spring's anchor, and close the loop themselves.
 
 The **hold** keeps the arm at an anchor, which slips once the spring asks for half the torque limit.
 So a fast arm is braked, and not flung back. The **yield** gives way: its spring slips at a small
@@ -23,7 +23,7 @@ from cck_ros.realtime.joints.actuators import Joints, has_impedance_drive
 from cck_ros.realtime.limit import Demand
 
 SAG_RATE = 0.3
-"""How fast the hold integrates its sag away, 1/s. That is slow enough to be stable on any arm."""
+"""The hold's integral gain over its stiffness, 1/s. That is slow enough to be stable on any arm."""
 
 
 class Gains(Record):
@@ -41,7 +41,7 @@ class HoldSettings(Record):
     """Arrays have shape (N,), and are at the motor."""
 
     chain: Chain
-    """The links that the motors meet at once: none if springs hide them, or they are unknown."""
+    """The links that count towards M: none if the joints are elastic, or the links unknown."""
     firm: Gains
     """Gains well within those with which the tracking law has just been stable."""
     gentle: Gains
@@ -62,18 +62,18 @@ class Hold(Record):
     angle: Array1
     """The angle in the last period, rad."""
     spring: Array1
-    """The torque of the yield's spring, N·m."""
+    """The torque of the spring, N·m."""
     pushed: Array1
-    """The most that the external torque may be, N·m; infinite where that is not known."""
+    """An upper bound on the external torque's size, N·m; infinite where that is not known."""
     sag: Array1
-    """What the hold has learnt to add to the support, N·m."""
+    """The hold's integral term, which makes up for errors in the support, N·m."""
     feedback: Array1
     """The filtered PD, N·m."""
 
 
 @compilable
 def start_hold(joints: Joints, hold: Hold, demand: Demand, state: Array) -> None:
-    """Take over an arm in a state of shape (4N,)."""
+    """Anchor the spring at the motor angles of a state of shape (4N,), and clear the memory."""
     count = joints.count
     store(hold.anchor, state[:count])
     store(hold.angle, state[:count])
@@ -85,7 +85,11 @@ def start_hold(joints: Joints, hold: Hold, demand: Demand, state: Array) -> None
 
 @compilable
 def _put_gains(joints: Joints, gains: Array, inertia: Array, rate: float, stated: Array) -> None:
-    """Write ``rate · M``. A joint with a stated gain has that, and one with its own PD has none."""
+    """Write the gain matrix ``rate · inertia`` of a PD; shape (N, N).
+
+    A joint with a ``stated`` gain above zero gets that alone, and is decoupled from the others. The
+    row of an impedance-mode drive is zero, since the drive closes that loop.
+    """
     for row in range(joints.count):
         for column in range(joints.count):
             is_stated = stated[row] > 0 or stated[column] > 0
@@ -97,7 +101,7 @@ def _put_gains(joints: Joints, gains: Array, inertia: Array, rate: float, stated
 
 @compilable
 def _slip_anchor(joints: Joints, hold: Hold, stiffness: Array, joint: int, torque: float) -> None:
-    """Drag a joint's anchor along, so that its spring asks for no more than a torque in N·m."""
+    """Clip a joint's anchor so that ``K |anchor − φ| ≤ torque``, in N·m. K includes a drive's."""
     slack = torque / (stiffness[joint, joint] + joints.drive_stiffness[joint])
     angle = hold.angle[joint]
     hold.anchor[joint] = clip(hold.anchor[joint], angle - slack, angle + slack)
@@ -105,7 +109,7 @@ def _slip_anchor(joints: Joints, hold: Hold, stiffness: Array, joint: int, torqu
 
 @compilable
 def _stretch_hold(joints: Joints, hold: Hold, stiffness: Array, state: Array) -> None:
-    """Set the spring to ``K (anchor − φ)``, and learn from it what the support lacks."""
+    """Set the hold's spring torque to ``K (anchor − φ)``, and integrate it into `Hold.sag`."""
     stretch = scratch(joints.count)
     store(hold.angle, state[: joints.count])
     for joint in range(joints.count):
@@ -148,7 +152,11 @@ def hold_or_yield(
     rotor_inertia: Array,
     yields: bool,
 ) -> None:
-    """Write one period's demand. ``support`` is the torque that holds the present pose, N·m."""
+    """Write one period's demand of the yield if ``yields``, and otherwise of the hold.
+
+    ``state`` has shape (4N,). ``support`` is the torque in N·m that holds the present pose, and
+    ``rotor_inertia`` in kg·m² is added to the diagonal of M. Both have shape (N,).
+    """
     count = joints.count
     inertia = scratch((count, count))
     inertia_matrix(settings.chain, inertia, state[2 * count : 3 * count])

@@ -47,7 +47,7 @@ class OutputSettings(Record):
     lead: float
     """From a state to the middle of the period in which its answer acts, s."""
     gravity_lead: float
-    """From a state to when the driver weighs the arm for its answer, s; 0 for older models."""
+    """From a state to when the driver evaluates gravity for its command, s; 0 for older models."""
     freezes: bool
     """Whether the safe torque is the mean command, and not ``safe_torque``."""
     safe_torque: Array1
@@ -69,7 +69,7 @@ class Output(Record):
     mean: Array1
     """The mean command, less what went to friction."""
     fighting: Array1
-    """The part of that mean which fights a push."""
+    """The part of that mean which only balances a passing push, or a drive's own PD."""
     frozen: Array1
     """The command that would go on carrying the arm if feedback ended now."""
     position: Array1
@@ -82,7 +82,7 @@ class Output(Record):
 def _put_driver_gravity(
     joints: Joints, settings: OutputSettings, added: Array, angle: Array
 ) -> None:
-    """Write the torque that the driver adds by itself at some link angles."""
+    """Write the driver's own gravity compensation at the link angles ``angle``, in rad."""
     gravity_torque(settings.driver_chain, added, angle)
     for joint in range(joints.count):
         added[joint] /= joints.ratio[joint]
@@ -92,9 +92,10 @@ def _put_driver_gravity(
 def take_over(
     joints: Joints, settings: OutputSettings, output: Output, torque: Array, state: Array
 ) -> None:
-    """Start from the torque that carries the arm. The very first command has no ramp to it.
+    """Initialise the output for a bumpless transfer from ``torque``, in a state of shape (4N,).
 
-    But a driver that adds gravity carries the arm on a command of zero, and ramps from there.
+    The very first command is rate-limited from that torque. If the driver compensates gravity, it
+    is limited from zero instead, since a command of zero then carries the arm.
     """
     added = scratch(joints.count)
     _put_driver_gravity(joints, settings, added, state[2 * joints.count : 3 * joints.count])
@@ -157,7 +158,7 @@ def limit_demand(
         output.wanted[joint] = command
         output.applied[joint] = command + gravity[joint] + by_drive
 
-        # Friction must stop an arm whose command is frozen, and a push may end at any moment.
+        # The frozen command leaves out friction, which must stop the arm, and a push, which ends.
         carrying = command - drag(joints, joint, velocity)
         share = joints.dt / (FREEZE_TIME + joints.dt)
         output.mean[joint] += share * (carrying - output.mean[joint])
@@ -165,7 +166,7 @@ def limit_demand(
         output.fighting[joint] += share * (fighting - output.fighting[joint])
         output.frozen[joint] = output.mean[joint] - output.fighting[joint]
         if not math.isnan(resting[joint]):
-            # The mean lags the pose and has the move's acceleration, which would bend the drive.
+            # The mean lags the pose and includes acceleration, which would deflect the drive's PD.
             output.frozen[joint] = resting[joint] - gravity[joint]
 
         gained = settings.lead * demand.acceleration[joint]
@@ -180,7 +181,7 @@ def want_safe_torque(
 ) -> None:
     """Make the safe torque the command. Impedance-mode drives brake, and hold their last target.
 
-    A motor of the wrong sign gets none, since it would pull the arm down with any that holds it.
+    A motor that ``reversed_motors`` marks gets zero: its holding torque would pull the arm down.
     """
     for joint in range(joints.count):
         limit = joints.torque_limit[joint]
@@ -191,7 +192,11 @@ def want_safe_torque(
 
 @compilable
 def send(joints: Joints, output: Output, now: float, is_feedback: bool) -> None:
-    """Move `Output.sent` towards the wanted command, as far as the time since the last allows."""
+    """Move `Output.sent` towards `Output.wanted` by at most ``rate_limit · elapsed time``.
+
+    ``now`` is in s, and at most one period counts as elapsed. ``is_feedback`` is False for the safe
+    torque, which needs no ramp if nothing has been sent before.
+    """
     elapsed = clip(now - output.time, 1e-12, joints.dt) if output.has_driven else 1e-12
     if not (output.has_driven or is_feedback):
         store(output.sent, output.wanted)

@@ -10,7 +10,7 @@ LOADING_TIME = 0.05
 
 
 class Load(Record):
-    """All are empty for an arm whose links are unknown."""
+    """The payload's inertial parameters. All fields are empty if the links are unknown."""
 
     stated: Array1
     """The inertial parameters of the stated payload, as far as it is taken on; shape (10,)."""
@@ -22,7 +22,11 @@ class Load(Record):
 
 @compilable
 def renew_load(links: Chain, load: Load, stated: Array, learnt: Array, share: float) -> None:
-    """Move a ``share`` of the way to the ``stated`` payload, and add the ``learnt`` one to it."""
+    """Low-pass the ``stated`` payload by one step, and write the chains that carry the total.
+
+    ``stated`` and ``learnt`` are inertial parameters of shape (10,). ``share``, from 0 to 1, is how
+    much of the remaining gap to ``stated`` is closed.
+    """
     for index in range(len(load.stated)):
         gap = stated[index] - load.stated[index]
         load.stated[index] = stated[index] - ((1 - share) * gap if abs(gap) > 1e-9 else 0.0)

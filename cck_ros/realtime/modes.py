@@ -33,9 +33,9 @@ FAULTED = 4
 NO_LAW, TRACK, HOLD, YIELD = range(4)
 """The laws that can drive the arm."""
 MOST_FAULTS = 4
-"""So many findings of one fault are kept."""
+"""The most findings that are kept of one fault."""
 CALMING_TIME = 0.6
-"""For so many seconds after an oscillation, the ringing that is left is not taken for a contact."""
+"""For this many seconds after an oscillation, its remaining ringing is not taken for a contact."""
 
 
 class Modes(Record):
@@ -76,6 +76,7 @@ def is_driving(modes: Modes) -> bool:
 
 @compilable
 def _enter(modes: Modes, mode: int) -> None:
+    """Set the mode, and reset the engaged law and the encoders' trust where they lapse."""
     modes.has_changed = modes.has_changed or mode != modes.mode
     modes.mode = mode
     if not is_driving(modes):
@@ -86,6 +87,7 @@ def _enter(modes: Modes, mode: int) -> None:
 
 @compilable
 def _keep(row: Array, finding: Finding) -> None:
+    """Copy a finding into an array of shape (3,)."""
     row[0] = finding[0]
     row[1] = finding[1]
     row[2] = finding[2]
@@ -93,7 +95,7 @@ def _keep(row: Array, finding: Finding) -> None:
 
 @compilable
 def assess(modes: Modes, objection: Finding) -> None:
-    """Take the latest judgement of whether the states are fit to start from."""
+    """Record why the loop cannot start, if anything; choose `WAITING` or `READY` by that."""
     _keep(modes.objection, objection)
     if modes.mode <= READY:
         _enter(modes, READY if objection[0] == findings.NONE else WAITING)
@@ -120,7 +122,7 @@ def disable(modes: Modes) -> None:
 
 @compilable
 def _fail(modes: Modes, mode: int, finding: Finding) -> None:
-    """Enter `HOLDING` or `FAULTED` for a reason. Of too many reasons, the last is kept."""
+    """Enter `HOLDING` or `FAULTED`, and append the finding. In a full list it replaces the last."""
     if modes.mode == ACTIVE:
         modes.fault_count = 0
     modes.fault_count = min(modes.fault_count + 1, MOST_FAULTS)
@@ -131,6 +133,7 @@ def _fail(modes: Modes, mode: int, finding: Finding) -> None:
 
 @compilable
 def _stop_feedback(modes: Modes, finding: Finding) -> None:
+    """Go to the safe torque if feedback drives, and object to a new start in any case."""
     if is_driving(modes):
         _fail(modes, FAULTED, finding)
     assess(modes, finding)
@@ -138,6 +141,7 @@ def _stop_feedback(modes: Modes, finding: Finding) -> None:
 
 @compilable
 def _yield(modes: Modes, finding: Finding) -> None:
+    """Enter `HOLDING` with the yield as its law, and have the caller drop its trajectory."""
     _fail(modes, HOLDING, finding)
     modes.wanted = YIELD
     modes.forgets_target = True
@@ -188,7 +192,10 @@ def respond(modes: Modes, finding: Finding, time: float) -> None:
 
 @compilable
 def _all_are_dead(modes: Modes, watch: EncoderWatch, sensed: Sensed, has_frozen: bool) -> bool:
-    """Return whether no joint is seen. Beside a frozen encoder, a still one counts as unseen."""
+    """Return whether no joint has a usable encoder left.
+
+    If one ``has_frozen``, the whole bus may have, so encoders that stand still count as unusable.
+    """
     count = len(modes.reversed_motors)
     for joint in range(count):
         moves = False
@@ -202,11 +209,11 @@ def _all_are_dead(modes: Modes, watch: EncoderWatch, sensed: Sensed, has_frozen:
 
 @compilable
 def respond_to_encoders(modes: Modes, watch: EncoderWatch, sensed: Sensed) -> bool:
-    """Act on what the encoders' guard has found. Returns whether any is now trusted less.
+    """Lower the trust in the encoders that ``watch`` reports. Returns whether any has fallen.
 
-    An encoder that is surely wrong is given up. One that only stands still is still believed, but
-    for its velocity. If it is frozen, its joint then gets the torque that carries it and no more.
-    If the joint was pushed or blocked, its feedback is there as soon as it moves.
+    A faulty encoder is `LOST`. One that only stands still may be frozen, or its joint may be
+    blocked, so its angle is still used (`ANGLE_ONLY`): feedback then acts as soon as the joint
+    moves. The arm yields, or gets the safe torque if no usable encoder is left.
     """
     count = len(modes.reversed_motors)
     finding = findings.NOTHING

@@ -22,11 +22,11 @@ from cck_ros.realtime.turns import Encoders, Turns, model_angle, resolve_turns
 ABSURD = 1e9
 """No encoder reads this, so such a value is treated like NaN."""
 LOAD_RATE = 5.0
-"""How fast the spring of an unseen link is taken to follow the motor's torque, 1/s."""
+"""The bandwidth of `Sensed.load`, the spring torque that is assumed of an unmeasured link, 1/s."""
 CORRECTION_RATE = 20.0
-"""How fast an unseen rotor is drawn to where its link's motion puts it, 1/s."""
+"""The gain with which `correct_rotors` corrects a rotor that has no encoder, 1/s."""
 LONGEST_SIMULATION = 4
-"""After a gap of this many periods, an unseen rotor is taken to have settled."""
+"""After a gap of this many periods, a rotor with no encoder is taken to have settled."""
 BELIEVED, ANGLE_ONLY, LOST = range(3)
 """How far an encoder is trusted. The velocity of one that may be frozen could be stale."""
 
@@ -54,7 +54,7 @@ class Sensed(Record):
     before: Array1
     """The whole state of the period before."""
     load: Array1
-    """The mean torque of each motor whose link is unseen, N·m; shape (N,)."""
+    """The mean torque of each motor whose link has no encoder, N·m; shape (N,)."""
 
 
 @compilable
@@ -65,7 +65,10 @@ def slot_of(encoder: int, count: int) -> int:
 
 @compilable
 def first_bad_reading(readings: Array, given: int) -> int:
-    """Return the index of the first absurd value in a quarter whose bit is ``given``, or −1."""
+    """Return the index of the first reading that is NaN or `ABSURD`, or −1 if there is none.
+
+    ``readings`` has shape (4N,), and ``given`` has a bit for each quarter that is to be checked.
+    """
     count = len(readings) // 4
     for quarter in range(4):
         if given >> quarter & 1:
@@ -115,7 +118,10 @@ def is_blind(sensed: Sensed, trust: Array, joint: int) -> bool:
 
 @compilable
 def _believe(sensed: Sensed, trust: Array) -> None:
-    """Write `Sensed.believed`. A joint with no encoder left stays where it was last seen."""
+    """Write `Sensed.believed`: the measurement, with NaN for what ``trust`` rules out.
+
+    A joint with no trusted encoder left is taken to rest where it was last seen.
+    """
     count = len(trust) // 2
     believed = sensed.believed
     store(believed, sensed.measured)
@@ -134,7 +140,11 @@ def _believe(sensed: Sensed, trust: Array) -> None:
 def _simulate_rotor(
     joints: Joints, rows: Array, sensed: Sensed, joint: int, torque: float, interval: float
 ) -> None:
-    """Step a rotor that has no encoder on its spring, from the torque and its link's motion."""
+    """Write the angle and velocity of a rotor with no encoder, by one step of its own model.
+
+    ``rows`` is the joint's part of `Sensors.rotor_rows`, ``torque`` the motor's in N·m, and
+    ``interval`` the time in s since `Sensed.before`.
+    """
     count = joints.count
     state = sensed.state
     before = sensed.before
@@ -158,8 +168,8 @@ def _fill_gaps(
 ) -> None:
     """Replace each NaN of `Sensed.state`. An ``interval`` of zero means no state before it.
 
-    Velocities are differences. An unseen link is at ``θ = (φ − offset − τ̄ / k) / r``, where τ̄ is
-    the motor's mean torque. An unseen rotor is simulated on its spring.
+    Velocities are differences. An unmeasured link is at ``θ = (φ − offset − τ̄ / k) / r``, where τ̄
+    is the motor's mean torque. An unmeasured rotor is simulated on its spring.
     """
     count = joints.count
     state = sensed.state
@@ -219,9 +229,10 @@ def complete_anew(
 
 @compilable
 def correct_rotors(joints: Joints, sensed: Sensed, link_torque: Array) -> None:
-    """Draw each unseen rotor towards the twist that gave its link a torque over the last period.
+    """Correct each simulated rotor towards the spring's twist that ``link_torque`` implies.
 
-    A simulated rotor rings on for seconds once it is wrong, and feedback on it can then grow.
+    That is the torque on each link over the last period, in N·m; shape (N,). Without this, an error
+    in the simulation rings for seconds, and feedback on it can grow.
     """
     for joint in range(joints.count):
         if joints.elastic and math.isnan(sensed.believed[joint]):

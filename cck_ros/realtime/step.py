@@ -51,7 +51,7 @@ from cck_ros.realtime.turns import driver_angle
 def step(
     parameters: Parameters, state: State, measurement: Measurement, target: Target, command: Command
 ) -> int:
-    """Answer one sample, and return the status."""
+    """Run one control period on a sample, write the command, and return the status flags."""
     _prepare(parameters, state, target, 0.0)
     now = measurement.now if measurement.now > measurement.time else measurement.time
     if not _sense(parameters, state, measurement, now):
@@ -70,7 +70,7 @@ def step(
 
 @entry
 def finish(parameters: Parameters, state: State, target: Target, command: Command) -> int:
-    """Ask the law that drives for its torque, limit that, and return the status."""
+    """Compute the engaged law's torque, limit it, write the command, and return the status."""
     if state.modes.mode == ACTIVE:
         report_symptom(parameters, state, found(track(parameters, state, target), 0, 0.0))
     if state.modes.mode == HOLDING:
@@ -82,7 +82,10 @@ def finish(parameters: Parameters, state: State, target: Target, command: Comman
 
 @compilable
 def _time_advances(parameters: Parameters, state: State, time: float) -> bool:
-    """Return whether a stamp is later than the last. A repeat is a fault only once it lasts."""
+    """Return whether a stamp in s is finite and later than the last.
+
+    Anything else is a fault, except that a stamp may repeat for up to ``state_timeout``.
+    """
     if math.isfinite(time) and time > state.last_stamp:
         state.repeats = 0
         return True
@@ -103,7 +106,7 @@ def _time_advances(parameters: Parameters, state: State, time: float) -> bool:
 
 @compilable
 def _readings_are_sound(state: State, measurement: Measurement) -> bool:
-    """Return whether a sample can be used. Losing an encoder is a fault: the law counts on it."""
+    """Return whether all readings are finite, and no motor encoder has gone. Report it if not."""
     has_lost_motors = state.last_given & ~measurement.given & 1
     state.last_given = measurement.given
     bad = first_bad_reading(measurement.readings, measurement.given)
@@ -134,7 +137,7 @@ def _sense(parameters: Parameters, state: State, measurement: Measurement, now: 
         parameters.sensors.encoders, state.sensed, readings, measurement.time - state.beat.stamp
     )
 
-    # A process that was frozen wakes up here, and must not carry on.
+    # After a stall of this process, the gap must count as stale states, though no tick saw it.
     follows = not notice_silence(parameters, state, now) and state.schedule.heard > -math.inf
     if not follows:
         forget_beat(state.beat)
@@ -155,7 +158,7 @@ def _sense(parameters: Parameters, state: State, measurement: Measurement, now: 
 
 @compilable
 def _limit(parameters: Parameters, state: State) -> None:
-    """Turn the demand into this period's command, and show that to the oscillation guard."""
+    """Limit the demand, and pass the command's feedback part to the oscillation guard."""
     guards = state.guards
     count = parameters.joints.count
     push = scratch(count)
@@ -184,7 +187,7 @@ def _limit(parameters: Parameters, state: State) -> None:
 
 @compilable
 def _put_command(parameters: Parameters, state: State, command: Command) -> None:
-    """Write the output in the driver's units. A drive's target is as its own encoder reads."""
+    """Convert the output to the driver's units, with drive targets as their encoders read."""
     joints = parameters.joints
     encoders = parameters.sensors.encoders
     output = state.output
@@ -200,7 +203,7 @@ def _put_command(parameters: Parameters, state: State, command: Command) -> None
 
 @compilable
 def _status(state: State) -> int:
-    """Return the flag of a change that the caller has not been told of yet."""
+    """Return `CHANGED` if the mode or the law has changed since the last call, and else 0."""
     has_changed = state.modes.has_changed
     state.modes.has_changed = False
     return CHANGED if has_changed else 0
@@ -226,9 +229,10 @@ def _record(state: State) -> None:
 
 @compilable
 def _send(parameters: Parameters, state: State, command: Command, now: float, flags: int) -> int:
-    """Write the command, which is the safe torque unless feedback drives. Returns the status.
+    """Rate-limit and write the command, which is the safe torque unless feedback drives.
 
-    With no finite ``now``, the command takes the place of the next period's.
+    Returns the status, with ``flags`` added. If ``now``, in s, is not finite, one period is taken
+    to have passed since the last command.
     """
     joints = parameters.joints
     output = state.output
@@ -247,7 +251,10 @@ def _send(parameters: Parameters, state: State, command: Command, now: float, fl
 
 @compilable
 def _prepare(parameters: Parameters, state: State, target: Target, latency: float) -> None:
-    """Do what the next step can know in advance, unless that has been done."""
+    """Once after each period, run the slow guards, learn the payload and renew the model.
+
+    ``latency`` is the time in s from that period's sample to its command.
+    """
     if state.is_prepared:
         return
     state.is_prepared = True
@@ -259,7 +266,7 @@ def _prepare(parameters: Parameters, state: State, target: Target, latency: floa
         count_interval(state.guards.rate, state.schedule.interval, joints.dt)
     if state.modes.engaged != NO_LAW:
         supervise_afterwards(parameters, state)
-    if state.modes.mode >= HOLDING:  # A fault is noticed late, so the latest lessons go.
+    if state.modes.mode >= HOLDING:  # Faults are found late, so undo the latest learning.
         pause_learning(joints, parameters.mpc.adaptation, mpc.payload)
     is_tracking = parameters.has_mpc and state.modes.mode == ACTIVE and state.modes.engaged == TRACK
     is_tracking = is_tracking and not state.compliance.is_running
@@ -281,7 +288,7 @@ def prepare(parameters: Parameters, state: State, measurement: Measurement, targ
 
 @entry
 def tick(parameters: Parameters, state: State, measurement: Measurement, command: Command) -> int:
-    """Notice that states have stopped by `Measurement.now`, and then give the safe torque."""
+    """Write the safe torque if no state has come within ``state_timeout`` of `Measurement.now`."""
     if not notice_silence(parameters, state, measurement.now):
         return 0
     return _send(parameters, state, command, measurement.now, 0)

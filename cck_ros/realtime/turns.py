@@ -21,7 +21,8 @@ LONGEST_GAP = 0.5
 SURPRISE = 0.05
 """How far in rad a reading may be from its prediction, and still continue the last one."""
 SURPRISE_AT_LINK = 0.002
-"""A geared motor may be this many rad farther, at the link. From an exact zero, only this far."""
+"""Added to that for a geared motor, in rad at the link. It is also the whole tolerance for a wrap
+from a reading of exactly zero, which a driver may send before it has data."""
 PAST_LIMIT = 0.1
 """A link that reads up to this many rad past a joint limit is taken to be there."""
 AGREEMENT = 0.5
@@ -60,7 +61,7 @@ class Turns(Record):
 
 @compilable
 def wraps_between(last: float, reading: float, expected: float) -> float:
-    """Return the whole turns by which a reading wrapped, if it was ``expected`` to gain so much."""
+    """Return the whole turns in ``reading − last − expected``, all in rad; 0 if it cannot wrap."""
     if max(abs(last), abs(reading)) > WRAPPING_RANGE:
         return 0.0
     return np.rint((reading - last - expected) / TURN)
@@ -83,7 +84,11 @@ def driver_angle(encoders: Encoders, turns: Turns, encoder: int, angle: float) -
 def _continues(
     encoders: Encoders, turns: Turns, encoder: int, reading: float, velocity: float, interval: float
 ) -> bool:
-    """Take a reading. If it continues the last one, count any wrap, and return True."""
+    """Store an encoder's reading, and return whether it continues the last but for whole turns.
+
+    It does if its change is near ``velocity · interval``, and any wrap is then counted. The reading
+    is in the driver's rad, and the interval in s. For a NaN velocity, the last difference is used.
+    """
     last = turns.reading[encoder]
     expected = interval * (turns.velocity[encoder] if math.isnan(velocity) else velocity)
     turns.reading[encoder] = reading

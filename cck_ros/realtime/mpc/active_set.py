@@ -35,7 +35,7 @@ TOLERANCE = 1e-9
 REGULARISATION = 1e-13
 """Keeps the equations solvable when limits on torque and on its rate are active together."""
 MOST_ACTIVE = 240
-"""So many limits can be active at once. One solve of that size spends a period's budget."""
+"""The most limits that can be active at once. One solve of that size spends a period's budget."""
 
 
 class Limits(Record):
@@ -44,11 +44,11 @@ class Limits(Record):
     bounds: Array2
     """Shape (3, 4N). A limit of softness s > 0 may be passed, by e at a cost of ``(e / s)²``."""
     budget: float
-    """The work that one period may spend, in small iterations."""
+    """The work that one period may spend. An iteration with m active rows costs 1 + (m / 20)²."""
     multipliers: Array2
     """λ of the last plan; shape (H, 4N)."""
     impulses: Array2
-    """Each output's answer to a unit v at each earlier step, latest last; shape (4N, H N).
+    """Each output's response to a unit v at each earlier step, latest last; shape (4N, H N).
 
     The row of C for output i of step k is the last ``(k + 1) N`` entries of row i.
     """
@@ -62,7 +62,7 @@ class Limits(Record):
 
 @compilable
 def put_outputs(values: Array, states: Array, inputs: Array) -> None:
-    """Write y of a plan's states and inputs, as they are in `Plan`; shape (H, 4N)."""
+    """Write into ``values``, of shape (H, 4N), the y of states and inputs as `Plan` has them."""
     count = inputs.shape[1]
     links = states.shape[1] - 2 * count
     for step in range(len(values)):
@@ -106,7 +106,11 @@ def _form_impulses(model: LinearModel, regulator: Regulator, limits: Limits, out
 
 @compilable
 def _activate_worst(values: Array, bounds: Array, sides: Array) -> bool:
-    """For each output, activate the step at which it is furthest past a limit. True if any is."""
+    """Activate each output's most violated limit among the steps. Returns whether there was any.
+
+    ``values`` is y, and ``sides`` the active set: 1 at a lower limit, −1 at an upper one, and
+    otherwise 0. Both have shape (H, 4N).
+    """
     found = False
     for output in range(values.shape[1]):
         worst_excess = TOLERANCE
@@ -126,7 +130,7 @@ def _activate_worst(values: Array, bounds: Array, sides: Array) -> bool:
 
 @compilable
 def _list_active(places: Array, sides: Array) -> int:
-    """Write the step and the output of each active limit. Returns how many, or −1 if too many."""
+    """Write each active limit's ``[step, output]``. Returns their count, or −1 if too many."""
     active = 0
     for step in range(len(sides)):
         for output in range(sides.shape[1]):
@@ -141,9 +145,10 @@ def _list_active(places: Array, sides: Array) -> int:
 
 @compilable
 def _solve_active(limits: Limits, wanted: Array, places: Array, sides: Array, free: Array) -> None:
-    """Write the λ that puts every active output on its limit; shape (active, 1).
+    """Write into ``wanted``, of shape (active, 1), the λ that puts active outputs on their limits.
 
-    It solves ``(C S⁻¹ Cᵀ + softness²) λ = limit − y`` over the active rows.
+    It solves ``(C S⁻¹ Cᵀ + softness²) λ = limit − y`` over the rows that ``places`` lists. ``free``
+    is the y of the plan without limits; shape (H, 4N).
     """
     count = free.shape[1] // 4
     width = len(free) * count
@@ -209,7 +214,7 @@ def _put_response(
 
 @compilable
 def _warm_start(multipliers: Array, sides: Array) -> None:
-    """Start from the last plan's limits, if it had any. Its last step stands in for the new one."""
+    """Shift the last plan's λ on by one step, repeating its end, and take its active set if any."""
     largest = 0.0
     for step in range(len(multipliers)):
         largest = max(largest, dot(multipliers[step], multipliers[step]))
@@ -222,10 +227,10 @@ def _warm_start(multipliers: Array, sides: Array) -> None:
 
 @compilable
 def keep_to_limits(model: LinearModel, regulator: Regulator, limits: Limits, plan: Plan) -> bool:
-    """Move a plan without limits to the best one within them, in place.
+    """Replace the optimal plan without limits by the optimal plan within them, in place.
 
-    Returns whether any is active. If the budget runs out, the plan keeps to the limits that had
-    been settled by then, and the next period goes on from these multipliers.
+    Returns whether any limit is active. If the budget runs out, the plan keeps to the last active
+    set that was solved, and the next period starts from the present multipliers.
     """
     free = scratch(limits.multipliers.shape)
     sides = scratch(free.shape)

@@ -27,7 +27,7 @@ from cck_ros.realtime.mpc.observables import Learnt, put_observables
 LAST_STEP = 0
 """The row of the forcing that holds from one state to the next."""
 DELAY = 1
-"""The row that holds from a state until its answer takes effect."""
+"""The row that holds over the delay, from a state until its command takes effect."""
 PLAN = 2
 """The first of the H + 1 rows that hold along the plan."""
 
@@ -61,7 +61,7 @@ class Model(Record):
     interpolation: Array2
     """Takes values at the estimate and at the knots to each row of the forcing."""
     curvature: float
-    """The angle that grows with the square of time in a step, per unit of velocity gained, s."""
+    """The angle gained from a step's acceleration, per unit of velocity gained: Δt / 2, or 0; s."""
 
 
 class LinearModel(Record):
@@ -109,7 +109,7 @@ def _advance_filter(planning: LinearModel, motion: LinearModel, pole: float) -> 
 
 @compilable
 def follow_pose(model: Model, linear: Linearisation, state: Array) -> None:
-    """Renew W and A of a physics model for a state's pose. The forcing must be renewed next."""
+    """Renew W, A and a rigid arm's B at the pose of a state x. `relift` must be called next."""
     size, count = model.spread.shape
     inertia = scratch((count, count))
     inertia_matrix(model.chain, inertia, state[size - 2 * count : size - count])
@@ -129,7 +129,10 @@ def follow_pose(model: Model, linear: Linearisation, state: Array) -> None:
 
 @compilable
 def _put_mid_step(motion: Array, state: Array, path: Array, step: int, dt: float) -> None:
-    """Write ``[θ, θ', θ'']`` half a step after a state, with the acceleration of a plan's step."""
+    """Write into ``motion``, of shape (3, N), ``[θ, θ', θ'']`` at ``dt / 2`` after a state.
+
+    θ'' is the mean acceleration of the states ``path`` from ``step`` to the next.
+    """
     count = motion.shape[1]
     for joint in range(count):
         slot = len(state) - count + joint
@@ -175,7 +178,11 @@ def _add_physics(model: Model, linear: Linearisation, estimate: Array, path: Arr
 
 @compilable
 def relift(model: Model, linear: Linearisation, estimate: Array, path: Array) -> None:
-    """Renew the forcing from the estimated state, and from the states of a plan a step old."""
+    """Write `Linearisation.forcing`, by evaluating the observables along the last plan.
+
+    ``estimate`` is the present x, of shape (n,). ``path`` is the last plan's states, of shape (H +
+    1, n), so its row 1 is where the next plan is expected to start.
+    """
     forcing = linear.forcing
     size = len(estimate)
     for entry in range(size):

@@ -27,7 +27,10 @@ class Learnt(Record):
 
 @compilable
 def _put_mechanical(learnt: Learnt, values: Array, padded: Array) -> None:
-    """Write every pose term times every motion term, but for the first few, which x holds."""
+    """Write each product of a pose term and a motion term, given ``padded = [x, 1]``.
+
+    The first few products are entries of x itself, and are left out.
+    """
     phases = scratch(len(learnt.phases))
     left = scratch(len(learnt.left))
     right = scratch(len(learnt.right))
@@ -45,7 +48,7 @@ def _put_mechanical(learnt: Learnt, values: Array, padded: Array) -> None:
 
 @compilable
 def _put_radial_basis(learnt: Learnt, values: Array, padded: Array) -> None:
-    """Write the Gaussian ``exp(−|y − centre|²)`` of each centre."""
+    """Write ``exp(−|y − centre|²)`` for each centre, where ``y = scaling @ padded``."""
     point = scratch(len(learnt.scaling))
     add_product(point, learnt.scaling, padded)
     for index in range(len(learnt.centres)):

@@ -1,14 +1,15 @@
 """Learning what the arm carries, and how its friction has changed, while it runs.
 
 The parameters π are the payload's mass m, its first moment h about the tip, and a change of each
-joint's Coulomb friction. The torque that they take is linear in them, ``Y π``. What they lack shows
-in the torque e that the planner spends on the disturbance, so recursive least squares is::
+joint's Coulomb friction. The torque that they take is linear in them, ``Y π``. Their error shows
+in the torque e that cancels the estimated disturbance, so recursive least squares is::
 
     Λ ← Λ + (Δt / T) (Yᵀ W Y − Λ),        π ← π + (Δt / T) (Λ + Λ₀)⁻¹ Yᵀ W e
 
-W leaves out a joint that is at rest, where stiction hides the torque. Λ₀ holds still whatever the
-motion does not excite. The load is fed forward along the reference, and the feedback stays that of
-the bare arm, so no estimate can make the loop unstable.
+W leaves out a joint that is at rest, where stiction hides the torque. Λ₀ regularises the directions
+that the motion does not excite. The matrix to invert also gets `QUICKEST` / T times the newest
+Yᵀ W Y, which bounds the rate while Λ is small. The load is fed forward along the reference, and the
+feedback stays that of the bare arm, so no estimate can make the loop unstable.
 """
 
 import numpy as np
@@ -25,11 +26,11 @@ MEMORY = 1.0
 QUICKEST = 0.25
 """Nothing is learnt faster than with this time constant in s, since the disturbance lags."""
 LONGEST_LEVER = 0.3
-"""The greatest distance of the payload's centre from the tip, m."""
+"""The greatest offset of the payload's centre from the tip, along each axis, m."""
 LEAST_SPEED = 0.03
 """A joint that is slower than this, in rad/s, may be stuck."""
 SETTLING_TIME = 0.15
-"""The time in s that the disturbance needs to forget that a joint was stuck."""
+"""A joint must have moved for this long, in s, before its disturbance is free of stiction."""
 DOUBT_TIME = 0.3
 """What was learnt this long, in s, before or after a contact or a fault is not kept."""
 LOAD = 4
@@ -41,7 +42,7 @@ class Adaptation(Record):
 
     is_on: bool
     periods: int
-    """So many control periods pass between two steps of the recursion."""
+    """The number of control periods between two steps of the recursion."""
     least_mass: float
     """The lower bound on m in kg. It is negative, since a tool may be taken off."""
     most_mass: float
@@ -75,12 +76,12 @@ class Payload(Record):
     """The arm's geometry with no mass, to which a unit of load is added in turn."""
     periods_to_wait: int
     has_jumped: bool
-    """Set when the estimate has been replaced at a stroke, for the law to smooth over."""
+    """Set when π has been reset, so that the law can move the change into its disturbance."""
 
 
 @compilable
 def _renew_regressor(adaptation: Adaptation, payload: Payload, sample: Array, share: float) -> None:
-    """Move the filtered Y a ``share`` of the way to that of a motion ``[θ, θ', θ'']``."""
+    """Low-pass Y by a ``share`` towards that of ``sample = [θ, θ', θ'']``, of shape (3N,)."""
     regressor = payload.regressor
     count = len(regressor)
     angle, velocity, acceleration = sample[:count], sample[count:-count], sample[-count:]
@@ -127,9 +128,10 @@ def _regress(
 
 @compilable
 def _keep_physical(joints: Joints, adaptation: Adaptation, payload: Payload) -> None:
-    """Bound π, and write `Payload.inertia` from it.
+    """Project π onto its bounds, and write `Payload.inertia` as a point mass.
 
-    The payload is then a point mass near the tip, or the lack of part of the last link's mass.
+    The bounds are ``m ≥ least_mass``, ``|h| ≤ LONGEST_LEVER · max(m, 0)`` along each axis, and
+    ``0 ≤ fitted friction + its change ≤ most_friction``.
     """
     parameters = payload.parameters
     mass = max(parameters[0], adaptation.least_mass)
@@ -149,7 +151,7 @@ def _keep_physical(joints: Joints, adaptation: Adaptation, payload: Payload) -> 
 
 @compilable
 def _return_to_oldest(joints: Joints, adaptation: Adaptation, payload: Payload) -> None:
-    """Go back to the oldest π that is remembered."""
+    """Set π and its whole history to the oldest row of `Payload.past`, and note any jump."""
     for index in range(len(payload.parameters)):
         if payload.parameters[index] != payload.past[0, index]:
             payload.has_jumped = True
@@ -168,7 +170,7 @@ def forget_payload(joints: Joints, adaptation: Adaptation, payload: Payload) -> 
 
 @compilable
 def pause_learning(joints: Joints, adaptation: Adaptation, payload: Payload) -> None:
-    """Learn nothing for a while. A contact is noticed late, so the latest lessons go too."""
+    """Undo the last `DOUBT_TIME` of learning, since contacts are found late, and wait as long."""
     if adaptation.is_on:
         _return_to_oldest(joints, adaptation, payload)
         payload.periods_to_wait = int(np.rint(DOUBT_TIME / joints.dt))

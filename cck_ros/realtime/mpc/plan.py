@@ -31,7 +31,7 @@ class Plan(Record):
 def _put_defects(
     model: LinearModel, defects: Array, states: Array, inputs: Array, forcing: Array
 ) -> None:
-    """Write ``c_k = A x̄_k + B ū_k + d_k − x̄_{k+1}``, the steady motion's misses; shape (H, n)."""
+    """Write the steady motion's defects ``c_k = A x̄_k + B ū_k + d_k − x̄_{k+1}``; shape (H, n)."""
     store(defects, forcing[:-1])
     add_products(defects, model.state_matrix, states)
     add_products(defects, model.input_matrix, inputs)
@@ -42,7 +42,7 @@ def _put_defects(
 def _backward_pass(
     model: LinearModel, regulator: Regulator, feed_forward: Array, slopes: Array
 ) -> None:
-    """Add to ``feed_forward``, of shape (H, N), the f that prepares for what lies ahead.
+    """Add to ``feed_forward``, of shape (H, N), the optimal f for the costs ahead.
 
     ``slopes[k]`` is half the gradient, with respect to ``x_{k+1}``, of the cost that arises at that
     step. In place, each gains that of all later steps: ``s_k += (A − B K)ᵀ s_{k+1}``. Then

@@ -16,7 +16,11 @@ ABSURD_TORQUE = 1e9
 
 @compilable
 def tighten_limits(limits: Limits, bounds: Array, angle: Array) -> None:
-    """Draw joint limits that gave way back to their ``bounds``, behind an arm led to ``angle``."""
+    """Move relaxed joint limits back towards their nominal ``bounds``, and never outwards.
+
+    A limit stops `LIMIT_ROOM` short of ``angle``, the reference in rad, of shape (N,). So an arm
+    that starts outside its limits is not pulled in faster than its reference goes.
+    """
     count = len(angle)
     for joint in range(count):
         output = 2 * count + joint
@@ -37,7 +41,10 @@ def is_bounded(plan: Plan) -> bool:
 
 @compilable
 def clip_first_input(model: LinearModel, limits: Limits, plan: Plan) -> None:
-    """Hold the input that goes out to its hard limits, however far the solver got."""
+    """Clip u₀ to the limits on its rate and then on its size, and correct x₁ to match.
+
+    This makes the command feasible even if the active-set method has run out of budget.
+    """
     size, count = model.input_matrix.shape
     for joint in range(count):
         wanted = plan.inputs[1, joint]
@@ -53,7 +60,10 @@ def clip_first_input(model: LinearModel, limits: Limits, plan: Plan) -> None:
 
 @compilable
 def check_plan(plan: Plan, trusted: Array) -> int:
-    """Return the kind of finding against a plan. ``trusted`` bounds its links; shape (2, 2N)."""
+    """Return `PLAN_NOT_FINITE`, `PLAN_OUT_OF_RANGE` or `NONE`.
+
+    ``trusted`` has the least and the greatest link angles and velocities; shape (2, 2N).
+    """
     if not is_bounded(plan):
         return PLAN_NOT_FINITE
     first = plan.states.shape[1] - trusted.shape[1]

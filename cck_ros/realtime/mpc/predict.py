@@ -9,7 +9,7 @@ from cck_ros.core.records import Array1, Array2, Record
 from cck_ros.realtime.mpc.model import Linearisation, Model
 
 REMEMBERED = 256
-"""So many inputs are kept, which covers the longest delay at the shortest period."""
+"""The number of inputs that are kept. It covers the longest delay at the shortest period."""
 SHORTEST_DELAY = 1e-5
 """A delay under this, in s, is none."""
 LONGEST_LATENCY = 0.005
@@ -19,12 +19,12 @@ LATENCY_SMOOTHING = 0.05
 
 
 class Delay(Record):
-    """From a state to the effect of its answer."""
+    """The dead time from a state to the effect of its command."""
 
     time: float
-    """s."""
+    """Its length, s."""
     includes_latency: bool
-    """Whether it includes the time that an answer takes, as a model's does from its log."""
+    """Whether it includes the controller's own latency, as a delay fitted from a log does."""
 
 
 class Inputs(Record):
@@ -37,18 +37,18 @@ class Inputs(Record):
     newest: int
     """The row of the last one."""
     latency: float
-    """The mean time from a state to its answer, s."""
+    """The mean time from a state to its command, s."""
 
 
 @compilable
 def total_delay(delay: Delay, latency: float) -> float:
-    """Return the time in s from a state to the effect of an answer that goes out so late."""
+    """Return the time from a state to its command's effect, given the ``latency``; all in s."""
     return max(delay.time, latency) if delay.includes_latency else delay.time + latency
 
 
 @compilable
 def restart_inputs(inputs: Inputs, held_input: Array) -> None:
-    """Forget the past: this input has acted for ever."""
+    """Clear the history, as if ``held_input``, of shape (N,), had always acted."""
     inputs.times[inputs.newest] = -math.inf
     store(inputs.values[inputs.newest], held_input)
     inputs.latency = 0.0
@@ -56,7 +56,7 @@ def restart_inputs(inputs: Inputs, held_input: Array) -> None:
 
 @compilable
 def record_input(delay: Delay, inputs: Inputs, value: Array, time: float, latency: float) -> None:
-    """Note the answer to the state at ``time``, which went out ``latency`` seconds later."""
+    """Append the input of shape (N,) for the state at ``time``, sent ``latency`` seconds later."""
     inputs.newest = (inputs.newest + 1) % len(inputs.times)
     inputs.times[inputs.newest] = time + total_delay(delay, latency)
     store(inputs.values[inputs.newest], value)
@@ -91,10 +91,12 @@ def carry(
     start: float,
     span: float,
 ) -> None:
-    """Move a model's state of shape (n,) on in place, from ``start`` by ``span`` seconds.
+    """Predict a state x of shape (n,) in place, from the time ``start`` over ``span`` seconds.
 
-    A whole step changes x by ``Δ = (A − 1) x + B u + d + w``. The share s of a step changes it by
-    ``s Δ``, but for the angles' gain from acceleration, which goes with s².
+    A whole step changes x by ``Δ = (A − 1) x + B u + d + w``, where u is the mean input, d the row
+    ``forcing_row`` of the forcing, and w the ``disturbance``. The share s of a step changes it by
+    ``s Δ``, but for the angles' gain from acceleration, which goes with s². The span is cut into
+    equal parts of at most 1.2 steps.
     """
     if span <= 0:
         return

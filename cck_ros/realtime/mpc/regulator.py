@@ -102,7 +102,7 @@ def put_input_cost(cost: Array, regulator: Regulator, weights: Weights) -> None:
 
 @compilable
 def renew_feedback(model: LinearModel, regulator: Regulator, input_cost: Array) -> None:
-    """Set ``S = R + Bᵀ P B`` and ``K = S⁻¹ Bᵀ P A``."""
+    """Set ``S = R + Bᵀ P B``, ``K = S⁻¹ Bᵀ P A`` and the closed loop, for R = ``input_cost``."""
     size, count = model.input_matrix.shape
     input_on_cost = scratch((count, size))
     add_matrix_product(input_on_cost, model.input_matrix.T, regulator.cost_to_go)
@@ -125,7 +125,7 @@ def renew_feedback(model: LinearModel, regulator: Regulator, input_cost: Array) 
 def follow_model(
     model: LinearModel, regulator: Regulator, weights: Weights, dt: float, steps: int
 ) -> None:
-    """Catch up with a model that has changed, by a few ``steps`` of the Riccati recursion.
+    """Renew the regulator for a changed model, by some ``steps`` of the Riccati recursion.
 
     ``P = Q + Kᵀ R K + (A − B K)ᵀ P (A − B K)`` converges as fast as the closed loop settles, which
     is much faster than the pose changes. So no period has to solve the Riccati equation.
