@@ -5,6 +5,7 @@ from cck_ros.core.compiled import entry
 from cck_ros.core.records import Array2, Record
 
 STORE, FILL, SCALED, DOT, PRODUCT, MULTIPLY, PRODUCTS, ACCUMULATE, VIEWS, SOLVE, INVERT = range(11)
+TRANSPOSED_RIGHT, TRANSPOSED_TARGET, STRIDED, TRANSPOSED_MATRIX, TRANSPOSED_ROWS = range(11, 16)
 
 
 class Operands(Record):
@@ -39,6 +40,16 @@ def operate(operands: Operands) -> None:
     elif operands.operation == VIEWS:  # What lies beside the target must not be written.
         linear_algebra.add_matrix_product(target[:, :-1], left.T, right[:, 1:])
         target[0, 0] += 1
+    elif operands.operation == TRANSPOSED_RIGHT:
+        linear_algebra.add_matrix_product(target, left, right.T)
+    elif operands.operation == TRANSPOSED_TARGET:
+        linear_algebra.add_matrix_product(target.T, left, right)
+    elif operands.operation == STRIDED:  # numba gives these views the type of those in VIEWS.
+        linear_algebra.add_matrix_product(target[:, ::2], left.T, right[:, ::-2])
+    elif operands.operation == TRANSPOSED_MATRIX:
+        linear_algebra.accumulate(target, left.T)
+    elif operands.operation == TRANSPOSED_ROWS:
+        linear_algebra.accumulate(target.T, left)
     elif operands.operation == SOLVE:
         linear_algebra.solve(target, left)
     else:

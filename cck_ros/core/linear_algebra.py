@@ -1,7 +1,10 @@
-"""The few matrix operations that compiled code is built on. Each writes into its first argument.
+"""The matrix operations that compiled code is built on. Each writes into its first argument.
 
 As Python, each is one call of numpy. Each also has a form in plain loops, which is compiled in its
 place: that allocates nothing, and for matrices this small is several times faster than BLAS.
+
+Compiled code does not check shapes. Any operand may be a transposed or strided view, but the target
+must not overlap another operand.
 """
 
 import numpy as np
@@ -10,7 +13,7 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import LANES, add_tile, compilable, compiles_to, scratch
 
 TILE_ROWS = 4
-"""A matrix product keeps so many rows of `LANES` columns in the processor's registers."""
+"""The rows, each of `LANES` columns, that a matrix product keeps in vector registers."""
 
 
 def _store_loops(target: Array, source: Array) -> None:
@@ -67,7 +70,7 @@ def _dot_loops(left: Array, right: Array) -> float:
 
 @compiles_to(_dot_loops)
 def dot(left: Array, right: Array) -> float:
-    """Return the scalar product of two vectors."""
+    """Return the scalar product of two vectors of shape (n,)."""
     return left.dot(right)
 
 
@@ -81,12 +84,22 @@ def _add_product_loops(target: Array, matrix: Array, vector: Array) -> None:
 
 @compiles_to(_add_product_loops)
 def add_product(target: Array, matrix: Array, vector: Array) -> None:
-    """``target += matrix @ vector``."""
+    """``target += matrix @ vector``, with shapes (m,), (m, n) and (n,)."""
     target += matrix.dot(vector)
+
+
+@compilable
+def _has_contiguous_rows(matrix: Array) -> bool:
+    """Return whether the entries of each row are adjacent in memory, as `add_tile` needs."""
+    return matrix.strides[1] == matrix.itemsize
 
 
 def _add_matrix_product_loops(target: Array, left: Array, right: Array) -> None:
     rows, columns = target.shape
+    if not (_has_contiguous_rows(target) and _has_contiguous_rows(right)):
+        for row in range(rows):
+            add_product(target[row], right.T, left[row])
+        return
     tiled_rows = rows - rows % TILE_ROWS
     for column in range(0, columns, LANES):
         for row in range(0, tiled_rows, TILE_ROWS):
@@ -97,26 +110,33 @@ def _add_matrix_product_loops(target: Array, left: Array, right: Array) -> None:
 
 @compiles_to(_add_matrix_product_loops)
 def add_matrix_product(target: Array, left: Array, right: Array) -> None:
-    """``target += left @ right``. Of the three, only ``left`` may be a transposed view."""
+    """``target += left @ right``, with shapes (m, n), (m, k) and (k, n).
+
+    Compiled, it uses vector registers only if ``target`` and ``right`` have contiguous rows.
+    """
     target += left.dot(right)
 
 
 @compilable
 def multiply(target: Array, left: Array, right: Array) -> None:
-    """``target = left @ right``, where the target is neither of the others."""
+    """``target = left @ right``, with shapes (m, n), (m, k) and (k, n)."""
     fill(target, 0.0)
     add_matrix_product(target, left, right)
 
 
 @compilable
 def add_products(targets: Array, matrix: Array, vectors: Array) -> None:
-    """``targets[k] += matrix @ vectors[k]`` for each row k of ``targets``."""
+    """``targets[k] += matrix @ vectors[k]``, with shapes (K, m), (m, n) and (at least K, n)."""
     transposed = scratch(matrix.T.shape)
     store(transposed, matrix.T)
     add_matrix_product(targets, vectors[: len(targets)], transposed)
 
 
 def _accumulate_loops(rows: Array, matrix: Array) -> None:
+    if not (_has_contiguous_rows(rows) and _has_contiguous_rows(matrix)):
+        for row in range(len(rows) - 1):
+            add_product(rows[row + 1], matrix.T, rows[row])
+        return
     for row in range(len(rows) - 1):
         for column in range(0, len(matrix), LANES):
             add_tile(rows[1:], rows, matrix, row, column, 1)
@@ -124,9 +144,9 @@ def _accumulate_loops(rows: Array, matrix: Array) -> None:
 
 @compiles_to(_accumulate_loops)
 def accumulate(rows: Array, matrix: Array) -> None:
-    """``rows[k] += rows[k − 1] @ matrix``, in turn from the second row to the last.
+    """``rows[k] += rows[k − 1] @ matrix`` for k = 1…K−1 in order, with shapes (K, n) and (n, n).
 
-    Neither may be a transposed view.
+    Compiled, it uses vector registers only if both have contiguous rows.
     """
     for index in range(1, len(rows)):
         rows[index] += rows[index - 1].dot(matrix)
@@ -165,9 +185,9 @@ def _solve_loops(right: Array, matrix: Array) -> None:
 
 @compiles_to(_solve_loops)
 def solve(right: Array, matrix: Array) -> None:
-    """Replace the matrix ``right`` by the X of ``matrix @ X = right``. ``matrix`` may be spoilt.
+    """``right ← matrix⁻¹ right``, with shapes (n, k) and (n, n). ``matrix`` may be overwritten.
 
-    X is not finite if the matrix is singular.
+    The result is not finite if the matrix is singular.
     """
     try:
         right[...] = np.linalg.solve(matrix, right)
@@ -177,7 +197,7 @@ def solve(right: Array, matrix: Array) -> None:
 
 @compilable
 def invert(target: Array, matrix: Array) -> None:
-    """``target = matrix⁻¹``, which is not finite if there is none. ``matrix`` may be spoilt."""
+    """``target = matrix⁻¹``, (n, n); not finite if singular. ``matrix`` may be overwritten."""
     fill(target, 0.0)
     for index in range(len(target)):
         target[index, index] = 1.0
@@ -186,5 +206,5 @@ def invert(target: Array, matrix: Array) -> None:
 
 @compilable
 def clip(value: float, lowest: float, highest: float) -> float:
-    """Return the number between two bounds that is nearest to a value."""
+    """Return the value, limited to the interval from ``lowest`` to ``highest``."""
     return min(max(value, lowest), highest)

@@ -19,6 +19,11 @@ SHAPES = {
     "PRODUCTS": "ab bc dc",
     "ACCUMULATE": "ab bb aa",
     "VIEWS": "ab ca cb",
+    "TRANSPOSED_RIGHT": "ab ac bc",
+    "TRANSPOSED_TARGET": "ba ac cb",
+    "STRIDED": "ab ca cb",
+    "TRANSPOSED_MATRIX": "ab bb aa",
+    "TRANSPOSED_ROWS": "ba bb aa",
     "SOLVE": "ab aa aa",
     "INVERT": "aa aa aa",
 }
