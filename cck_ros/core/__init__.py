@@ -1,1 +1,1 @@
-"""Errors, files, typed settings and the layout of the state."""
+"""Errors, files, typed settings, the layout of the state, and compilation."""

@@ -16,22 +16,22 @@ else:
 
 
 def plain(values: Any) -> Array:
-    """An array of floats that is laid out row by row, as compiled code needs; copied if not."""
+    """Return the values as a C-contiguous array of float64, copying them only if necessary."""
     return np.ascontiguousarray(values, np.float64)
 
 
 def link_angles(count: int) -> slice:
-    """Where the link angles of ``count`` joints lie in a state."""
+    """Return the slice of a state that holds the link angles of ``count`` joints."""
     return slice(-2 * count, -count)
 
 
 def link_velocities(count: int) -> slice:
-    """Where the link velocities of ``count`` joints lie in a state."""
+    """Return the slice of a state that holds the link velocities of ``count`` joints."""
     return slice(-count, None)
 
 
 def quarters(state: Array) -> tuple[Array, Array, Array, Array]:
-    """Views of the motor angles and velocities, φ and φ', and of the links', θ and θ'.
+    """Return views of φ, φ', θ and θ': the motors' angles and velocities, then the links'.
 
     The states have shape (..., 4N), and each view (..., N).
     """

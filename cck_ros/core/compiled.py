@@ -33,9 +33,9 @@ FAILED = -(2**31)
 HOST = "host"
 """The compiler's target for code that runs in this process."""
 LANES = 8
-"""So many floats go through the processor's vector unit at once."""
+"""The number of floats in one SIMD vector."""
 IMPLEMENTATIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
-"""Each marked function, and what is compiled in its place; most often that is itself."""
+"""Maps each marked function to the body that is compiled for it, which is usually itself."""
 _entries: list[Callable[..., Any]] = []
 _logger = logging.getLogger("cck_ros")
 
@@ -63,18 +63,19 @@ def entry(function: Function) -> Function:
 
 
 def scratch(shape: int | tuple[int, ...]) -> Array:
-    """Return zeros that last until the caller returns. Compiled, they are on the stack.
+    """Return an array of zeros for temporary values. Compiled, it is on the caller's stack.
 
-    So never return them, make them outside any loop, and keep them to some thousands of values.
+    So never return it, make it outside any loop, and keep it to a few thousand values.
     """
     return np.zeros(shape)
 
 
 def add_tile(target: Array, left: Array, right: Array, row: int, column: int, rows: int) -> None:
-    """Add one tile of ``left @ right`` to ``target``: so many ``rows``, and up to `LANES` columns.
+    """Add one tile of ``left @ right`` to ``target``, with shapes (m, k), (k, n) and (m, n).
 
-    Compiled, the tile stays in vector registers. ``rows`` must be a constant, and the entries of a
-    row of ``target`` or of ``right`` must lie side by side in memory.
+    The tile starts at (``row``, ``column``), and has ``rows`` rows and up to `LANES` columns.
+    Compiled, it stays in vector registers, so ``rows`` must be a constant, and ``target`` and
+    ``right`` must have contiguous rows. Use it through `linear_algebra`, which checks that.
     """
     lanes = slice(column, column + LANES)
     target[row : row + rows, lanes] += left[row : row + rows] @ right[:, lanes]
@@ -104,7 +105,7 @@ def has_numba() -> bool:
 
 @cache
 def _engine(module_name: str) -> Any:
-    """Return LLVM's engine with a module's machine code in it; None if there is none to be had."""
+    """Return LLVM's engine with a module's machine code loaded; None if numba is off or fails."""
     if not has_numba():
         return None
     try:
@@ -136,7 +137,7 @@ def is_compiled(function: Callable[..., Any]) -> bool:
 
 @cache
 def _machine_code(function: Callable[..., Any]) -> Any:
-    """Return an entry as a C function, during which other Python threads may run."""
+    """Return an entry as a ctypes function, which releases the GIL while it runs."""
     address = _engine(function.__module__).get_function_address(symbol_of(function))
     call: Any = ctypes.CFUNCTYPE(ctypes.c_int)(address)
     if checks_bounds():
@@ -169,14 +170,14 @@ class Call:
             self.run = partial(_run_python, function, *records)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy is bound anew, since it must not write into the first one's records."""
+        """Bind a copy to the copied records, so that it cannot write into the original's."""
         return Call, (self._function, self._records)
 
 
 def bind(function: Callable[..., Any], *records: Record) -> Call:
-    """Return the fastest form of an entry for these records, compiling it if need be.
+    """Bind an entry to its records: as machine code if numba works, and otherwise as Python.
 
-    Raises TypeError unless they are of the classes that it takes.
+    The first call may compile. Raises TypeError unless the records have the entry's argument types.
     """
     kinds = [type(record) for record in records]
     if function not in _entries or kinds != records_of(function):

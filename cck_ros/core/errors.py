@@ -11,7 +11,7 @@ class CckError(Exception):
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:
-    """A sentence with the valid word nearest to a wrong one, or else all of them."""
+    """Return a sentence that suggests the nearest valid word, or lists them all if none is near."""
     valid = sorted(valid)
     nearest = difflib.get_close_matches(word, valid, n=1)
     return f"Did you mean {nearest[0]}?" if nearest else f"Valid: {', '.join(valid)}."

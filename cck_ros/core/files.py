@@ -1,4 +1,4 @@
-"""Reading text as people save it, writing files whole, and finding the shipped ones."""
+"""Reading text in any common encoding, writing files atomically, and finding the shipped ones."""
 
 import codecs
 import itertools
@@ -18,7 +18,7 @@ from cck_ros.core.errors import CckError
 MAX_YAML_BYTES = 2**20
 SIGNATURE_BYTES = 2**14
 """How much of a file is read to tell its kind."""
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -48,7 +48,7 @@ def detect_encoding(head: bytes) -> str:
     Legacy code pages cannot be told apart, and are read as Windows-1252. Numbers are the same in
     all of them, and a name that decodes wrongly fails to match, which is reported.
     """
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     if head.count(0) > len(head) // 4:
@@ -61,7 +61,7 @@ def detect_encoding(head: bytes) -> str:
 
 
 def decode(content: bytes) -> str:
-    """A whole text file as text, without what editors and old systems leave in it."""
+    """Decode a text file, cleaned of byte-order marks, no-break spaces and end-of-file marks."""
     text = content.decode(detect_encoding(content), errors="replace")
     return text.replace("\N{NO-BREAK SPACE}", " ").lstrip("\ufeff").rstrip("\x1a\0")
 
@@ -126,10 +126,10 @@ PICTURE = FileKind("a picture", rb"\x89PNG|%PDF|\xff\xd8\xff|GIF8|(<\?xml.*)?<sv
 
 
 def check_writable(path: Path, kind: FileKind) -> None:
-    """Refuse an output path before the work that would fill it.
+    """Raise `CckError` unless a file of ``kind`` may be written at ``path``.
 
-    A file that is already there must be empty or of ``kind``, so that a slip in a command line
-    cannot cost the user a recording.
+    An existing file must be empty or of that kind, so that a mistyped command cannot overwrite a
+    recording.
     """
     if path.is_dir():
         raise CckError(f"{path}: is a folder. Give a file name.")

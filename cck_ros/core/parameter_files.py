@@ -1,7 +1,7 @@
 """Reading ROS parameter files, with the meaning that rcl gives them.
 
 rcl's own parser needs ROS, refuses ``[20, 20.5]`` and a byte-order mark, and is silent when no
-section is for the node. So the files are read here, and a test holds the two readings equal.
+section is for the node. So the files are read here, and a test compares the result with rcl's.
 """
 
 import re
@@ -30,7 +30,7 @@ class Section:
     values: dict[str, Any] = field(default_factory=dict)
     """Text, or lists of text. The names of nested keys are joined with dots."""
     bare: bool = False
-    """The file has only ``key: value`` lines, so it is no other package's."""
+    """The file has only ``key: value`` lines, so it cannot be meant for another package."""
 
     @property
     def shared(self) -> bool:
@@ -51,7 +51,7 @@ class Section:
 
 
 class _Key(NamedTuple):
-    """A key with its place, so that a mapping can hold the same name twice."""
+    """A key with its position in the file, so that a mapping can hold the same name twice."""
 
     name: str
     line: int
@@ -84,7 +84,7 @@ def _leaves(
 
 
 def _from_folder(path: Path, name: str, value: Any) -> Any:
-    """Let a relative ``urdf`` or ``model`` path start from the file's folder."""
+    """Resolve a relative ``urdf`` or ``model`` path against the file's folder."""
     if name in ("urdf", "model") and isinstance(value, str) and value not in ("", "paper"):
         return str(path.resolve().parent / Path(value).expanduser())
     return value

@@ -1,4 +1,4 @@
-"""Progress on a terminal, and work spread over its cores."""
+"""A progress bar, and running jobs in worker processes."""
 
 import multiprocessing
 import os
@@ -21,7 +21,7 @@ def progress(total: int, description: str) -> Any:
 
 
 def _call(job: Callable[[], Result]) -> Result:
-    with threadpool_limits(1):  # More would not be faster, and sums would vary in their order.
+    with threadpool_limits(1):  # More BLAS threads are no faster, and sum in varying order.
         return job()
 
 

@@ -25,11 +25,11 @@ class Field(NamedTuple):
     """Where a field lies in a record's header, and what it holds."""
 
     slot: int
-    """Its first word."""
+    """The index of its first word in the header."""
     kind: Any
     """``float``, ``int``, ``bool``, ``np.ndarray`` or a subclass of `Record`."""
     dimensions: int = 0
-    """Of an array."""
+    """The number of dimensions of an array; 0 for any other field."""
 
     @property
     def is_number(self) -> bool:
@@ -38,7 +38,7 @@ class Field(NamedTuple):
 
 
 class _Fixed:
-    """Refuses to rebind an array or an inner record, which would part it from the block."""
+    """Refuses assignment to an array or an inner record, which must stay views of the block."""
 
     def __set__(self, record: "Record", value: Any) -> None:
         raise AttributeError("this field is part of its record; write into it instead")
@@ -137,7 +137,7 @@ class Record:
         return type(self)(**{name: getattr(self, name) for name in self.fields} | changes)
 
     def assign(self, source: "Record") -> None:
-        """Take the content of a record of the same class and size."""
+        """Copy in the content of a record of the same class and size."""
         if type(source) is not type(self) or len(source.words) != len(self.words):
             raise ValueError(f"{type(self).__name__} cannot take a record of another size")
         self.words[:] = source.words

@@ -73,7 +73,7 @@ def _word(text: str, rule: Rule) -> str:
 
 
 def _parse_number(text: str) -> float:
-    """Read a number as Python or YAML writes it, or as a word processor does."""
+    """Parse a decimal or hexadecimal number, YAML's ``.inf``, or one with a Unicode minus sign."""
     text = text.replace("\N{MINUS SIGN}", "-").lower()
     try:
         if re.match(r"[+-]?0x", text):
@@ -141,7 +141,7 @@ class Settings:
         return cls(**{name: values[name] for name in cls.rules() if name in values})
 
     def per_joint(self, name: str, count: int) -> Array:
-        """Return a setting as one value for each joint. A single value stands for all."""
+        """Return a setting with shape (``count``,). A single value applies to every joint."""
         values = getattr(self, name)
         if len(values) not in (1, count):
             raise CckError(
@@ -151,7 +151,7 @@ class Settings:
         return np.array(values * (count // len(values)))
 
     def vector(self, name: str) -> Array:
-        """Return a setting as a vector in space. Its z may be left out."""
+        """Return a setting as a vector of shape (3,). If z is left out, it is zero."""
         values = getattr(self, name)
         if len(values) not in (2, 3):
             raise CckError(f"{name}: {list(values)} is not a vector. Give [x, y] or [x, y, z].")

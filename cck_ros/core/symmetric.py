@@ -1,6 +1,7 @@
-"""Factors and eigenvectors of small symmetric matrices, in place.
+"""Cholesky factors and eigenvectors of small symmetric matrices, in place.
 
-As in `linear_algebra`, each numpy operation has a twin of loops that is compiled in its place.
+Matrices have shape (n, n) and vectors (n,). As in `linear_algebra`, each numpy operation has a form
+in plain loops that is compiled in its place.
 """
 
 import math
@@ -30,7 +31,7 @@ def _factor_loops(matrix: Array) -> None:
 
 @compiles_to(_factor_loops)
 def factor(matrix: Array) -> None:
-    """Replace a matrix by its Cholesky factor L, with ``L Lᵀ = matrix``; NaN if it has none."""
+    """Replace a matrix by its lower Cholesky factor L; not finite unless positive definite."""
     try:
         matrix[...] = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
@@ -85,8 +86,8 @@ def add_outer(matrix: Array, weight: float, vector: Array) -> None:
 
 
 @compilable
-def _turn(first: Array, second: Array, cosine: float, sine: float) -> None:
-    """Rotate two vectors in their common plane."""
+def _rotate(first: Array, second: Array, cosine: float, sine: float) -> None:
+    """Apply a Givens rotation to a pair of vectors."""
     for index in range(len(first)):
         a, b = first[index], second[index]
         first[index] = cosine * a - sine * b
@@ -110,9 +111,9 @@ def _diagonalise_loops(matrix: Array, vectors: Array) -> None:
                     gap = (matrix[q, q] - matrix[p, p]) / (2 * matrix[p, q])
                     tangent = 1 / (gap + math.copysign(math.sqrt(gap * gap + 1), gap))
                     cosine = 1 / math.sqrt(tangent * tangent + 1)
-                    _turn(matrix[p], matrix[q], cosine, tangent * cosine)
-                    _turn(matrix[:, p], matrix[:, q], cosine, tangent * cosine)
-                    _turn(vectors[p], vectors[q], cosine, tangent * cosine)
+                    _rotate(matrix[p], matrix[q], cosine, tangent * cosine)
+                    _rotate(matrix[:, p], matrix[:, q], cosine, tangent * cosine)
+                    _rotate(vectors[p], vectors[q], cosine, tangent * cosine)
         if is_diagonal:
             return
 
@@ -133,7 +134,11 @@ def diagonalise(matrix: Array, vectors: Array) -> None:
 
 @compilable
 def diagonalise_against(values: Array, vectors: Array, matrix: Array, lower: Array) -> None:
-    """Write ``L⁻¹ matrix L⁻ᵀ`` into ``values``, for a Cholesky factor L, and `diagonalise` it."""
+    """Solve the generalised eigenproblem ``matrix · x = λ L Lᵀ x``, for a Cholesky factor L.
+
+    The eigenvalues λ go on the diagonal of ``values``. The rows of ``vectors`` are the unit
+    eigenvectors y of ``L⁻¹ matrix L⁻ᵀ``, so ``x = L⁻ᵀ y``.
+    """
     for row in range(len(matrix)):
         for column in range(len(matrix)):
             vectors[row, column] = matrix[row, column]

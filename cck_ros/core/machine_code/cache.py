@@ -43,7 +43,10 @@ def checks_bounds() -> bool:
 
 
 def _source(module: ModuleType) -> str:
-    """Return a module's text. Code for a newer text would misread the records that are in use."""
+    """Return a module's text. Raises `CompilerError` if it changed after this program began.
+
+    Code compiled from the newer text could misread the records that are already in memory.
+    """
     path = Path(inspect.getfile(module))
     if _PACKAGE in path.parents and _IMPORTED < path.stat().st_mtime <= time.time():
         raise CompilerError(f"{path} has changed since this program began. Start it again")
@@ -122,8 +125,8 @@ def _write(path: Path, code: bytes) -> None:
 
 
 @contextmanager
-def _taking_turns(path: Path) -> Iterator[None]:
-    """Wait while another process compiles the same file, where the system has locks."""
+def _locked(path: Path) -> Iterator[None]:
+    """Hold a file lock, where the system has them, so that only one process compiles an object."""
     with ExitStack() as stack:
         with suppress(ImportError, OSError):
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -152,7 +155,7 @@ def _compile(module: ModuleType, target: str) -> bytes:
 def object_code(module: ModuleType, target: str) -> bytes:
     """Return the object file of a module's entries. Raises `CompilerError` if there is none."""
     path = cache_folder() / f"{module.__name__}-{_fingerprint(module, target)}.o"
-    with _taking_turns(path):
+    with _locked(path):
         code = _read(path)
         if code is None:
             code = _compile(module, target)

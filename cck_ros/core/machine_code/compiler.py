@@ -4,7 +4,7 @@ Each entry becomes the C function ``int64_t cck_entry_NAME(void *record, ...)``.
 entry does, 0 for None, or `FAILED` where Python would raise an exception.
 
 This runs as a process of its own, with the arguments ``MODULE TARGET``, and writes the object to
-standard output. So a controller never carries numba's memory, and survives a numba that is broken.
+standard output. So the controller's process never imports numba, which is large and can be broken.
 """
 
 import gc
@@ -22,7 +22,7 @@ OPTIONS: Any = {
     "no_cfunc_wrapper": True,
 }
 ANY_ORDER = {"fastmath": {"reassoc", "contract"}}
-"""The loops that stand in for numpy's operations may sum in any order, as numpy does."""
+"""The loops that replace numpy's operations may sum in any order, as numpy does."""
 
 
 def _register_functions() -> None:
@@ -116,7 +116,7 @@ def _optimise(module: Any, machine: Any) -> None:
 
 
 def _target_machine(target: str) -> Any:
-    """Return LLVM's description of this very processor, or of a named one such as ``x86-64``."""
+    """Return LLVM's description of the host's processor, or of a named one such as ``x86-64``."""
     from llvmlite import binding
 
     family = binding.Target.from_triple(binding.get_process_triple())

@@ -1,4 +1,4 @@
-"""Teaches numba what compiled code uses beyond plain Python: records, scratch and vector tiles."""
+"""Extends numba with what compiled code uses beyond plain Python: records, scratch and tiles."""
 
 from typing import Any
 
@@ -61,7 +61,7 @@ class _Fields(AttributeTemplate):
 
 
 def _array(context: Any, builder: Any, data: Any, shape: list[Any]) -> Any:
-    """Return an array of floats, laid out row by row, over memory that it does not own."""
+    """Return a C-contiguous array of floats over memory that it does not own."""
     strides = [WORD(WORD_BYTES)]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
@@ -145,10 +145,10 @@ class _Lanes:
         self._column = column
         lane_numbers = ir.VectorType(WORD, LANES)(list(range(LANES)))
         self._mask = builder.icmp_signed(
-            "<", lane_numbers, self.spread(builder.sub(columns, column))
+            "<", lane_numbers, self.broadcast(builder.sub(columns, column))
         )
 
-    def spread(self, number: Any) -> Any:
+    def broadcast(self, number: Any) -> Any:
         """Return a vector that has a number in every lane."""
         first = self._builder.insert_element(
             ir.VectorType(number.type, LANES)(None), number, WORD(0)
@@ -157,7 +157,7 @@ class _Lanes:
             first, first, ir.VectorType(ir.IntType(32), LANES)(None)
         )
 
-    def place(self, matrix: Any, row: Any, column: Any) -> Any:
+    def address(self, matrix: Any, row: Any, column: Any) -> Any:
         """Return the address of one entry."""
         strides = cgutils.unpack_tuple(self._builder, matrix.strides)
         offset = self._builder.add(*map(self._builder.mul, strides, (row, column)))
@@ -172,7 +172,7 @@ class _Lanes:
         )
 
     def _lanes(self, matrix: Any, row: Any) -> list[Any]:
-        start = self._builder.bitcast(self.place(matrix, row, self._column), VECTOR.as_pointer())
+        start = self._builder.bitcast(self.address(matrix, row, self._column), VECTOR.as_pointer())
         return [start, ir.IntType(32)(WORD_BYTES), self._mask]
 
     def load(self, matrix: Any, row: Any) -> Any:
@@ -197,7 +197,7 @@ def _add_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     with cgutils.for_range(builder, builder.extract_value(right.shape, 0)) as loop:
         factors = lanes.load(right, loop.index)
         for row, total in zip(rows, sums, strict=True):
-            weight = lanes.spread(builder.load(lanes.place(left, row, loop.index)))
+            weight = lanes.broadcast(builder.load(lanes.address(left, row, loop.index)))
             builder.store(builder.fadd(builder.load(total), builder.fmul(weight, factors)), total)
     for row, total in zip(rows, sums, strict=True):
         lanes.store(target, row, builder.load(total))
