@@ -8,7 +8,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.settings import Numbers, Settings, setting
-from cck_ros.reference.trajectory import QUINTIC_PEAK, Trajectory
+from cck_ros.realtime.motion.data import QUINTIC_PEAK
+from cck_ros.reference.trajectory import Trajectory
 
 KNOTS = 256
 """The number of poses that are solved for around the circle."""

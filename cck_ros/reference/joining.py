@@ -15,13 +15,12 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.realtime.motion.braking import LEEWAY, SHORTEST
+from cck_ros.realtime.motion.data import NEAR, QUINTIC_PEAK
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.planners import stop
 from cck_ros.reference.spline import Spline, hermite, scan
-from cck_ros.reference.trajectory import QUINTIC_PEAK, Extent, Reference
+from cck_ros.reference.trajectory import Extent, Reference
 
-NEAR = 0.25
-"""A point less than this many seconds ahead says where to be now, and not how fast to get there."""
 BLEND_LEEWAY = 0.01
 """A blend may stray this far, in rad, from both motions. A bridge keeps within `LEEWAY`."""
 BLEND_SHARE = 0.25

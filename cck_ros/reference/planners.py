@@ -13,7 +13,8 @@ from cck_ros.realtime.motion.approach import (
     plan_stop,
     plan_target,
 )
-from cck_ros.realtime.motion.data import Move, Pieces
+from cck_ros.realtime.motion.data import Move, room_for_moves
+from cck_ros.realtime.motion.reference import Path
 from cck_ros.realtime.motion.target_filter import TargetFilter
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.spline import Spline
@@ -44,8 +45,8 @@ class TargetPlanner:
         count = len(limits.joints)
         self._filter = TargetFilter.empty(count)
         self._move = Move(state=np.zeros((3, count)), target=np.zeros(count))
-        self._pieces = Pieces.with_room(count, moves=2)
-        self._plan = bind(plan_target, limits.bounds, self._filter, self._move, self._pieces)
+        self._path = room_for_moves(count, moves=2)
+        self._plan = bind(plan_target, limits.bounds, self._filter, self._move, self._path)
 
     def clear(self) -> None:
         """Forget the targets, since the reference no longer goes to the latest."""
@@ -60,15 +61,15 @@ class TargetPlanner:
         move.smoothing = smoothing
         move.state[:] = state
         move.target[:] = pose
-        return _spline_of(self._pieces) if self._plan.run() else None
+        return _spline_of(self._path) if self._plan.run() else None
 
 
 def _planned(planner: Callable[..., None], move: Move, limits: MotionLimits, moves: int) -> Spline:
-    pieces = Pieces.with_room(len(limits.joints), moves)
-    bind(planner, limits.bounds, move, pieces).run()
-    return _spline_of(pieces)
+    path = room_for_moves(len(limits.joints), moves)
+    bind(planner, limits.bounds, move, path).run()
+    return _spline_of(path)
 
 
-def _spline_of(pieces: Pieces) -> Spline:
-    used = slice(pieces.count)
-    return Spline(pieces.starts[used].copy(), pieces.coefficients[:, used].copy())
+def _spline_of(path: Path) -> Spline:
+    used = slice(path.pieces)
+    return Spline(path.starts[used].copy(), path.coefficients[:, used].copy())

@@ -6,16 +6,13 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.reference.joining import LEEWAY, NEAR, at
+from cck_ros.realtime.motion.braking import LEEWAY
+from cck_ros.realtime.motion.data import AT_REST, LONGEST_WAIT, MAX_VALUE, NEAR
+from cck_ros.reference.joining import at
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.planners import stop
 from cck_ros.reference.spline import Spline
-from cck_ros.reference.trajectory import MAX_VALUE, Extent, extent, finite_numbers
-
-LONGEST_WAIT = 3600.0
-"""A first point more than this many seconds ahead was stamped by another clock."""
-AT_REST = 1e-3
-"""A trajectory that ends slower than this, in rad/s, needs no stop."""
+from cck_ros.reference.trajectory import Extent, extent, finite_numbers
 
 
 class ExpiredError(CckError):

@@ -6,13 +6,10 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.realtime.motion.data import MAX_VALUE
 from cck_ros.reference.spline import Spline, scan
 
 MAX_POINTS = 100_000
-MAX_VALUE = 1e6
-"""No angle, velocity or acceleration is larger than this, in rad and s."""
-QUINTIC_PEAK = 15 / 8
-"""The peak speed of a quintic from rest to rest, over its mean speed."""
 FIELDS = ("positions", "velocities", "accelerations")
 
 

@@ -7,8 +7,9 @@ import pytest
 from tape import STEP, Tape
 
 from cck_ros import CckError
+from cck_ros.realtime.motion.data import MAX_VALUE
 from cck_ros.reference.circle import CircleSettings, Laps, solve_lap
-from cck_ros.reference.trajectory import MAX_VALUE, Trajectory
+from cck_ros.reference.trajectory import Trajectory
 
 
 @pytest.mark.parametrize("given", [2, 3])

@@ -8,7 +8,7 @@ from cck_ros.control.controller import Controller
 from cck_ros.control.parameters.build import empty_path
 from cck_ros.core.records import Record
 from cck_ros.realtime.history import History
-from cck_ros.realtime.motion.data import Move, Pieces
+from cck_ros.realtime.motion.data import Move, room_for_moves
 from cck_ros.realtime.motion.target_filter import TargetFilter
 from cck_ros.realtime.standalone.data import Planner, Request
 from cck_ros.reference.limits import MotionLimits
@@ -20,9 +20,9 @@ def _planner(controller: Controller, max_points: int) -> Planner:
     design = controller.design
     count = design.arm.count
     limits: MotionLimits = controller.follower.limits
-    pieces = Pieces.with_room(count, moves=2)
+    planned = room_for_moves(count, moves=2)
     # A path may be a stop and a bridge, then the points, and then a stop after them.
-    room = max_points + 2 * len(pieces.starts)
+    room = max_points + 2 * len(planned.starts)
     return Planner(
         bounds=limits.bounds,
         endless=limits.endless,
@@ -30,7 +30,7 @@ def _planner(controller: Controller, max_points: int) -> Planner:
         speed_limit=design.trusted[1, count:],
         targets=TargetFilter.empty(count),
         move=Move(state=np.zeros((3, count)), target=np.zeros(count)),
-        pieces=pieces,
+        planned=planned,
         draft=empty_path(room, count),
         extent=np.zeros((4, count)),
     )

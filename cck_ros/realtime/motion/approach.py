@@ -8,6 +8,7 @@ import math
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, entry, scratch
+from cck_ros.core.linear_algebra import clip, fill, store
 from cck_ros.realtime.motion.braking import (
     LEEWAY,
     allowed_range,
@@ -16,11 +17,10 @@ from cck_ros.realtime.motion.braking import (
     stop_terms,
     stop_travel,
 )
-from cck_ros.realtime.motion.data import PHASES, TERMS, Bounds, Move, Pieces
+from cck_ros.realtime.motion.data import PHASES, TERMS, Bounds, Move
 from cck_ros.realtime.motion.pacing import Pace, plan_joints, state_of
-from cck_ros.realtime.motion.profile import (
-    advance,
-)
+from cck_ros.realtime.motion.profile import advance
+from cck_ros.realtime.motion.reference import Path
 from cck_ros.realtime.motion.target_filter import (
     STREAM_GAP,
     TargetFilter,
@@ -37,7 +37,7 @@ _SIMULTANEOUS = 1e-9
 
 
 @entry
-def plan_target(bounds: Bounds, targets: TargetFilter, move: Move, pieces: Pieces) -> int:
+def plan_target(bounds: Bounds, targets: TargetFilter, move: Move, path: Path) -> int:
     """Plan the way to the latest target, in room for two moves. Return 0 if it is not new.
 
     The motion goes to the filtered target. If no other comes, it goes on to the target itself.
@@ -47,76 +47,74 @@ def plan_target(bounds: Bounds, targets: TargetFilter, move: Move, pieces: Piece
     is_lone = targets.count == 0 or move.time - targets.time > LONE_GAP
     smoothing = 0.0 if is_lone else move.smoothing
     filter_target(targets, move.time, move.target)
-    _begin(pieces, move)
+    _begin(path, move)
     arrival = _add_move(
-        bounds, pieces, move.time, move.state, targets.filtered, (smoothing, targets.period)
+        bounds, path, move.time, move.state, targets.filtered, (smoothing, targets.period)
     )
     if not is_repeated(targets, targets.filtered):
         resting = scratch((3, len(move.target)))
-        for joint in range(len(move.target)):
-            resting[0, joint] = targets.filtered[joint]
+        store(resting[0], targets.filtered)
         departure = max(arrival, move.time + STREAM_GAP)
-        _add_move(bounds, pieces, departure, resting, move.target, (smoothing, 0.0))
+        _add_move(bounds, path, departure, resting, move.target, (smoothing, 0.0))
     return 1
 
 
 @entry
-def plan_approach(bounds: Bounds, move: Move, pieces: Pieces) -> None:
+def plan_approach(bounds: Bounds, move: Move, path: Path) -> None:
     """Plan the way to a target that needs no filter, in room for one move."""
-    _begin(pieces, move)
-    _add_move(bounds, pieces, move.time, move.state, move.target, (move.smoothing, 0.0))
+    _begin(path, move)
+    _add_move(bounds, path, move.time, move.state, move.target, (move.smoothing, 0.0))
 
 
 @entry
-def plan_stop(bounds: Bounds, move: Move, pieces: Pieces) -> None:
+def plan_stop(bounds: Bounds, move: Move, path: Path) -> None:
     """Plan a stop, in room for one move. It is the gentle one, unless that passes a limit."""
     state = move.state
     duration = gentle_duration(bounds, state)
     if keeps_to_limits(bounds, state, duration):
-        _write_stop(pieces, move, duration)
+        _write_stop(path, move, duration)
         return
     rest = scratch(state.shape[1])
     for joint in range(len(rest)):
         angle, velocity, acceleration = state_of(state, joint)
         lower, upper = allowed_range(bounds, joint, angle)
         gentle = angle + stop_travel(velocity, acceleration, duration)
-        rest[joint] = min(max(gentle, lower + LEEWAY), upper - LEEWAY)
-    _begin(pieces, move)
-    _add_move(bounds, pieces, move.time, state, rest, (0.0, 0.0))
+        rest[joint] = clip(gentle, lower + LEEWAY, upper - LEEWAY)
+    _begin(path, move)
+    _add_move(bounds, path, move.time, state, rest, (0.0, 0.0))
 
 
 @entry
-def plan_gentle_stop(bounds: Bounds, move: Move, pieces: Pieces) -> None:
+def plan_gentle_stop(bounds: Bounds, move: Move, path: Path) -> None:
     """Plan the quickest stop within the limits of acceleration and jerk, wherever it ends."""
-    _write_stop(pieces, move, gentle_duration(bounds, move.state))
+    _write_stop(path, move, gentle_duration(bounds, move.state))
 
 
 @compilable
-def _add_piece(pieces: Pieces, start: float, angles: Array) -> int:
-    """Append a piece that rests at some angles, and return its index."""
-    piece = pieces.count
-    pieces.count = piece + 1
-    pieces.starts[piece] = start
-    for joint in range(len(angles)):
-        pieces.coefficients[0, piece, joint] = angles[joint]
-        for power in range(1, TERMS):
-            pieces.coefficients[power, piece, joint] = 0.0
+def add_rest(path: Path, start: float, angles: Array) -> int:
+    """Append a piece that rests at ``angles`` from the time ``start`` on. Return its index."""
+    piece = path.pieces
+    path.pieces = piece + 1
+    path.starts[piece] = start
+    store(path.coefficients[0, piece], angles)
+    for power in range(1, TERMS):
+        fill(path.coefficients[power, piece], 0.0)
     return piece
 
 
 @compilable
-def _begin(pieces: Pieces, move: Move) -> None:
+def _begin(path: Path, move: Move) -> None:
     """Start anew, with the piece that covers all earlier times."""
-    pieces.count = 0
-    _add_piece(pieces, move.time, move.state[0])
+    path.pieces = 0
+    add_rest(path, move.time, move.state[0])
 
 
 @compilable
-def _write_stop(pieces: Pieces, move: Move, duration: float) -> None:
-    _begin(pieces, move)
-    braking = _add_piece(pieces, move.time, move.state[0])
-    resting = _add_piece(pieces, move.time + duration, move.state[0])
-    terms = pieces.coefficients
+def _write_stop(path: Path, move: Move, duration: float) -> None:
+    _begin(path, move)
+    braking = add_rest(path, move.time, move.state[0])
+    resting = add_rest(path, move.time + duration, move.state[0])
+    terms = path.coefficients
     for joint in range(move.state.shape[1]):
         _, velocity, acceleration = state_of(move.state, joint)
         cubic, quartic = stop_terms(velocity, acceleration, duration)
@@ -129,17 +127,17 @@ def _write_stop(pieces: Pieces, move: Move, duration: float) -> None:
 
 @compilable
 def _add_move(
-    bounds: Bounds, pieces: Pieces, time: float, states: Array, goal: Array, pace: Pace
+    bounds: Bounds, path: Path, time: float, states: Array, goal: Array, pace: Pace
 ) -> float:
     """Append a move with a piece for every change of any joint's jerk. Return when it ends."""
     phases = scratch((len(goal), PHASES, 2))
     plan_joints(bounds, phases, states, goal, pace)
     elapsed = 0.0
     for _ in range(PHASES * len(goal) + 1):
-        piece = _add_piece(pieces, time + elapsed, goal)
+        piece = add_rest(path, time + elapsed, goal)
         change = math.inf
         for joint in range(len(goal)):
-            terms = pieces.coefficients[:, piece, joint]
+            terms = path.coefficients[:, piece, joint]
             change = min(change, _write_terms(terms, phases[joint], states, joint, elapsed))
         if change == math.inf:
             break

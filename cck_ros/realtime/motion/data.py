@@ -2,12 +2,23 @@
 
 import numpy as np
 
-from cck_ros.core.records import Array1, Array2, Array3, Record
+from cck_ros.core.records import Array1, Array2, Record
+from cck_ros.realtime.motion.reference import Path
 
 TERMS = 6
 """The number of coefficients of a quintic."""
 PHASES = 7
 """A time-optimal move of one joint has this many phases of constant jerk."""
+QUINTIC_PEAK = 15 / 8
+"""The peak speed of a quintic from rest to rest, over its mean speed."""
+NEAR = 0.25
+"""A point that is due within this many seconds is a setpoint: its timing implies no speed."""
+LONGEST_WAIT = 3600.0
+"""A trajectory that begins more than this many seconds ahead is refused, as on another clock."""
+AT_REST = 1e-3
+"""A trajectory that ends slower than this, in rad/s, needs no stop."""
+MAX_VALUE = 1e6
+"""The largest angle, velocity or acceleration that a request may hold, in rad and s."""
 
 
 class Bounds(Record):
@@ -33,17 +44,7 @@ class Move(Record):
     """A move from rest takes at least this long, so that a small one has a small jerk."""
 
 
-class Pieces(Record):
-    """A planned motion, as the first ``count`` pieces of a spline. The first and last rest."""
-
-    count: int
-    starts: Array1
-    """When each piece begins; shape (K,)."""
-    coefficients: Array3
-    """By rising power of the time since the piece began; shape (6, K, N)."""
-
-    @classmethod
-    def with_room(cls, joints: int, moves: int) -> "Pieces":
-        """Return room for a stop, and for so many time-optimal moves in a row."""
-        size = 3 + moves * (PHASES * joints + 1)
-        return cls(starts=np.zeros(size), coefficients=np.zeros((TERMS, size, joints)))
+def room_for_moves(joints: int, moves: int) -> Path:
+    """Return an empty path that can hold a stop, or so many time-optimal moves in a row."""
+    size = 3 + moves * (PHASES * joints + 1)
+    return Path(starts=np.zeros(size), coefficients=np.zeros((TERMS, size, joints)))

@@ -91,7 +91,7 @@ def filter_target(targets: TargetFilter, time: float, target: Array) -> None:
         band = min(BAND * _noise(history, targets.count, joint), WIDEST_BAND)
         step = history[0, joint] - history[1, joint]
         last_step = history[1, joint] - history[2, joint]
-        if targets.count > 2 and step * last_step > 0 and min(abs(step), abs(last_step)) > band:
+        if step * last_step > 0 and min(abs(step), abs(last_step)) > band:
             band *= MOVING_SHARE
         held = max(targets.filtered[joint], target[joint] - band)
         targets.filtered[joint] = min(held, target[joint] + band)

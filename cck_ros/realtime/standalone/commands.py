@@ -11,10 +11,11 @@ from cck_ros.core.compiled import compilable, entry, scratch
 from cck_ros.core.linear_algebra import clip, fill, store
 from cck_ros.realtime.data import Parameters, State, Target
 from cck_ros.realtime.modes import ACTIVE, TRACK
-from cck_ros.realtime.motion.approach import LONE_GAP, SMOOTHING, plan_stop, plan_target
+from cck_ros.realtime.motion.approach import LONE_GAP, SMOOTHING, add_rest, plan_stop, plan_target
 from cck_ros.realtime.motion.reference import Path
 from cck_ros.realtime.standalone.data import (
     ACCEPTED,
+    BAD_TIMES,
     CANNOT_JOIN,
     NOTHING,
     TARGET,
@@ -24,8 +25,6 @@ from cck_ros.realtime.standalone.data import (
 )
 from cck_ros.realtime.standalone.joining import join
 from cck_ros.realtime.standalone.pieces import (
-    add_planned,
-    add_rest,
     copy_path,
     end_of,
     put_extent,
@@ -56,12 +55,6 @@ def _start_move(planner: Planner, path: Path, time: float) -> None:
 
 
 @compilable
-def _take_planned(planner: Planner, path: Path) -> None:
-    path.pieces = 0
-    add_planned(path, planner.pieces, 0)
-
-
-@compilable
 def _approach(planner: Planner, path: Path, pose: Array, time: float) -> None:
     """Go to a pose, on the nearest turns and no farther than the joint limits."""
     move = planner.move
@@ -71,8 +64,8 @@ def _approach(planner: Planner, path: Path, pose: Array, time: float) -> None:
     for joint in range(len(pose)):
         angle = pose[joint] + nearest_turn(planner, joint, pose[joint], move.state[0, joint])
         move.target[joint] = clip(angle, bounds.lower[joint], bounds.upper[joint])
-    if plan_target(bounds, planner.targets, move, planner.pieces):
-        _take_planned(planner, path)
+    if plan_target(bounds, planner.targets, move, planner.planned):
+        copy_path(path, planner.planned)
 
 
 @compilable
@@ -129,8 +122,8 @@ def follow(
     start = scratch(len(planner.endless))
     for joint in range(len(start)):
         lower = planner.bounds.lower[joint]
-        leads_back = lower <= draft.coefficients[0, draft.pieces - 1, joint]
-        leads_back &= draft.coefficients[0, draft.pieces - 1, joint] <= planner.bounds.upper[joint]
+        final = draft.coefficients[0, draft.pieces - 1, joint]
+        leads_back = lower <= final <= planner.bounds.upper[joint]
         start[joint] = draft.coefficients[0, 0, joint] if leads_back else lower
     answer = check_draft(planner, start, math.inf)
     if answer == ACCEPTED:
@@ -147,9 +140,9 @@ def stop(state: State, target: Target, planner: Planner) -> None:
     planner.targets.count = 0
     if _is_engaged(state):
         _start_move(planner, target.path, state.schedule.time)
-        plan_stop(planner.bounds, planner.move, planner.pieces)
-        if planner.pieces.starts[planner.pieces.count - 1] < end_of(target.path):
-            _take_planned(planner, target.path)
+        plan_stop(planner.bounds, planner.move, planner.planned)
+        if end_of(planner.planned) < end_of(target.path):
+            copy_path(target.path, planner.planned)
 
 
 @entry
@@ -165,10 +158,10 @@ def _take_waiting(planner: Planner, path: Path, kind: int, time: float) -> int:
     """Follow the request that waited, which is now the draft. Returns the answer."""
     draft = planner.draft
     if kind == TARGET:
-        answer = check_timing(time, planner.waiting_until, time)
-        if answer == ACCEPTED:
-            _approach(planner, path, draft.coefficients[0, 0], time)
-        return answer
+        if time > planner.waiting_until:
+            return BAD_TIMES
+        _approach(planner, path, draft.coefficients[0, 0], time)
+        return ACCEPTED
     answer = check_timing(draft.starts[0], planner.waiting_until, time)
     return _follow_draft(planner, path, time) if answer == ACCEPTED else answer
 
@@ -194,8 +187,8 @@ def engage(state: State, target: Target, planner: Planner) -> int:
     store(move.state[0], angle)
     store(move.state[1], state.links[3 * count :])
     fill(move.state[2], 0.0)
-    plan_stop(planner.bounds, move, planner.pieces)
-    _take_planned(planner, path)
+    plan_stop(planner.bounds, move, planner.planned)
+    copy_path(path, planner.planned)
 
     answer = ACCEPTED if waiting == NOTHING else _take_waiting(planner, path, waiting, time)
     if waiting == NOTHING or answer != ACCEPTED:

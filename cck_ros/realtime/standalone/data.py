@@ -1,7 +1,7 @@
 """What the entries in `commands` read and write. Units are rad and s."""
 
 from cck_ros.core.records import Array1, Array2, Record
-from cck_ros.realtime.motion.data import Bounds, Move, Pieces
+from cck_ros.realtime.motion.data import Bounds, Move
 from cck_ros.realtime.motion.reference import Path
 from cck_ros.realtime.motion.target_filter import TargetFilter
 
@@ -46,7 +46,8 @@ class Planner(Record):
     """After this time it is too old to be followed."""
     targets: TargetFilter
     move: Move
-    pieces: Pieces
+    planned: Path
+    """The latest move or stop that `approach` has planned."""
     draft: Path
     """The trajectory that is being checked or joined. Its first and last pieces rest."""
     extent: Array2

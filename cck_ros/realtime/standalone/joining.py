@@ -10,9 +10,9 @@ import math
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
 from cck_ros.core.linear_algebra import store
-from cck_ros.realtime.motion.approach import plan_stop
+from cck_ros.realtime.motion.approach import add_rest, plan_stop
 from cck_ros.realtime.motion.braking import LEEWAY, SHORTEST
-from cck_ros.realtime.motion.data import TERMS
+from cck_ros.realtime.motion.data import NEAR, QUINTIC_PEAK, TERMS
 from cck_ros.realtime.motion.reference import Path
 from cck_ros.realtime.standalone.data import Planner
 from cck_ros.realtime.standalone.pieces import (
@@ -22,18 +22,14 @@ from cck_ros.realtime.standalone.pieces import (
     SPEED,
     add_from,
     add_hermite,
-    add_planned,
-    add_rest,
     clear_extent,
+    copy_path,
+    end_of,
     put_hermite,
     put_state,
     widen,
 )
 
-NEAR = 0.25
-"""A point less than this many seconds ahead says where to be now, and not how fast to get there."""
-QUINTIC_PEAK = 15 / 8
-"""The peak speed of a quintic from rest to rest, over its mean speed."""
 _INSTANTS = 33
 """How many instants of a bridge are checked."""
 _GROWTH = 1.08
@@ -126,11 +122,11 @@ def join(planner: Planner, path: Path) -> bool:
     """Make ``path`` lead from `Planner.move` onto the draft. If none can, return False."""
     time = planner.move.time
     state = planner.move.state
-    braking = planner.pieces
+    braking = planner.planned
     plan_stop(planner.bounds, planner.move, braking)
-    departure = braking.starts[braking.count - 1]
+    departure = end_of(braking)
     rest = scratch(state.shape)
-    store(rest[0], braking.coefficients[0, braking.count - 1])
+    store(rest[0], braking.coefficients[0, braking.pieces - 1])
 
     room = scratch(planner.extent.shape)
     _put_room(planner, room, state, rest[0], time)
@@ -141,16 +137,16 @@ def join(planner: Planner, path: Path) -> bool:
         return False
 
     goal = scratch(state.shape)
-    path.pieces = 0
     if direct <= from_rest + SHORTEST:
         arrival = direct
         put_state(planner.draft, goal, arrival)
+        path.pieces = 0
         add_rest(path, time, state[0])
         add_hermite(path, time, arrival, state, goal, True)
     else:
         arrival = from_rest
         put_state(planner.draft, goal, arrival)
-        add_planned(path, braking, 0)
+        copy_path(path, braking)
         add_hermite(path, departure, arrival, rest, goal, True)
     add_from(path, planner.draft, arrival)
     return True

@@ -3,9 +3,9 @@
 import math
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import compilable, scratch
+from cck_ros.core.compiled import compilable
 from cck_ros.core.linear_algebra import fill, store
-from cck_ros.realtime.motion.data import TERMS, Pieces
+from cck_ros.realtime.motion.data import TERMS
 from cck_ros.realtime.motion.reference import Path, piece_at, quintic
 
 LOWEST, HIGHEST, SPEED, ACCELERATION = range(4)
@@ -27,17 +27,6 @@ def put_state(path: Path, state: Array, time: float) -> None:
 def end_of(path: Path) -> float:
     """Return the time from which a path rests."""
     return float(path.starts[path.pieces - 1])
-
-
-@compilable
-def add_rest(path: Path, start: float, angles: Array) -> None:
-    """Append a piece that rests at some angles."""
-    piece = path.pieces
-    path.pieces = piece + 1
-    path.starts[piece] = start
-    store(path.coefficients[0, piece], angles)
-    for power in range(1, TERMS):
-        fill(path.coefficients[power, piece], 0.0)
 
 
 @compilable
@@ -78,26 +67,27 @@ def add_hermite(
 
 
 @compilable
-def _add_pieces(path: Path, starts: Array, coefficients: Array, first: int, beyond: int) -> None:
-    for piece in range(first, beyond):
-        path.starts[path.pieces] = starts[piece]
+def add_pieces(path: Path, source: Path, first: int) -> None:
+    """Append the pieces of ``source``, from the one of index ``first`` on."""
+    for piece in range(first, source.pieces):
+        path.starts[path.pieces] = source.starts[piece]
         for power in range(TERMS):
-            store(path.coefficients[power, path.pieces], coefficients[power, piece])
+            store(path.coefficients[power, path.pieces], source.coefficients[power, piece])
         path.pieces += 1
 
 
 @compilable
-def add_planned(path: Path, pieces: Pieces, first: int) -> None:
-    """Append a planner's pieces, from the one of index ``first`` on."""
-    _add_pieces(path, pieces.starts, pieces.coefficients, first, pieces.count)
+def copy_path(path: Path, source: Path) -> None:
+    """Overwrite ``path`` with the pieces of ``source``."""
+    path.pieces = 0
+    add_pieces(path, source, 0)
 
 
 @compilable
 def add_from(path: Path, onward: Path, time: float) -> None:
     """Append another path from ``time`` on, with the piece that covers that time cut there."""
-    piece = piece_at(onward, time)
     cut = path.pieces
-    _add_pieces(path, onward.starts, onward.coefficients, piece, onward.pieces)
+    add_pieces(path, onward, piece_at(onward, time))
     elapsed = time - path.starts[cut]
     path.starts[cut] = time
     for joint in range(path.coefficients.shape[2]):
@@ -105,13 +95,6 @@ def add_from(path: Path, onward: Path, time: float) -> None:
         for lowest in range(TERMS - 1):  # Horner's scheme gives the terms about the new start.
             for power in range(TERMS - 2, lowest - 1, -1):
                 terms[power] += elapsed * terms[power + 1]
-
-
-@compilable
-def copy_path(path: Path, source: Path) -> None:
-    """Make one path the same as another."""
-    path.pieces = 0
-    _add_pieces(path, source.starts, source.coefficients, 0, source.pieces)
 
 
 @compilable
@@ -137,10 +120,9 @@ def widen(extent: Array, joint: int, terms: Array, span: float, instants: int) -
 @compilable
 def put_extent(path: Path, extent: Array) -> None:
     """Write where a path goes and how briskly. The short pieces of a dense one need few samples."""
-    terms = scratch(TERMS)
     clear_extent(extent)
     for piece in range(path.pieces):
         span = path.starts[min(piece + 1, path.pieces - 1)] - path.starts[piece]
         for joint in range(extent.shape[1]):
-            store(terms, path.coefficients[:, piece, joint])
+            terms = path.coefficients[:, piece, joint]
             widen(extent, joint, terms, span, 65 if span > 0.05 else 3)

@@ -7,8 +7,9 @@ import numpy as np
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
 from cck_ros.core.linear_algebra import fill, store
-from cck_ros.realtime.motion.approach import plan_stop
+from cck_ros.realtime.motion.approach import add_rest, plan_stop
 from cck_ros.realtime.motion.braking import LEEWAY
+from cck_ros.realtime.motion.data import AT_REST, LONGEST_WAIT, MAX_VALUE, NEAR
 from cck_ros.realtime.standalone.data import (
     ACCEPTED,
     BAD_TIMES,
@@ -18,26 +19,18 @@ from cck_ros.realtime.standalone.data import (
     Planner,
     Request,
 )
-from cck_ros.realtime.standalone.joining import NEAR
 from cck_ros.realtime.standalone.pieces import (
     ACCELERATION,
     HIGHEST,
     LOWEST,
     SPEED,
     add_hermite,
-    add_planned,
-    add_rest,
+    add_pieces,
     put_extent,
     put_state,
 )
 from cck_ros.realtime.turns import TURN, Encoders, Turns
 
-LARGEST_VALUE = 1e6
-"""No angle, velocity or acceleration is larger than this, in rad and s."""
-LONGEST_WAIT = 3600.0
-"""A first point more than this many seconds ahead was stamped by another clock."""
-AT_REST = 1e-3
-"""A trajectory that ends slower than this, in rad/s, needs no stop."""
 ROUGH = 5.0
 """A curve that needs this many times the acceleration limit has velocities that do not fit it."""
 
@@ -46,7 +39,7 @@ ROUGH = 5.0
 def _all_are_sound(values: Array) -> bool:
     unsound = 0
     for value in values:
-        unsound += not abs(value) <= LARGEST_VALUE
+        unsound += not abs(value) <= MAX_VALUE
     return unsound == 0
 
 
@@ -110,8 +103,7 @@ def draft_points(planner: Planner, encoders: Encoders, turns: Turns, request: Re
     draft.pieces = 0
     add_rest(draft, times[0], last[0])
     for point in range(1, request.count):
-        for order in range(3):
-            store(first[order], last[order])
+        store(first, last)
         put_point(encoders, turns, request, point, last)
         add_hermite(draft, times[point - 1], times[point], first, last, request.has_accelerations)
 
@@ -121,8 +113,8 @@ def draft_points(planner: Planner, encoders: Encoders, turns: Turns, request: Re
         speed = max(speed, abs(velocity))
     if speed > AT_REST:
         fill(last[2], 0.0)
-        plan_stop(planner.bounds, planner.move, planner.pieces)
-        add_planned(draft, planner.pieces, 1)
+        plan_stop(planner.bounds, planner.move, planner.planned)
+        add_pieces(draft, planner.planned, 1)
     else:
         add_rest(draft, planner.move.time, last[0])
 

@@ -7,23 +7,16 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.realtime.motion.approach import SMOOTHING
+from cck_ros.realtime.motion.braking import SHORTEST
+from cck_ros.realtime.motion.data import NEAR, QUINTIC_PEAK
 from cck_ros.reference import stream
-from cck_ros.reference.joining import (
-    NEAR,
-    SHORTEST,
-    Destination,
-    at,
-    blend,
-    bridge,
-    join,
-    transit,
-)
+from cck_ros.reference.joining import Destination, at, blend, bridge, join, transit
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.planners import TargetPlanner, approach, gentle_stop
 from cck_ros.reference.spline import Spline
 from cck_ros.reference.stream import Estimate, Setpoint, Stream
 from cck_ros.reference.target import Target
-from cck_ros.reference.trajectory import QUINTIC_PEAK, Extent, extent
+from cck_ros.reference.trajectory import Extent, extent
 
 MEMORY = 1.0
 """The reference is kept for this many seconds back, since states arrive after they are sampled."""

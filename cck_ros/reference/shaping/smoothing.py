@@ -12,7 +12,8 @@ from scipy.linalg import solveh_banded
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.reference.joining import NEAR, at
+from cck_ros.realtime.motion.data import NEAR
+from cck_ros.reference.joining import at
 from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.planners import approach, gentle_stop
 from cck_ros.reference.spline import TERMS, Spline
