@@ -25,7 +25,7 @@ from cck_ros.fitting.response.analysis import analyse_response
 from cck_ros.fitting.response.hidden_side import with_hidden_side
 from cck_ros.fitting.response.measured import RigidArm
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.fitting.training import TrainingData, finely_cut
+from cck_ros.fitting.training import TrainingData
 from cck_ros.fitting.velocities import with_best_velocities
 from cck_ros.fitting.verdict import pass_verdict
 from cck_ros.logs.episodes import Episode
@@ -43,7 +43,7 @@ RESIDUAL_DROPPED = (
 
 
 def _training_episodes(data: Dataset) -> list[Episode]:
-    return TrainingData(data.arm, finely_cut(data.episodes, data.dt), data.dt).recorded
+    return TrainingData.finely_cut(data.arm, data.episodes, data.dt).recorded
 
 
 def identify_arm(
@@ -107,11 +107,8 @@ def _judged(fit: Fit, known: Identification, data: Dataset) -> Fit:
     return replace(fit, model=model)
 
 
-def fit_dataset(
-    data: Dataset,
-    settings: FitSettings,
-    next_stage: Callable[[], None] = lambda: None,
-    function: Function | None = None,
+def _fit_dataset(
+    data: Dataset, settings: FitSettings, next_stage: Callable[[], None], function: Function | None
 ) -> Fit:
     """Return a fit whose model has its weights, its report and its verdict."""
     settings = replace(settings, dt=data.dt)
@@ -163,6 +160,6 @@ def fit_model(
         else:
             data = from_simulation(config, settings)
         try:
-            return fit_dataset(data, settings, next_stage, function)
+            return _fit_dataset(data, settings, next_stage, function)
         except np.linalg.LinAlgError:
             raise CckError("the data determines no model. Record every joint in motion.") from None

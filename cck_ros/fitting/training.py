@@ -35,16 +35,6 @@ def long_enough(episodes: list[Episode], dt: float, cause: str = "") -> list[Epi
     return usable
 
 
-def finely_cut(episodes: list[Episode], dt: float) -> list[Episode]:
-    """The episodes in about twenty pieces or more, so that those held out come from all over.
-
-    The last fifth of a short log may be little but standing still. A learnt model is not split so,
-    since it would be flattered by held-out data that lies close to its training data.
-    """
-    length = max(sum(map(len, episodes)) // 20, round(SHORTEST_EPISODE / dt) + 1, FEWEST_STEPS + 1)
-    return cut_up(episodes, length)
-
-
 def model_episode(episode: Episode, actuators: Actuators, dt: float) -> Episode:
     """An arm's episode in the model's terms.
 
@@ -70,6 +60,16 @@ class TrainingData:
         self.recorded, self.held_out = hold_out(long_enough(episodes, dt), dt)
         self.linear = Observables(arm.actuators.coordinates())
         """The state in the coordinates that observables and regressions work in."""
+
+    @classmethod
+    def finely_cut(cls, arm: Arm, episodes: list[Episode], dt: float) -> "TrainingData":
+        """Cut the episodes into about twenty pieces first, so that held-out data spans the log.
+
+        The last fifth of a short log may be mostly at rest. Learnt models are not cut so, since
+        held-out data that lies close to their training data would understate their error.
+        """
+        shortest = max(round(SHORTEST_EPISODE / dt), FEWEST_STEPS) + 1
+        return cls(arm, cut_up(episodes, max(sum(map(len, episodes)) // 20, shortest)), dt)
 
     @cached_property
     def training(self) -> list[Episode]:

@@ -7,6 +7,7 @@ import numpy as np
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.fitting.effects.torque import without_effects
+from cck_ros.fitting.identification.filtering import rms
 from cck_ros.logs.episodes import Episode, thinned
 
 PREDICTION_TIME = 0.2
@@ -30,12 +31,12 @@ class PredictionError:
     @property
     def rmse(self) -> float:
         """The model's error over all joints."""
-        return float(np.sqrt(np.mean(self.model**2)))
+        return float(rms(self.model))
 
     @property
     def baseline_rmse(self) -> float:
         """The baseline's error over all joints."""
-        return float(np.sqrt(np.mean(self.baseline**2)))
+        return float(rms(self.baseline))
 
 
 def prediction_error(
@@ -53,7 +54,8 @@ def prediction_error(
     with np.errstate(all="ignore"):
         predicted = model.rollout(starts, torques)[:, angles]
     coasted = starts[:, angles] + steps * model.dt * starts[:, link_velocities(model.count)]
-    return PredictionError(_rms(predicted - ends[:, angles]), _rms(coasted - ends[:, angles]))
+    actual = ends[:, angles]
+    return PredictionError(_bounded_rms(predicted - actual), _bounded_rms(coasted - actual))
 
 
 def _stretches(episodes: list[Episode], steps: int, count: int) -> tuple[Array, Array, Array]:
@@ -73,7 +75,6 @@ def _stretches(episodes: list[Episode], steps: int, count: int) -> tuple[Array, 
     return np.vstack(starts), np.concatenate(torques, axis=1), np.vstack(ends)
 
 
-def _rms(errors: Array) -> Array:
+def _bounded_rms(errors: Array) -> Array:
     """Return each column's RMS, with what overflowed counted as `RUNAWAY`."""
-    bounded = np.clip(np.nan_to_num(errors, nan=RUNAWAY), -RUNAWAY, RUNAWAY)
-    return np.sqrt(np.mean(bounded**2, axis=0))
+    return rms(np.clip(np.nan_to_num(errors, nan=RUNAWAY), -RUNAWAY, RUNAWAY))

@@ -11,7 +11,7 @@ from cck_ros.fitting.findings import TorqueErrors
 from cck_ros.fitting.identification.identify import Identification
 from cck_ros.fitting.response.analysis import Response
 from cck_ros.fitting.settings import FitSettings
-from cck_ros.fitting.training import TrainingData, finely_cut
+from cck_ros.fitting.training import TrainingData
 from cck_ros.fitting.validation import prediction_error
 from cck_ros.logs.episodes import Episode
 
@@ -60,7 +60,7 @@ def fit_family(
         fitter = PaperFitter(known.arm, episodes, settings, function)
         plants: list[KoopmanModel] = []
         if function and known.links:  # Poor observables would pass a trial against themselves.
-            data = TrainingData(known.arm, finely_cut(episodes, settings.dt), settings.dt)
+            data = TrainingData.finely_cut(known.arm, episodes, settings.dt)
             plants = fit_physics(data, known.links)[2]
         return Fit(fitter.fit(), plants, validation or fitter.held_out)
 
@@ -68,7 +68,7 @@ def fit_family(
     if known.links is None:
         return _learnt(coarse, validation, settings)
 
-    fine = TrainingData(known.arm, finely_cut(episodes, settings.dt), settings.dt)
+    fine = TrainingData.finely_cut(known.arm, episodes, settings.dt)
     judged_on = validation or fine.held_out
     model, bare, halves = fit_physics(fine, known.links)
     physics = Fit(bare, halves, judged_on, torque_errors(fine, known.links, bare, judged_on))

@@ -13,7 +13,7 @@ from cck_ros.fitting.findings import TorqueErrors
 from cck_ros.fitting.identification import filtering
 from cck_ros.fitting.identification.equations import equations_of
 from cck_ros.fitting.identification.filtering import rms
-from cck_ros.fitting.identification.identify import IdentifiedLinks
+from cck_ros.fitting.identification.link_fit import LinkFit
 from cck_ros.fitting.training import TrainingData, model_episode
 from cck_ros.logs.episodes import Episode
 from cck_ros.realtime.joints.effects import joint_effects
@@ -23,7 +23,7 @@ COMPLETE = 0.03
 
 
 def _bare_model(
-    data: TrainingData, links: IdentifiedLinks, actuators: Actuators, bodies: Bodies
+    data: TrainingData, links: LinkFit, actuators: Actuators, bodies: Bodies
 ) -> KoopmanModel:
     """The model of an arm's equations and its joint effects, with no learnt residual."""
     model = physics_model(data.arm.joints, data.dt, actuators, bodies, data.data_range)
@@ -31,7 +31,7 @@ def _bare_model(
 
 
 def fit_physics(
-    data: TrainingData, links: IdentifiedLinks
+    data: TrainingData, links: LinkFit
 ) -> tuple[KoopmanModel, KoopmanModel, list[KoopmanModel]]:
     """Models of the identified arm, and those of the arms that either half of the data shows.
 
@@ -60,7 +60,7 @@ def _learnt_torque(
 
 
 def torque_errors(
-    data: TrainingData, links: IdentifiedLinks, model: KoopmanModel, episodes: list[Episode]
+    data: TrainingData, links: LinkFit, model: KoopmanModel, episodes: list[Episode]
 ) -> TorqueErrors:
     """How much of the episodes' torque a physics model explains, and the stated links do."""
     stated = data.arm.linkage.bodies()

@@ -13,7 +13,7 @@ from cck_ros.arm.bodies import PARAMETERS, Bodies, joint_torques
 from cck_ros.core.arrays import Array, link_angles
 from cck_ros.fitting.identification import filtering
 from cck_ros.fitting.identification.equations import Equations
-from cck_ros.fitting.identification.identify import IdentifiedLinks
+from cck_ros.fitting.identification.link_fit import LinkFit
 from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
 from cck_ros.logs.episodes import Episode
 
@@ -44,7 +44,7 @@ def _weight_columns(bodies: Bodies, episodes: list[Episode], reach: int) -> Arra
     return np.concatenate(parts)
 
 
-def find_driver_tool(arm: Arm, links: IdentifiedLinks, episodes: list[Episode]) -> Array | None:
+def find_driver_tool(arm: Arm, links: LinkFit, episodes: list[Episode]) -> Array | None:
     """The ten inertial parameters of such a tool on a rigid arm, or None if there is none.
 
     ``links`` must have been identified from these episodes.
@@ -58,7 +58,7 @@ def find_driver_tool(arm: Arm, links: IdentifiedLinks, episodes: list[Episode]) 
         return estimate_arm(replace(equations, tool=tool), bodies, with_rotors=True)
 
     # Joint effects can mimic much of such a tool, so it is first tried in their place.
-    if plain := links.plain:
+    if plain := links.without_effects:
         estimate = weightless(plain.equations, plain.reach)
         is_clear = _scatter_ratio(estimate, plain.estimate) < CLEARLY_BETTER
         if is_clear and _scatter_ratio(estimate, links.estimate) < 1:

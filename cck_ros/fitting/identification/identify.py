@@ -1,17 +1,14 @@
 """From episodes to an arm's parameters: its actuators first, and then its links."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
-from cck_ros.arm.bodies import Bodies
 from cck_ros.core.arrays import Array, link_angles
 from cck_ros.fitting.effects.search import with_effects
 from cck_ros.fitting.findings import Estimate
 from cck_ros.fitting.identification import diagnosis, rotors
-from cck_ros.fitting.identification.equations import Equations
 from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.link_fit import LinkFit, LinkFitter
 from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
@@ -24,25 +21,6 @@ WELL_EXPLAINED = 0.2
 
 
 @dataclass(frozen=True)
-class IdentifiedLinks:
-    """The links that the data shows."""
-
-    estimate: ArmEstimate
-    equations: Equations
-    """Those that the estimate came from, with the torque of any joint effects taken out."""
-    halves: list[tuple[Actuators, Bodies]]
-    """The whole arm as either half of the data shows it."""
-    reach: int
-    """The half-width of the filter that the equations passed through, in samples."""
-    unexplained_share: float
-    """The share of the torque that the estimate leaves unexplained while the joints slip."""
-    effects: dict[str, Array] = field(default_factory=dict)
-    """A rigid arm's joint effects, as in `KoopmanModel`."""
-    plain: LinkFit | None = None
-    """If there are any, the fit without them."""
-
-
-@dataclass(frozen=True)
 class Identification:
     """What the data says of an arm."""
 
@@ -50,7 +28,7 @@ class Identification:
     """With the estimated actuators if they were asked for, and else as stated."""
     estimates: dict[str, Estimate] = field(default_factory=dict)
     """The actuators' parameters, if they were asked for."""
-    links: IdentifiedLinks | None = None
+    links: LinkFit | None = None
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -128,16 +106,13 @@ def identify_links(
         half = estimate_arm(equations[parity == side], bodies, with_rotors)
         half_arm = _with_rotors(_half_springs(known, episodes[side::2], dt), half)
         halves.append((half_arm.actuators, half.bodies))
-    share = replace(fit, estimate=estimate).unexplained_share
     effects = fit.effects
     if effects and not with_rotors:
         effects = effects | {"coulomb": arm.actuators.friction}
     return Identification(
         arm=_with_rotors(arm, estimate),
         estimates=known.estimates | estimate.rotors,
-        links=IdentifiedLinks(
-            estimate, equations, halves, fit.reach, share, effects, plain if effects else None
-        ),
+        links=LinkFit(fit.reach, equations, estimate, effects, plain if effects else None, halves),
         problems=problems,
         warnings=warnings,
     )

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.bodies import Bodies
 from cck_ros.core.arrays import Array
 from cck_ros.fitting.identification import filtering
 from cck_ros.fitting.identification.equations import (
@@ -36,6 +38,10 @@ class LinkFit:
     estimate: ArmEstimate
     effects: dict[str, Array] = field(default_factory=dict)
     """A rigid arm's joint effects, as in `KoopmanModel`."""
+    without_effects: "LinkFit | None" = None
+    """The fit before `effects` were added; None if there are none."""
+    halves: list[tuple[Actuators, Bodies]] = field(default_factory=list)
+    """The arm as identified from each half of the data. Their spread is the uncertainty."""
 
     @property
     def unexplained_share(self) -> float:

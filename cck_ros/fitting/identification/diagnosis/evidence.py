@@ -28,11 +28,6 @@ def named(arm: Arm, joints: Array) -> str:
     return ", ".join(np.array(arm.joints)[joints])
 
 
-def driver_gravity(arm: Arm, equations: Equations) -> Array:
-    """The part of `Equations.torque` that the driver is taken to have added; shape (R, N)."""
-    return equations.gravity * arm.settings.gravity_compensated
-
-
 def refit(arm: Arm, equations: Equations) -> ArmEstimate:
     """The links and rotors that best explain the motors' torques."""
     return estimate_arm(equations, arm.linkage.bodies(), with_rotors=True)

@@ -13,7 +13,6 @@ from cck_ros.fitting.identification.diagnosis.evidence import (
     SOMEWHAT_AT_ODDS,
     USUAL_SCALE,
     beyond,
-    driver_gravity,
     fitted_scale,
     named,
     refit,
@@ -67,7 +66,7 @@ def _dead_problems(arm: Arm, equations: Equations) -> list[str]:
 
 def _rescaled(arm: Arm, equations: Equations, factors: Array) -> Equations:
     """The equations if each joint's logged torque were multiplied by its factor."""
-    added = driver_gravity(arm, equations)
+    added = equations.gravity * arm.settings.gravity_compensated  # By the driver.
     torque = added + factors * (equations.torque - added)
     return replace(equations, torque=torque, load=added + factors * (equations.load - added))
 

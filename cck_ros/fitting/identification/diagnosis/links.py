@@ -38,12 +38,11 @@ def _with_drivers_error(arm: Arm, equations: Equations) -> tuple[Equations, floa
     return replace(equations, torque=equations.torque - error, load=equations.load - error), share
 
 
-def _with_cables(equations: Equations, joints: Array) -> Equations:
-    """The equations less what a spring and an offset on each of some joints could explain."""
+def _with_cables(equations: Equations) -> Equations:
+    """The equations less what a spring and an offset on each joint could explain."""
     names = ("links", "tool", "rotors", "torque", "load")
     arrays = {name: getattr(equations, name).copy() for name in names}
-    for joint in np.flatnonzero(joints):
-        rows = equations.slipping[:, joint]
+    for joint, rows in enumerate(equations.slipping.T):
         cable = np.column_stack([equations.angles[rows, joint], np.ones(rows.sum())])
         basis = np.linalg.qr(cable)[0]
         for array in arrays.values():
@@ -60,7 +59,7 @@ def _unlike_cause(arm: Arm, equations: Equations, estimate: ArmEstimate, suspect
             f"{'small' if share > 0 else 'large'}. Correct the masses or the tool in the driver."
         )
     before = refit(arm, corrected).scatter
-    slack = _with_cables(corrected, np.ones(arm.count, bool))
+    slack = _with_cables(corrected)
     with_cables = refit(arm, slack)
     cabled = with_cables.scatter < CABLE_EXPLAINS * before
     if (cabled & suspects).any() and not unlike_the_urdf(arm, slack, with_cables).any():
