@@ -1,1 +1,1 @@
-"""From episodes to a judged model."""
+"""From episodes to a validated model."""

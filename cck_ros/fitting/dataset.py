@@ -37,16 +37,16 @@ ONE_ENCODER = (
 class Dataset:
     """An arm's episodes, with the sensors and the timing that produced them.
 
-    The states have all four quarters, measured or inferred. The torques are those that acted:
+    Each state is a full ``[φ, φ', θ, θ']``, measured or inferred. The torques are those that acted:
     delayed by ``timing.total``, and with any gravity torque that the driver added.
     """
 
     arm: Arm
-    """As its file states it."""
+    """The arm as its file states it, before identification."""
     dt: float
     episodes: list[Episode]
     validation: list[Episode] = field(default_factory=list)
-    """Episodes to judge on in place of the held-out ones. They have no say in any estimate."""
+    """Episodes to validate on in place of the held-out ones. No estimate uses them."""
     identify: bool = False
     """Whether the actuators are to be estimated, or taken from the arm file."""
     timing: Timing = field(default_factory=Timing)
@@ -57,10 +57,10 @@ class Dataset:
     notes: list[str] = field(default_factory=list)
     """What the user should know of how the logs were read."""
     driver_tool: Array | None = None
-    """The inertial parameters of a tool whose weight the driver added, beyond the URDF's."""
+    """The inertial parameters of a tool that the driver compensates and the URDF lacks."""
     commanded: list[Episode] | None = None
-    """Episodes whose torques are the commands as they were sent, from which to measure the
-    frequency response. None unless they are of a rigid arm with known links, and from logs."""
+    """Episodes with the commands as sent, not delayed, for measuring the frequency response. None
+    unless they come from logs of a rigid arm with known links."""
 
     @property
     def two_encoders(self) -> bool:
@@ -126,7 +126,7 @@ def _check_identifiable(data: Dataset, path: Path) -> None:
 
 
 def _add_gravity(data: Dataset) -> None:
-    """Add in place what a driver that compensates gravity added to each command."""
+    """Add the driver's gravity compensation to each logged torque, in place."""
     arm = data.arm
     ratio = arm.actuators.gear_ratio
     if data.identify and data.two_encoders:
@@ -145,7 +145,10 @@ def from_logs(
     dt: float | None = None,
     with_lag: bool = True,
 ) -> Dataset:
-    """Read logs. Without ``with_lag``, one dead time stands for the delay and the lag."""
+    """Read logs, estimate their timing, and resample them at ``dt`` s.
+
+    With ``with_lag=False``, a single dead time is estimated in place of a delay and a lag.
+    """
     loaded = load_logs([*paths, *validation], config.values, columns, identify, dt)
     arm = loaded.arm
     step = loaded.dt

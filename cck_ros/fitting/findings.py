@@ -14,18 +14,18 @@ class Estimate:
 
     @property
     def certain(self) -> Array:
-        """For each joint, whether the value is positive and known to a quarter of itself."""
+        """For each joint, whether ``value > 4 error``."""
         return self.value > 4 * self.error
 
 
 @dataclass(frozen=True)
 class SensorQuality:
-    """How well one side of the joints is measured, in that side's units; shapes are (N,)."""
+    """The noise and lag of the motors' or of the links' sensors; shapes are (N,)."""
 
     angle_noise: Array
     """The standard deviation of an angle, with the encoder's rounding in it, rad."""
     encoder_step: Array
-    """The step between the angles that occur, rad; 0 if there is none to be seen."""
+    """The encoder's resolution, rad; 0 if the angles show no quantisation."""
     velocity_noise: Array
     """The standard deviation of a logged velocity, rad/s; 0 if none is logged."""
     velocity_lag: Array
@@ -41,6 +41,6 @@ class TorqueErrors:
     total: Array
     """The torque that the motors gave."""
     unexplained: Array
-    """What the model's inverse dynamics leave of it."""
+    """The residual of the model's inverse dynamics."""
     unexplained_by_urdf: Array
-    """What the stated links alone leave of it, with no rotors and no friction."""
+    """The residual of the stated links alone, with no rotors and no friction."""

@@ -68,7 +68,7 @@ def identify_arm(
 
 
 def _with_driver_tool(data: Dataset, known: Identification) -> Dataset | None:
-    """Add the weight of a tool that only the driver knows of; None if there is no such tool."""
+    """Return the data plus the weight of a tool that the driver compensates; None if none."""
     if known.links is None:
         return None
     tool = find_driver_tool(data.arm, known.links, _training_episodes(data))
@@ -95,7 +95,7 @@ def _with_response(fit: Fit, known: Identification, data: Dataset) -> Fit:
 
 
 def _judged(fit: Fit, known: Identification, data: Dataset) -> Fit:
-    """Judge a fit, or the same without its learnt residual if only that one is accepted."""
+    """Return the fit with its verdict. If its residual fails the trials, try it without."""
     fit = _with_response(fit, known, data)
     model = pass_verdict(fit, known, data)
     # A residual that predicts well can still make the loop ring, where the equations alone do not.

@@ -74,7 +74,7 @@ def response_figures(response: Response | None, tuning: Tuning) -> Figures:
 
 
 def trial_figures(tuning: Tuning) -> Figures:
-    """Return the trials. If no weights were chosen, the summary is of the most accurate."""
+    """Return the trials' results, headed by the chosen weights' or else the most accurate's."""
     untried = Candidate({}, Outcome())
     shown = tuning.chosen or min(tuning.tried, key=lambda each: each.logged.error, default=untried)
     worst_error = max(outcome.error for outcome in (shown.logged, *shown.harsh))

@@ -13,15 +13,15 @@ from cck_ros.fitting.identification.filtering import cut_up
 from cck_ros.logs.episodes import Episode, hold_out
 
 SHORTEST_EPISODE = 0.3
-"""A shorter stretch than this, in s, can be neither smoothed nor predicted over."""
+"""The shortest episode that can be smoothed and predicted over, s."""
 FEWEST_STEPS = 20
-"""Nor can one of fewer samples, which matters only for slow logs."""
+"""The same in samples, which matters only for slow logs."""
 LEAST_DATA = 2.5
 """The fewest seconds that can be split into a part to fit and a part to judge on."""
 
 
 def long_enough(episodes: list[Episode], dt: float, cause: str = "") -> list[Episode]:
-    """The episodes that are of use, if they add up to enough. ``cause`` says why they may not."""
+    """Return the episodes that are long enough. Raises `CckError`, after ``cause``, if too few."""
     shortest = max(SHORTEST_EPISODE, FEWEST_STEPS * dt)
     least = max(LEAST_DATA, 5 * FEWEST_STEPS * dt)
     usable = [episode for episode in episodes if len(episode) * dt >= shortest]
@@ -36,10 +36,10 @@ def long_enough(episodes: list[Episode], dt: float, cause: str = "") -> list[Epi
 
 
 def model_episode(episode: Episode, actuators: Actuators, dt: float) -> Episode:
-    """An arm's episode in the model's terms.
+    """Return an arm's episode as the model's states x and inputs u.
 
-    Coulomb friction is taken off the torque, since the controller adds it back. A rigid arm's
-    torque is the filter's state, and the input is whatever would have led to the next torque.
+    Coulomb friction is taken off the torque, since the controller adds it back. For a rigid arm, τ
+    is the state of the torque filter with pole a, and ``u = (τ⁺ − a τ) / (1 − a)``.
     """
     motor_angle, _, angle, velocity = quarters(episode.states)
     travel = np.diff(motor_angle, axis=0)
@@ -85,7 +85,7 @@ class TrainingData:
 
 
 def spread_out(episodes: list[Episode], samples: int = 6000) -> tuple[Array, Array]:
-    """About so many states from all over the episodes, and the state after each."""
+    """Return about ``samples`` evenly spaced states, and the state after each; shapes (K, n)."""
     stride = max(1, sum(map(len, episodes)) // samples)
     before = np.vstack([episode.states[:-1:stride] for episode in episodes])
     after = np.vstack([episode.states[1::stride] for episode in episodes])

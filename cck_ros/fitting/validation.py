@@ -26,7 +26,7 @@ class PredictionError:
 
     model: Array
     baseline: Array
-    """The error of supposing that each link keeps its velocity."""
+    """The error of a constant-velocity prediction."""
 
     @property
     def rmse(self) -> float:

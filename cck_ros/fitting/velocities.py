@@ -19,17 +19,17 @@ def _poor(data: Dataset, side: int, quality: SensorQuality) -> list[int]:
 
 
 def _differenced(episode: Episode, columns: list[int], count: int, dt: float) -> Episode:
-    """Return the episode with the velocities of some columns of angles derived from those."""
+    """Return the episode with the angles in ``columns`` differenced to give their velocities."""
     states = episode.states.copy()
     states[:, np.add(columns, count)] = sensors.differenced(states[:, columns], dt)
     return Episode(states, episode.torques)
 
 
 def _warning(data: Dataset, quality: SensorQuality, joints: list[int], side: str) -> list[str]:
-    """Warn if a poor velocity would trouble the controller too, as a slight lag does not."""
+    """Return a warning if the noise is poor or the lag over ``dt``, which affect the controller."""
     noise = quality.velocity_noise[joints]
     lag = quality.velocity_lag[joints]
-    noisy = noise > sensors.WORSE * quality.angle_noise[joints] / data.dt
+    noisy = noise > sensors.POOR_RATIO * quality.angle_noise[joints] / data.dt
     if not (noisy.any() or lag.max() > data.dt):
         return []
     names = ", ".join(data.arm.joints[joint] for joint in joints)

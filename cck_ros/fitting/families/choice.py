@@ -6,7 +6,7 @@ from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.storage import Function
 from cck_ros.fitting.families.learnt import fit_learnt
 from cck_ros.fitting.families.paper import PaperFitter
-from cck_ros.fitting.families.physics import COMPLETE, fit_physics, torque_errors
+from cck_ros.fitting.families.physics import NEGLIGIBLE_SHARE, fit_physics, torque_errors
 from cck_ros.fitting.findings import TorqueErrors
 from cck_ros.fitting.identification.identify import Identification
 from cck_ros.fitting.response.analysis import Response
@@ -15,12 +15,12 @@ from cck_ros.fitting.training import TrainingData
 from cck_ros.fitting.validation import prediction_error
 from cck_ros.logs.episodes import Episode
 
-POOR = 0.25
-"""Equations that leave more than this share may be of another kind of arm."""
+POOR_SHARE = 0.25
+"""If the physics model leaves more of the torque than this, its structure may be wrong."""
 FEW_JOINTS = 3
-"""With more joints, mechanical observables are slow to fit and rival only poor equations."""
+"""With more joints, mechanical observables are slow to fit, and tried only past `POOR_SHARE`."""
 CLEARLY_BETTER = 0.5
-"""They hold only near the recording, so they must predict with this share of the error."""
+"""A learnt model is only locally valid, so it needs an error below this × the physics one's."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Fit:
 
     model: KoopmanModel
     alternatives: list[KoopmanModel]
-    """Other models that the data allows."""
+    """Other models that fit the data, such as those of its halves, for the trials' plants."""
     judged_on: list[Episode]
     torque: TorqueErrors | None = None
     without_residual: "Fit | None" = None
@@ -55,11 +55,14 @@ def fit_family(
     settings: FitSettings,
     function: Function | None = None,
 ) -> Fit:
-    """Fit the identified arm's episodes. Any ``validation`` episodes have no say in the model."""
+    """Return the model that ``settings.observables`` asks for; for "auto", the better family's.
+
+    ``function`` gives a user's own observables. The ``validation`` episodes are never fitted.
+    """
     if settings.observables == "rbf":
         fitter = PaperFitter(known.arm, episodes, settings, function)
         plants: list[KoopmanModel] = []
-        if function and known.links:  # Poor observables would pass a trial against themselves.
+        if function and known.links:  # Poor observables pass a trial on their own model.
             data = TrainingData.finely_cut(known.arm, episodes, settings.dt)
             plants = fit_physics(data, known.links)[2]
         return Fit(fitter.fit(), plants, validation or fitter.held_out)
@@ -79,10 +82,10 @@ def fit_family(
 
     if settings.observables in ("mechanical", "linear"):
         learnt = _learnt(coarse, validation, settings)
-        # A learnt model shares its bias with its halves, but not with the equations.
-        others = physics.alternatives if share < POOR else []
+        # A learnt model's halves share its bias, so physics models join them as trial plants.
+        others = physics.alternatives if share < POOR_SHARE else []
         return replace(learnt, alternatives=learnt.alternatives + others)
-    doubtful = share > (COMPLETE if known.arm.count <= FEW_JOINTS else POOR)
+    doubtful = share > (NEGLIGIBLE_SHARE if known.arm.count <= FEW_JOINTS else POOR_SHARE)
     if settings.observables == "auto" and doubtful and not known.problems:
         learnt = _learnt(coarse, validation, settings)
         if _predicts_clearly_better(learnt, physics, coarse.held_out):

@@ -1,4 +1,4 @@
-"""Choosing mechanical observables: which harmonics of the pose the data calls for."""
+"""Choosing the harmonics of the pose for mechanical observables, by forward selection."""
 
 import numpy as np
 
@@ -10,11 +10,11 @@ MECHANICAL_BUDGET = 700
 """The most mechanical observables that a control step can afford."""
 MOST_HARMONICS = 6
 LEAST_SHARE = 0.05
-"""A harmonic must explain this share of what is left, beyond what chance would."""
+"""A harmonic must explain this share of the squared residual, beyond what noise would."""
 
 
 def _candidates(count: int) -> Array:
-    """Harmonics of each joint, and the sums and differences that parallel axes give rise to."""
+    """Return integer frequency vectors, shape (H, N): multiples, and sums for parallel axes."""
     each = np.eye(count)
     multiples = [order * each for order in range(1, 5 if count <= 3 else 3)]
     pairs = [each[:-1] + each[1:], each[:-1] - each[1:], each[:-2] + each[1:-1] + each[2:]]
@@ -23,7 +23,7 @@ def _candidates(count: int) -> Array:
 
 
 def _basis(columns: Array) -> Array:
-    """Orthonormal columns that span all but the faintest directions of the given ones."""
+    """Return an orthonormal basis of the columns, without singular values below 1e-3."""
     values, vectors = np.linalg.eigh(columns.T @ columns)
     keep = values > 1e-6
     return columns @ (vectors[:, keep] / np.sqrt(values[keep]))
@@ -33,11 +33,13 @@ def _unit(columns: Array) -> Array:
     return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
 
 
-def choose_mechanical(states: Array, gains: Array, actuators: Actuators, dt: float) -> Mechanical:
-    """Add the harmonic that best explains the gains, for as long as one explains enough.
+def choose_mechanical(
+    states: Array, increments: Array, actuators: Actuators, dt: float
+) -> Mechanical:
+    """Greedily add the harmonic that most reduces the residual, until none passes `LEAST_SHARE`.
 
-    ``states`` has shape (T, n). ``gains``, shape (T, N), is the link velocity that is to be
-    explained over the step from each of them.
+    ``states`` has shape (T, n). The regression's target is ``increments``, shape (T, N): the change
+    of link velocity over the step from each state, in rad/s.
     """
     coordinates = actuators.mechanical_coordinates(dt)
     angles = states[:, link_angles(actuators.count)]
@@ -47,7 +49,7 @@ def choose_mechanical(states: Array, gains: Array, actuators: Actuators, dt: flo
     pose, motion = Mechanical(coordinates, frequencies, means.ravel()).factors(states)
 
     basis = _basis(_unit(np.hstack([motion, angles])))
-    residual = _unit(gains - gains.mean(axis=0))
+    residual = _unit(increments - increments.mean(axis=0))
     residual -= basis @ (basis.T @ residual)
 
     def new_directions(index: int) -> Array:

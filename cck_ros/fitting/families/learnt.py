@@ -22,21 +22,21 @@ from cck_ros.logs.episodes import Episode, thinned
 SMOOTHING_TIMES = (0.0, 0.02, 0.05, 0.12)
 """Half-widths of the filter against sensor noise, s."""
 RIDGES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
-"""With any less, re-lifting can diverge although predictions look better."""
+"""Below 1e-4, the re-lifted model can diverge although its predictions look better."""
 PARSIMONY = 0.64
 """More observables must cut the squared error to this share; less is within chance."""
 FOLDS = 4
 CROSS_VALIDATION_STARTS = 600
 """The number of predictions on which each choice is judged."""
-PLENTY = 10_000
-"""With so many samples, one fold of cross-validation tells as much as all."""
+SINGLE_FOLD_SAMPLES = 10_000
+"""From this many samples on, cross-validation uses one fold only."""
 CHOICE_SAMPLES = 50_000
-"""Choices look at about this many samples, however long the data."""
+"""Cross-validation uses about this many samples at most."""
 
 
 @dataclass(frozen=True)
 class _Choice:
-    """What a regression is made with, and its squared error in cross-validation."""
+    """A regression's hyperparameters, and its squared error in cross-validation, rad²."""
 
     observables: Observables
     smoothing: float = 0.0
@@ -67,14 +67,14 @@ def _models(
 
 
 def _cross_validate(data: TrainingData, observables: Observables, smoothing: float) -> _Choice:
-    """The best ridge on episodes that are left out in turn; just once if there are many."""
+    """Return the choice with the ridge of least k-fold prediction error."""
     recorded = thinned(data.recorded, CHOICE_SAMPLES)
     smoothed = _smoothed(thinned(data.training, CHOICE_SAMPLES), smoothing, data.dt)
     folds = min(FOLDS, len(smoothed))
-    turns = folds if sum(map(len, smoothed)) < PLENTY else 1
-    starts = CROSS_VALIDATION_STARTS // turns
+    used_folds = folds if sum(map(len, smoothed)) < SINGLE_FOLD_SAMPLES else 1
+    starts = CROSS_VALIDATION_STARTS // used_folds
     squares = np.zeros(len(RIDGES))
-    for fold in range(turns):
+    for fold in range(used_folds):
         kept = [episode for index, episode in enumerate(smoothed) if index % folds != fold]
         for index, model in enumerate(_models(data, kept, observables, RIDGES)):
             squares[index] += prediction_error(model, recorded[fold::folds], count=starts).rmse ** 2
@@ -82,18 +82,18 @@ def _cross_validate(data: TrainingData, observables: Observables, smoothing: flo
 
 
 def _mechanical_candidates(data: TrainingData, smoothing: float) -> list[Observables]:
-    """The harmonics that the data calls for; with little data, also each shorter list of them."""
+    """Return the selected harmonics; with little data, also each prefix of their list."""
     smoothed = _smoothed(thinned(data.training, CHOICE_SAMPLES), smoothing, data.dt)
     states, following = spread_out(smoothed)
-    gains = (following - states)[:, link_velocities(data.arm.count)]
-    found = choose_mechanical(states, gains, data.arm.actuators, data.dt)
-    if sum(map(len, smoothed)) >= PLENTY:
+    increments = (following - states)[:, link_velocities(data.arm.count)]
+    found = choose_mechanical(states, increments, data.arm.actuators, data.dt)
+    if sum(map(len, smoothed)) >= SINGLE_FOLD_SAMPLES:
         return [found]
     return [found.first(count) for count in range(len(found.frequencies) + 1)]
 
 
 def fit_learnt(data: TrainingData, mechanical: bool) -> tuple[KoopmanModel, list[KoopmanModel]]:
-    """The model, and the same fitted to either half of the data, which shows what is chance."""
+    """Return the model, and the same fitted to each half of the data to show its uncertainty."""
     best = _Choice(data.linear)
     for smoothing in SMOOTHING_TIMES:
         for observables in _mechanical_candidates(data, smoothing) if mechanical else [data.linear]:

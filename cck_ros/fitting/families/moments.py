@@ -28,12 +28,12 @@ def sum_moments(
 def fit_link_acceleration(
     moments: Moments, observables: Observables, actuators: Actuators, dt: float, ridge: float
 ) -> Array:
-    """The rows of A that give x⁺, for a model that is re-lifted.
+    """Return the rows of A that give x⁺, for a model that is re-lifted; shape (n, lifted size).
 
-    Only the step in link velocity is regressed. The link angle is its trapezoidal integral, and
-    the rotor obeys its own equation against that motion. Fitted freely, those rows learn sensor
-    noise: predictions still look good, and the controller diverges. The ridge spares the load,
-    and so keeps the spring out of g.
+    Only the step in link velocity is regressed. The link angle is its trapezoidal integral, and the
+    rotor obeys its own equation against that motion. Fitted freely, those rows learn sensor noise:
+    predictions still look good, and the controller diverges. The load's coefficients are not
+    penalised, so that the ridge does not shift the spring's torque into g.
     """
     n = observables.state_size
     count = actuators.count

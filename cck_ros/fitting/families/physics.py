@@ -18,8 +18,8 @@ from cck_ros.fitting.training import TrainingData, model_episode
 from cck_ros.logs.episodes import Episode
 from cck_ros.realtime.joints.effects import joint_effects
 
-COMPLETE = 0.03
-"""Equations that leave less than this share of the torque unexplained need no help."""
+NEGLIGIBLE_SHARE = 0.03
+"""A residual is learnt only if more than this share of the torque is unexplained."""
 
 
 def _bare_model(
@@ -33,13 +33,13 @@ def _bare_model(
 def fit_physics(
     data: TrainingData, links: LinkFit
 ) -> tuple[KoopmanModel, KoopmanModel, list[KoopmanModel]]:
-    """Models of the identified arm, and those of the arms that either half of the data shows.
+    """Return the physics model, the same without a residual, and one for each half of the data.
 
-    The first has a learnt residual if one helps, and is otherwise the second, which has none.
+    The first two are the same object if no learnt residual helps.
     """
     bodies = links.estimate.bodies
     model = bare = _bare_model(data, links, data.arm.actuators, bodies)
-    if links.unexplained_share > COMPLETE:
+    if links.unexplained_share > NEGLIGIBLE_SHARE:
         model = with_residual(data, bare, bodies, links.reach)
     return model, bare, [_bare_model(data, links, *half) for half in links.halves]
 
@@ -47,7 +47,7 @@ def fit_physics(
 def _learnt_torque(
     model: KoopmanModel, bare: KoopmanModel, bodies: Bodies, episode: Episode
 ) -> Array:
-    """The motor torque that would do to the bare model what the learnt residual does, N·m."""
+    """Return the motor torque that is equivalent to the learnt residual, N·m; shape (T, N)."""
     actuators = model.actuators
     modelled = model_episode(episode, actuators, model.dt)
     added = model.step(modelled.states, modelled.torques) - bare.step(
@@ -62,20 +62,19 @@ def _learnt_torque(
 def torque_errors(
     data: TrainingData, links: LinkFit, model: KoopmanModel, episodes: list[Episode]
 ) -> TorqueErrors:
-    """How much of the episodes' torque a physics model explains, and the stated links do."""
+    """Return the episodes' RMS torque, and what the model and the stated links each leave of it."""
     stated = data.arm.linkage.bodies()
     bodies = links.estimate.bodies
     reach = min(links.reach, (min(map(len, episodes)) - 3) // 2)
     episodes = filtering.pieces(episodes)
     bare = _bare_model(data, links, model.actuators, bodies)
-    helped = [
+    corrected = [
         Episode(each.states, each.torques + _learnt_torque(model, bare, bodies, each))
         for each in episodes
     ]
-    as_logged, as_helped = (
-        equations_of(each, stated, model.actuators, data.dt, reach) for each in (episodes, helped)
-    )
-    unexplained = as_helped.unexplained(bodies, model.actuators)
+    as_logged = equations_of(episodes, stated, model.actuators, data.dt, reach)
+    as_corrected = equations_of(corrected, stated, model.actuators, data.dt, reach)
+    unexplained = as_corrected.unexplained(bodies, model.actuators)
     if model.effects:
         signals = signals_of(filtering.pieces(episodes), bodies, data.dt)
         taken = effects_torque(joint_effects(model.effects, model.count), signals)

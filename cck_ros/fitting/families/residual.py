@@ -25,14 +25,14 @@ from cck_ros.koopman import regression
 RIDGES = (1e-3, 1e-2, 1e-1, 1.0)
 OUTER_SHARE = 0.25
 """The share of the samples, furthest from the mean pose, on which extrapolation is tested."""
-HELPS = 0.7
-"""A residual helps if it cuts an RMS error to this share."""
-LARGEST_ELSEWHERE = 2.0
-"""Over the workspace, it may be this multiple of the RMS error that it was fitted to."""
+IMPROVEMENT = 0.7
+"""A residual must cut an RMS error to below this share of what it was."""
+WORKSPACE_BOUND = 2.0
+"""Its RMS over the workspace must be below this × the RMS error that it was fitted to."""
 
 
-def _missed_gains(data: TrainingData, model: KoopmanModel, reach: int) -> tuple[Array, Array]:
-    """Filtered states, and the link velocity that the model misses over the step from each."""
+def _velocity_errors(data: TrainingData, model: KoopmanModel, reach: int) -> tuple[Array, Array]:
+    """Return filtered states, and the one-step error of link velocity from each, rad/s."""
     states = []
     misses = []
     recorded = without_effects(
@@ -45,7 +45,7 @@ def _missed_gains(data: TrainingData, model: KoopmanModel, reach: int) -> tuple[
     return np.vstack(states), np.vstack(misses)
 
 
-def _elsewhere(data: TrainingData, states: Array) -> Array:
+def _at_random_poses(data: TrainingData, states: Array) -> Array:
     """The same loads and velocities at random poses within the joint limits."""
     arm = data.arm
     angles = states[:, link_angles(arm.count)]
@@ -72,15 +72,20 @@ def _regress(terms: Array, misses: Array, ridge: float) -> Array:
 def _safe_coefficients(
     terms: Array, far_terms: Array, outer: Array, misses: Array
 ) -> tuple[Array, Array]:
-    """For each joint, those of the ridge that extrapolates best, and it; zeros if none is safe."""
+    """Return the coefficients, shape (N, m), and the ridges, shape (N,), that extrapolate best.
+
+    ``terms``, shape (T, m), are the regressors in the data, and ``far_terms`` those at random
+    poses. Each ridge is fitted without the rows in the mask ``outer``, and tested on them. A joint
+    for which none meets `IMPROVEMENT` and `WORKSPACE_BOUND` gets zeros.
+    """
     ridges = np.zeros(misses.shape[1])
     coefficients = np.zeros((misses.shape[1], terms.shape[1]))
-    least_error = HELPS * rms(misses[outer])
+    least_error = IMPROVEMENT * rms(misses[outer])
     for ridge in RIDGES:
         inner_fit = _regress(terms[~outer], misses[~outer], ridge)
         error = rms(misses[outer] - terms[outer] @ inner_fit.T)
         whole_fit = _regress(terms, misses, ridge)
-        bounded = rms(far_terms @ whole_fit.T) < LARGEST_ELSEWHERE * rms(misses)
+        bounded = rms(far_terms @ whole_fit.T) < WORKSPACE_BOUND * rms(misses)
         better = bounded & (error < least_error)
         coefficients[better] = whole_fit[better]
         least_error[better] = error[better]
@@ -91,24 +96,24 @@ def _safe_coefficients(
 def with_residual(
     data: TrainingData, model: KoopmanModel, bodies: Bodies, reach: int
 ) -> KoopmanModel:
-    """A physics model with a learnt residual, or as it is if none passes the tests."""
+    """Return the physics model with a learnt residual, or unchanged if none passes the tests."""
     actuators = model.actuators
-    states, misses = _missed_gains(data, model, reach)
+    states, misses = _velocity_errors(data, model, reach)
     learnt = choose_mechanical(states, misses, actuators, model.dt)
     selection = _bounded_terms(learnt)
     angles = states[:, link_angles(model.count)]
     distance = np.linalg.norm(angles - angles.mean(axis=0), axis=1)
     coefficients, ridges = _safe_coefficients(
         terms=learnt.lift(states) @ selection.T,
-        far_terms=learnt.lift(_elsewhere(data, states)) @ selection.T,
+        far_terms=learnt.lift(_at_random_poses(data, states)) @ selection.T,
         outer=distance > np.quantile(distance, 1 - OUTER_SHARE),
         misses=misses,
     )
     if not coefficients.any():
         return model
     residual = learnt, coefficients @ selection
-    helped = physics_model(model.joints, model.dt, actuators, bodies, model.data_range, residual)
-    helped = replace(helped, effects=model.effects)
-    errors = [prediction_error(each, data.held_out).rmse for each in (helped, model)]
+    corrected = physics_model(model.joints, model.dt, actuators, bodies, model.data_range, residual)
+    corrected = replace(corrected, effects=model.effects)
+    errors = [prediction_error(each, data.held_out).rmse for each in (corrected, model)]
     report = {"smoothing_s": reach * model.dt, "ridge": float(ridges.max())}
-    return replace(helped, report=report) if errors[0] < HELPS * errors[1] else model
+    return replace(corrected, report=report) if errors[0] < IMPROVEMENT * errors[1] else model

@@ -1,7 +1,7 @@
 """A tool that the URDF lacks, but whose weight a gravity-compensating driver carries.
 
-Such a tool shows in the commands by its inertia alone. No real body is weightless, so its weight
-must be added to the logged torques, and the controller must leave that weight to the driver.
+The commands then show the tool's inertia but not its weight, which no physical body fits. So its
+weight must be added to the logged torques, and the controller must leave it to the driver.
 """
 
 from dataclasses import replace
@@ -18,9 +18,9 @@ from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
 from cck_ros.logs.episodes import Episode
 
 CLEARLY_BETTER = 0.6
-"""A weightless tool is believed if it cuts the typical joint's scatter to this share."""
-WEIGHING = 4
-"""Only so many of a body's parameters give it weight: the mass and the first moments."""
+"""Such a tool is accepted if `_scatter_ratio` with and without it is below this."""
+GRAVITY_PARAMETERS = 4
+"""Gravity acts on a body's first four parameters only: its mass and first moments."""
 
 
 def _weight(tool: Array, bodies: Bodies, episode: Episode) -> Array:
@@ -38,7 +38,7 @@ def _weight_columns(bodies: Bodies, episodes: list[Episode], reach: int) -> Arra
     parts = []
     for piece in filtering.pieces(episodes):
         columns = np.zeros((*piece.torques.shape, PARAMETERS))
-        for index, unit in enumerate(np.eye(PARAMETERS)[:WEIGHING]):
+        for index, unit in enumerate(np.eye(PARAMETERS)[:GRAVITY_PARAMETERS]):
             columns[..., index] = _weight(unit, bodies, piece)
         parts.append(filtering.low_pass(columns[1:-1], reach))
     return np.concatenate(parts)
@@ -68,7 +68,7 @@ def find_driver_tool(arm: Arm, links: LinkFit, episodes: list[Episode]) -> Array
 
 
 def _scatter_ratio(one: ArmEstimate, other: ArmEstimate) -> float:
-    """The geometric mean over the joints of what one estimate leaves, over what the other does."""
+    """Return the geometric mean over the joints of ``one.scatter / other.scatter``."""
     return float(np.exp(np.log((one.scatter + 1e-12) / (other.scatter + 1e-12)).mean()))
 
 

@@ -18,9 +18,9 @@ from cck_ros.logs.episodes import Episode
 FILTER_TIMES = (filtering.FILTER_TIME, 0.06, 0.1, 0.15)
 """The half-widths in s that the filter may have."""
 NOISE_FILTERS = 3
-"""Noise in the angles alone calls for no more than the first so many."""
+"""Only this many of them, from the narrowest, are considered against encoder noise."""
 NOISE_SHARE = 0.1
-"""Noise of this share of the accelerations makes an inertia 1% too small."""
+"""The largest RMS noise in the accelerations, as a share of them. It biases inertia by 1%."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,13 @@ class Equations:
     torque: Array
     """``r τ``, which the motors gave."""
     load: Array
-    """What reached the links, if the actuators are as given: ``r k δ`` where there is a spring."""
+    """The torque on the links, given the stated actuators: ``r k δ`` where there is a spring."""
     gravity: Array
     """The torque of gravity on the stated links."""
     slipping: Array
-    """Whether the motor turned, so that its friction is known."""
+    """Whether the motor turned throughout the row, so that the sign of its friction is known."""
     seconds: Array
-    """The time that each row stands for; shape (R,)."""
+    """The duration of log that each row represents, s; shape (R,)."""
     angles: Array
     """The link angles, rad."""
 
@@ -53,7 +53,7 @@ class Equations:
         return Equations(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def less(self, torque: Array) -> "Equations":
-        """The same with a torque of shape (R, N) taken out, which never reached the links."""
+        """Return the equations with a loss in the joints subtracted, in N·m; shape (R, N)."""
         return replace(self, torque=self.torque - torque, load=self.load - torque)
 
     def unexplained(self, bodies: Bodies, actuators: Actuators) -> Array:
@@ -68,13 +68,13 @@ def _rotor_torque(rotors: Array, actuators: Actuators) -> Array:
 
 
 def filter_reaches(episodes: list[Episode], dt: float) -> list[int]:
-    """The filters that fit into the episodes, in samples to either side, narrowest first."""
+    """Return the half-widths of `FILTER_TIMES` in samples, cut to fit the episodes, ascending."""
     widest = (min(map(len, filtering.pieces(episodes))) - 3) // 2
     return sorted({min(max(1, round(time / dt)), widest) for time in FILTER_TIMES})
 
 
 def filter_reach(episodes: list[Episode], angle_noise: Array, dt: float) -> int:
-    """The narrowest filter, in samples to either side, that leaves the accelerations clean."""
+    """Return the least half-width in samples that meets `NOISE_SHARE`, for noise in rad."""
     sample = filtering.pieces(episodes)
     for reach in filter_reaches(episodes, dt)[:NOISE_FILTERS]:
         angles = (quarters(episode.states)[2] for episode in sample)
@@ -118,7 +118,7 @@ def _piece(
 def equations_by_filter(
     episodes: list[Episode], bodies: Bodies, actuators: Actuators, dt: float, reaches: list[int]
 ) -> dict[int, Equations]:
-    """The equations over some episodes, through each of several filters. Those cost little more."""
+    """Return the equations for each filter in ``reaches``. The regressor is computed once."""
     pieces = [_piece(each, bodies, actuators, dt, reaches) for each in filtering.pieces(episodes)]
     names = [field.name for field in fields(Equations)]
     return {

@@ -4,7 +4,8 @@ A second difference is exactly the acceleration averaged over two steps with a t
 so every other term is weighted to match. A linear equation still holds after one filter has acted
 on all its terms, and the noise that differencing amplifies no longer biases the regression.
 
-Arrays have time along their first axis. Derivatives lack the first and the last sample.
+Arrays have time along their first axis. Derivatives lack the first and the last sample. A filter's
+``reach`` is its half-width in samples.
 """
 
 import numpy as np
@@ -21,7 +22,7 @@ STICKING_SPEED = 2.5 * SLIP_SPEED
 SLOW_SHARE = 0.02
 """A filtered row counts as slipping if slower samples have less than this weight in it."""
 MOST_SAMPLES = 40_000
-"""More samples than this would make no estimate better, so a long log is thinned."""
+"""A longer log is thinned to this many samples, since more would improve no estimate."""
 PIECE = 1200
 """Episodes are worked on in pieces of about this many samples, to bound the memory."""
 
@@ -37,12 +38,12 @@ def acceleration(angle: Array, dt: float) -> Array:
 
 
 def weighted_smooth(values: Array) -> Array:
-    """A signal that varies smoothly, weighted as `acceleration` weighs."""
+    """Return the triangular average over two steps of a smooth signal."""
     return values[1:-1] + np.diff(values, 2, axis=0) / 12
 
 
 def weighted_held(values: Array) -> Array:
-    """A signal that is held from each sample to the next, weighted as `acceleration` weighs."""
+    """Return the triangular average over two steps of a signal with a zero-order hold."""
     return (values[:-2] + values[1:-1]) / 2
 
 
@@ -54,14 +55,14 @@ def rotor_terms(motor_angle: Array, gear_ratio: Array, dt: float) -> Array:
 
 
 def low_pass(values: Array, reach: int) -> Array:
-    """A Hann window of ``2 reach + 1`` samples, kept only as often as it has news."""
+    """Filter by a Hann window of ``2 reach + 1`` samples, and decimate by ``reach // 2 + 1``."""
     window = np.hanning(2 * reach + 3)[1:-1]
     windows = sliding_window_view(values, len(window), axis=0)[:: reach // 2 + 1]
     return np.einsum("...w,w->...", windows, window / window.sum())
 
 
 def slipping(motor_angle: Array, gear_ratio: Array, dt: float, reach: int) -> Array:
-    """For each row that `low_pass` keeps, whether the motor all but never stood still in it."""
+    """Return for each row of `low_pass` whether the motor slipped, as `SLOW_SHARE` defines it."""
     slow = np.abs(rate(motor_angle, dt) / gear_ratio) < STICKING_SPEED
     return low_pass(slow.astype(float), reach) < SLOW_SHARE
 
@@ -83,7 +84,7 @@ def pieces(episodes: list[Episode]) -> list[Episode]:
 
 
 def least_squares(terms: Array, target: Array) -> Array:
-    """The coefficients that best take columns of any scale, shape (T, m), to a target."""
+    """Return the c that minimises ``|terms c − target|``; the (T, m) columns are scaled first."""
     scale = np.maximum(np.linalg.norm(terms, axis=0), 1e-300)
     return np.linalg.lstsq(terms / scale, target, rcond=1e-10)[0] / scale
 

@@ -15,14 +15,14 @@ from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
 from cck_ros.logs.episodes import Episode
 
 BLOCKS = 8
-"""Each half of the data is every other one of this many stretches."""
+"""The data is cut into this many stretches; the even ones are one half, and the odd the other."""
 WELL_EXPLAINED = 0.2
-"""Joint effects clear a log of suspicion if they leave under this share of each joint's torque."""
+"""A log that fits only with joint effects must leave less of each joint's torque than this."""
 
 
 @dataclass(frozen=True)
 class Identification:
-    """What the data says of an arm."""
+    """The identified parameters of an arm, with any reasons to distrust them."""
 
     arm: Arm
     """With the estimated actuators if they were asked for, and else as stated."""
@@ -49,7 +49,7 @@ def _with_rotors(arm: Arm, estimate: ArmEstimate) -> Arm:
 
 
 def _half_springs(known: Identification, episodes: list[Episode], dt: float) -> Arm:
-    """The arm with the elastic actuators of half the data, if those were estimated and can be."""
+    """Return the arm with elastic actuators estimated from ``episodes``, or else ``known.arm``."""
     if not known.estimates:
         return known.arm
     half = identify_springs(known.arm, episodes, dt, adopt=True)
@@ -72,9 +72,10 @@ def identify_links(
     angle_noise: Array,
     adopt: bool,
 ) -> Identification:
-    """Add the links to what is known, and with ``adopt`` a rigid arm's rotors and friction.
+    """Return ``known`` with the links, and with ``adopt`` a rigid arm's rotors and friction too.
 
-    A rigid arm's are estimated in any case, since no fault in a log can be told without them.
+    Those are estimated even without ``adopt``, because the diagnosis needs them. ``angle_noise`` is
+    the standard deviation of the link encoders in rad; shape (N,).
     """
     arm = known.arm
     rigid = not arm.actuators.elastic

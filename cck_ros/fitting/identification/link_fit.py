@@ -19,10 +19,10 @@ from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
 from cck_ros.logs.episodes import Episode
 
 Taken = Callable[[int], Array]
-"""Gives a torque through the filter of any reach, as rows of `Equations`."""
+"""Takes a filter's reach, and returns a filtered torque to subtract; shape (R, N)."""
 MOSTLY_FAST = 0.7
-"""A wider filter is better if it cuts the unexplained torque to this share. White noise falls by
-less, so most of that torque must lie between the two filters' bands."""
+"""A wider filter is chosen if it cuts the residual to this share. White noise falls by less, so
+most of the residual must then lie between the two filters' bands."""
 EXPLAINED = 0.003
 """A filter that leaves less than this share of the torque unexplained is wide enough."""
 
@@ -69,26 +69,26 @@ class LinkFitter:
         )
 
     def fit(self, reach: int, taken: Taken | None = None) -> LinkFit:
-        """Fit through one filter, to the torque less any that is ``taken``."""
+        """Return the fit through one filter, with any ``taken`` torque subtracted first."""
         equations = self._equations[reach]
         if taken:
             equations = equations.less(taken(reach))
         return LinkFit(reach, equations, estimate_arm(equations, self.stated, self._rigid))
 
     def best(self) -> LinkFit:
-        """Fit through the filter that suits the log."""
+        """Return the fit through the filter that `widened` chooses."""
         return self.widened(self.fit(self.narrowest))
 
     def widened(self, fit: LinkFit, taken: Taken | None = None) -> LinkFit:
-        """Widen a fit's filter for as long as what it leaves unexplained is mostly fast.
+        """Return the fit with its filter widened for as long as each step meets `MOSTLY_FAST`.
 
-        A real arm obeys the rigid equations only below its first resonance. Fast motion that they
-        cannot explain would otherwise make its inertias come out too small.
+        A real arm obeys the rigid equations only below its first resonance. Motion above that would
+        bias its inertias low.
         """
         for reach, equations in self._equations.items():
             if reach <= fit.reach or fit.unexplained_share < EXPLAINED:
                 continue
-            # A joint that seldom slips for a whole window has few rows, and so leaves little.
+            # With under half of the slipping rows left, a small residual would prove nothing.
             if (equations.slipping.mean(axis=0) < 0.5 * fit.equations.slipping.mean(axis=0)).any():
                 break
             wider = self.fit(reach, taken)

@@ -1,4 +1,4 @@
-"""What is believed of an arm before its logs are seen."""
+"""The priors of the links' inertial parameters, and of the rotors' and the friction's."""
 
 import numpy as np
 
@@ -7,17 +7,17 @@ from cck_ros.core.arrays import Array
 from cck_ros.fitting.identification.solver import Prior
 
 STATED_SPREAD = 0.2
-"""A stated link is believed to about this share of its mass and its moments."""
-VAGUE = 0.01
-"""The weight of a prior that says only that a value is positive, and at most of some size."""
+"""The relative standard deviation of a stated link's mass and moments."""
+WEAK_WEIGHT = 0.01
+"""The weight of a prior that only keeps a value positive and bounds its order of magnitude."""
 THINNEST = 0.015
-"""No link is believed to be thinner than this share of the arm's length, in any direction."""
+"""A link's least RMS extent along any axis, as a share of the arm's length."""
 LIGHTEST = 1e-3
-"""No link is believed to be lighter than this share of the arm."""
+"""A link's least mass, as a share of the arm's."""
 TOOL_MASS = 0.25
-"""A tool that the URDF lacks is believed to be below about this share of the arm's mass."""
+"""The likely upper bound on the mass of a tool that the URDF lacks, as a share of the arm's."""
 TOOL_SIZE = 0.15
-"""Its mass is believed to lie within about this share of the arm's length from the tip."""
+"""Its RMS extent about the tip, as a share of the arm's length."""
 
 
 def _body(mass: float, centre: Array, spread: Array) -> Array:
@@ -30,7 +30,7 @@ def _body(mass: float, centre: Array, spread: Array) -> Array:
 
 
 def _plausible(parameters: Array, least_mass: float, least_radius: float) -> Array:
-    """A stated body, thickened where it is flat, impossible or rounded to zero."""
+    """Return a body's parameters with at least ``least_mass`` kg and ``least_radius`` m extent."""
     mass = max(parameters[0], least_mass)
     centre = parameters[1:4] / mass
     spread = pseudo_inertia(parameters)[:3, :3] / mass - np.outer(centre, centre)
@@ -47,18 +47,19 @@ def _length(bodies: Bodies) -> float:
 
 
 def link_prior(bodies: Bodies) -> Prior:
-    """The K stated bodies, then a tool on the last one that may be absent or heavy."""
+    """Return the prior of the K stated bodies, and then a weak one of a tool on the last."""
     length = _length(bodies)
     mass = bodies.inertias[:, 0].sum()
     links = [_plausible(each, LIGHTEST * mass, THINNEST * length) for each in bodies.inertias]
-    tool = _body(VAGUE * TOOL_MASS * mass, bodies.tip, (TOOL_SIZE * length) ** 2 * np.eye(3))
+    tool = _body(WEAK_WEIGHT * TOOL_MASS * mass, bodies.tip, (TOOL_SIZE * length) ** 2 * np.eye(3))
     return Prior(
         basis=np.array([pseudo_inertia(unit) for unit in np.eye(PARAMETERS)]),
         centre=np.array([*links, tool]),
-        weight=np.append(np.full(len(links), STATED_SPREAD**-2), VAGUE),
+        weight=np.append(np.full(len(links), STATED_SPREAD**-2), WEAK_WEIGHT),
     )
 
 
 def positive_prior(largest: Array) -> Prior:
-    """Values that are positive, and unlikely to be much above ``largest``."""
-    return Prior(np.ones((1, 1, 1)), VAGUE * largest.reshape(-1, 1), np.full(largest.size, VAGUE))
+    """Return a weak prior of positive values that are unlikely to exceed ``largest``."""
+    centre = WEAK_WEIGHT * largest.reshape(-1, 1)
+    return Prior(np.ones((1, 1, 1)), centre, np.full(largest.size, WEAK_WEIGHT))

@@ -16,7 +16,7 @@ from cck_ros.fitting.identification.filtering import least_squares
 from cck_ros.logs.episodes import Episode
 
 BLOCKS = 10
-"""Uncertainty is the jackknife's over this many stretches, since residuals are not white."""
+"""Standard errors come from a jackknife over this many blocks, since residuals are not white."""
 PARAMETERS = (
     *("gear_ratio", "rotor_offset", "rotor_inertia"),
     *("rotor_damping", "stiffness", "rotor_friction"),
@@ -28,7 +28,7 @@ LEAST_ROWS = 50
 
 
 def _gear_line(angles: Array) -> Array:
-    """The ratio and offset that relate rows of ``[φ, θ]``, as if the spring were rigid."""
+    """Return the least-squares r and offset of ``φ = r θ + offset``, from rows of ``[φ, θ]``."""
     motor_angle, angle = angles.T
     return least_squares(np.column_stack([angle, np.ones_like(angle)]), motor_angle)
 
@@ -114,13 +114,13 @@ def identify_rotors(episodes: list[Episode], dt: float) -> dict[str, Estimate]:
 
 
 def unknown_gear(estimates: dict[str, Estimate]) -> Array:
-    """For each joint, whether its ratio is not known even to a quarter of its size."""
+    """Return for each joint whether ``|gear_ratio| ≤ 4 σ``."""
     ratio = estimates["gear_ratio"]
     return np.abs(ratio.value) <= 4 * ratio.error
 
 
 def reversed_torque(estimates: dict[str, Estimate]) -> Array:
-    """For each joint, whether its inertia and its stiffness are both clearly negative."""
+    """Return for each joint whether its inertia and its stiffness are both below ``−4 σ``."""
     inertia = estimates["rotor_inertia"]
     stiffness = estimates["stiffness"]
     return (inertia.value < -4 * inertia.error) & (stiffness.value < -4 * stiffness.error)

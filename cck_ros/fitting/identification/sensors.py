@@ -14,13 +14,13 @@ from cck_ros.logs.episodes import Episode, smooth
 
 MOTORS = 0
 LINKS = 2
-"""Each side is the quarter of the state that has its angles; its velocities are the next."""
+"""A side is the index of its angles in `quarters`. Its velocities have the next index."""
 DIFFERENCE_ORDER = 16
-"""Differences of this order leave little of any motion that a held torque can cause."""
-WORSE = 3.0
-"""A velocity is poor if its error is this multiple of that of differenced angles."""
+"""Differences of this order remove nearly all motion, and leave the noise."""
+POOR_RATIO = 3.0
+"""A logged velocity is poor if its error exceeds this × that of differenced angles."""
 NEGLIGIBLE = 0.01
-"""Nor is it poor if its error is below this share of the velocity itself."""
+"""Its error must also exceed this × the RMS velocity."""
 
 
 def encoder_step(angles: Array) -> float:
@@ -35,7 +35,7 @@ def encoder_step(angles: Array) -> float:
 
 
 def _angle_noise(angles: list[Array]) -> Array:
-    """The white noise that accounts for the angles' highest frequencies, rad."""
+    """Return the standard deviation of white noise in the angles, from high differences, rad."""
     order = min(DIFFERENCE_ORDER, min(map(len, angles)) - 2)
     differences = np.vstack([np.diff(angle, order, axis=0) for angle in angles])
     return rms(differences) / np.sqrt(comb(2 * order, order))
@@ -47,7 +47,7 @@ def _mismatch(angle: Array, velocity: Array, dt: float) -> Array:
 
 
 def _velocity_lag(mismatches: list[Array], accelerations: list[Array]) -> Array:
-    """A velocity that trails by T is off by ``−T θ''``. Smoothing keeps noise from hiding that."""
+    """Return the lag T in s, by regressing ``mismatch = −T θ''`` on smoothed signals."""
     mismatch = np.vstack([smooth(each, 4) for each in mismatches])
     acceleration = np.vstack([smooth(each, 4) for each in accelerations])
     slope = np.sum(mismatch * acceleration, axis=0) / (np.sum(acceleration**2, axis=0) + 1e-30)
@@ -59,8 +59,8 @@ def measure_sensors(
 ) -> SensorQuality:
     """Measure the noise and the lag of one side, `MOTORS` or `LINKS`, given its encoders' steps.
 
-    Less its lag, the mismatch between velocity and angle is noise. The angle's noise enters
-    neighbouring steps with opposite signs and the velocity's with the same, which parts them.
+    Once the lag is removed, `_mismatch` is noise. Angle noise gives it a lag-one autocorrelation of
+    −½ and velocity noise one of +½, so the velocity's variance is ``variance + 2 covariance``.
     """
     parts = [quarters(episode.states) for episode in pieces(episodes)]
     angles = [part[side] for part in parts]
@@ -75,7 +75,7 @@ def measure_sensors(
         variance = np.mean(np.vstack(errors) ** 2, axis=0)
         covariance = np.mean(np.vstack([each[1:] * each[:-1] for each in errors]), axis=0)
         velocity_noise = np.sqrt(np.maximum(variance + 2 * covariance, 0))
-        # Dither can pass for angle noise in the differences, but not in the mismatch.
+        # Dither inflates the estimate from differences, but not that from the mismatch.
         angle_noise = np.minimum(angle_noise, dt * np.sqrt(variance / 2))
     angle_noise = np.maximum(angle_noise, steps / np.sqrt(12))
     return SensorQuality(angle_noise, steps, velocity_noise, lag, has_velocity)
@@ -92,4 +92,4 @@ def poor_velocities(quality: SensorQuality, angles: list[Array], dt: float) -> A
     speed = rms(np.vstack(velocities))
     acceleration = rms(np.vstack([np.diff(each, axis=0) for each in velocities])) / dt
     error = np.hypot(quality.velocity_noise, quality.velocity_lag * acceleration)
-    return (error > WORSE * quality.angle_noise / dt) & (error > NEGLIGIBLE * speed)
+    return (error > POOR_RATIO * quality.angle_noise / dt) & (error > NEGLIGIBLE * speed)

@@ -19,7 +19,7 @@ MOST_STEPS = 60
 
 @dataclass(frozen=True)
 class Prior:
-    """A belief about B blocks of p parameters, each of which forms a d × d matrix."""
+    """A prior over B blocks of p parameters, each of which forms a d × d matrix."""
 
     basis: Array
     """A block's matrix is the sum of these, each times its parameter; shape (p, d, d)."""
@@ -48,15 +48,16 @@ class Prior:
         return gradient.ravel(), block_diag(*curvatures)
 
     def precision(self) -> Array:
-        """The inverse covariance of a Gaussian that stands in for this prior.
+        """Return the inverse covariance of a Gaussian approximation of this prior.
 
-        A weight w below 1 has a long tail, out to 1 / w times its centre, and gets that spread.
+        A block of weight w < 1 has a long tail, out to 1 / w times its centre, and gets that
+        spread.
         """
         hessian = self.derivatives(self.centre.ravel(), 0.0)[1]
         return hessian * np.repeat(np.minimum(self.weight, 1.0), self.centre.shape[1])
 
     def relative_size(self, step: Array, parameters: Array) -> float:
-        """The size of a step, such that any below 1 leaves every matrix positive definite."""
+        """Return the spectral radius of ``J⁻¹ ΔJ``. Below 1, each J stays positive definite."""
         change = np.linalg.solve(self.matrices(parameters), self.matrices(step))
         return float(np.abs(np.linalg.eigvals(change)).max())
 
@@ -66,7 +67,7 @@ def _by_prior(vector: Array, priors: list[Prior]) -> list[Array]:
 
 
 def _inverse(hessian: Array) -> Array:
-    """Scaled first, since parameters range from grams to hundreds of newton-metres."""
+    """Return the inverse, with the diagonal scaled to 1 first, since the units differ widely."""
     scale = np.outer(*2 * [np.diag(hessian) ** -0.5])
     return scale * np.linalg.inv(scale * hessian + 1e-14 * np.eye(len(hessian)))
 
@@ -92,8 +93,8 @@ def _newton(
 def most_likely(gram: Array, cross: Array, priors: list[Prior]) -> tuple[Array, Array]:
     """The x that minimises ``½ xᵀ gram x − crossᵀ x`` plus the priors, and its covariance.
 
-    x lists the priors' parameters in turn. The priors start out heavy enough to hold x at their
-    centres, and are lightened in stages, so that Newton's method is never far from its goal.
+    x lists the priors' parameters in turn. As in an interior-point method, the priors' weights
+    start high enough to hold x at their centres, and fall in stages to their true values.
     """
     parameters = np.concatenate([prior.centre.ravel() for prior in priors])
     lightest = min(prior.weight.min() for prior in priors)

@@ -15,16 +15,16 @@ from cck_ros.fitting.identification.solver import Prior, most_likely
 ROTOR_PARAMETERS = ("rotor_inertia", "rotor_damping", "rotor_friction")
 """Named as in an arm file, in the order of `Equations.rotors`."""
 CORRELATION_TIME = 0.1
-"""What a model leaves unexplained is taken to be new once in this many seconds."""
+"""Residuals are taken to be independent once they are this far apart, s."""
 LEAST_SCATTER = 1e-3
-"""No equation is trusted to better than this share of its torque."""
+"""The floor of a joint's RMS residual when it is weighted, as a share of its RMS torque."""
 ROUNDS = 2
-"""How often the joints are weighted by what the last solution left unexplained."""
+"""Iterations of reweighted least squares; each weights a joint by 1 / its last residual²."""
 
 
 @dataclass(frozen=True)
 class ArmEstimate:
-    """The most likely arm, and how well it fits the equations that it came from."""
+    """The maximum a posteriori parameters of an arm, and their residuals."""
 
     bodies: Bodies
     """The links, with any tool in the last one."""
@@ -37,9 +37,9 @@ class ArmEstimate:
     divergence: Array
     """How far each link is from the stated one: about 1 for half or twice its mass; shape (K,)."""
     scatter: Array
-    """The RMS torque that is left at each joint while it slips, N·m; shape (N,)."""
+    """The RMS residual torque at each joint while it slips, N·m; shape (N,)."""
     least_scatter: Array
-    """The same if each joint had parameters of its own, physical or not."""
+    """The same by unconstrained least squares on each joint alone: a lower bound."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class JointRows:
     terms: Array
     target: Array
     observations: float
-    """How many independent observations the rows are worth."""
+    """The effective number of independent rows: their duration over `CORRELATION_TIME`."""
 
     def scatter(self, parameters: Array) -> Array:
         return rms(self.target - self.terms @ parameters)
@@ -64,7 +64,7 @@ class JointRows:
 
 
 def joint_rows(equations: Equations, joint: int, with_rotors: bool) -> JointRows:
-    """Its parameters are the links', the tool's, and then three for each rotor if asked for."""
+    """Return one joint's rows. Their columns are the links', the tool's, and any rotors'."""
     rows = equations.slipping[:, joint]
     terms = [equations.links[rows, joint], equations.tool[rows, joint]]
     if with_rotors:
@@ -97,9 +97,11 @@ def arm_priors(equations: Equations, stated: Bodies, with_rotors: bool) -> list[
 
 
 def estimate_arm(equations: Equations, stated: Bodies, with_rotors: bool) -> ArmEstimate:
-    """The physical arm that best explains the equations, near the stated one where they are mute.
+    """Return the physically consistent parameters that best fit the equations.
 
-    Without ``with_rotors``, the actuators are taken to be those that the equations were made with.
+    Parameters that the data does not excite stay near the ``stated`` links. With ``with_rotors``,
+    each rotor's inertia, damping and friction are estimated too; otherwise they are taken to be
+    those that the equations were made with.
     """
     count = equations.torque.shape[1]
     joints = [joint_rows(equations, joint, with_rotors) for joint in range(count)]

@@ -1,7 +1,8 @@
 """Why a log does not fit its arm file: the joint, the likely cause, and what the user can do.
 
-The user acts on a diagnosis, and a flipped sign throws a real arm. So a cause is named only if the
-arm, fitted again with that cause removed, explains the log clearly better.
+The user acts on a diagnosis, and flipping the wrong sign makes a real arm unstable. So a cause is
+named only if the arm, fitted again with that cause removed, explains the log clearly better. Each
+``*_problems`` function returns sentences for the user, and an empty list if all is well.
 """
 
 from cck_ros.fitting.identification.diagnosis.actuators import (

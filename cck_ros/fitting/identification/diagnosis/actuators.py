@@ -1,4 +1,4 @@
-"""What the logs leave open or contradict of the rotors, gears and springs."""
+"""Actuator parameters that the logs do not determine, or that they contradict."""
 
 import numpy as np
 
@@ -11,14 +11,14 @@ from cck_ros.fitting.identification.diagnosis.evidence import named
 from cck_ros.fitting.identification.diagnosis.labels import sign_problems
 from cck_ros.fitting.identification.whole_arm import ArmEstimate
 
-ROUGH = 0.25
-"""An inertia whose standard error is over this share of it earns a warning."""
+UNCERTAIN = 0.25
+"""An inertia gets a warning if its relative standard error is above this."""
 UNKNOWN = 2.0
-"""Over this share, the logs say next to nothing of it."""
+"""Above this, the fit is rejected."""
 NO_ROTOR = 0.05
 """A rotor's inertia is next to zero if it is below this share of its links'."""
 NO_FRICTION = 0.1
-"""The motors' friction is next to zero if it is below this share of the links' moment of weight."""
+"""Friction is next to zero if it is below this share of the links' ``Σ m g |centre|``."""
 LINK_SIDE = (
     "The rotors' inertia is next to zero, as it is when torques come from sensors on the links' "
     "side of the gears. If they do, this model will not suit motor commands, so log those instead. "
@@ -51,7 +51,7 @@ def rotor_problems(arm: Arm, estimates: dict[str, Estimate]) -> list[str]:
 
 
 def contradictions(arm: Arm, estimates: dict[str, Estimate]) -> list[str]:
-    """A sentence for each value of the arm file that the logs clearly contradict."""
+    """Return a sentence for each value with ``|logs − arm file| > tolerance + 3 σ``."""
     motors = arm.actuators
     tolerances = {
         "gear_ratio": 0.005 * np.abs(motors.gear_ratio),
@@ -89,7 +89,7 @@ def _lacks_rotors(estimate: ArmEstimate, link_inertia: Array) -> bool:
 
 
 def inertia_doubts(arm: Arm, estimate: ArmEstimate, pose: Array) -> tuple[list[str], list[str]]:
-    """Problems and warnings about how well the inertia that a rigid arm's motors meet is known."""
+    """Return problems and warnings on the uncertainty of a rigid arm's inertia at ``pose``."""
     rotor = estimate.rotors["rotor_inertia"]
     link_inertia = np.diag(inertia_matrix(estimate.bodies, pose))
     warnings = [LINK_SIDE] if _lacks_rotors(estimate, link_inertia) else []
@@ -97,7 +97,7 @@ def inertia_doubts(arm: Arm, estimate: ArmEstimate, pose: Array) -> tuple[list[s
     unknown = spread > UNKNOWN
     if unknown.any():
         return [_undetermined_problem(arm, "the inertia", unknown)], warnings
-    rough = spread > ROUGH
+    rough = spread > UNCERTAIN
     if rough.any():
         warnings.append(
             f"The inertia of {named(arm, rough)} is uncertain by up to {spread.max():.0%}. "

@@ -12,15 +12,15 @@ from cck_ros.fitting.identification.whole_arm import ArmEstimate, estimate_arm
 FEWEST_ROWS = 25
 """A joint that slipped in fewer rows than this cannot be diagnosed."""
 MOST_DIVERGENCE = 2.0
-"""A link further than this from the URDF's is another link: 2.4 times its mass, or 0.3 times."""
+"""The largest plausible `ArmEstimate.divergence`: 2.4 times a link's mass, or 0.3 times."""
 HEAVIEST_TOOL = 0.6
-"""The largest share of the arm's own mass that can pass for a tool."""
+"""The largest plausible mass of a tool, as a share of the arm's own."""
 USUAL_SCALE = 1.9
-"""A joint may take this many times more or less torque than the URDF's without suspicion."""
-AT_ODDS = 2.0
-"""A joint contradicts the others if it fits this many times better with parameters of its own."""
-SOMEWHAT_AT_ODDS = 1.5
-"""This is enough where something else is amiss too."""
+"""A logged torque is plausible between 1 / this and this × the URDF's."""
+INCONSISTENT = 2.0
+"""A joint contradicts the others if its ``scatter > this × least_scatter``."""
+MILDLY_INCONSISTENT = 1.5
+"""The same for a joint that also has an implausible scale or a large residual."""
 
 
 def named(arm: Arm, joints: Array) -> str:
@@ -36,10 +36,10 @@ def refit(arm: Arm, equations: Equations) -> ArmEstimate:
 def stated_terms(
     arm: Arm, equations: Equations, joint: int, bodies: Bodies | None = None
 ) -> tuple[Array, Array]:
-    """One joint's torque while it slips, and the five terms that should add up to it.
+    """Return one joint's torque while it slips, shape (R,), and its regressors, shape (R, 5).
 
-    They are the stated links' gravity and motion, and then the three of `Equations.rotors`.
-    With other ``bodies``, the first two add up to the torque of those.
+    The regressors are the stated links' gravity torque, their inertial and Coriolis torque, and the
+    three of `Equations.rotors`. With other ``bodies``, the first two add up to the torque of those.
     """
     rows = equations.slipping[:, joint]
     gravity = equations.gravity[rows, joint]
@@ -50,21 +50,24 @@ def stated_terms(
 
 
 def fitted_scale(torque: Array, stated: Array, free: Array, least: float = 1.0) -> float:
-    """The factor on a stated torque that fits, beside free terms.
+    """Return the least-squares s in ``torque = s stated + free c``, or NaN if it is undetermined.
 
-    It is NaN unless the stated torque, times the factor or ``least``, stands out of the scatter.
+    ``torque`` and ``stated`` have shape (R,), and ``free`` (R, m). With x the part of ``stated``
+    that is orthogonal to ``free``, s is determined if ``max(least, |s|) rms(x) > 2 rms(residual)``.
     """
     if len(torque) < FEWEST_ROWS:
         return np.nan
     terms = np.column_stack([stated, free])
     coefficients = least_squares(terms, torque)
     scatter = rms(torque - terms @ coefficients)
-    telling = rms(stated - free @ least_squares(free, stated))
-    return coefficients[0] if telling * max(least, abs(coefficients[0])) > 2 * scatter else np.nan
+    excitation = rms(stated - free @ least_squares(free, stated))
+    return (
+        coefficients[0] if excitation * max(least, abs(coefficients[0])) > 2 * scatter else np.nan
+    )
 
 
 def torque_scales(arm: Arm, equations: Equations, bodies: Bodies | None = None) -> Array:
-    """How many times the torque of the URDF, or of ``bodies``, each command is; NaN if unclear."""
+    """Return each command's ratio to the torque of the URDF or ``bodies``; NaN if undetermined."""
     scales = []
     for joint in range(arm.count):
         torque, terms = stated_terms(arm, equations, joint, bodies)
@@ -77,26 +80,29 @@ def torque_scales(arm: Arm, equations: Equations, bodies: Bodies | None = None) 
 
 
 def beyond(scales: Array, factor: float) -> Array:
-    """For each joint, whether its scale is positive and further than a factor from 1."""
+    """Return for each joint whether ``scale > factor`` or ``0 < scale < 1 / factor``."""
     return (scales > factor) | ((scales > 0) & (scales < 1 / factor))
 
 
 def _scaled_alone(scales: Array) -> Array:
-    """For each joint, whether its scale is unusual and the next one's is not, as no tool gives."""
+    """Return whether each joint's scale is unusual and the next one's not, which no tool causes."""
     usual = (scales > 0) & ~beyond(scales, np.sqrt(USUAL_SCALE))
     return beyond(scales, USUAL_SCALE) & np.append(usual[1:], False)
 
 
 def unlike_the_urdf(arm: Arm, equations: Equations, estimate: ArmEstimate) -> Array:
-    """For each joint, whether it calls for links that cannot be the stated ones."""
+    """Return a mask of the joints whose torque no links close to the stated ones explain."""
     scales = torque_scales(arm, equations)
     stated = arm.linkage.bodies()
     # The joints share their links, so one that fits well only by itself contradicts the others.
     load = rms(equations.load)
-    amiss = _scaled_alone(scales) | (estimate.scatter > 0.5 * load)
-    at_odds = estimate.scatter > np.where(amiss, SOMEWHAT_AT_ODDS, AT_ODDS) * estimate.least_scatter
-    share = np.where(amiss | beyond(scales, USUAL_SCALE**2), 0.03, 0.1)
-    suspects = at_odds & (estimate.scatter > share * load)
+    doubtful = _scaled_alone(scales) | (estimate.scatter > 0.5 * load)
+    inconsistent = (
+        estimate.scatter
+        > np.where(doubtful, MILDLY_INCONSISTENT, INCONSISTENT) * estimate.least_scatter
+    )
+    share = np.where(doubtful | beyond(scales, USUAL_SCALE**2), 0.03, 0.1)
+    suspects = inconsistent & (estimate.scatter > share * load)
     suspects[stated.joints[estimate.divergence > MOST_DIVERGENCE]] = True
     suspects[-1] |= estimate.masses.value[-1] > HEAVIEST_TOOL * stated.inertias[:, 0].sum()
     return suspects

@@ -1,4 +1,4 @@
-"""Faults in what a log's torques are said to be: dead columns, signs, units and gravity."""
+"""Mislabelled torque columns: dead ones, and those with a wrong sign, unit or gravity term."""
 
 from dataclasses import replace
 
@@ -9,8 +9,8 @@ from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.fitting.identification.diagnosis.evidence import (
     FEWEST_ROWS,
+    MILDLY_INCONSISTENT,
     MOST_DIVERGENCE,
-    SOMEWHAT_AT_ODDS,
     USUAL_SCALE,
     beyond,
     fitted_scale,
@@ -25,18 +25,19 @@ from cck_ros.fitting.identification.filtering import least_squares, rms
 from cck_ros.fitting.identification.whole_arm import ArmEstimate
 
 CLEARLY_BETTER = 0.6
-"""A change explains a joint clearly better if it cuts what is unexplained to this share."""
+"""A correction is accepted if it cuts a joint's RMS residual to below this share."""
 FAR_BETTER = 0.2
-"""It must cut it to this share if the URDF still fits poorly."""
+"""The same where the URDF still fits poorly after the correction."""
 NEXT_TO_ZERO = 0.05
-"""A torque below this share of its limit may be a dead column's."""
+"""A column may be dead if its RMS torque is below this share of the torque limit."""
 
 
-def _deadness(arm: Arm, equations: Equations, joint: int) -> tuple[bool, bool]:
-    """Whether a moving joint's command is surely no motor's torque, and whether it may be none.
+def _is_dead(arm: Arm, equations: Equations, joint: int) -> tuple[bool, bool]:
+    """Return whether a moving joint's torque column is surely dead, and whether it may be.
 
-    A command in another unit may be as small, but follows the motion. One that is often zero may
-    be a joint that was left to swing, unless the links need far more torque than it has.
+    A dead column is small and uncorrelated with the motion; one in another unit is only small. A
+    column that is often zero may be that of a joint left to swing, so it is surely dead only if the
+    links need far more torque than it shows.
     """
     torque, terms = stated_terms(arm, equations, joint)
     by_driver = terms[:, 0] * arm.settings.gravity_compensated
@@ -53,7 +54,7 @@ def _deadness(arm: Arm, equations: Equations, joint: int) -> tuple[bool, bool]:
 
 
 def _dead_problems(arm: Arm, equations: Equations) -> list[str]:
-    surely, maybe = np.array([_deadness(arm, equations, j) for j in range(arm.count)]).T
+    surely, maybe = np.array([_is_dead(arm, equations, j) for j in range(arm.count)]).T
     dead = surely | (maybe & surely.any())
     if not dead.any():
         return []
@@ -72,7 +73,7 @@ def _rescaled(arm: Arm, equations: Equations, factors: Array) -> Equations:
 
 
 def _may_act_backwards(arm: Arm, equations: Equations, joint: int) -> bool:
-    """Whether positive inertia and friction explain the negated torque better than itself."""
+    """Return whether non-negative inertia and friction fit ``−torque`` better than ``torque``."""
     torque, terms = stated_terms(arm, equations, joint)
     if len(torque) < FEWEST_ROWS:
         return False
@@ -97,7 +98,7 @@ def _reversed_joints(arm: Arm, equations: Equations) -> Array:
         if (shares[suspects] < CLEARLY_BETTER).all():
             # Where neither sign fits the URDF well, one may fit somewhat better by chance.
             is_near = not arm.settings.urdf or negated.divergence.max() < MOST_DIVERGENCE
-            fits = negated.scatter < SOMEWHAT_AT_ODDS * negated.least_scatter
+            fits = negated.scatter < MILDLY_INCONSISTENT * negated.least_scatter
             is_plausible = is_near and fits[suspects].all()
             return suspects & (shares.prod() < (CLEARLY_BETTER if is_plausible else FAR_BETTER))
         suspects[np.where(suspects, shares, 0.0).argmax()] = False
@@ -116,7 +117,7 @@ def sign_problems(arm: Arm, joints: Array) -> list[str]:
 
 
 def _gravity_problems(arm: Arm, equations: Equations) -> list[str]:
-    """The cause, if the links' motion takes the torque that it should and their weight does not."""
+    """Return a sentence if the gravity torque's fitted scale is about 0, 2 or −1, and not 1."""
     joint = int(rms(equations.gravity).argmax())
     torque, terms = stated_terms(arm, equations, joint)
     weight = fitted_scale(torque, terms[:, 0], terms[:, 1:])
@@ -143,7 +144,7 @@ def _gravity_problems(arm: Arm, equations: Equations) -> list[str]:
 
 
 def _scaled_alike(scales: Array) -> bool:
-    """Whether several joints share one unusual scale, as a unit gives them and no tool would."""
+    """Return whether most joints share one unusual scale, which points to a wrong unit."""
     known = scales[np.isfinite(scales)]
     if len(known) < 2:
         return False

@@ -1,4 +1,4 @@
-"""Why the links that a log shows are not the URDF's, where its labels are not at fault."""
+"""Why the identified links differ from the URDF's, if no column is mislabelled."""
 
 from dataclasses import replace
 
@@ -24,11 +24,15 @@ from cck_ros.fitting.identification.whole_arm import ArmEstimate
 DRIVER_ERROR = 0.35
 """A driver's own gravity torque may be off by up to this share."""
 CABLE_EXPLAINS = 0.3
-"""A cable is believed if it cuts a joint's unexplained torque to this share."""
+"""A cable is named as the cause if it cuts a joint's RMS residual to below this share."""
 
 
 def _with_drivers_error(arm: Arm, equations: Equations) -> tuple[Equations, float]:
-    """The equations without the commands' share of gravity, and that share; 0 if implausible."""
+    """Return the equations corrected for the driver's error of gravity, and that error.
+
+    The error is the share of the gravity torque that the commands had to supply. It is returned as
+    0, with no correction, unless ``0.02 < |error| < DRIVER_ERROR``.
+    """
     joint = int(rms(equations.gravity).argmax())
     torque, terms = stated_terms(arm, equations, joint)
     share = fitted_scale(torque, terms[:, 0], terms[:, 1:]) - 1
@@ -39,7 +43,7 @@ def _with_drivers_error(arm: Arm, equations: Equations) -> tuple[Equations, floa
 
 
 def _with_cables(equations: Equations) -> Equations:
-    """The equations less what a spring and an offset on each joint could explain."""
+    """Return the equations with a torque ``a θ + b`` at each joint projected out."""
     names = ("links", "tool", "rotors", "torque", "load")
     arrays = {name: getattr(equations, name).copy() for name in names}
     for joint, rows in enumerate(equations.slipping.T):
@@ -51,7 +55,7 @@ def _with_cables(equations: Equations) -> Equations:
 
 
 def _unlike_cause(arm: Arm, equations: Equations, estimate: ArmEstimate, suspects: Array) -> str:
-    """The driver's gravity or a cable, if the URDF fits once it is allowed; else what is known."""
+    """Return a sentence on the ``suspects``: the driver's gravity, a cable, or no known cause."""
     corrected, share = _with_drivers_error(arm, equations)
     if share and not unlike_the_urdf(arm, corrected, refit(arm, corrected)).any():
         return (

@@ -30,14 +30,14 @@ from cck_ros.logs.log import Log
 
 LAGS = RESOLUTION * np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32, 40])
 LEAST_RESPONSE = 40.0
-"""The arm responds to the dither if that lowers the mean joint's χ² by more than this + 3 N."""
+"""The dither has an effect if the joints' mean `Evidence.response` is at least this + 3 N."""
 SIGNIFICANT = 9.0
 """A timing whose χ² is this much above the least is ruled out: three standard errors."""
 TOLERANCE = 0.002
-"""A total is known if it is certain to within this in s, or a quarter of itself."""
+"""A timing is known if its total is certain to ``max(this, total / 4)``, s."""
 POOR_FIT = 2.5
 POOR_SHARE = 0.35
-"""An equation lacks a term if its χ² is so many times its noise, and this share of the whole."""
+"""An equation lacks a term if ``excess > POOR_FIT`` and ``unexplained > POOR_SHARE``."""
 
 
 @dataclass(frozen=True)
@@ -56,15 +56,15 @@ class Timing:
 
 
 def _explains_little(evidence: list[Evidence]) -> bool:
-    """Whether most joints' equations leave more than noise, and much beside what they explain."""
+    """Return whether the equations of most joints lack a term."""
     poor = [each.excess > POOR_FIT and each.unexplained > POOR_SHARE for each in evidence]
     return 2 * sum(poor) > len(poor)
 
 
 def _agreed_timing(evidence: list[Evidence], lags: Array, count: int) -> Timing | None:
-    """The timing that suits all joints best; None if the arm shows no response to dither.
+    """Return the timing of least χ² over all joints; None if the dither has no effect.
 
-    It has a lag only if the logs call for one.
+    The lag is zero unless every timing without one is ruled out.
     """
     totals = np.add.outer(lags, DELAYS)
     if not evidence or np.mean([each.response for each in evidence]) < LEAST_RESPONSE + 3 * count:
@@ -81,10 +81,10 @@ def _agreed_timing(evidence: list[Evidence], lags: Array, count: int) -> Timing 
 
 
 def estimate_timing(logs: list[Log], arm: Arm, dt: float, with_lag: bool = True) -> Timing:
-    """The timing that the logs show, which says whether it is known.
+    """Return the delay and the lag of the commands in some logs, resampled at ``dt`` s.
 
-    With link encoders only, a soft spring hides the timing. Without ``with_lag``, the result is
-    the dead time that stands in best for both.
+    An elastic arm's timing is unknown without motor encoders, since the spring filters the dither.
+    With ``with_lag=False``, a single dead time is estimated in place of both.
     """
     is_hidden = arm.actuators.elastic and not all(log.has("motor_position") for log in logs)
     samples = None if is_hidden else gather(logs, dt)

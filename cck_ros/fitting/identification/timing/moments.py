@@ -15,19 +15,19 @@ from cck_ros.fitting.identification.timing.samples import RESOLUTION, Samples, c
 
 DELAYS = RESOLUTION * np.arange(101)
 ROUNDS = 3
-"""How often the correlations are weighted by the noise that the last solution left."""
+"""Iterations of the method of moments; each whitens with the last one's residual."""
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What one joint says of the timing."""
+    """How well one joint's equation fits at each timing."""
 
     misfits: Array
     """χ² for each lag and delay, less the least; shape (lags, delays)."""
     response: float
     """By how much the torques lower χ² at the best timing."""
     excess: float
-    """The least χ² over what noise explains, and at least 1. The two above are divided by it."""
+    """The least χ² per degree of freedom, and at least 1. The two above are divided by it."""
     unexplained: float
     """The least χ² as a share of that without the torques."""
 
@@ -68,10 +68,10 @@ def _correlations(instruments: Array, signals: Array, lags: range) -> Array:
 
 
 def acting_torques(ticks: Array, lag: float, delays: Array, steps: Array, dt: float) -> Array:
-    """The torque that acts at some steps, weighted as a second difference weighs acceleration.
+    """Return the delayed and lagged torque at ``steps``, averaged as in a second difference.
 
-    ``ticks`` has shape (T, P, ...) as `Samples.commands` has. This is linear, so it serves for
-    correlations too. The result has shape (steps, delays, ...).
+    ``ticks`` has shape (T, P, ...) as `Samples.commands` has; ``lag`` and ``delays`` are in s. The
+    map is linear, so it applies to correlations too. The result has shape (steps, delays, ...).
     """
     parts = ticks.shape[1]
     tick = dt / parts
@@ -96,9 +96,9 @@ def _whitening(residual: Array, count: int) -> Array:
 
 
 def _squares_explained(target: Array, torques: Array, joint: int) -> Array:
-    """How much of a target's sum of squares each of C sets of torques, shape (R, C, N), explains.
+    """Return the sum of squares of ``target`` that each of C candidates explains; shape (C,).
 
-    A set under which the joint's own torque would act backwards explains nothing.
+    ``torques`` has shape (R, C, N). A candidate with a negative gain on its own joint gets zero.
     """
     torques = torques.swapaxes(0, 1)
     gram = torques.swapaxes(1, 2) @ torques
@@ -111,7 +111,11 @@ def _squares_explained(target: Array, torques: Array, joint: int) -> Array:
 def weigh_timings(
     samples: Samples, instruments: Array, motion: Array, joint: int, lags: Array
 ) -> Evidence:
-    """Fit one joint's equation at every timing. ``instruments`` are zero unless it moves."""
+    """Return the fit of one joint's equation at each of ``lags`` and `DELAYS`.
+
+    ``instruments``, shape (T, N), is the dither, and zero while the joint rests. ``motion`` is the
+    result of `motion_terms`.
+    """
     dt, memory = samples.dt, samples.memory
     commands = changes(samples.commands)
     motion = changes(motion)
@@ -150,9 +154,9 @@ def weigh_timings(
 
 
 def guess_delay(samples: Samples, arm: Arm) -> float:
-    """Without dither: the delay at which the motion best explains the torque, if clearly so.
+    """Return the delay in s by plain least squares, for logs without dither; 0 if it is unclear.
 
-    Feedback biases this, so it is only better than nothing.
+    Feedback biases this estimate, so it is never reported as known.
     """
     joints = range(arm.count)
     terms = [motion_terms(samples, arm, joint, flexible=False) for joint in joints]

@@ -18,11 +18,11 @@ SAMPLES = 12_000
 MEMORY = 0.12
 """How long the response to the dither is followed, and how far back a command may matter, s."""
 FEEDBACK_ORDER = 4
-"""A command is predicted from so many earlier samples. What is left of it is the dither."""
+"""The order of the ARX model of the feedback, whose residual is taken as the dither."""
 MOVING = 0.1
 """A joint that is faster than this, in rad/s at the link, does not stick within `MEMORY`."""
 LEAST_DITHER = 0.5
-"""With dither, at least this share of a command's change from step to step is unpredictable."""
+"""A joint has dither if ``rms(dither) > this × rms(change of command per step)``."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def gather(logs: list[Log], dt: float) -> Samples | None:
 
 
 def unexplained(terms: Array, targets: Array) -> Array:
-    """What least squares on the columns of ``terms`` leaves of each column of ``targets``."""
+    """Return the residual of each column of ``targets``, after least squares on ``terms``."""
     basis, sizes, _ = np.linalg.svd(terms / np.maximum(rms(terms), 1e-300), full_matrices=False)
     basis = basis[:, sizes > 1e-10 * sizes[0]]
     return targets - basis @ (basis.T @ targets)
