@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from generic import assert_close, linear_model, normal
 
 from cck_ros.realtime.mpc import predict
 from cck_ros.realtime.mpc.model import Linearisation, LinearModel, Model
@@ -57,3 +58,21 @@ def test_any_span_of_constant_acceleration_is_exact(span):
     predict.carry(model, linear, sent([5], [7.0]), state, 3 * push, 1, 7.0, span)
     time = max(span, 0)
     np.testing.assert_allclose(state, [0.3 - 2 * time + 5 * time**2, -2 + 10 * time], rtol=1e-12)
+
+
+@pytest.mark.parametrize(("steps", "parts"), [(1.15, 1), (1.25, 2), (2.15, 2), (3, 3)])
+def test_a_span_is_cut_into_equal_parts_that_each_have_their_own_mean_input(steps, parts):
+    motion = linear_model(0)
+    linear = Linearisation(motion=motion, forcing=np.zeros((1, 10)))
+    length = steps * DT / parts
+    values = normal(0, parts, 3)
+    inputs = predict.Inputs(times=7 + length * np.arange(parts), values=values, newest=parts - 1)
+    state = normal(1, 10)
+    expected, share = state.copy(), length / DT
+    for value in values:
+        change = motion.state_matrix @ expected + motion.input_matrix @ value - expected
+        expected += share * change
+        expected[4:7] += (share**2 - share) * DT / 2 * change[7:]
+    model = Model(dt=DT, curvature=DT / 2)
+    predict.carry(model, linear, inputs, state, np.zeros(10), 0, 7.0, steps * DT)
+    assert_close(state, expected)
