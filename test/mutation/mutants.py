@@ -190,15 +190,21 @@ def mutants_of(tree, file):
 def apply(mutant, tree, module):
     """Break a module that is already imported. There is no way back."""
     if mutant.function:
-        body = [changed(mutant.function, decorator_list=[])]
+        # Within a class, a method that calls `super` gets the closure that its original has.
+        holder = ast.parse("class Holder: pass").body[0]
+        body = [changed(holder, body=[changed(mutant.function, decorator_list=[])])]
     else:
         body = [each for each in tree.body if isinstance(each, ast.Assign | ast.AnnAssign)]
     broken = swapped(ast.Module(body, []), mutant.original, mutant.replacement)
     code = compile(ast.fix_missing_locations(broken), module.__file__, "exec")
     if mutant.function:
-        graft(module, mutant.change.function.split()[0], code)
+        graft(module, mutant.change.function.split()[0], first_code_in(first_code_in(code)))
     else:
         set_constants(module, code)
+
+
+def first_code_in(code):
+    return next(each for each in code.co_consts if isinstance(each, CodeType))
 
 
 def graft(module, path, code):
@@ -207,7 +213,7 @@ def graft(module, path, code):
     for name in path.split("."):
         function = vars(function)[name]
     function = getattr(function, "fget", getattr(function, "__func__", function))
-    function.__code__ = next(each for each in code.co_consts if isinstance(each, CodeType))
+    function.__code__ = code
     for name in MODES.values():
         vars(module).setdefault(name, getattr(modes, name))
 

@@ -35,8 +35,7 @@ PACKAGE = TEST.parent / "cck_ros"
 
 STAGES = ("step", "drive", "supervise", "history", "load", "springs")
 PERIOD = [f"realtime/test_{name}.py" for name in STAGES]
-MPC = [f"realtime/mpc/test_{name}.py" for name in ("planner", "predict", "rest", "periods")]
-MPC += ["test_released_v2.py"]
+MPC = "realtime/mpc/test_law.py"
 COMPLIANT = "realtime/compliance/test_stage.py"
 MOTION = ["reference/test_targets.py", "realtime/standalone/test_commands.py"]
 TESTS = {
@@ -46,14 +45,14 @@ TESTS = {
         for name in ("clock", "hold", "limit", "load", "modes", "springs", "turns")
     },
     "realtime/compliance": [COMPLIANT],
-    "realtime/drive.py": [*PERIOD, "realtime/mpc/test_periods.py", COMPLIANT],
+    "realtime/drive.py": [*PERIOD, MPC, COMPLIANT],
     "realtime/dynamics.py": ["arm/test_bodies.py"],
     "realtime/guards": [],
     "realtime/guards/findings.py": ["realtime/test_modes.py", "control/test_words.py"],
     "realtime/guards/learnt_links.py": ["realtime/guards/test_external_torque.py"],
     "realtime/joints": ["realtime/test_joint_effects.py", "realtime/test_hold.py", *PERIOD],
     "realtime/motion": MOTION,
-    "realtime/mpc": MPC,
+    "realtime/mpc": [],
     "realtime/sense.py": ["realtime/test_turns.py"],
     "realtime/standalone": ["realtime/standalone/test_commands.py"],
     "realtime/tool.py": ["reference/tool/test_kinematics.py"],
@@ -73,6 +72,9 @@ ENDLESS = 4.0
 GLANCE = 0.05
 """The seconds of tests that a mutant gets if it is known to be harmless."""
 
+NOT_APPLIED = 2
+"""The exit status of a fork that could not break its function. That must not count as a kill."""
+
 
 def all_files():
     """The files to break, as paths within the package."""
@@ -85,8 +87,7 @@ def tests_of(file):
     """The test modules that are to guard a file."""
     entry = max((each for each in TESTS if Path(file).is_relative_to(each)), key=len)
     own = TEST / Path(file).with_name(f"test_{Path(file).name}")
-    is_closed_loop = Path(file).is_relative_to("realtime/mpc") or not own.exists()
-    return [TEST / each for each in TESTS[entry]] + ([] if is_closed_loop else [own])
+    return [TEST / each for each in TESTS[entry]] + ([own] if own.exists() else [])
 
 
 def read_changes(path):
@@ -147,9 +148,10 @@ def first_to_fail(mutant, tree, module, items, seconds):
     """The test that kills a mutant, or None if it survives those that fit in ``seconds``."""
     progress = mmap.mmap(-1, 4)
     if os.fork() == 0:
-        status = 1
+        status = NOT_APPLIED if mutant.function else 1  # A broken constant may fail on import.
         try:
             apply(mutant, tree, module)
+            status = 1
             items[0].config.pluginmanager.register(ExitOnFailure())
             deadline = time.process_time() + seconds
             for index, item in enumerate(items):
@@ -161,7 +163,10 @@ def first_to_fail(mutant, tree, module, items, seconds):
             status = 0
         finally:
             os._exit(status)
-    return items[int.from_bytes(progress, "little")] if os.wait()[1] else None
+    status = os.waitstatus_to_exitcode(os.wait()[1])
+    if status == NOT_APPLIED:
+        pytest.exit(f"this mutant could not be applied:\n{mutant.change}", 2)
+    return items[int.from_bytes(progress, "little")] if status else None
 
 
 class Mutation:
