@@ -1,6 +1,7 @@
 """Write docs/parameters.md from the settings: ``make docs``."""
 
 import dataclasses
+import math
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +29,25 @@ def as_yaml(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def values(rule: Rule) -> str:
+    """The values that a parameter takes, as a list or an inequality."""
+    if rule.choices:
+        return ", ".join(f"`{choice}`" for choice in rule.choices)
+    has_low, has_high = math.isfinite(rule.low), math.isfinite(rule.high)
+    if has_low and has_high and not rule.positive:
+        return f"{rule.low:g} to {rule.high:g}"
+    bounds = ["> 0"] if rule.positive else []
+    if has_low:
+        bounds.append(f"≥ {rule.low:g}")
+    if has_high:
+        bounds.append(f"≤ {rule.high:g}")
+    return ", ".join(bounds)
+
+
 def row(name: str, default: Any, rule: Rule) -> str:
     """One parameter's line of a table."""
     shown = "empty" if default in ("", ()) else f"`{as_yaml(default)}`"
-    takes = [str(rule), "" if rule.unlimited is None else "`.inf` for no limit"]
+    takes = [values(rule), "" if rule.unlimited is None else "`.inf` for no limit"]
     meaning = rule.description.replace("|", "\\|") + (" Live." if rule.live else "")
     return f"| `{name}` | {shown} | {meaning} | {'; '.join(filter(None, takes))} |"
 
