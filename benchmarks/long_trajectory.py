@@ -18,12 +18,13 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from benchmarks.common import table
+from benchmarks.ros.client import Client
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import quarters
 from cck_ros.nodes.motion.messages import trajectory_message
 from cck_ros.nodes.shared.messages import LISTENING, as_stamp, doubles, nanoseconds
-from cck_ros.nodes.shared.monitor import Monitor, private_graph
+from cck_ros.nodes.shared.monitor import private_graph
 from cck_ros.nodes.shared.wiring import parameter_files
 
 POINTS = 10_000
@@ -68,7 +69,7 @@ def send():
     print("done", flush=True)
 
 
-class Player(Monitor):
+class Player(Client):
     """Publishes a state every period, and notes how long it waits for the command."""
 
     def __init__(self, namespace):

@@ -7,11 +7,11 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
+from benchmarks.ros.client import Client
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.nodes.motion.messages import trajectory_message
 from cck_ros.nodes.shared.messages import as_stamp
-from cck_ros.nodes.shared.monitor import Monitor
 from cck_ros.nodes.shared.wiring import parameter_files
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
@@ -28,7 +28,7 @@ def plain(state):
     ]
 
 
-class Graph(Monitor):
+class Graph(Client):
     def __init__(self, namespace):
         super().__init__(namespace, Arm())
         self.rig, self.stamp = SimulatedArm(self.arm.settings, Imperfections()), 10**12

@@ -9,16 +9,17 @@ from contextlib import closing
 import numpy as np
 
 from benchmarks.common import table
+from benchmarks.ros.client import Client
 from benchmarks.ros.graph import start_circle, with_udp_only
 from cck_ros.arm.arm import Arm
-from cck_ros.nodes.shared.monitor import START_UP, Monitor, private_graph
+from cck_ros.nodes.shared.monitor import START_UP, private_graph
 
 VISIT = [sys.executable, "-m", "benchmarks.ros.visitor", "/joins/joint_states"]
 
 
 def host(count):
     """Print the joins that ended in a fault, and the longest time between two states' answers."""
-    with private_graph(), closing(Monitor("/joins", Arm())) as monitor:
+    with private_graph(), closing(Client("/joins", Arm())) as monitor:
         monitor.listen_to_commands("motor_commands")
         watchdog = monitor.launch("watchdog")
         monitor.launch("simulator")

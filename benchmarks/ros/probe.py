@@ -18,12 +18,13 @@ from trajectory_msgs.msg import JointTrajectory
 
 from benchmarks.common import outside
 from benchmarks.rigs.twins import PANDA
+from benchmarks.ros.client import Client
 from cck_ros import fit, save_model
 from cck_ros.arm.arm import Arm
 from cck_ros.nodes.motion.messages import trajectory_message
 from cck_ros.nodes.shared.cdr import BILLION, HEADER_SIZE
 from cck_ros.nodes.shared.messages import LISTENING
-from cck_ros.nodes.shared.monitor import START_UP, Monitor
+from cck_ros.nodes.shared.monitor import START_UP
 
 LAX_TIMEOUT = 2.0
 """The controller's ``state_timeout`` in s, so that a stall of the probe ends no measurement."""
@@ -79,7 +80,7 @@ class StateBytes:
         return bytes(self._data)
 
 
-class Probe(Monitor):
+class Probe(Client):
     """Only the middleware and the answering node lie between its two readings of the clock.
 
     ``sides`` is the topic of the links, and before it that of the motors if they are sent apart.

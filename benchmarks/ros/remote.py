@@ -14,9 +14,10 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
+from benchmarks.ros.client import Client
 from cck_ros.core.errors import CckError
 from cck_ros.nodes.shared.messages import as_stamp
-from cck_ros.nodes.shared.monitor import START_UP, Monitor
+from cck_ros.nodes.shared.monitor import START_UP
 from cck_ros.reference.tool.poses import as_poses, as_vectors
 
 EPOCH = 10**12
@@ -41,7 +42,7 @@ def pose_message(pose, frame=""):
     return message
 
 
-class Remote(Monitor):
+class Remote(Client):
     """Starts a controller node for a rigid arm, with parameter files and further parameters."""
 
     def __init__(self, namespace, arm, *files, **parameters):

@@ -3,18 +3,19 @@
 from contextlib import closing
 
 from benchmarks.common import cck, table
+from benchmarks.ros.client import Client
 from benchmarks.ros.graph import start_circle
 from benchmarks.ros.probe import resident_memory
 from cck_ros.arm.arm import Arm
 from cck_ros.core.reports import millimetres
-from cck_ros.nodes.shared.monitor import Monitor, private_graph
+from cck_ros.nodes.shared.monitor import private_graph
 
 
 def main(seconds=600):
     # This warms the cache: a process that has compiled keeps the compiler's memory.
     cck("simulate")
     times = [seconds * share for share in (1 / 60, 0.2, 0.5, 0.8, 1)]
-    with private_graph(), closing(Monitor("/soak", Arm())) as monitor:
+    with private_graph(), closing(Client("/soak", Arm())) as monitor:
         monitor.listen_to_commands("motor_commands")
         watchdog = monitor.launch("watchdog")
         monitor.launch("simulator")

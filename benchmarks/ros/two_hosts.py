@@ -19,12 +19,13 @@ import rclpy
 from rclpy.qos import QoSProfile
 
 from benchmarks.common import table
+from benchmarks.ros.client import Client
 from benchmarks.ros.graph import start_circle, with_udp_only
 from cck_ros.arm.arm import Arm
 from cck_ros.core.reports import millimetres
 from cck_ros.nodes.shared.base import run_node
 from cck_ros.nodes.shared.messages import LISTENING
-from cck_ros.nodes.shared.monitor import START_UP, Monitor
+from cck_ros.nodes.shared.monitor import START_UP
 from cck_ros.nodes.simulator import Simulator
 
 ADDRESSES = {"driver": "192.0.2.1", "controller": "192.0.2.2"}
@@ -67,7 +68,7 @@ def control(offset, seconds):
     """Run the controller, its watchdog and the circle, and print the error and any fault."""
     rclpy.init(args=[])
     shift = round(offset * 1e9)
-    with closing(Monitor("/", Arm())) as monitor:
+    with closing(Client("/", Arm())) as monitor:
         monitor.listen_to_commands("motor_commands")
         monitor.launch("watchdog")
         start_circle(monitor)

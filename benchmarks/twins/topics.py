@@ -11,16 +11,16 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
-from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from benchmarks.common import table
 from benchmarks.rigs.twins import TOURS, TWINS
+from benchmarks.ros.client import Client
 from benchmarks.twins import common
 from cck_ros.core.progress import run_jobs
 from cck_ros.nodes.motion.messages import trajectory_message
 from cck_ros.nodes.mujoco_driver import COMMAND_TOPIC, motor_names
-from cck_ros.nodes.shared.monitor import START_UP, Monitor, private_graph
+from cck_ros.nodes.shared.monitor import START_UP, private_graph
 from cck_ros.nodes.shared.wiring import parameter_files
 from cck_ros.simulation.closed_loop import SETTLING_TIME, Run
 
@@ -69,7 +69,7 @@ class Workcell:
         """Run the recorder, and return its fault if it had one."""
         namespace = f"/{self.name}_recording"
         arm = self.twin.arm
-        with private_graph(), closing(Monitor(namespace, arm, keeps_states=False)) as monitor:
+        with private_graph(), closing(Client(namespace, arm, keeps_states=False)) as monitor:
             recorder = self.start(monitor, "recorder", output=self.log, duration=seconds)
             monitor.wait(lambda: recorder.process.poll() is not None or monitor.fault, PATIENCE)
             return monitor.fault
@@ -82,8 +82,8 @@ class Workcell:
         """Run a tour, and return its cell of the table. Errors are as the encoders have them."""
         twin = self.twin
         tour = twin.tour(kind)
-        with private_graph(), closing(Monitor(f"/{self.name}_{kind}", twin.arm)) as monitor:
-            monitor.listen_to_commands(COMMAND_TOPIC, Float64MultiArray)
+        with private_graph(), closing(Client(f"/{self.name}_{kind}", twin.arm)) as monitor:
+            monitor.listen_to_arrays(COMMAND_TOPIC)
             output = monitor.create_publisher(JointTrajectory, "joint_trajectory", 10)
             self.start(monitor, "controller", model=self.model)
             monitor.wait(lambda: output.get_subscription_count() and monitor.states, START_UP)

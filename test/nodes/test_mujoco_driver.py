@@ -17,10 +17,11 @@ FLAWS = {"friction": 0.1, "command_delay": 0.002, "quantisation": 1e-5, "velocit
 @pytest.mark.study
 def test_the_recorder_node_writes_the_log_of_a_rehearsal(ros, tmp_path):
     pytest.importorskip("mujoco")
-    from cck_ros.nodes.shared.monitor import START_UP, Monitor
+    from benchmarks.ros.client import Client
+    from cck_ros.nodes.shared.monitor import START_UP
 
     over_topics, offline = tmp_path / "topics.csv", tmp_path / "offline.csv"
-    with closing(Monitor("/recording", Arm())) as monitor:
+    with closing(Client("/recording", Arm())) as monitor:
         monitor.launch("mujoco_driver", lockstep=True, **FLAWS)
         recorder = monitor.launch(
             "recorder",

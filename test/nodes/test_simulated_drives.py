@@ -12,11 +12,12 @@ def test_a_node_closes_its_drives_loop_and_lets_its_stamps_wander(ros, node):
         pytest.importorskip("mujoco")
     from sensor_msgs.msg import JointState
 
+    from benchmarks.ros.client import Client
     from cck_ros.nodes.shared.messages import as_stamp
-    from cck_ros.nodes.shared.monitor import START_UP, Monitor
+    from cck_ros.nodes.shared.monitor import START_UP
 
     arm = {"rigid": True, "link_mass": [0.1], "drive_stiffness": [30.0], "drive_damping": [3.0]}
-    with closing(Monitor(f"/drives_{node}", Arm())) as monitor:
+    with closing(Client(f"/drives_{node}", Arm())) as monitor:
         monitor.launch(node, lockstep=True, stamp_jitter=1e-4, **arm)
         output = monitor.create_publisher(JointState, "motor_commands", 10)
         monitor.wait(lambda: monitor.states, START_UP, monitor.processes)

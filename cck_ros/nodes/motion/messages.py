@@ -17,7 +17,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.nodes.shared.messages import as_stamp, doubles, nanoseconds
-from cck_ros.reference.request import Coordinates, Request
+from cck_ros.reference.request import Request
 from cck_ros.reference.trajectory import FIELDS, check_count
 
 _LITTLE_ENDIAN_CDR = b"\x00\x01"
@@ -40,12 +40,6 @@ def trajectory_message(joints: Sequence[str], stamp: int, times: Array, samples:
     message.header.stamp = as_stamp(stamp)
     message.points.extend(map(point_message, samples, times.tolist()))
     return message
-
-
-def trajectory_points(message: Any, joints: Sequence[str]) -> tuple[Array, Array]:
-    """A message's times in s after its stamp, and its points. Raises `CckError` if invalid."""
-    request = read_message(message)
-    return request.times, request.points(Coordinates.of_model(joints))
 
 
 def read_message(message: Any) -> Request:

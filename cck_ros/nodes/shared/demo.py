@@ -20,6 +20,7 @@ def run_demo(
     # The nodes run in a namespace that no file could name, so they are given the files' values.
     values = Config([shipped_config(SIMULATION_TIMEOUT), *files], **flags).values
     with private_graph(), closing(Monitor(f"/cck_demo_{os.getpid()}", arm)) as monitor:
+        monitor.listen_to_states()
         monitor.listen_to_commands("motor_commands")
         with progress(round(duration), "seconds") as bar:
             for name in ("simulator", "controller"):

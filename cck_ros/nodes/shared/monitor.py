@@ -12,16 +12,16 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
-from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
 from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
-from cck_ros.nodes.motion.messages import trajectory_points
+from cck_ros.nodes.motion.messages import read_message
 from cck_ros.nodes.shared.base import make_executor
 from cck_ros.nodes.shared.messages import STREAMING, command_values, nanoseconds
 from cck_ros.nodes.shared.processes import NodeProcess, isolate
+from cck_ros.reference.request import Coordinates
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import Run
 
@@ -29,20 +29,20 @@ START_UP = 180.0
 """Time in s that nodes are given to compile their control step and to find each other."""
 ROUNDING = 1e-6
 """Times that differ by less than this, in s, are the same."""
-_PATIENT = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+DEEP_QUEUE = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Monitor(Node):
     """Starts nodes in its namespace, and keeps what they publish."""
 
-    def __init__(self, namespace: str, arm: Arm, keeps_states: bool = True) -> None:
+    def __init__(self, namespace: str, arm: Arm) -> None:
         super().__init__("monitor", namespace=namespace, use_global_arguments=False)
         self.arm = arm
         self.processes: list[NodeProcess] = []
         self.states: list[tuple[int, list[float]]] = []
-        """Stamps, and link angles."""
+        """Stamps in ns, and link angles."""
         self.commands: list[tuple[int, Array | None]] = []
-        """Stamps, or for arrays times of arrival, and values; None for a malformed command."""
+        """Stamps in ns, and torques; None for a malformed command."""
         self.windows: list[Trajectory] = []
         """The trajectory node's messages, in seconds from `origin`."""
         self.status: dict[str, str] = {}
@@ -51,10 +51,7 @@ class Monitor(Node):
         """The stamp of the first window."""
         self.departure: float | None = None
         """When the reference first moved, in seconds from `origin`."""
-        if keeps_states:
-            self.create_subscription(JointState, "joint_states", self._on_state, _PATIENT)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
-        self._callers: dict[str, Any] = {}
         self._spinner = make_executor()
         self._spinner.add_node(self)
 
@@ -76,14 +73,13 @@ class Monitor(Node):
         self.processes.append(NodeProcess(module, self.get_namespace(), files, **parameters))
         return self.processes[-1]
 
-    def listen_to_commands(self, topic: str, kind: Any = JointState) -> None:
-        """Keep the commands on a topic."""
+    def listen_to_states(self) -> None:
+        """Keep the link angles of ``joint_states`` in `states`."""
+        self.create_subscription(JointState, "joint_states", self._on_state, DEEP_QUEUE)
 
-        def keep(message: Any) -> None:
-            stamp = nanoseconds(message.header.stamp) if kind is JointState else time.time_ns()
-            self.commands.append((stamp, command_values(message, self.arm.joints)))
-
-        self.create_subscription(kind, topic, keep, _PATIENT)
+    def listen_to_commands(self, topic: str) -> None:
+        """Keep the torques of a topic in `commands`."""
+        self.create_subscription(JointState, topic, self._on_command, DEEP_QUEUE)
 
     def start_circle(self, *files: Any, **parameters: Any) -> None:
         """Start the trajectory node once the controller has states, so that none is missed."""
@@ -97,20 +93,6 @@ class Monitor(Node):
         # Only now: it sets off for any listener, and that must be the controller.
         self.create_subscription(JointTrajectory, "joint_trajectory", self._on_window, STREAMING)
         self.wait(lambda: self.windows, START_UP, self.processes)
-
-    def call(self, kind: Any, service: str, **fields: Any) -> Any:
-        """Call a service, and return its response."""
-        if service not in self._callers:
-            self._callers[service] = self.create_client(kind, service)
-        client = self._callers[service]
-        self.wait(client.service_is_ready, START_UP)
-        future = client.call_async(kind.Request(**fields))
-        self.wait(future.done, START_UP)
-        return future.result()
-
-    def enable(self, value: bool = True, node: str = "controller") -> Any:
-        """Enable or disable a node, and return its response."""
-        return self.call(SetBool, f"{node}/enable", data=value)
 
     def listen(self, timeout: float) -> None:
         """Take a message, if one comes within a time in s."""
@@ -182,11 +164,15 @@ class Monitor(Node):
             stamp = nanoseconds(message.header.stamp)
             self.states.append((stamp, [angles[joint] for joint in self.arm.joints]))
 
-    def _on_window(self, message: Any) -> None:
+    def _on_command(self, message: Any) -> None:
         stamp = nanoseconds(message.header.stamp)
-        self.origin = self.origin or stamp
-        times, points = trajectory_points(message, self.arm.joints)
-        times = times + (stamp - self.origin) * 1e-9
+        self.commands.append((stamp, command_values(message, self.arm.joints)))
+
+    def _on_window(self, message: Any) -> None:
+        request = read_message(message)
+        self.origin = self.origin or request.stamp
+        times = request.times + (request.stamp - self.origin) * 1e-9
+        points = request.points(Coordinates.of_model(self.arm.joints))
         self.windows.append(Trajectory(times, points))
         moving = np.abs(points[:, 1]).max(axis=1) > 1e-9
         if self.departure is None and moving.any():
