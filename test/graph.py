@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+from rclpy.duration import Duration
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
@@ -33,6 +34,7 @@ class Graph(Client):
         super().__init__(namespace, Arm())
         self.rig, self.stamp = SimulatedArm(self.arm.settings, Imperfections()), 10**12
         self.speak, self.act, self.outputs = plain, lambda torque: torque, {}
+        self.references = None
         self.listen_to_commands("motor_commands")
 
     def controller(self, **parameters):
@@ -86,11 +88,13 @@ class Graph(Client):
         self.repeat(advance, condition, 0.005)
 
     def send(self, message):
-        if not hasattr(self, "references"):
-            self.references = self.create_publisher(JointTrajectory, "joint_trajectory", 10)
+        """Publish a trajectory, and wait until the node has acknowledged it."""
+        if self.references is None:
+            # With a full history, Fast DDS asks for the acknowledgement at once, and not in 3 s.
+            self.references = self.create_publisher(JointTrajectory, "joint_trajectory", 1)
             self.until(self.references.get_subscription_count)
         self.references.publish(message)
-        self.references.wait_for_all_acked()
+        assert self.references.wait_for_all_acked(Duration(seconds=PATIENCE))
 
     def go_to(self, angles, seconds):
         points = np.array([[angles, [0, 0], [0, 0]]], dtype=float)

@@ -44,11 +44,9 @@ def test_servos_windows_and_a_rough_plan_in_the_drivers_coordinates(graph):
     node = start(graph, trajectory_coordinates="driver")
     epoch = graph.stamp
     sent = servo_windows(ramp(angles(graph), np.full(2, 0.5), 0.1, 9), 0, 0.6, jitter=0.001)
-    for index, (_, times, points) in enumerate(sent):
+    for _, times, points in sent:
         stamp = epoch + round(1e9 * (times[0] - 0.02))
-        # The first is acknowledged, so the node knows the publisher. That takes seconds.
-        send = graph.references.publish if index else graph.send
-        send(trajectory_message(JOINTS, stamp, times - times[0], points))
+        graph.send(trajectory_message(JOINTS, stamp, times - times[0], points))
         graph.drive(0.01)
     graph.drive(0.6)
     np.testing.assert_allclose(angles(graph), sent[-1].points[-1, 0], atol=1e-3)
