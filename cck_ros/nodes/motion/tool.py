@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,7 +57,7 @@ class ToolTopics:
         if self._solving and self._solving[1].done():
             topic, plan, replaced = self._solving
             self._solving = None
-            self._attempt(topic, partial(self._follow, plan, replaced))
+            self._warnings.attempt(topic, self._follow, plan, replaced)
         if not self._tool.is_located:
             return
         if self._pose.get_subscription_count():
@@ -91,15 +90,8 @@ class ToolTopics:
             return take(message)
 
         self._node.create_subscription(
-            kind, topic, lambda message: self._attempt(topic, partial(checked, message)), 1
+            kind, topic, lambda message: self._warnings.attempt(topic, checked, message), 1
         )
-
-    def _attempt(self, topic: str, action: Callable[[], str]) -> None:
-        try:
-            if warning := action():
-                self._warnings.log(self._node.now(), f"{topic}: {warning}")
-        except CckError as error:
-            self._warnings.log(self._node.now(), f"{topic} rejected: {error}")
 
     def _on_parameters(self, parameters: list[Any]) -> Any:
         rules = ToolSettings.rules()

@@ -1,5 +1,7 @@
 """The topics that tell the controller where to go: ``joint_trajectory`` and ``target_joint``."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,19 +21,27 @@ WARNING_PERIOD = 2.0
 
 
 class Warnings:
-    """Logs a warning, unless one with the same words and other numbers has just been."""
+    """Logs warnings, throttled to one in `WARNING_PERIOD` if they differ only in numbers."""
 
     def __init__(self, node: CckNode) -> None:
-        self._logger = node.get_logger()
+        self._node = node
         self._logged: dict[str, float] = {}
 
-    def log(self, now: float, text: str) -> None:
-        """Log a text, or leave it out. ``now`` is in s."""
+    def attempt(self, name: str, action: Callable[..., str], *arguments: Any) -> None:
+        """Call ``action``, and log under ``name`` a warning that it returns or its `CckError`."""
+        try:
+            if warning := action(*arguments):
+                self._log(f"{name}: {warning}")
+        except CckError as error:
+            self._log(f"{name} rejected: {error}")
+
+    def _log(self, text: str) -> None:
+        now = self._node.now()
         kind = "".join(filter(str.isalpha, text))
         self._logged = {key: at for key, at in self._logged.items() if now - at < WARNING_PERIOD}
         if kind not in self._logged:
             self._logged[kind] = now
-            self._logger.warning(text)
+            self._node.get_logger().warning(text)
 
 
 class MotionTopics:
@@ -45,14 +55,16 @@ class MotionTopics:
         self._tool = loop.tool
         self._drivers = drivers
         self._omissions = settings.omissions
-        self._warnings = Warnings(node)
         self._coordinates = drivers
         """Those of ``joint_trajectory``."""
         if settings.trajectory_coordinates == "model":
             self._coordinates = Coordinates.of_model(drivers.joints)
             self._warn_of_other_coordinates()
-        node.create_subscription(JointTrajectory, "joint_trajectory", self._follow, 10, raw=True)
-        node.create_subscription(JointState, "target_joint", self._set_target, LISTENING)
+        warnings = Warnings(node)
+        follow = partial(warnings.attempt, "trajectory", self._follow)
+        set_target = partial(warnings.attempt, "target", self._set_target)
+        node.create_subscription(JointTrajectory, "joint_trajectory", follow, 10, raw=True)
+        node.create_subscription(JointState, "target_joint", set_target, LISTENING)
 
     def _warn_of_other_coordinates(self) -> None:
         if np.any(self._drivers.sign != 1) or np.any(self._drivers.offset):
@@ -63,22 +75,14 @@ class MotionTopics:
                 "trajectory_coordinates to driver."
             )
 
-    def _follow(self, data: Any) -> None:
+    def _follow(self, data: bytes) -> str:
         now = self._node.now()
-        try:
-            request = read_bytes(data)
-            points = request.points(self._coordinates, self._omissions)
-            start = self._node.timeline.of_local(request.stamp)
-            if warning := self._follower.follow_points(now, start + request.times, points, start):
-                self._warnings.log(now, f"trajectory: {warning}")
-        except CckError as error:
-            self._warnings.log(now, f"trajectory rejected: {error}")
+        request = read_bytes(data)
+        points = request.points(self._coordinates, self._omissions)
+        start = self._node.timeline.of_local(request.stamp)
+        return self._follower.follow_points(now, start + request.times, points, start)
 
-    def _set_target(self, message: Any) -> None:
+    def _set_target(self, message: Any) -> str:
         now = self._node.now()
-        try:
-            pose = target_pose(message.name, message.position, self._drivers)
-            if warning := self._tool.set_target_angles(pose, now):
-                self._warnings.log(now, f"target: {warning}")
-        except CckError as error:
-            self._warnings.log(now, f"target rejected: {error}")
+        pose = target_pose(message.name, message.position, self._drivers)
+        return self._tool.set_target_angles(pose, now)
