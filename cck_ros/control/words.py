@@ -11,6 +11,13 @@ MODES = ("waiting", "ready", "active", "holding", "faulted")
 READINGS = ("motor_position", "motor_velocity", "position", "velocity")
 """The name of each quarter of a sample."""
 
+FINDINGS = {
+    kind: name.lower()
+    for name, kind in vars(findings).items()
+    if name.isupper() and type(kind) is int
+}
+"""The name of each kind of finding, in a history's file and in the C library."""
+
 _SENTENCES = {
     findings.NONE: "",
     findings.NO_STATES: "no states have arrived",

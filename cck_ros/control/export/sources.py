@@ -8,10 +8,9 @@ import numpy as np
 from cck_ros.control.controller import Controller
 from cck_ros.control.export.records import Block
 from cck_ros.control.readings import Readings
-from cck_ros.control.words import READINGS
+from cck_ros.control.words import FINDINGS, READINGS
 from cck_ros.core.compiled import FAILED
 from cck_ros.realtime.data import CHANGED, NEEDS_REFERENCE, SEND
-from cck_ros.realtime.guards import findings
 
 TEMPLATES = Path(__file__).parent / "c"
 _PLACES = (
@@ -24,9 +23,6 @@ _PLACES = (
     *("state.has_state", "state.guards.estimate.external"),
 )
 """The records and the fields that cck_arm.c uses. It names each in capitals."""
-_FAULT_KINDS = {
-    name: kind for name, kind in vars(findings).items() if name.isupper() and type(kind) is int
-}
 
 
 def _quoted(text: str) -> str:
@@ -58,7 +54,7 @@ def _data(block: Block, used: int, needed: int, features: list[str]) -> str:
         *(f"#define {name} ({value})" for name, value in constants.items()),
         f"#define PROCESSOR_IS_SUITED {' && '.join(checks) or 1}",
         "static const char *const FAULT_NAMES[] = {",
-        *(f'[{kind}] = "{name.lower()}",' for name, kind in _FAULT_KINDS.items()),
+        *(f'[{kind}] = "{name}",' for kind, name in FINDINGS.items()),
         "};",
         "static const struct { uint64_t place, bits; } FIRST_WORDS[] = {",
         *map("{{{}, {:#x}u}},".format, places.tolist(), block.words[places].tolist()),
@@ -78,7 +74,7 @@ def sources(controller: Controller, max_points: int, features: list[str]) -> dic
         "period": repr(float(controller.dt)),
         "max_points": max_points,
         "fault_kinds": ",\n".join(
-            f"  CCK_FAULT_{name} = {kind}" for name, kind in _FAULT_KINDS.items()
+            f"  CCK_FAULT_{name.upper()} = {kind}" for kind, name in FINDINGS.items()
         ),
         "example_readings": (
             "position, velocity, NULL, NULL" if has_links else "NULL, NULL, position, velocity"

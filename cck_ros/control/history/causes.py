@@ -75,8 +75,8 @@ class Explanation:
 
 def _active_runs(history: Snapshot) -> list[slice]:
     """Return each unbroken run of rows in which the arm was tracking."""
-    edges = np.flatnonzero(np.diff((history.modes == ACTIVE).astype(int), prepend=0, append=0))
-    return [slice(*pair) for pair in edges.reshape(-1, 2).tolist()]
+    runs = symptoms.stretches(history.modes == ACTIVE, 0)
+    return [slice(first, last + 1) for first, last in runs]
 
 
 def _symptoms(history: Snapshot, rows: slice) -> list[Symptom]:

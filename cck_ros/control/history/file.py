@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cck_ros.control.history.snapshot import CONSTANTS, QUANTITIES, Snapshot
-from cck_ros.control.words import MODES
+from cck_ros.control.words import FINDINGS, MODES
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import (
@@ -22,18 +22,11 @@ from cck_ros.core.files import (
     replacing,
 )
 from cck_ros.realtime import history
-from cck_ros.realtime.guards import findings
 
 TITLE = "# cck history"
 VERSION = "1"
 MAX_BYTES = 2**27
 HISTORY = FileKind("a history", TITLE.encode())
-FINDINGS = {
-    kind: name.lower()
-    for name, kind in vars(findings).items()
-    if name.isupper() and type(kind) is int
-}
-"""The name of each kind of finding."""
 _SCALARS = ("time", "latency", "mode", "limited", "finding")
 _WORDS = {history.MODE: dict(enumerate(MODES)), history.FINDING: FINDINGS}
 """The columns that are written as words."""

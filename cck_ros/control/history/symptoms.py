@@ -55,7 +55,7 @@ class Symptom(NamedTuple):
     """What is seen, as a sentence without its full stop."""
 
 
-def _stretches(holds: Array, start: int) -> list[tuple[int, int]]:
+def stretches(holds: Array, start: int) -> list[tuple[int, int]]:
     """Return the first and last row of each stretch in which something holds, from ``start`` on."""
     edges = np.flatnonzero(np.diff(holds.astype(int), prepend=0, append=0)) + start
     return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
@@ -75,13 +75,13 @@ def late_states(history: Snapshot, rows: slice) -> Iterator[Symptom]:
         yield Symptom("late states", rows.start + at, rows.start + at + 1, None, said)
 
     spans = times[RATE_INTERVALS:] - times[:-RATE_INTERVALS]
-    for first, last in _stretches(spans > LOW_RATE * RATE_INTERVALS * period, rows.start):
+    for first, last in stretches(spans > LOW_RATE * RATE_INTERVALS * period, rows.start):
         last += RATE_INTERVALS
         rate = (last - first) / (history.times[last] - history.times[first] or period)
         said = f"States came at {rate:.0f} Hz, where the model needs {1 / period:.0f} Hz"
         yield Symptom("late states", first, last, None, said)
 
-    for first, last in _stretches(history.latencies[rows] > OLD * period, rows.start):
+    for first, last in stretches(history.latencies[rows] > OLD * period, rows.start):
         age = history.latencies[first : last + 1].max()
         if last - first >= 2 or age > LONG_GAP * period:
             said = f"States were up to {1e3 * age:.0f} ms old when they were answered"
@@ -108,7 +108,7 @@ def encoder_jumps(history: Snapshot, rows: slice) -> Iterator[Symptom]:
         before = np.where(np.isnan(velocities[rows][:-1]), differenced, velocities[rows][:-1])
         stray = changes - before * intervals
         is_jump = np.abs(stray) > JUMP + np.abs(before) * intervals
-        for first, last in _stretches(is_jump & (intervals < LOW_RATE * history.period), 0):
+        for first, last in stretches(is_jump & (intervals < LOW_RATE * history.period), 0):
             said = f"{name} jumped by {stray[first]:.3f} rad in one period"
             yield Symptom("encoder", rows.start + first + 1, rows.start + last + 1, joint, said)
 
@@ -121,7 +121,7 @@ def encoder_freezes(history: Snapshot, rows: slice) -> Iterator[Symptom]:
     least_change = MOVING * history.period
     for joint, name, angles, _ in _encoders(history):
         changes = np.diff(angles[rows], prepend=np.nan)
-        for first, last in _stretches(changes == 0, rows.start):
+        for first, last in stretches(changes == 0, rows.start):
             before = changes[max(first - rows.start - 4, 0) : first - rows.start]
             is_steady = len(before) == 4 and (np.sign(before[-1]) * before > least_change).all()
             if not is_steady or abs(before[-1]) < 0.5 * np.abs(before).max():
@@ -171,7 +171,7 @@ def oscillations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
             ("external torque", external, _reversals(external, REVERSAL_SHARE * contact), 2),
             ("external torque", external, _reversals(external, contact), 1),
         ):
-            for first, last in _stretches(np.diff(times[turns]) < LONGEST_SWING, 0):
+            for first, last in stretches(np.diff(times[turns]) < LONGEST_SWING, 0):
                 run = turns[first : last + 2]
                 tracked = np.count_nonzero(rows.start + run < rows.stop)
                 is_cut_short = has_fault and tracked >= needed and len(run) >= TURNS_AROUND_A_FAULT
@@ -198,7 +198,7 @@ def saturations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
     for name, values in kinds:
         for joint in np.flatnonzero(history.constants[name]).tolist():
             limit = history.constants[name][joint]
-            for first, last in _stretches(values[:, joint] >= AT_LIMIT * limit, rows.start):
+            for first, last in stretches(values[:, joint] >= AT_LIMIT * limit, rows.start):
                 duration = _duration(history, first, last)
                 error = errors[first : last + 1].max()
                 if duration >= LASTING and error > LAG:
@@ -215,7 +215,7 @@ def contacts(history: Snapshot, rows: slice) -> Iterator[Symptom]:
     for joint, threshold in enumerate(history.constants["max_external_torque"]):
         for sign in (1, -1):
             is_pushed = sign * external[:, joint] > PUSH_SHARE * threshold
-            for first, last in _stretches(is_pushed, rows.start):
+            for first, last in stretches(is_pushed, rows.start):
                 peak = np.abs(history["external_torque"][first : last + 1, joint]).max()
                 if _duration(history, first, last) >= LASTING or peak > threshold:
                     said = (
