@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from cck_ros.core.errors import CckError
 
 COMMANDS = ("demo", "simulate", "fit", "inspect", "arm", "explain", "export", "paper", "robustness")
-"""Each is a module of this folder, with ``EXAMPLE``, ``add_arguments`` and ``run``."""
+"""Each is a module of this folder."""
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from cck_ros.arm.urdf.arm_file import LIMITS, arm_file_text
 from cck_ros.arm.urdf.draft import Draft, draft_arm
 from cck_ros.arm.urdf.expansion import EXPANDED_XACRO, expand_xacro
-from cck_ros.cli.tracking import Output
+from cck_ros.cli import Output
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import ARM_FILE, FileKind, check_writable, keep_copy, replacing
 from cck_ros.reference.circle import CircleSettings

@@ -3,7 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from importlib.util import find_spec
 
-from cck_ros.cli.tracking import Output, add_tracking_arguments, given, summarise
+from cck_ros.cli import Output
+from cck_ros.cli.tracking import add_tracking_arguments, given, summarise
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.reference.circle import CircleSettings, solve_lap

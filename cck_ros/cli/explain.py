@@ -4,7 +4,7 @@ import textwrap
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from cck_ros.cli.tracking import Output
+from cck_ros.cli import Output
 from cck_ros.control.history.causes import ADVICE, explain
 from cck_ros.control.history.file import read_history
 from cck_ros.plots.figures import check_picture

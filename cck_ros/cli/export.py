@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from cck_ros.cli.tracking import Output
+from cck_ros.cli import Output
 from cck_ros.control.config import Config
 from cck_ros.control.export.library import PROCESSORS, PRODUCTS, USUAL_POINTS, export
 from cck_ros.core.compiled import HOST

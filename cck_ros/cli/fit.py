@@ -7,8 +7,8 @@ from typing import Any
 
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.storage import load_model, save_model
+from cck_ros.cli import Output
 from cck_ros.cli.model_summary import present
-from cck_ros.cli.tracking import Output
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import MODEL, check_writable

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from cck_ros.arm.model.storage import SHIPPED, load_model
+from cck_ros.cli import Output
 from cck_ros.cli.model_summary import present
-from cck_ros.cli.tracking import Output
 from cck_ros.control.config import Config
 from cck_ros.core.errors import CckError
 from cck_ros.core.files import MODEL

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cck_ros.cli.tracking import Output
+from cck_ros.cli import Output
 from cck_ros.logs.columns import SI_UNITS, quantity_of
 from cck_ros.logs.inspection.survey import Survey, SurveyedColumn
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from cck_ros.arm.model.model import KoopmanModel
 from cck_ros.arm.model.storage import describe
-from cck_ros.cli.tracking import Output
+from cck_ros.cli import Output
 from cck_ros.fitting.effects.summary import describe_effects
 
 Rows = Iterator[tuple[str, str]]

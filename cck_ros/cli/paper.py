@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from cck_ros.cli.tracking import Output
+from cck_ros.cli import Output
 from cck_ros.core.errors import CckError
 from cck_ros.core.reports import finite, results_folder
 from cck_ros.plots.figures import check_picture

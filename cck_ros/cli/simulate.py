@@ -5,7 +5,8 @@ from pathlib import Path
 
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.cli.tracking import Output, add_tracking_arguments, given, summarise
+from cck_ros.cli import Output
+from cck_ros.cli.tracking import add_tracking_arguments, given, summarise
 from cck_ros.control.config import Config
 from cck_ros.control.recording import describe
 from cck_ros.core.errors import CckError

@@ -2,17 +2,14 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
 
 from cck_ros.arm.arm import Arm
+from cck_ros.cli import Output
 from cck_ros.core.errors import CckError
 from cck_ros.core.reports import millimetres
 from cck_ros.plots.figures import check_picture
 from cck_ros.plots.runs import plot_run
 from cck_ros.simulation.closed_loop import Run
-
-Output = tuple[dict[str, Any], str]
-"""A subcommand's result, for ``--json`` and for people."""
 
 
 def add_tracking_arguments(parser: ArgumentParser) -> None:
