@@ -1,4 +1,4 @@
-"""A time line that never steps, and the way from other clocks' stamps onto it."""
+"""A monotonic time line without jumps, and the conversion of other clocks' stamps onto it."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -6,12 +6,12 @@ from dataclasses import dataclass
 MILLISECOND = 1_000_000
 EARLIEST = -2 * MILLISECOND
 LATEST = 15 * MILLISECOND
-"""Transport alone explains a stamp whose age is between `EARLIEST` and this, ns."""
-PATIENCE = 25
-"""So many late stamps in a row are a clock's offset, and no stall."""
+"""A stamp's age from `EARLIEST` to this, in ns, is transport delay, and no offset of its clock."""
+MOST_LATE_STAMPS = 25
+"""After more late stamps in a row than this, the source's offset is estimated anew."""
 STEP_BACK = -50 * MILLISECOND
 STEP_FORWARD = 500 * MILLISECOND
-"""Simulated time has stepped if it changes by less than `STEP_BACK` or more than this, ns."""
+"""Simulated time has jumped unless ``STEP_BACK < change < STEP_FORWARD``, ns."""
 LONGEST_TICK = 10 * MILLISECOND
 
 
@@ -20,7 +20,7 @@ class _Source:
     """A publisher with a clock of its own."""
 
     offset: int
-    """What takes its stamps onto the time line, ns."""
+    """Added to its stamps to give times on the time line, ns."""
     stamp: int
     """Its latest stamp."""
     late: int = 0
@@ -28,9 +28,9 @@ class _Source:
 
 
 class Timeline:
-    """Times are in seconds from the first reading; stamps and clock readings are in ns.
+    """The node's own clock. Times are in s from the first reading; stamps and readings are in ns.
 
-    In real time it is the steady clock. In simulated time it is the ROS clock less its steps.
+    In real time it is the steady clock. In simulated time it is the ROS clock without its jumps.
     """
 
     def __init__(self, simulated: bool) -> None:
@@ -39,7 +39,7 @@ class Timeline:
         self._origin: int | None = None
         """The first reading of the steady clock."""
         self._shift = 0
-        """What takes a reading of this host's ROS clock onto the time line."""
+        """Added to a reading of this host's ROS clock to give a time on the time line, ns."""
         self._last_ros = 0
         self._tick = 0
         """The last advance of simulated time."""
@@ -80,7 +80,7 @@ class Timeline:
             return None
         age = self._now - stamp - known.offset
         known.late = known.late + 1 if age > LATEST else 0
-        if age < EARLIEST or stamp < known.stamp or known.late > PATIENCE:
+        if age < EARLIEST or stamp < known.stamp or known.late > MOST_LATE_STAMPS:
             known.offset = self._find_offset(stamp)
             known.late = 0
         known.stamp = stamp
@@ -90,14 +90,17 @@ class Timeline:
         """Advance with simulated time."""
         advance = ros + self._shift - self._now
         if not STEP_BACK < advance < STEP_FORWARD:
-            self._now += self._tick  # A step counts as one tick, so its state is still answered.
+            self._now += self._tick  # A jump counts as one tick, so its state is still answered.
             self._shift = self._now - ros
         elif advance > 0:  # /clock and the stamps travel apart, so either may be a little ahead.
             self._now += advance
             self._tick = min(advance, LONGEST_TICK)
 
     def _find_offset(self, stamp: int) -> int:
-        """Prefer this host's clock, then another source's, so that equal stamps stay equal."""
+        """Return an offset in ns that gives a new stamp a plausible age.
+
+        This host's is tried first and then the other sources', so that equal stamps stay equal.
+        """
         for offset in (self._shift, *(source.offset for source in self._sources.values())):
             if EARLIEST <= self._now - stamp - offset <= LATEST:
                 return offset

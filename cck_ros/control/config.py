@@ -33,7 +33,7 @@ class WatchdogSettings(Settings):
     """The watchdog's own settings."""
 
     guarded_node: str = setting(
-        "controller", "The node that it guards. What a file gives to that node holds for it too."
+        "controller", "The node to guard, whose parameters the watchdog shares."
     )
 
 
@@ -59,7 +59,7 @@ GROUPS: dict[type[Settings], tuple[str, ...]] = {
 KEYS = frozenset(key for group in GROUPS for key in group.rules())
 _KEYS_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 MISSPELT = 0.85
-"""A key that is this similar to one of ours is taken for a slip, and not for another node's."""
+"""An unknown key with at least this difflib ratio to one of ours is an error, not ignored."""
 
 
 def _has_settings(section: Section) -> bool:
@@ -79,7 +79,7 @@ def _is_for(section: Section, namespace: str) -> bool:
 
 
 def _choose_namespace(sections: list[Section]) -> str:
-    """The namespace whose nodes a command stands for: the root, if the file has settings there."""
+    """Return the namespace to read: ROS_NAMESPACE, else the root, else the first with settings."""
     if chosen := os.environ.get("ROS_NAMESPACE"):
         return f"/{chosen.strip('/')}".rstrip("/")
     namespaces = [
@@ -115,7 +115,7 @@ class Config:
         self.update({key: value for key, value in overrides.items() if value is not None})
 
     def overridden(self, overrides: Mapping[str, Any]) -> "Config":
-        """Return a copy with further values, of which None stands for no change."""
+        """Return a copy with further values. A value of None changes nothing."""
         config = copy.deepcopy(self)
         config.update({key: value for key, value in overrides.items() if value is not None})
         return config
@@ -139,8 +139,8 @@ class Config:
         self._take(inherited + own, path)
 
         name = node.rpartition("/")[2]
-        rootbound = [each for each in sections if each.pattern == f"/{name}" != node]
-        if rootbound:
+        root_only = [each for each in sections if each.pattern == f"/{name}" != node]
+        if root_only:
             self._warn(f"{path}: `{name}:` is not for {node}. Write `/**/{name}:` to include it.")
         elif not any(_is_for(each, node.rpartition("/")[0]) for each in sections) and not own:
             self._warn(f"{path}: has no section for {node}; `/**:` suits any.")
@@ -182,7 +182,7 @@ class Config:
 
     @contextmanager
     def naming_files(self) -> Iterator[None]:
-        """Put before an error about a key the file that the key came from."""
+        """Prefix any `CckError` about a key with the file that set the key."""
         try:
             yield
         except CckError as error:

@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
 
     @classmethod
     def of_error(cls, error: CckError) -> "Outcome":
-        """The rejection that an error stands for."""
+        """Return the rejection with the error's text, and the code for its type."""
         codes = {JointsError: Code.INVALID_JOINTS, ExpiredError: Code.OLD_HEADER_TIMESTAMP}
         return cls(codes.get(type(error), Code.INVALID_GOAL), str(error))
 
@@ -122,7 +122,7 @@ class Goal(NamedTuple):
         tolerances: Tolerances,
         omissions: Omissions = NO_OMISSIONS,
     ) -> "Goal":
-        """Check what needs no knowledge of the arm's motion. Raises `CckError`."""
+        """Return a checked goal, or raise `CckError`. `ActiveGoal.begin` checks the limits."""
         points = request.points(coordinates, omissions)
         if points.shape[1] > 1 and (np.abs(points[-1, 1]) > END_SPEED).any():
             raise CckError("its last point is in motion. End a goal with zero velocities.")
@@ -131,7 +131,7 @@ class Goal(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """Where a goal wants the arm, and where it is, in the model's coordinates."""
+    """A goal's desired and actual motion, in the model's coordinates, for the action's feedback."""
 
     elapsed: float
     desired: Array
@@ -141,8 +141,8 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Pursuit:
-    """A goal that the controller is following. Its times count at the speed scale."""
+class ActiveGoal:
+    """A goal that the controller is following. Its times are stretched by ``speed_scale``."""
 
     controller: Controller
     target: Target
@@ -150,10 +150,13 @@ class Pursuit:
     warning: str
 
     @classmethod
-    def begin(cls, controller: Controller, now: float, start: float, goal: Goal) -> "Pursuit":
-        """Send the controller after a goal. If this raises `CckError`, its motion goes on."""
-        if objection := _objection(controller):
-            raise CckError(f"{objection}. Enable it first.")
+    def begin(cls, controller: Controller, now: float, start: float, goal: Goal) -> "ActiveGoal":
+        """Start to follow a goal whose times count from ``start``, in s.
+
+        If this raises `CckError`, the present motion goes on.
+        """
+        if inactive := _why_inactive(controller):
+            raise CckError(f"{inactive}. Enable it first.")
         follower = controller.follower
         # The follower would move a single point onto a limit, as it does for a stream.
         present = follower.at(now)[0]
@@ -165,7 +168,7 @@ class Pursuit:
         return cls(controller, follower.target, goal.tolerances, warning)
 
     def progress(self, time: float) -> Progress:
-        """Compare the arm with the goal's points, or with the way to the first of them."""
+        """Return the progress at ``time``. Until the first point, it is along the approach."""
         follower = self.controller.follower
         target = follower.target or self.target
         scaled = follower.clock.plan_time(time)
@@ -175,9 +178,9 @@ class Pursuit:
         return Progress(scaled - target.start, desired, np.array(self.controller.link_motion))
 
     def judge(self, time: float) -> Outcome | None:
-        """The outcome, once there is one. A goal that fails is stopped smoothly."""
-        if objection := _objection(self.controller):
-            return self._stopped(time, Outcome(Code.INVALID_GOAL, objection))
+        """Return the outcome, or None while the goal runs. A failed goal is stopped smoothly."""
+        if inactive := _why_inactive(self.controller):
+            return self._stopped(time, Outcome(Code.INVALID_GOAL, inactive))
         if not self._is_followed():
             return Outcome(Code.INVALID_GOAL, "it was stopped, or replaced by another trajectory")
         scaled = self.controller.follower.clock.plan_time(time)
@@ -198,7 +201,7 @@ class Pursuit:
         return None
 
     def cancel(self, now: float) -> Outcome:
-        """Stop smoothly, at the client's wish."""
+        """Stop smoothly, and return the outcome of a cancelled goal."""
         return self._stopped(now, Outcome(Code.SUCCESSFUL, "it was cancelled", cancelled=True))
 
     def _is_followed(self) -> bool:
@@ -211,7 +214,7 @@ class Pursuit:
         return outcome
 
     def _violation(self, time: float, bounds: Array) -> str:
-        """The worst error that is over its bound, in words; or nothing."""
+        """Describe the error that most exceeds ``bounds``, shape (2, N); "" if none does."""
         if bounds.min() == np.inf:
             return ""
         progress = self.progress(time)
@@ -226,8 +229,8 @@ class Pursuit:
         )
 
 
-def _objection(controller: Controller) -> str:
-    """Why the controller cannot follow a goal; or nothing."""
+def _why_inactive(controller: Controller) -> str:
+    """Return why the controller cannot follow a goal; "" if it can."""
     if controller.mode == "active":
         return ""
     return f"the controller is {controller.mode}: {controller.fault or 'not enabled'}"

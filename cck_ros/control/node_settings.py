@@ -17,8 +17,7 @@ class ControllerSettings(Settings):
     )
     trajectory_coordinates: str = setting(
         "model",
-        "Angles on the joint_trajectory topic are the model's, or the driver's as in "
-        "joint_states. The action always takes the driver's.",
+        "Whose angles joint_trajectory takes. The action takes the driver's, as in joint_states.",
         choices=("model", "driver"),
     )
     allow_partial_joints_goal: bool = setting(
@@ -29,22 +28,22 @@ class ControllerSettings(Settings):
     )
     speed_scale: float = setting(
         1.0,
-        "Share of its speed at which any motion is followed. 0: pause.",
+        "Factor on the speed of every motion. 0: pause.",
         low=0,
         high=1,
         live=True,
     )
     path_tolerance: Numbers = setting(
-        (0.0,), "Abort a goal that gives none past this error on the way, rad. 0: none.", low=0
+        (0.0,), "Default bound on a goal's error on the way, rad. 0: none.", low=0
     )
     goal_tolerance: Numbers = setting(
-        (0.0,), "A goal that gives none must end within this error, rad. 0: none.", low=0
+        (0.0,), "Default bound on a goal's final error, rad. 0: none.", low=0
     )
     stopped_velocity_tolerance: Numbers = setting(
-        (0.01,), "A goal that gives none must end below this speed, rad/s. 0: none.", low=0
+        (0.01,), "Default bound on a goal's final speed, rad/s. 0: none.", low=0
     )
     goal_time_tolerance: float = setting(
-        0.0, "A goal that gives none may end this late, s. 0: any time.", low=0
+        0.0, "Default bound on a goal's lateness, s. 0: none.", low=0
     )
 
     @property

@@ -28,7 +28,7 @@ class Calls:
 
 
 class Period:
-    """Owns the records. They are made to fit each other, and are replaced only whole."""
+    """Owns the five records of `step`. Their shapes match, so each is only ever replaced whole."""
 
     def __init__(self, design: Design) -> None:
         count = design.arm.count

@@ -19,7 +19,7 @@ from cck_ros.realtime.sense import ABSURD, complete, convert
 from cck_ros.realtime.turns import TURN, wraps_between
 
 DRAIN_TIME = 0.002
-"""The time in s within which a queue of old states is emptied."""
+"""Old states are skipped for at most this long, s."""
 MOST_LAYOUTS = 1000
 """How many orders of names are remembered, since a driver may shuffle every message."""
 _Sample = tuple[float, float, float]
@@ -32,10 +32,10 @@ _NEVER: _Sample = (-math.inf, math.nan, math.nan)
 
 
 class Backlog:
-    """Notices states that are so old that newer ones must be queued behind them.
+    """Detects states that are older than usual, and so must have newer ones queued behind them.
 
-    Answering a backlog in order would keep the loop late. If no newer state turns up, the lateness
-    was the connection's, and is the usual age from then on.
+    Answering a backlog in order would keep the loop late. If no newer state arrives within
+    `DRAIN_TIME`, the delay is the connection's, and becomes the usual age.
     """
 
     def __init__(self) -> None:
@@ -43,7 +43,7 @@ class Backlog:
         self._since = math.inf
 
     def skips(self, time: float, now: float, tolerance: float) -> bool:
-        """Whether to skip a state, which may be ``tolerance`` seconds older than usual."""
+        """Return whether to skip a state, because ``now − time > usual age + tolerance``, in s."""
         if now - time > self._usual_age + tolerance:
             self._since = min(self._since, now)
             if now < self._since + DRAIN_TIME:
@@ -87,7 +87,7 @@ class StateAssembler:
         self._layouts: dict[Hashable, _Layout] = {}
 
     def silent(self, since: float) -> list[str]:
-        """The encoders that have given no angle since a time, in words."""
+        """Return "name on topic" for each encoder that has given no angle since a time in s."""
         return [
             f"{name} on {topic}"
             for (topic, name), channel in self._driver.channels.items()
@@ -102,7 +102,10 @@ class StateAssembler:
         velocities: Sequence[float],
         stamp: int,
     ) -> tuple[float, Sample] | None:
-        """Take a message, just after reading the time line. Returns any new time and sample."""
+        """Take a message, and return the time and the sample that it completes, or else None.
+
+        Call `Timeline.read` first. ``stamp`` is in ns, and zero means now.
+        """
         key = (topic, *names)
         source, pairs = self._layouts.get(key) or self._layout(key)
         if not pairs or len(positions) != len(names):

@@ -1,4 +1,4 @@
-"""rclpy shells, messages and parameters: the only importer of ROS."""
+"""The ROS nodes, with their messages and parameters. No other folder imports ROS."""
 
 import os
 import sys
@@ -12,7 +12,7 @@ _report = sys.excepthook
 
 
 def _quietly(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-    """Ctrl-C while a node is still importing, before it has handlers, deserves no traceback."""
+    """Print no traceback for a Ctrl-C during imports, before the node has signal handlers."""
     if not issubclass(kind, KeyboardInterrupt):
         _report(kind, error, trace)
 

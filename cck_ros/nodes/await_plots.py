@@ -12,10 +12,10 @@ class AwaitPlots(CckNode):
 
     def __init__(self, startup: Startup) -> None:
         super().__init__(startup)
-        self.every(0.2, self._look)
+        self.every(0.2, self._check_topics)
         self.at_exit(self._fail_if_early)
 
-    def _look(self) -> None:
+    def _check_topics(self) -> None:
         self.done = all(self.count_publishers(self.resolve_topic_name(each)) for each in TOPICS)
 
     def _fail_if_early(self) -> None:

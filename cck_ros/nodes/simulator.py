@@ -14,7 +14,7 @@ from cck_ros.simulation.simulated_arm import SimulatedArm
 
 
 class Simulator(CckNode):
-    """Speaks as the controller expects by default, so that the two need no driver settings."""
+    """Uses the controller's default topics and units, so that it needs no driver settings."""
 
     def __init__(self, startup: Startup) -> None:
         super().__init__(startup)

@@ -23,7 +23,7 @@ WINDOW_PERIOD = 0.25
 
 
 class TrajectoryNode(CckNode):
-    """Sets off once it knows the arm's pose and someone listens."""
+    """Starts to publish once it has the arm's pose and a subscriber."""
 
     def __init__(self, startup: Startup) -> None:
         super().__init__(startup)
@@ -65,7 +65,7 @@ class TrajectoryNode(CckNode):
             self._publish_window(now, self._laps)
 
     def _publish_window(self, now: float, laps: Laps) -> None:
-        """Every window has its points on one grid, so that each continues the last exactly."""
+        """Publish the next points. All windows share one grid, so that they overlap exactly."""
         first = (np.floor((now - self._departure) / KNOT_STEP) - 1) * KNOT_STEP
         stamp = self.timeline.stamp(self._departure + first)
         if stamp <= 0:  # Simulated time has only just begun, and a zero stamp would mean now.

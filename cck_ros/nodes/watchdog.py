@@ -13,9 +13,9 @@ from cck_ros.nodes.shared.messages import COMMAND_TYPES, LISTENING, CommandPubli
 from cck_ros.nodes.shared.parameters import Startup
 
 TICK = 0.004
-SURVEY_PERIOD = 0.5
-"""Time in s between looks at the topics on which the guarded node publishes."""
-LAST_WATCH = 1.0
+TOPIC_CHECK_PERIOD = 0.5
+"""The time between checks that the guarded node publishes on the watched topic, s."""
+EXTRA_LIFETIME = 1.0
 """Time in s, beyond its timeout, for which it goes on guarding once its launcher is gone."""
 
 
@@ -34,20 +34,20 @@ class WatchdogNode(CckNode):
         arm = Arm(self.settings(ArmSettings))
         conventions = self.settings(DriverSettings)
         safety = self.settings(SafetySettings)
-        self.outlives_launcher = safety.state_timeout + LAST_WATCH
+        self.outlives_launcher = safety.state_timeout + EXTRA_LIFETIME
         self._driver = Driver(conventions, arm.joints, arm.actuators)
         self._watchdog = Watchdog(arm, safety)
         self._has_drives = arm.has_impedance_drives
         self._drive_target: tuple[Array, Array] | None = None
         """Where impedance-mode drives were last told to be, and a velocity of zero."""
         self._misses = 0
-        """How many surveys in a row have found that the guarded node commands elsewhere."""
+        """How many checks in a row have found that the guarded node commands elsewhere."""
 
         self._commands = CommandPublisher(self, self._driver, arm)
         kind = COMMAND_TYPES[conventions.command_type]
         self.create_subscription(kind, conventions.command_topic, self._on_command, LISTENING)
         self.every(TICK, self._on_tick)
-        self.every(SURVEY_PERIOD, self._survey)
+        self.every(TOPIC_CHECK_PERIOD, self._check_topic)
         self.get_logger().info(f"watching {self._commands.topic}")
 
     def _on_command(self, message: Any) -> None:
@@ -74,8 +74,8 @@ class WatchdogNode(CckNode):
             if not was_tripped:
                 self.get_logger().error("commands have stopped: sending the safe torque")
 
-    def _survey(self) -> None:
-        """Say so if the guarded node commands another topic or type, as a remapping can cause."""
+    def _check_topic(self) -> None:
+        """Log an error if the guarded node commands another topic or type, as after a remapping."""
         publishers = {}
         for topic in ("/diagnostics", self._commands.topic):
             publishers[topic] = {

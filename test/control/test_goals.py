@@ -5,7 +5,7 @@ import pytest
 
 from cck_ros import CckError
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.control.goals import Code, Goal, Pursuit, Tolerances
+from cck_ros.control.goals import ActiveGoal, Code, Goal, Tolerances
 from cck_ros.control.node_settings import ControllerSettings
 from support import Bench
 
@@ -18,7 +18,7 @@ def begin(bench, offsets, times, delay=0.0, **defaults):
     points[:, 0] = bench.angle + np.array(offsets)[:, None]
     tolerances = Tolerances.of(ControllerSettings(**defaults), 2)
     goal = Goal(0, np.array(times, float), points, tolerances)
-    return Pursuit.begin(bench.loop, bench.time, bench.time + delay, goal)
+    return ActiveGoal.begin(bench.loop, bench.time, bench.time + delay, goal)
 
 
 def outcome(bench, pursuit, seconds=4):

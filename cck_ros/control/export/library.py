@@ -34,9 +34,9 @@ PROCESSORS: dict[str, list[str]] = (
     if _IS_X86
     else {"generic": []}
 )
-"""The processors other than this very one, with the features that ``cck_create`` looks for."""
+"""The portable targets, each with the CPU features that ``cck_create`` checks for."""
 _PUBLIC_SYMBOLS = "{ local: cck_entry_*; };"
-"""For the linker: the entries stay inside, so that a program can load two arms' libraries."""
+"""A linker script that hides the entries, so that a program can load two arms' libraries."""
 
 
 def _features(processor: str) -> list[str]:

@@ -61,7 +61,7 @@ class Block:
         self._starts = dict(zip(self._records, starts, strict=False))
 
     def place(self, name: str) -> int:
-        """Return the first word of a record, or of a field such as ``state.modes.mode``."""
+        """Return the index in `words` of a record, or of a field such as ``state.modes.mode``."""
         outermost, *path = name.split(".")
         record = self._records[outermost]
         if not path:

@@ -1,1 +1,1 @@
-"""The last seconds of a run: a copy of them, their file, and what they say of a fault."""
+"""The last seconds of a run: their snapshot, their file, and the diagnosis of a fault from them."""

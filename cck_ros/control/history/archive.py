@@ -13,10 +13,10 @@ from cck_ros.control.history.settings import HistorySettings
 from cck_ros.control.history.snapshot import Snapshot
 from cck_ros.core.errors import CckError
 
-AFTERMATH = 0.25
+AFTER_FAULT = 0.25
 """The history is taken this many seconds after a fault, so that it shows the response too."""
 MOST_UNWRITTEN = 3
-"""While so many histories wait for a slow disk, no other is taken."""
+"""While this many histories wait to be written, further ones are dropped."""
 
 
 class FaultArchive:
@@ -45,7 +45,7 @@ class FaultArchive:
         """When a fault was first seen whose history has not been taken yet, s."""
 
     def update(self, now: float) -> None:
-        """Call this often, between steps. It copies the history once the response is out."""
+        """Call this between steps. It saves the history `AFTER_FAULT` s after a fault began."""
         mode = self._controller.mode
         has_fault = mode in ("holding", "faulted")
         if has_fault and mode != self._mode and self._noticed is None:
@@ -54,7 +54,7 @@ class FaultArchive:
         if self._noticed is None:
             return
         is_safe = mode == "holding" or self._controller.at_rest
-        if not has_fault or (is_safe and abs(now - self._noticed) >= AFTERMATH):
+        if not has_fault or (is_safe and abs(now - self._noticed) >= AFTER_FAULT):
             self._take()
 
     def close(self) -> None:

@@ -1,9 +1,9 @@
-"""The likely cause of what a history shows, and what to do about it.
+"""The likely cause of a fault in a history, and what to do about it.
 
-One cause brings on the symptoms of others: a frozen encoder looks like a contact, and a contact
-saturates the motor. So bad readings and late states are blamed first, since all else rests on them.
-Among the other symptoms, the one that began first is blamed. A guard's finding decides only where
-it is proof, or where the signals show nothing.
+One cause produces the symptoms of others: a frozen encoder looks like a contact, and a contact
+saturates the motor. So causes are ranked: encoder faults, then late states, and then whichever
+other symptom began first. A guard's finding decides only if it is conclusive, or if the signals
+show no symptom.
 """
 
 from dataclasses import dataclass
@@ -18,9 +18,9 @@ from cck_ros.realtime.guards import findings
 from cck_ros.realtime.modes import ACTIVE, HOLDING
 
 RECENT = 0.4
-"""A symptom explains a fault only if it lasted until at most so many seconds before it."""
+"""A symptom explains a fault only if it ended at most this long before it, s."""
 LARGE_ERROR = 0.05
-"""A run with an error over this, in rad, has gone wrong, even if no guard has said so."""
+"""A run without a fault still counts as bad if its tracking error exceeds this, rad."""
 ADVICE = {
     "saturation": "Slow the motion, or lighten the load. Raise that limit only if the motor and "
     "its drive allow it.",
@@ -37,14 +37,14 @@ ADVICE = {
     "unknown": "Go by the controller's own words, if it has any, and by the plot.",
 }
 """What to do about each cause."""
-_PROOFS = {
+_CONCLUSIVE = {
     findings.STALE: "late states",
     findings.SLOW: "late states",
     findings.BAD_TIME: "late states",
     findings.BAD_READING: "encoder",
     findings.MOTORS_GONE: "encoder",
 }
-_HINTS = {
+_SUGGESTIVE = {
     findings.FROZEN: "encoder",
     findings.JUMPS: "encoder",
     findings.OSCILLATION: "oscillation",
@@ -53,13 +53,13 @@ _HINTS = {
     findings.STANDS_STILL: "contact",
 }
 _OTHER_CAUSES = (findings.WRONG_SIGN, findings.HEAVY_PAYLOAD)
-"""These look like a contact, and are none."""
+"""Findings whose symptoms would be mistaken for a contact."""
 _RANKS = {"encoder": 0, "late states": 1}
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """A key of `ADVICE`, and why."""
+    """A cause, which is a key of `ADVICE`, and the evidence for it."""
 
     cause: str
     evidence: str
@@ -69,7 +69,7 @@ class Explanation:
 
     @classmethod
     def of(cls, symptom: Symptom) -> "Explanation":
-        """Return the explanation that blames a symptom."""
+        """Return the explanation that names a symptom's cause."""
         return cls(symptom.cause, symptom.evidence, (symptom.first, symptom.last), symptom.joint)
 
 
@@ -80,7 +80,7 @@ def _active_runs(history: Snapshot) -> list[slice]:
 
 
 def _symptoms(history: Snapshot, rows: slice) -> list[Symptom]:
-    """Return all that a run shows, with what is most to blame first."""
+    """Return the symptoms in some rows, the likeliest cause first."""
     finders = (
         symptoms.encoder_jumps,
         symptoms.encoder_freezes,
@@ -97,8 +97,8 @@ def _symptoms(history: Snapshot, rows: slice) -> list[Symptom]:
 def _explain_fault(history: Snapshot, onset: int) -> Explanation:
     finding = int(history.findings[onset])
     at_onset = (onset, onset)
-    if finding in _PROOFS:
-        return Explanation(_PROOFS[finding], "The controller saw this itself", at_onset)
+    if finding in _CONCLUSIVE:
+        return Explanation(_CONCLUSIVE[finding], "The controller saw this itself", at_onset)
     runs = [run for run in _active_runs(history) if run.stop == onset]
     rows = slice(runs[0].start if runs else onset, onset + 1)
     since = history.times[onset] - RECENT
@@ -109,7 +109,7 @@ def _explain_fault(history: Snapshot, onset: int) -> Explanation:
     if np.isin(history.findings[onset:], _OTHER_CAUSES).any() and not is_shaking:
         return Explanation("unknown", "The fault is of none of the usual causes", at_onset)
 
-    # The guard needs fewer swings than `symptoms` does, and they bring on pushes and limits.
+    # An oscillation too short for `symptoms` shows as brief contacts and saturations. Drop those.
     if finding == findings.OSCILLATION:
         recent = [
             each
@@ -119,8 +119,8 @@ def _explain_fault(history: Snapshot, onset: int) -> Explanation:
         ]
     if recent:
         return Explanation.of(recent[0])
-    if finding in _HINTS:
-        return Explanation(_HINTS[finding], "Only the guard's own finding says so", at_onset)
+    if finding in _SUGGESTIVE:
+        return Explanation(_SUGGESTIVE[finding], "Only the guard's own finding says so", at_onset)
     return Explanation("unknown", "The signals show none of the usual causes", at_onset)
 
 
@@ -142,12 +142,14 @@ def _explain_run(history: Snapshot, runs: list[slice]) -> Explanation:
 
 
 def explain(history: Snapshot) -> Explanation:
-    """Return the likely cause of a history's last fault, or of any trouble that raised none."""
+    """Return the likely cause of a history's last fault, or else of any poor tracking."""
     if history.onset is not None:
         return _explain_fault(history, history.onset)
     if (history.modes >= HOLDING).any():
         said = "The fault began before this history, so only the guard's finding is left"
-        return Explanation((_PROOFS | _HINTS).get(int(history.findings[0]), "unknown"), said)
+        return Explanation(
+            (_CONCLUSIVE | _SUGGESTIVE).get(int(history.findings[0]), "unknown"), said
+        )
     if runs := _active_runs(history):
         return _explain_run(history, runs)
     return Explanation("unknown", "The controller was never active in this history")

@@ -116,7 +116,7 @@ class _Table:
             self.rows.pop()  # The copy was cut short.
 
     def damaged(self, problem: str) -> CckError:
-        """Return the error for a file that was a history once."""
+        """Return the error for a damaged history file."""
         return CckError(f"{self._path}: {problem}. Give the history as it was written.")
 
     def texts(self, name: str) -> list[str]:
@@ -126,7 +126,7 @@ class _Table:
         return [cell.removeprefix("'") for cell in self._settings[name][1]]
 
     def numbers(self, name: str, count: int, may_be_zero: bool = False) -> Array:
-        """Return a setting that has so many finite values."""
+        """Return a setting's ``count`` values, which must be finite, and by default not zero."""
         cells = self.texts(name)
         line = self._settings[name][0]
         values = np.array([self._number(cell, line, name) for cell in cells])
@@ -143,7 +143,7 @@ class _Table:
             raise self.damaged(f"line {line}: {name} is {cell[:40]!r}, and no number") from None
 
     def column(self, name: str, words: dict[int, str] | None) -> list[float]:
-        """Return a column of numbers, or of the numbers that some ``words`` stand for."""
+        """Return a column as numbers. ``words`` maps numbers to the words that the cells hold."""
         if self.header.count(name) != 1:
             raise self.damaged(f"it has {self.header.count(name)} columns named {name}")
         place = self.header.index(name)

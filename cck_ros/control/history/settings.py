@@ -12,10 +12,10 @@ class HistorySettings(Settings):
     """Where a node keeps the last ten seconds before each fault."""
 
     history_folder: str = setting(
-        "", "Where the history is written after a fault. Empty: cck_history, among ROS's logs."
+        "", "Folder for each fault's history. Empty: cck_history, among ROS's logs."
     )
     history_files: int = setting(
-        20, "How many of a node's histories are kept there. 0: write none.", low=0, high=10_000
+        20, "Histories kept for each node. 0: write none.", low=0, high=10_000
     )
 
     @property

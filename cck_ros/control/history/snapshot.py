@@ -23,17 +23,17 @@ class Snapshot:
 
     joints: tuple[str, ...]
     period: float
-    """The model's, s."""
+    """The model's time step, s."""
     constants: dict[str, Array]
     """Each of `CONSTANTS`; shape (N,). A rate limit of zero is none."""
     fault: str
-    """The last fault in the controller's own words, if there has been one."""
+    """The text of the last fault; empty if there has been none."""
     rows: Array
     """As in `cck_ros.realtime.history`; shape (K, 5 + 8N)."""
 
     @classmethod
     def of(cls, period: Period, joints: tuple[str, ...], fault: str) -> "Snapshot":
-        """Copy a controller's ring. No step may run meanwhile."""
+        """Return a copy of a controller's ring buffer. No step may run meanwhile."""
         parameters = period.parameters
         ring = period.state.history
         oldest = ring.written % len(ring.rows)

@@ -1,7 +1,7 @@
-"""What each cause leaves in the signals of a history, whatever the guards made of it.
+"""Detectors of each cause in a history's signals, independent of the guards.
 
-Each function looks at an unbroken run of rows in which the arm was tracking, which may end with the
-row of a fault, and yields every stretch that shows its cause.
+Each takes a slice of ``rows`` in which the arm was tracking, which may end with the row of a fault,
+and yields a `Symptom` for every stretch that shows its cause.
 """
 
 from collections.abc import Iterator
@@ -14,33 +14,33 @@ from cck_ros.core.arrays import Array
 from cck_ros.realtime.guards.oscillation import LONGEST_SWING
 
 LONG_GAP = 4.5
-"""An interval of more than so many periods between two states is a gap."""
+"""An interval between two states is a gap if it exceeds this many periods."""
 LOW_RATE = 1.5
-"""States are slow if `RATE_INTERVALS` of them take this many times as long as they should."""
+"""States are slow if the mean of `RATE_INTERVALS` intervals exceeds this many periods."""
 RATE_INTERVALS = 10
-OLD = 2.5
-"""A state is late if it is older than so many periods when it is answered."""
+LATE_AGE = 2.5
+"""A state is late if its latency exceeds this many periods."""
 JUMP = 0.01
-"""An angle that leaves the path of its velocity by this much in a period has jumped, rad."""
+"""An angle has jumped if ``|Δθ − θ' Δt| > JUMP + |θ'| Δt``, rad."""
 MOVING = 0.03
-"""No joint comes from this speed, in rad/s, to an exact standstill within one period."""
+"""From above this speed, in rad/s, no real joint stops exactly within one period."""
 SWING_SHARE = 0.1
-"""A swing counts if it is this share of the torque limit, beyond a reversal of friction."""
+"""A swing of torque counts if it exceeds ``SWING_SHARE torque_limit + 2 friction``."""
 TURNS = 6
-"""So many turning points in a row are an oscillation."""
+"""This many turning points in a row are an oscillation."""
 TURNS_AROUND_A_FAULT = 4
-"""So many are enough if a fault cuts them short."""
-FOLLOWING = 0.25
-"""Swings are followed for so many seconds after a fault."""
+"""This many are enough if a fault cuts them short."""
+AFTER_FAULT = 0.25
+"""Turning points are still counted for this long after a fault, s."""
 REVERSAL_SHARE = 0.15
-"""An external torque has changed sides once it is this share of ``max_external_torque``."""
+"""An external torque has reversed once it passes this share of ``max_external_torque``."""
 AT_LIMIT = 0.98
 """A torque, or its rate, is at its limit from this share on."""
-LASTING = 0.05
-"""A limit or a push counts once it has lasted so many seconds."""
-LAG = 2e-3
-"""A limit does harm once the error is over this, rad."""
-PUSH_SHARE = 0.5
+LEAST_DURATION = 0.05
+"""A saturation or a contact counts once it has lasted this long, s."""
+SATURATION_ERROR = 2e-3
+"""A saturation counts only if the tracking error exceeds this, rad."""
+CONTACT_SHARE = 0.5
 """An external torque counts from this share of ``max_external_torque`` on."""
 
 
@@ -56,7 +56,7 @@ class Symptom(NamedTuple):
 
 
 def stretches(holds: Array, start: int) -> list[tuple[int, int]]:
-    """Return the first and last row of each stretch in which something holds, from ``start`` on."""
+    """Return the first and last index of each run of True in a mask, plus ``start``."""
     edges = np.flatnonzero(np.diff(holds.astype(int), prepend=0, append=0)) + start
     return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
 
@@ -66,7 +66,7 @@ def _duration(history: Snapshot, first: int, last: int) -> float:
 
 
 def late_states(history: Snapshot, rows: slice) -> Iterator[Symptom]:
-    """Yield gaps between the states, stretches at a low rate, and states that came old."""
+    """Yield gaps between the states, stretches at a low rate, and states of high latency."""
     period = history.period
     times = history.times[rows]
     intervals = np.diff(times)
@@ -81,7 +81,7 @@ def late_states(history: Snapshot, rows: slice) -> Iterator[Symptom]:
         said = f"States came at {rate:.0f} Hz, where the model needs {1 / period:.0f} Hz"
         yield Symptom("late states", first, last, None, said)
 
-    for first, last in stretches(history.latencies[rows] > OLD * period, rows.start):
+    for first, last in stretches(history.latencies[rows] > LATE_AGE * period, rows.start):
         age = history.latencies[first : last + 1].max()
         if last - first >= 2 or age > LONG_GAP * period:
             said = f"States were up to {1e3 * age:.0f} ms old when they were answered"
@@ -100,23 +100,23 @@ def _encoders(history: Snapshot) -> Iterator[tuple[int, str, Array, Array]]:
 
 
 def encoder_jumps(history: Snapshot, rows: slice) -> Iterator[Symptom]:
-    """Yield each angle that changes by far more than its speed until then allows."""
+    """Yield each jump of an angle, as `JUMP` defines it."""
     intervals = np.maximum(np.diff(history.times[rows]), history.period)
     for joint, name, angles, velocities in _encoders(history):
         changes = np.diff(angles[rows])
         differenced = np.append(0.0, changes / intervals)[:-1]
         before = np.where(np.isnan(velocities[rows][:-1]), differenced, velocities[rows][:-1])
-        stray = changes - before * intervals
-        is_jump = np.abs(stray) > JUMP + np.abs(before) * intervals
+        excess = changes - before * intervals
+        is_jump = np.abs(excess) > JUMP + np.abs(before) * intervals
         for first, last in stretches(is_jump & (intervals < LOW_RATE * history.period), 0):
-            said = f"{name} jumped by {stray[first]:.3f} rad in one period"
+            said = f"{name} jumped by {excess[first]:.3f} rad in one period"
             yield Symptom("encoder", rows.start + first + 1, rows.start + last + 1, joint, said)
 
 
 def encoder_freezes(history: Snapshot, rows: slice) -> Iterator[Symptom]:
     """Yield each angle that goes from full speed to an exact standstill, as no real joint does.
 
-    It must stay still until the run ends, or for twice `LASTING`, while its reference moves on.
+    Its reference must be moving, and it must stay still for ``2 LEAST_DURATION`` or to the end.
     """
     least_change = MOVING * history.period
     for joint, name, angles, _ in _encoders(history):
@@ -129,7 +129,7 @@ def encoder_freezes(history: Snapshot, rows: slice) -> Iterator[Symptom]:
             reference = history["reference"][first - 2 : first, joint]
             was_to_move = np.sign(before[-1]) * (reference[1] - reference[0]) > least_change / 2
             reaches_end = last == rows.stop - 1 and (angles[last : last + 4] == angles[last]).all()
-            lasts = _duration(history, first, last) >= 2 * LASTING
+            lasts = _duration(history, first, last) >= 2 * LEAST_DURATION
             if was_to_move and (lasts or (reaches_end and last + 1 < len(angles))):
                 speed = abs(before[-1]) / history.period
                 said = f"{name} stopped changing at once, from {speed:.2f} rad/s"
@@ -159,7 +159,7 @@ def oscillations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
     """
     constants = history.constants
     has_fault = history.onset == rows.stop - 1
-    longer = slice(rows.start, rows.stop + has_fault * round(FOLLOWING / history.period))
+    longer = slice(rows.start, rows.stop + has_fault * round(AFTER_FAULT / history.period))
     times = history.times[longer]
     for joint, name in enumerate(history.joints):
         applied = np.nan_to_num(history["applied_torque"][longer, joint])
@@ -187,7 +187,7 @@ def oscillations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
 def saturations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
     """Yield each stretch in which a torque, or its rate, is at its limit and the arm lags.
 
-    The plan leaves room for friction, so its torque may stop twice that short of the limit.
+    The MPC's bounds leave room for friction, so it may saturate at ``torque_limit − 2 friction``.
     """
     command = history["command"][rows]
     torque = np.fmax(np.abs(history["applied_torque"][rows]), np.abs(command))
@@ -201,7 +201,7 @@ def saturations(history: Snapshot, rows: slice) -> Iterator[Symptom]:
             for first, last in stretches(values[:, joint] >= AT_LIMIT * limit, rows.start):
                 duration = _duration(history, first, last)
                 error = errors[first : last + 1].max()
-                if duration >= LASTING and error > LAG:
+                if duration >= LEAST_DURATION and error > SATURATION_ERROR:
                     said = (
                         f"{history.joints[joint]} was held back by its {name} of {limit:.3g} for "
                         f"{duration:.2f} s, and the error reached {error:.3f} rad"
@@ -214,10 +214,10 @@ def contacts(history: Snapshot, rows: slice) -> Iterator[Symptom]:
     external = history["external_torque"][rows]
     for joint, threshold in enumerate(history.constants["max_external_torque"]):
         for sign in (1, -1):
-            is_pushed = sign * external[:, joint] > PUSH_SHARE * threshold
+            is_pushed = sign * external[:, joint] > CONTACT_SHARE * threshold
             for first, last in stretches(is_pushed, rows.start):
                 peak = np.abs(history["external_torque"][first : last + 1, joint]).max()
-                if _duration(history, first, last) >= LASTING or peak > threshold:
+                if _duration(history, first, last) >= LEAST_DURATION or peak > threshold:
                     said = (
                         f"An external torque of up to {peak:.3g} N·m acted on "
                         f"{history.joints[joint]}, whose max_external_torque is {threshold:.3g}"

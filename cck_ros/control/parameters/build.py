@@ -1,4 +1,4 @@
-"""The whole of a controller's data: its parameters, and its memory before the first state."""
+"""A controller's records: its parameters, its initial state and its initial target."""
 
 from contextlib import suppress
 
@@ -35,7 +35,7 @@ from cck_ros.realtime.springs import Springs, Twist
 HISTORY_TIME = 10.0
 """The history holds this many seconds."""
 FIRST_PIECES = 256
-"""A target has room for so many pieces at first, and grows when a path has more."""
+"""The initial capacity of the target's path, in polynomial pieces. It grows as needed."""
 
 
 def _driver_tool(design: Design) -> Array:
@@ -49,7 +49,10 @@ def _driver_tool(design: Design) -> Array:
 
 
 def _lead(design: Design) -> float:
-    """Return `OutputSettings.lead`. The motors' lag is left out, since it comes after the drive."""
+    """Return `OutputSettings.lead`: the dead time and half a period, s.
+
+    The motors' lag is left out, since it acts after the drive's own loop.
+    """
     lag = design.model.report.get("lag_s") if design.model else None
     dead_time = max(design.delay - lag, 0.0) if isinstance(lag, float) and lag > 0 else design.delay
     return dead_time + design.dt / 2
@@ -102,7 +105,7 @@ def build_parameters(design: Design) -> Parameters:
 
 
 def _first_guards(parameters: Parameters) -> Guards:
-    """Return the memory of guards that have seen nothing. No motor's sign is proven yet."""
+    """Return the guards' initial state, in which every motor's sign is still to be checked."""
     count = parameters.joints.count
     unproven = np.full(count, parameters.guards.knows_torques)
     return Guards(
@@ -117,7 +120,7 @@ def _first_guards(parameters: Parameters) -> Guards:
 
 
 def first_state(design: Design, parameters: Parameters) -> State:
-    """Return a controller's memory before its first sample."""
+    """Return a controller's state before its first sample."""
     count = design.arm.count
     safe_torque = parameters.output.safe_torque
     has_links = design.bodies is not None
@@ -160,7 +163,7 @@ def empty_path(pieces: int, count: int) -> Path:
 
 
 def first_target(design: Design) -> Target:
-    """Return the target of a controller that has been told nothing."""
+    """Return the initial target: stiff, with no payload and an empty path."""
     count = design.arm.count
     return Target(
         payload=np.zeros(PARAMETERS),

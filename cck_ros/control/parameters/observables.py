@@ -9,7 +9,7 @@ from cck_ros.realtime.guards.learnt_links import LearntLinks
 from cck_ros.realtime.mpc.observables import Learnt
 
 TRIAL_SHARE = 0.1
-"""A trial torque differs from the usual one by this share of a torque limit."""
+"""The step for finite differences in the torque, as a share of the torque limit."""
 
 
 def learnt_of(observables: Observables) -> Learnt:

@@ -1,4 +1,4 @@
-"""The priors and the bounds with which a payload is learnt."""
+"""The priors and the bounds of the payload's recursive least squares."""
 
 from contextlib import suppress
 from numbers import Real
@@ -16,11 +16,11 @@ from cck_ros.realtime.mpc.payload import DOUBT_TIME, LOAD, Adaptation, Payload
 LEARNING_INTERVAL = 0.02
 """The time in s between two steps of the recursion."""
 TORQUE_NOISE = 0.01
-"""What the model leaves unexplained anyway, as a share of the torque limit. It sets W."""
+"""The standard deviation of the torque's error, as a share of its limit. It sets W."""
 FRICTION_SCALE = 0.005
-"""A likely change of friction, as a share of the torque limit."""
+"""The prior's standard deviation of a change of friction, as a share of the torque limit."""
 LEVER_SCALE = 0.02
-"""A likely distance of the payload's centre from the tip, m."""
+"""The prior's standard deviation of the payload's centre from the tip, m."""
 FARTHEST_CENTER = 1.0
 """The greatest such distance that may be stated, m."""
 
@@ -37,7 +37,11 @@ def _unit_inertias(tip: Array) -> Array:
 
 
 def _least_mass(bodies: Bodies) -> float:
-    """Return minus half of the mass that could leave the tip with the last body physical, kg."""
+    """Return the lower bound on the payload's mass, ``−0.5 / (pᵀ J⁻¹ p)`` in kg.
+
+    J is the last body's pseudo-inertia, and ``p = [tip, 1]``. J stays positive definite until a
+    mass of ``1 / (pᵀ J⁻¹ p)`` is removed at the tip, and the bound allows half of that.
+    """
     point = np.append(bodies.tip, 1.0)
     moments = pseudo_inertia(bodies.inertias[-1]) + 1e-12 * np.eye(4)
     return -0.5 / abs(point @ np.linalg.solve(moments, point))
@@ -86,7 +90,7 @@ def adaptation_of(design: Design) -> Adaptation:
 
 
 def nothing_learnt(design: Design, adaptation: Adaptation) -> Payload:
-    """Return the recursion's memory before any data."""
+    """Return the estimator's initial state: no payload and no information."""
     count = design.arm.count
     size = LOAD + count
     remembered = round(DOUBT_TIME / (max(adaptation.periods, 1) * design.dt)) + 1

@@ -23,15 +23,15 @@ if TYPE_CHECKING:
     from cck_ros.control.controller import Controller
 
 STREAM_LAG = 0.2
-"""A compliant arm follows a stream of targets this many seconds late. At the quickest pace, the
-noise in them would hammer the tool on whatever it touches."""
-UNFELT = 0.003
-"""A force that has a lever of less than this share of the arm's length is not estimated."""
+"""A compliant arm follows a stream of targets this late, s. The lag smooths the stream's noise,
+which would otherwise reach the contact force."""
+LEAST_LEVER = 0.003
+"""The damping of the wrench's least squares, as a share of the arm's length."""
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
-    """Put before an error the name of what was refused."""
+def _prefixing(name: str) -> Iterator[None]:
+    """Prefix any `CckError` with ``name``."""
     try:
         yield
     except CckError as error:
@@ -41,8 +41,8 @@ def _naming(name: str) -> Iterator[None]:
 class ToolControl:
     """Poses, compliance and the external wrench of one controller, for Python and for the node.
 
-    Each method that moves the arm returns a warning, or nothing. If it raises `CckError`, the
-    present motion goes on. ``now`` is in s, and by default the time of the last state.
+    Each method that moves the arm returns a warning, or "". If it raises `CckError`, the present
+    motion goes on. ``now`` is in s, and by default the time of the last state.
     """
 
     def __init__(self, controller: "Controller", settings: ToolSettings) -> None:
@@ -64,7 +64,7 @@ class ToolControl:
 
     @property
     def motion(self) -> PoseMotion:
-        """What turns poses into the reference. Raises `CckError` if the geometry is unknown."""
+        """The planner of tool motions. Raises `CckError` if the geometry is unknown."""
         if self._motion is None:
             raise CckError("the arm's geometry is unknown. Name its urdf in the arm file.")
         return self._motion
@@ -77,14 +77,14 @@ class ToolControl:
         """Return the wrench w on the tool that best gives ``Jᵀ w = external torque``; shape (6,).
 
         An arm of under six joints cannot tell a moment from a force, so it reports a force alone.
-        Near a singularity, what the joints do not feel fades to zero.
+        The least squares are damped, so near a singularity the unobservable part tends to zero.
         """
         kinematics = self.motion.kinematics
         rows = FREEDOMS if self._controller.arm.count >= FREEDOMS else 3
         length = kinematics.tool.length
         scale = np.repeat([1.0, length / 4], 3)[:rows]
         jacobian = scale[:, None] * kinematics.locate(self._links()[0])[1][:rows]
-        normal = jacobian @ jacobian.T + (UNFELT * length) ** 2 * np.eye(rows)
+        normal = jacobian @ jacobian.T + (LEAST_LEVER * length) ** 2 * np.eye(rows)
         wrench = np.zeros(FREEDOMS)
         wrench[:rows] = scale * np.linalg.solve(normal, jacobian @ self._controller.external_torque)
         return wrench
@@ -97,14 +97,14 @@ class ToolControl:
     def move_to(self, pose: Any, duration: Any) -> str:
         """Move the tool along a straight line."""
         now = self._controller.time
-        with _naming("pose"):
+        with _prefixing("pose"):
             plan = self.motion.plan_line(self.start(now), checked_pose(pose), _seconds(duration))
             return self.motion.follow(now, plan)
 
     def follow_poses(self, times: Any, poses: Any) -> str:
         """Move the tool through poses of shape (K, 4, 4) at times of shape (K,)."""
         now = self._controller.time
-        with _naming("path"):
+        with _prefixing("path"):
             times = checked_times(times)
             plan = self.motion.plan_path(self.start(now), times, checked_poses(poses, len(times)))
             return self.motion.follow(now, plan)
@@ -112,7 +112,7 @@ class ToolControl:
     def set_target_pose(self, pose: Any, now: float | None = None) -> str:
         """Head for the latest pose of a stream."""
         time = self._controller.time if now is None else now
-        with _naming("pose"):
+        with _prefixing("pose"):
             self._check_not_guided()
             pose = checked_pose(pose)
             return self.motion.set_target(time, lambda: self.start(time), pose, self._lag)
@@ -120,7 +120,7 @@ class ToolControl:
     def set_target_position(self, position: Any) -> str:
         """Head for the latest joint angles of a stream, as the driver has them."""
         controller = self._controller
-        with _naming("target"):
+        with _prefixing("target"):
             _, points = checked_arrays(controller.arm.count, [0.0], [position])
             return self.set_target_angles(controller.link_points(points)[0, 0])
 
@@ -152,7 +152,10 @@ class ToolControl:
             raise CckError("a stiff arm cannot exert a wrench. Set tool_stiffness first.")
 
     def configure(self, settings: ToolSettings) -> None:
-        """Take all of some settings, or none of them. The wrench stays, unless they are stiff."""
+        """Apply all the settings, or raise `CckError` and apply none.
+
+        The wrench is kept, unless the settings make the arm stiff.
+        """
         request = self._request_of(settings)
         payload = settings.payload_mass, settings.payload_center
         if payload != (self.settings.payload_mass, self.settings.payload_center):
@@ -176,7 +179,7 @@ class ToolControl:
         return self._requests.make(name, springs, self._request.wrench, settings.max_tool_force)
 
     def _use(self, request: Compliance) -> None:
-        """Hand a request to the period. The arm must not spring back to a reference it has left."""
+        """Apply a request. If the arm may have left its reference, restart that at the arm."""
         controller = self._controller
         before, self._request = self._request, request
         request.restarts = before.restarts

@@ -14,10 +14,11 @@ def _warn(name: str, warning: str) -> None:
 
 
 class ToolMethods:
-    """A pose is a 4×4 matrix of the arm file's tip in its base frame. A stiffness or a wrench has
-    six values: three along the axes, and then three about them.
+    """The methods of `Controller` in the tool's space.
 
-    Each method raises `CckError` for what it refuses, and the arm then goes on as before.
+    A pose is a 4×4 matrix of the arm file's tip in its base frame. A stiffness or a wrench has six
+    values: three along the axes, and then three about them. Each method raises `CckError` for what
+    it refuses, and the arm then goes on as before.
     """
 
     tool: ToolControl
@@ -65,11 +66,11 @@ class ToolMethods:
         frame: str = "base",
         max_force: float | None = None,
     ) -> None:
-        """Hang the arm from its reference on springs. Zeros guide by hand, and None is stiff again.
+        """Set an impedance about the reference. Zeros allow hand guiding; None is stiff again.
 
-        ``stiffness`` is in N/m and N·m/rad, in the axes of the ``frame`` base or tool. With the
-        frame joints, it has a value for each joint. ``wrench`` is what the tool is to exert beside
-        the springs, in the base's axes. Together they keep to ``max_force`` in N, which by default
-        is the setting ``max_tool_force``.
+        ``stiffness`` has six values in N/m and N·m/rad, in the axes of ``frame`` "base" or "tool".
+        With ``frame="joints"``, it has one for each joint. ``wrench`` is a feed-forward that the
+        tool exerts, in the base's axes. The springs and the wrench together are limited to
+        ``max_force`` in N, by default the setting ``max_tool_force``.
         """
         self.tool.set_compliance(stiffness, wrench, frame, max_force)

@@ -10,7 +10,7 @@ from cck_ros.realtime.tool import FREEDOMS, Tool
 from cck_ros.reference.tool.kinematics import tool_of
 
 PHASE_LAG = 0.5
-"""The delay may lag the damping loop by this much where its gain is 1, rad."""
+"""The phase lag that the delay may cause at the damping loop's crossover, rad."""
 GEAR_SHARE = 0.6
 """No joint is made stiffer than this share of its gear's own stiffness."""
 
@@ -27,7 +27,7 @@ def _find_tool(design: Design) -> Tool:
 
 
 def compliance_parameters(design: Design) -> ComplianceParameters:
-    """Return what the compliant law knows of an arm."""
+    """Return the compliant law's constants, with the bounds that the delay puts on its gains."""
     arm = design.arm
     actuators = design.actuators
     ratio = np.abs(actuators.gear_ratio)
@@ -54,8 +54,9 @@ def compliance_parameters(design: Design) -> ComplianceParameters:
 def _gear_bound(design: Design, top_rate: float) -> Array | None:
     """Return the greatest stiffness of joints with elastic gears, in N·m/rad; None if rigid.
 
-    A quick torque meets only the rotor's inertia. And feedback from the link's angle is unstable
-    once it is stiffer than the gear.
+    It is ``min(top_rate² r² I, GEAR_SHARE k)``, with k the gear's stiffness at the link. Above the
+    gear's resonance a torque moves only the rotor's inertia I, and feedback from the link's angle
+    is unstable once it is stiffer than the gear.
     """
     actuators = design.actuators
     squared_ratio = actuators.gear_ratio**2
@@ -70,7 +71,7 @@ def _gear_bound(design: Design, top_rate: float) -> Array | None:
 
 
 def stiff(count: int) -> Compliance:
-    """Return the request that leaves an arm of ``count`` joints to the stiff law."""
+    """Return the request that turns compliance off, for ``count`` joints."""
     six = np.zeros(FREEDOMS)
     return Compliance(
         base_stiffness=six, tool_stiffness=six, joint_stiffness=np.zeros(count), wrench=six
@@ -78,7 +79,7 @@ def stiff(count: int) -> Compliance:
 
 
 def compliance_state(count: int) -> ComplianceState:
-    """Return the memory of a compliant law that has not run."""
+    """Return the compliant law's initial state, for ``count`` joints."""
     each = np.zeros(count)
     square = np.zeros((count, count))
     return ComplianceState(

@@ -19,7 +19,7 @@ from cck_ros.realtime.tool import FREEDOMS, locate
 FIELDS = {"base": "base_stiffness", "tool": "tool_stiffness", "joints": "joint_stiffness"}
 """The field of a `Compliance` for each frame."""
 LARGEST = 1e12
-"""No number that is asked for is larger."""
+"""The bound on the magnitude of any requested value."""
 
 
 def checked_values(name: str, values: Any, count: int, meaning: str) -> Array:
@@ -52,8 +52,8 @@ def must_restart(before: Compliance, after: Compliance) -> bool:
     return bool(was_free and gains_spring) or (is_guiding(before) and not is_guiding(after))
 
 
-def _objection(design: Design) -> str:
-    """Return why a controller cannot be compliant, or nothing if it can."""
+def _obstacle(design: Design) -> str:
+    """Return why a controller cannot be compliant; "" if it can."""
     settings = design.arm.settings
     if design.law or design.bodies is None:
         return (
@@ -69,29 +69,29 @@ def _objection(design: Design) -> str:
 
 
 class Requests:
-    """Makes the requests that an arm can follow, and refuses others with a `CckError`.
+    """Builds `Compliance` requests, and raises `CckError` for those that the arm cannot follow.
 
-    A stiffness is judged in one pose, the arm's home, so that it is accepted always or never. Where
-    the arm is lighter than there, the law softens it as much as it must.
+    A stiffness is checked for stability at the home pose only, so that the answer never depends on
+    where the arm is. In poses of lower inertia, the law itself reduces the stiffness.
     """
 
     def __init__(self, parameters: ComplianceParameters, design: Design) -> None:
         self._count = design.arm.count
         self._lever = LEVER * parameters.tool.length
         self._state = compliance_state(self._count)
-        self._objection = _objection(design)
+        self._obstacle = _obstacle(design)
         self._accepted = np.zeros(0)
-        """The last stiffness that was not too great. A stream of wrenches need not check it."""
-        if not self._objection:
+        """The last stiffness that passed the check, which is not repeated for it."""
+        if not self._obstacle:
             usual = design.usual_pose + np.zeros(self._count)
             locate(parameters.tool, self._state.goal, self._state.jacobian, usual)
             with np.errstate(all="ignore"):
                 survey(parameters, self._state, chain_of(design.bodies), usual)
 
     def make(self, name: str, springs: dict[str, Any], wrench: Any, max_force: Any) -> Compliance:
-        """Return the request for a stiffness in each of some frames, which errors call ``name``."""
-        if self._objection:
-            raise CckError(f"{name}: {self._objection}")
+        """Return a checked request. ``springs`` maps frames to stiffness; errors cite ``name``."""
+        if self._obstacle:
+            raise CckError(f"{name}: {self._obstacle}")
         request = stiff(self._count)
         request.enabled = True
         for frame, values in springs.items():

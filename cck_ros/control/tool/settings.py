@@ -26,7 +26,7 @@ class ToolSettings(Settings):
         NO_SPRINGS, "Springs at the joints, N·m/rad. -1: none.", low=-1, live=True
     )
     max_tool_force: float = setting(
-        40.0, "The springs and the wrench never exert more, N.", positive=True, high=1e4, live=True
+        40.0, "Limit on springs and wrench together, N.", positive=True, high=1e4, live=True
     )
     payload_mass: float = setting(
         0.0, "A load that the model lacks, kg.", low=0, high=1000, live=True

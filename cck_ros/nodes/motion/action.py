@@ -1,7 +1,7 @@
 """The FollowJointTrajectory server. Its decisions are in `cck_ros.control.goals`.
 
 rclpy makes Python objects of all a goal's points before any callback sees them, which takes too
-long for the control loop's thread. So the server has a node and a thread of its own, `Reception`.
+long for the control loop's thread. So `GoalServer` has a node and a thread of its own.
 Only `GoalRunner` touches the controller, and only on the loop's thread. Each side hands the other
 functions to call.
 """
@@ -22,7 +22,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 from cck_ros.control.controller import Controller
-from cck_ros.control.goals import Code, Goal, Outcome, Progress, Pursuit, Tolerances
+from cck_ros.control.goals import ActiveGoal, Code, Goal, Outcome, Progress, Tolerances
 from cck_ros.control.node_settings import ControllerSettings
 from cck_ros.core.errors import CckError
 from cck_ros.nodes.motion.messages import point_message, read_message
@@ -32,12 +32,12 @@ from cck_ros.reference.request import Coordinates
 
 FEEDBACK_PERIOD = 0.05
 """The time between feedback messages, s, as in joint_trajectory_controller."""
-Verdict = concurrent.futures.Future  # It holds None for a goal that is taken, or the rejection.
+Decision = concurrent.futures.Future  # It holds None for a goal that is taken, or the rejection.
 
 
 @dataclass(eq=False)
-class Ticket:
-    """A goal, as both threads know it. Only the reception's thread uses the last two fields."""
+class SharedGoal:
+    """A goal that both threads refer to. Only the server's thread uses the last two fields."""
 
     goal: Goal
     outcome: Future
@@ -57,9 +57,9 @@ class GoalRunner:
         self._node = node
         self._loop = loop
         self._inbox: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._active: tuple[Ticket, Pursuit] | None = None
+        self._active: tuple[SharedGoal, ActiveGoal] | None = None
         self._time = self._fed_back = 0.0
-        self._reception = Reception(node, self, coordinates, settings)
+        self._server = GoalServer(node, self, coordinates, settings)
         # With no states there are no steps, but goals must still be answered and aborted.
         node.every(FEEDBACK_PERIOD, lambda: self.step(self._time))
 
@@ -68,53 +68,53 @@ class GoalRunner:
         self._inbox.put(call)
 
     def step(self, time: float) -> None:
-        """Judge the goal by the state that was sampled at ``time``, and take what was posted."""
+        """Check the goal against the state sampled at ``time``, and run the posted functions."""
         self._time = time
         if self._active:
-            ticket, pursuit = self._active
-            if outcome := pursuit.judge(time):
+            shared, active = self._active
+            if outcome := active.judge(time):
                 self._finish(outcome)
             elif abs(time - self._fed_back) >= FEEDBACK_PERIOD:
                 self._fed_back = time
                 stamp = self._node.timeline.stamp(time)
-                self._reception.feed_back(ticket, stamp, pursuit.progress(time))
+                self._server.feed_back(shared, stamp, active.progress(time))
         while not self._inbox.empty():
             self._inbox.get()()
 
-    def begin(self, ticket: Ticket, verdict: Verdict) -> None:
-        """Set out after a goal in place of the present one, or give the reason why not."""
-        if not verdict.set_running_or_notify_cancel():
+    def begin(self, shared: SharedGoal, decision: Decision) -> None:
+        """Pre-empt the present goal with a new one, or set the rejection in ``decision``."""
+        if not decision.set_running_or_notify_cancel():
             return
         now = self._node.now()
-        start = self._node.timeline.of_local(ticket.goal.stamp)
+        start = self._node.timeline.of_local(shared.goal.stamp)
         try:
-            pursuit = Pursuit.begin(self._loop, now, start, ticket.goal)
+            active = ActiveGoal.begin(self._loop, now, start, shared.goal)
         except CckError as error:
-            verdict.set_result(Outcome.of_error(error))
+            decision.set_result(Outcome.of_error(error))
             return
-        if pursuit.warning:
-            self._node.get_logger().warning(f"goal: {pursuit.warning}")
+        if active.warning:
+            self._node.get_logger().warning(f"goal: {active.warning}")
         self._finish(Outcome(Code.INVALID_GOAL, "it was pre-empted by a new goal"))
-        self._active = ticket, pursuit
-        verdict.set_result(None)
+        self._active = shared, active
+        decision.set_result(None)
 
-    def cancel(self, ticket: Ticket) -> None:
+    def cancel(self, shared: SharedGoal) -> None:
         """Stop smoothly, if that goal is still the one being followed."""
-        if self._active and self._active[0] is ticket:
+        if self._active and self._active[0] is shared:
             self._finish(self._active[1].cancel(self._node.now()))
 
     def close(self) -> None:
         """Abort the goal, and end the server's thread."""
         self._finish(Outcome(Code.INVALID_GOAL, "the controller is shutting down"))
-        self._reception.close()
+        self._server.close()
 
     def _finish(self, outcome: Outcome) -> None:
         if self._active:
-            self._reception.finish(self._active[0], outcome)
+            self._server.finish(self._active[0], outcome)
             self._active = None
 
 
-class Reception:
+class GoalServer:
     """Talks to the action's clients. Its public methods are for the loop's thread to call."""
 
     def __init__(
@@ -129,8 +129,8 @@ class Reception:
         self._defaults = Tolerances.of(settings, len(coordinates.joints))
         self._omissions = settings.omissions
         self._logger = owner.get_logger()
-        self._latest: Ticket | None = None
-        self._accepted: list[Ticket] = []
+        self._latest: SharedGoal | None = None
+        self._accepted: list[SharedGoal] = []
         self._closing = False
         self._node = Node(
             f"{owner.get_name()}_action",
@@ -139,7 +139,7 @@ class Reception:
             enable_rosout=False,
             start_parameter_services=False,
         )
-        self._server = ActionServer(
+        self._action_server = ActionServer(
             self._node,
             FollowJointTrajectory,
             owner.resolve_topic_name("~/follow_joint_trajectory"),
@@ -153,13 +153,13 @@ class Reception:
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
 
-    def feed_back(self, ticket: Ticket, stamp: int, progress: Progress) -> None:
-        """Tell a goal's client how it is going."""
-        self._executor.create_task(self._publish_feedback, ticket, stamp, progress)
+    def feed_back(self, shared: SharedGoal, stamp: int, progress: Progress) -> None:
+        """Publish a goal's feedback."""
+        self._executor.create_task(self._publish_feedback, shared, stamp, progress)
 
-    def finish(self, ticket: Ticket, outcome: Outcome) -> None:
-        """Tell a goal's client how it ended."""
-        self._executor.create_task(self._conclude, ticket, outcome)
+    def finish(self, shared: SharedGoal, outcome: Outcome) -> None:
+        """Send a goal's result."""
+        self._executor.create_task(self._conclude, shared, outcome)
 
     def close(self) -> None:
         """Send what is still to be sent, and leave the graph."""
@@ -178,8 +178,8 @@ class Reception:
 
     def _on_goal(self, request: Any) -> GoalResponse:
         try:
-            ticket = Ticket(self._read(request), Future(executor=self._executor))
-            rejection = self._offer(ticket)
+            shared = SharedGoal(self._read(request), Future(executor=self._executor))
+            rejection = self._offer(shared)
         except CckError as error:
             rejection = Outcome.of_error(error)
         finally:
@@ -189,7 +189,7 @@ class Reception:
         if rejection:
             self._logger.warning(f"goal rejected ({rejection.code.name}): {rejection.reason}")
             return GoalResponse.REJECT
-        self._latest = ticket
+        self._latest = shared
         return GoalResponse.ACCEPT
 
     def _read(self, request: Any) -> Goal:
@@ -204,14 +204,14 @@ class Reception:
         trajectory = read_message(request.trajectory)
         return Goal.of(trajectory, self._coordinates, tolerances, self._omissions)
 
-    def _offer(self, ticket: Ticket) -> Outcome | None:
+    def _offer(self, shared: SharedGoal) -> Outcome | None:
         """Wait for the loop's thread to take a goal. Returns the rejection, if it does not."""
-        verdict: Verdict = Verdict()
-        self._runner.post(partial(self._runner.begin, ticket, verdict))
-        while not concurrent.futures.wait([verdict], timeout=0.1).done:
-            if self._closing and verdict.cancel():
+        decision: Decision = Decision()
+        self._runner.post(partial(self._runner.begin, shared, decision))
+        while not concurrent.futures.wait([decision], timeout=0.1).done:
+            if self._closing and decision.cancel():
                 raise CckError("the controller is shutting down.")
-        return verdict.result()
+        return decision.result()
 
     def _on_accepted(self, handle: Any) -> None:
         """rclpy calls this straight after `_on_goal` has accepted."""
@@ -225,14 +225,14 @@ class Reception:
             self._runner.post(partial(self._runner.cancel, self._latest))
         return CancelResponse.ACCEPT
 
-    def _conclude(self, ticket: Ticket, outcome: Outcome) -> None:
-        ticket.outcome.set_result(outcome)
+    def _conclude(self, shared: SharedGoal, outcome: Outcome) -> None:
+        shared.outcome.set_result(outcome)
         self._executor.wake()  # Or `_await_outcome` would resume only with the next request.
 
     async def _await_outcome(self, handle: Any) -> Any:
-        ticket = next(each for each in self._accepted if each.handle is handle)
-        outcome: Any = await ticket.outcome
-        self._accepted.remove(ticket)
+        shared = next(each for each in self._accepted if each.handle is handle)
+        outcome: Any = await shared.outcome
+        self._accepted.remove(shared)
         if outcome.cancelled and handle.is_cancel_requested:
             handle.canceled()
         elif outcome.code is Code.SUCCESSFUL and not outcome.cancelled:
@@ -244,8 +244,8 @@ class Reception:
             error_code=int(outcome.code), error_string=outcome.reason
         )
 
-    def _publish_feedback(self, ticket: Ticket, stamp: int, progress: Progress) -> None:
-        if ticket.handle is None or not ticket.handle.is_active:
+    def _publish_feedback(self, shared: SharedGoal, stamp: int, progress: Progress) -> None:
+        if shared.handle is None or not shared.handle.is_active:
             return
         desired = self._coordinates.from_model(progress.desired)
         actual = self._coordinates.from_model(progress.actual)
@@ -257,4 +257,4 @@ class Reception:
             error=point_message(desired[:2] - actual, elapsed),
         )
         feedback.header.stamp = as_stamp(stamp)
-        ticket.handle.publish_feedback(feedback)
+        shared.handle.publish_feedback(feedback)

@@ -1,4 +1,4 @@
-"""The topics on which the controller shows how well it tracks. Each costs nothing unless heard."""
+"""The topics that show the controller's tracking. Each is computed only if it has a subscriber."""
 
 from typing import Any
 
@@ -65,7 +65,7 @@ class StateTopic:
         self._publisher = node.create_publisher(type(self._message), "~/controller_state", 10)
 
     def publish(self, stamp: int, time: float) -> None:
-        """Publish the state at ``time``. Unless the controller is active, the reference is it."""
+        """Publish the state at ``time``. Unless the mode is active, the reference equals it."""
         loop = self._loop
         if not self._publisher.get_subscription_count() or loop.link_motion is None:
             return

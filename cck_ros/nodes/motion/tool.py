@@ -53,7 +53,7 @@ class ToolTopics:
         node.add_on_set_parameters_callback(self._on_parameters)
 
     def step(self, stamp: int) -> None:
-        """Follow a plan that is ready, and publish to whoever listens."""
+        """Follow a plan that has been solved, and publish the pose and wrench if subscribed to."""
         if self._solving and self._solving[1].done():
             topic, plan, replaced = self._solving
             self._solving = None

@@ -48,17 +48,21 @@ class MotionTopics:
     """Passes each trajectory and each target to the controller, or warns why not."""
 
     def __init__(
-        self, node: CckNode, loop: Controller, drivers: Coordinates, settings: ControllerSettings
+        self,
+        node: CckNode,
+        loop: Controller,
+        driver_coordinates: Coordinates,
+        settings: ControllerSettings,
     ) -> None:
         self._node = node
         self._follower = loop.follower
         self._tool = loop.tool
-        self._drivers = drivers
+        self._driver_coordinates = driver_coordinates
         self._omissions = settings.omissions
-        self._coordinates = drivers
-        """Those of ``joint_trajectory``."""
+        self._coordinates = driver_coordinates
+        """The coordinates of ``joint_trajectory``."""
         if settings.trajectory_coordinates == "model":
-            self._coordinates = Coordinates.of_model(drivers.joints)
+            self._coordinates = Coordinates.of_model(driver_coordinates.joints)
             self._warn_of_other_coordinates()
         warnings = Warnings(node)
         follow = partial(warnings.attempt, "trajectory", self._follow)
@@ -67,7 +71,7 @@ class MotionTopics:
         node.create_subscription(JointState, "target_joint", set_target, LISTENING)
 
     def _warn_of_other_coordinates(self) -> None:
-        if np.any(self._drivers.sign != 1) or np.any(self._drivers.offset):
+        if np.any(self._driver_coordinates.sign != 1) or np.any(self._driver_coordinates.offset):
             self._node.get_logger().warning(
                 "joint_trajectory takes the model's angles, which joint_sign or joint_offset "
                 "makes differ from those of joint_states. MoveIt Servo and any other client that "
@@ -84,5 +88,5 @@ class MotionTopics:
 
     def _set_target(self, message: Any) -> str:
         now = self._node.now()
-        pose = target_pose(message.name, message.position, self._drivers)
+        pose = target_pose(message.name, message.position, self._driver_coordinates)
         return self._tool.set_target_angles(pose, now)

@@ -1,4 +1,4 @@
-"""What every node has: settings, a time line, and a clean end."""
+"""What every node has: settings, a monotonic time line, and an orderly shutdown."""
 
 import gc
 import math
@@ -23,13 +23,13 @@ from cck_ros.nodes.shared.parameters import ClockSettings, Startup, declare
 from cck_ros.nodes.shared.processes import Launcher
 
 END_CHECK_PERIOD = 0.019
-"""Time in s between looks for a reason to end. It keeps step with no usual rate of states."""
-LAST_WORDS = 0.1
-"""Time in s that a last command is given to leave the process."""
+"""The time between checks for shutdown, s. It is no multiple of a usual period of states."""
+FLUSH_TIME = 0.1
+"""The wait before exit in which the middleware sends the last command, s."""
 
 
 class CckNode(Node):
-    """A node with checked settings and a time line that never steps.
+    """A node with checked settings and a `Timeline`.
 
     A subclass builds itself in ``__init__(self, startup)``, and `run_node` runs it.
     """
@@ -65,7 +65,7 @@ class CckNode(Node):
         return self.timeline.read(self.clock_ns(), time.monotonic_ns())
 
     def every(self, period: float, callback: Callable[[], Any]) -> None:
-        """Call back at a period of the steady clock, which no step of the ROS clock stalls."""
+        """Call back every ``period`` s of the steady clock, which ROS time cannot stall."""
         self.create_timer(period, callback, clock=self._steady_clock)
 
     def at_exit(self, callback: Callable[[], Any]) -> None:
@@ -95,7 +95,7 @@ def make_executor() -> Any:
 
 
 class _Ending:
-    """The reasons for a process to end: a signal, its node's wish, or the loss of its launcher."""
+    """Decides when a process ends: on a signal, on `CckNode.done`, or once its launcher is gone."""
 
     def __init__(self) -> None:
         self._launcher = Launcher()
@@ -124,19 +124,19 @@ def _spin(node: CckNode, ending: _Ending) -> None:
     ended: Any = Future()
     executor = make_executor()
 
-    def look_for_the_end() -> None:
+    def check_for_end() -> None:
         if not ended.done() and ending.is_due(node):
             ended.set_result(None)
 
     try:
-        node.every(END_CHECK_PERIOD, look_for_the_end)
+        node.every(END_CHECK_PERIOD, check_for_end)
         executor.add_node(node)
-        look_for_the_end()  # If the reason came during start-up, nothing may be commanded.
+        check_for_end()  # If the reason came during start-up, nothing may be commanded.
         while not ended.done():  # With no timeout, Kilted's EventsExecutor never returns.
             executor.spin_until_future_complete(ended, timeout_sec=10.0)
     finally:
         node.finish()
-        time.sleep(LAST_WORDS)
+        time.sleep(FLUSH_TIME)
         executor.shutdown()
         node.destroy_node()
 

@@ -1,4 +1,4 @@
-"""Who drives a command topic. Two commanders that took turns on one would throw the arm."""
+"""Arbitration of a command topic, so that two nodes never command the same arm at once."""
 
 import json
 import secrets
@@ -13,17 +13,17 @@ RENEWAL = 0.5
 """Time in s between a driving commander's announcements."""
 LEASE = 2.0
 """Time in s after which the claim of a commander that has died or frozen lapses."""
-SENIORITY = 0.1
+LEAST_LEAD = 0.1
 """A commander keeps the topic only if it has driven this much longer than another, in s."""
 LATEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _LATEST_OF_EACH = QoSProfile(depth=8, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Claim:
-    """Tells other commanders while this one drives, and hears which of them came first.
+    """Announces while this node sends commands, and finds out whether another began earlier.
 
-    They speak on a hidden topic under the command topic. Each says for how long it has driven, so
-    their clocks need not agree. If two start at the same moment, both give way.
+    The claims go on a hidden topic under the command topic. Each states for how long its node has
+    been driving, so the clocks need not agree. If two start within `LEAST_LEAD`, both give way.
     """
 
     def __init__(self, node: Node, command_topic: str) -> None:
@@ -39,7 +39,7 @@ class Claim:
         node.create_subscription(String, topic, self._on_claim, _LATEST_OF_EACH)
 
     def update(self, driving: bool) -> None:
-        """Announce a start or a stop, renew a claim, and let a silent rival's lapse."""
+        """Announce a start or a stop, renew the claim, and forget a rival after `LEASE`."""
         now = monotonic()
         if self.rival and now > self._rival_heard + LEASE:
             self.rival = ""
@@ -64,7 +64,7 @@ class Claim:
         if driven is None:
             if identity == self._rival_id:
                 self.rival = ""
-        elif self._since is None or now - self._since < driven + SENIORITY:
+        elif self._since is None or now - self._since < driven + LEAST_LEAD:
             self.rival = node
             self._rival_id = identity
             self._rival_heard = now

@@ -1,4 +1,4 @@
-"""A commander's mode and timing, in its log and on ``/diagnostics``."""
+"""The mode and timing of the controller or the recorder, in its log and on ``/diagnostics``."""
 
 import gc
 from collections.abc import Callable
@@ -63,7 +63,7 @@ class Diagnostics:
         self._mode = mode
         self._reported = now
         self.latencies.clear()
-        gc.collect()  # A commander turns the automatic collection off.
+        gc.collect()  # `CommandLoop` turns the automatic collection off.
 
     def _summary(self, mode: str) -> str:
         if _LEVELS[mode] == DiagnosticStatus.ERROR:

@@ -51,7 +51,7 @@ OWN_VIEW = (
     ("/tf", "cck_view/tf"),
     ("/tf_static", "cck_view/tf_static"),
 )
-"""Remappings that keep our picture of the arm apart from a driver's description and frames."""
+"""Remappings that keep RViz's description and frames apart from those of a driver."""
 
 
 def _absolute(path: str) -> Path:

@@ -1,4 +1,4 @@
-"""Watching a graph from outside, and judging its tracking without the controller's word for it."""
+"""Starts nodes, and measures their tracking from the topics alone, for ``cck demo``."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -90,7 +90,7 @@ class Monitor(Node):
         self.wait(controller_has_states, START_UP, self.processes)
         node = self.launch("trajectory", *files, **parameters)
         self.wait(lambda: self.fault or "leading" in node.output, START_UP, self.processes)
-        # Only now: it sets off for any listener, and that must be the controller.
+        # The trajectory starts at its first subscriber, which must be the controller and not this.
         self.create_subscription(JointTrajectory, "joint_trajectory", self._on_window, STREAMING)
         self.wait(lambda: self.windows, START_UP, self.processes)
 
@@ -111,7 +111,7 @@ class Monitor(Node):
 
     @staticmethod
     def check_alive(processes: Sequence[NodeProcess]) -> None:
-        """Raise `CckError`, with its last words, if a process has ended."""
+        """Raise `CckError`, with its last line of output, if a process has ended."""
         for each in processes:
             if each.process.poll() is not None:
                 last_line = each.output.strip().rpartition("\n")[2]

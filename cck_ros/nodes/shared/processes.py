@@ -17,7 +17,7 @@ from typing import Any
 from cck_ros.control.node_settings import ProcessSettings
 
 LAUNCHER_VARIABLE = "CCK_LAUNCHER_PID"
-"""Our launch files name their process here, since it may be gone before a node can look."""
+"""The launch files put their process id here, since the launcher may end before a node starts."""
 _SET_PARENT_DEATH_SIGNAL = 1
 
 
@@ -58,7 +58,7 @@ class Launcher:
 def schedule(settings: ProcessSettings) -> list[str]:
     """Give every thread of this process its CPUs and priority, and return what was denied.
 
-    The middleware's threads receive the states, so they are as urgent as the one that answers.
+    The middleware's threads receive the states, so they need the control loop's priority too.
     """
     denied = []
     threads = [int(each.name) for each in Path("/proc/self/task").glob("*")] or [0]
