@@ -52,5 +52,5 @@ def fit(
 def simulate(
     model: KoopmanModel | None = None, *, arm: str | Path | None = None, **settings: Any
 ) -> Run:
-    """One lap of the circle. ``settings`` are node parameters, as in ``radius=0.25``."""
+    """Return the run of one simulated lap. ``settings`` are parameters, as in ``radius=0.25``."""
     return simulate_circle(Config([arm], **settings), model)

@@ -46,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         figures, text = arguments.run(arguments)
         print(json.dumps(figures, allow_nan=False) if arguments.json else text, flush=True)
     except BrokenPipeError:
-        # The reader has had enough, as `head` does. Python would flush again at exit, and fail.
+        # The reader closed the pipe, as `head` does. Python would flush again at exit, and fail.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (CckError, OSError) as error:
         print(f"cck: {error}", file=sys.stderr)

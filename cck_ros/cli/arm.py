@@ -39,7 +39,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _write(files: list[tuple[Path, FileKind, str]], force: bool) -> list[str]:
-    """Write all the files or none, without losing the user's edits, and say where those are."""
+    """Write all the files or none, and return a remark on each backup.
+
+    A file that exists and differs is replaced only with ``force``, and a copy of it is kept.
+    """
     edited = []
     for path, kind, text in files:
         check_writable(path, kind)
@@ -77,7 +80,7 @@ def _draft_expanded(
 
 
 def _guesses(draft: Draft) -> list[str]:
-    """What the user must still find out."""
+    """Return a remark on each value that the URDF lacks and the user must fill in."""
     remarks = [
         f"Fill in {key} for {', '.join(draft.lacking[key])}: "
         f"{draft.doubts.get(key, 'the URDF gives none')}, so it is a guess."

@@ -46,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _is_worth_keeping(path: Path) -> bool:
-    """Whether a file is there that is not known to be a rejected model."""
+    """Return whether ``path`` exists and is anything but empty or a rejected model."""
     if not path.exists() or path.stat().st_size == 0:
         return False
     try:
@@ -56,7 +56,7 @@ def _is_worth_keeping(path: Path) -> bool:
 
 
 def _destination(model: KoopmanModel, output: Path) -> Path:
-    """Where a model goes: a rejected one is put beside a better one, and never in its place."""
+    """Return where to save: ``output``, or NAME.rejected.npz so as to keep a better model."""
     while model.report["verdict"] == "rejected" and _is_worth_keeping(output):
         output = output.with_name(f"{output.stem}.rejected{output.suffix}")
     return output

@@ -1,7 +1,7 @@
 """A model and its verdict, as `cck fit` and `cck inspect` print them.
 
-A report holds only what its kind of model, and the version that fitted it, could tell. So each
-part of the summary is left out if its entries are absent.
+A report's entries depend on the kind of model and on the version that fitted it, so each part of
+the summary is left out if its entries are absent.
 """
 
 from collections.abc import Iterable, Iterator
@@ -79,7 +79,7 @@ def _masses(report: dict[str, Any]) -> Rows:
 
 
 def _held_out(model: KoopmanModel, report: dict[str, Any]) -> Rows:
-    """The figure on which this kind of model was judged."""
+    """Yield the held-out error: of the torque for a physics model, or else of the prediction."""
     yield "Data", f"{report['samples']} samples in {report['episodes']} episode(s)"
     if "held_out_torque_nm" not in report:
         ahead = f"{report['prediction_rmse_rad']:.3g} rad RMS after {report['prediction_time_s']} s"

@@ -1,4 +1,4 @@
-"""Track the circle offline, with the controller node's own loop; or rehearse a recording."""
+"""Track the circle offline, with the controller node's own loop; or simulate a recording."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -67,7 +67,7 @@ def run(arguments: Namespace) -> Output:
 
 
 def _record(config: Config, rig: SimulatedArm, said: list[str]) -> Run:
-    """Rehearse a recording, and add what the recorder says to ``said``."""
+    """Simulate a recording, and append the recorder's messages to ``said``."""
     with config.naming_files():
         return rehearse_recording(config, rig, said.append)
 

@@ -28,7 +28,7 @@ def add_tracking_arguments(parser: ArgumentParser) -> None:
 
 
 def given(arguments: Namespace) -> tuple[list[Path], dict[str, str]]:
-    """The parameter files, and the parameters that flags override."""
+    """Return the parameter files and the flags' overrides, having checked ``--plot``."""
     check_picture(arguments.plot)
     flags = {name: getattr(arguments, name) for name in ("model", "radius", "period")}
     files = [path for path in (arguments.arm, *arguments.params) if path]

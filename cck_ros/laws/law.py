@@ -20,7 +20,7 @@ class InitialConditions(NamedTuple):
     measured: Array
     """Which entries of the state come from sensors; the rest are filled in."""
     torque: Array
-    """The torque that carries the arm now, N·m."""
+    """The initial torque for a bumpless transfer, N·m; shape (N,)."""
     reference: Reference
 
 
@@ -30,31 +30,31 @@ class Law(ABC):
     dt: float
     """Its period, s."""
     angle: Array
-    """After `step`: the link angles, as best the law knows them, rad."""
+    """After `step`: its estimate of the link angles, rad."""
     target: Array
-    """After `step`: the link angles that it aimed to have, rad."""
+    """After `step`: the reference of the link angles, rad."""
     model: KoopmanModel | None = None
-    """The model by which the guards are to judge the arm. Without one, they use the arm file."""
+    """The model that the guards use. Without one, they use the arm file."""
     motor_target: Array | None = None
     """The motors' angles and velocities for impedance-mode drives; shape (2, N).
 
-    The torque of `step` includes what the drives' PD makes of them in the present state.
+    The torque of `step` includes what the drives' PD adds for them in the present state.
     """
     rotor_inertia: Array | None = None
     """What the law has learnt of the rotors, which the hold then uses too, kg·m²."""
     dither: Array | float = 0.0
-    """The bound of a random torque that it adds, N·m. That is no oscillation."""
+    """The amplitude of a random torque that it adds, N·m. The oscillation guard allows for it."""
 
     @abstractmethod
     def engage(self, initial: InitialConditions) -> None:
-        """Forget the past, and take over without a bump."""
+        """Reset the law's state for a bumpless transfer."""
 
     @abstractmethod
     def step(self, time: float, state: Array) -> Array:
         """The torque to send now, N·m. May raise `ControlError`."""
 
     def prepare(self, latency: float) -> None:  # noqa: B027
-        """Do ahead, once a torque has gone out ``latency`` late, what the next step needs.
+        """Precompute for the next step, after a command went out ``latency`` s after its state.
 
         This too may raise `ControlError`.
         """

@@ -30,7 +30,10 @@ class PaperProblem:
         self._mpc = CondensedMpc(model.dynamics, objective, settings.solver, bounds)
 
     def plan(self, state: Array, preview: Array) -> Array:
-        """Return the optimal torques, flattened, given ``[r, r']`` at each step ahead, likewise."""
+        """Return the optimal torques in N·m, shape (horizon N,), from a state of shape (4N,).
+
+        ``preview`` has ``[r, r']`` at each step of the horizon, flattened; shape (horizon 2N,).
+        """
         return self._mpc.plan(self._observables.lift(state[None])[0], preview)
 
 

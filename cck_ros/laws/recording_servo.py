@@ -1,9 +1,9 @@
-"""The recorder's servo, which must move an arm of which little is known.
+"""The recorder's servo: adaptive control of an arm whose parameters are mostly unknown.
 
-An unedited arm file lacks the rotors' inertia and the friction, and on a geared wrist those are
-nearly all there is. Gains that suit the links alone would leave such a joint stuck, while gains
-for a guessed rotor would shake a light one. So the servo starts gently and learns both.
-`recording_step.py` has its arithmetic.
+An unedited arm file lacks the rotors' inertia and the friction, which dominate a geared wrist.
+Gains for the links alone would leave such a joint stuck, and gains for a guessed rotor could make a
+light one unstable. So the servo starts with low gains and adapts both. `recording_step.py` has its
+arithmetic.
 """
 
 import math
@@ -26,13 +26,13 @@ LOW_PASS = 0.03
 BANDWIDTH = 10.0
 """Its natural frequency in rad/s, which is well below that of any gear, table or tool."""
 WINDOW = 0.02
-"""The time in s over which shaking is measured, which outlasts a driver's lag."""
+"""The window over which the response to the dither is measured, s. It exceeds a driver's lag."""
 PLANNED_PERIODS = 40
 """The reference is sampled for this many periods at once, which costs little more than one."""
 LIGHTEST_ROTOR = 1e-4
 """Where learning starts when no rotor inertia is stated, kg·m² at the link."""
 SLOWEST_ROTOR = 30.0
-"""No rotor is so heavy that its full torque gives it less than this, rad/s² at the link."""
+"""A rotor's inertia is at most its torque limit over this acceleration, rad/s² at the link."""
 
 
 def _first_rotor_inertia(arm: Arm) -> Array:
@@ -126,7 +126,7 @@ class RecordingServo(Law):
         """As learnt so far, kg·m² at the motor. It changes in place."""
         self.dither = dither * arm.torque_limit
         self.objection = ""
-        """Set this to make the next step give up, for that reason. Engaging anew clears it."""
+        """If set, the next step raises `ControlError` with this text. `engage` clears it."""
         self.is_resting = True
 
     def follow(self, reference: Reference) -> None:
@@ -137,7 +137,7 @@ class RecordingServo(Law):
         self.is_resting = False
 
     def rest(self, angle: Array) -> None:
-        """Hold the links at a pose, with no dither. So it does whenever it is engaged."""
+        """Hold the links at a pose, with no dither, as it does after `engage`."""
         self.follow(Trajectory.resting(angle))
         self._servo.dither[:] = 0.0
         self.is_resting = True
@@ -151,7 +151,7 @@ class RecordingServo(Law):
         servo.origin[:] = motor_angle - loaded_motor_angle(arm, angle, arm.holding_torque(angle))
         for memory in (servo.weights, servo.filtered, servo.errors):
             memory[:] = 0
-        # The springs tell the weight only if their stiffness is right, so the links come first.
+        # The springs' torque depends on a stated stiffness, so it serves only without known links.
         if arm.falls and not arm.has_geometry:
             servo.weights[0] = initial.torque
 

@@ -26,13 +26,13 @@ DITHER_ACCELERATION = 12.0
 LEARNING_RATE = 3.0
 """How fast the logarithm of a joint's inertia may change, 1/s."""
 MOVING = 0.05
-"""A joint slower than this, in rad/s, may be stuck, and then shows nothing of its inertia."""
+"""Below this speed, in rad/s, a joint may stick, and its response says nothing of its inertia."""
 STUCK = 0.02
-"""If it is also this far from its reference, in rad, it needs more gain."""
-BEHIND = 0.06
-"""So does a joint that is this far from its reference, unless it shakes twice as much as due."""
+"""A slow joint's inertia, and with it its gain, is raised if its error exceeds this, rad."""
+LARGE_ERROR = 0.06
+"""Any joint's is raised past this error in rad, unless it vibrates twice as much as expected."""
 RINGING = 0.4
-"""Shaking beyond this, in rad/s, always lowers the gains."""
+"""Above this vibration, in rad/s, a joint's inertia is always lowered."""
 SLACK = 0.05
 """Beyond this error, in rad, the stiffer spring acts. It catches a tool that the URDF lacks."""
 
@@ -43,7 +43,7 @@ class Gains(Record):
     dt: float
     chain: Chain
     elastic: bool
-    """Whether a spring hides each link from its motor, so that M is the rotors' inertia alone."""
+    """Whether the joints have springs. M is then the rotors' inertia alone."""
     gear_ratio: Array1
     compliance: Array1
     torque_limit: Array1
@@ -52,12 +52,12 @@ class Gains(Record):
     damping: float
     """d, in 1/s."""
     smoothing: float
-    """The share of its input that the low-pass takes up in a period."""
+    """α of the low-pass ``y⁺ = y + α (x − y)``."""
     catch_stiffness: float
     catch_damping: float
     """The same as k and d, for the error beyond `SLACK`."""
     friction_rate: float
-    """How fast at most w takes over what the feedback supplies, 1/s."""
+    """The greatest adaptation rate of w, which integrates the feedback torque, 1/s."""
     stated_stiffness: Array1
     stated_damping: Array1
     """Where these are not zero, they replace a joint's gains, and have no low-pass."""
@@ -105,7 +105,7 @@ def step_servo(gains: Gains, servo: Servo) -> None:
     link_inertia = scratch((count, count))
     inertia = scratch((count, count))
     mobility = scratch((count, count))
-    spoilt = scratch((count, count))
+    workspace = scratch((count, count))
     error = scratch((2, count))
     feedback = scratch(count)
     bound = scratch(count)
@@ -118,8 +118,8 @@ def step_servo(gains: Gains, servo: Servo) -> None:
         for other in range(count):
             inertia[joint, other] = 0.0 if gains.elastic else link_inertia[joint, other]
         inertia[joint, joint] += servo.rotor_inertia[joint]
-    store(spoilt, inertia)
-    invert(mobility, spoilt)
+    store(workspace, inertia)
+    invert(mobility, workspace)
     _feed_back(gains, servo, feedback, error, inertia, mobility)
 
     for joint in range(count):
@@ -228,11 +228,11 @@ def _learn_friction(gains: Gains, servo: Servo, joint: int, change: float) -> fl
 
 @compilable
 def _learn_rotors(gains: Gains, servo: Servo, error: Array, mobility: Array, bound: Array) -> None:
-    """Move each rotor's inertia towards the value that explains how the dither shakes its joint.
+    """Adapt each rotor's inertia until its joint's response to the dither is as M predicts.
 
-    Shaking is the error's third difference over windows of W periods, divided by a window's time.
-    White accelerations of deviation σ give it the deviation ``σ Δt √W``. Noise and resonances add
-    to the shaking, so they err towards lower gains.
+    The vibration is the error's third difference over windows of W periods, divided by a window's
+    time. White accelerations of standard deviation σ give it the deviation ``σ Δt √W``. Noise and
+    resonances add to it, so they bias the inertia and the gains low, which is the safe side.
     """
     errors = servo.errors
     window = len(errors) // 3
@@ -242,32 +242,35 @@ def _learn_rotors(gains: Gains, servo: Servo, error: Array, mobility: Array, bou
             errors[row, joint] = errors[row + 1, joint]
         errors[3 * window, joint] = error[joint]
         change = error[joint] - errors[0, joint]
-        shaking = abs(change - 3 * (errors[2 * window, joint] - errors[window, joint])) / span
+        vibration = abs(change - 3 * (errors[2 * window, joint] - errors[window, joint])) / span
         speed = abs(servo.motor_target[1, joint] - change / (3 * span))
 
         variance = 0.0
         for other in range(len(error)):
             variance += (mobility[joint, other] * bound[other]) ** 2 / 3
         # Half of a normal variable's values lie within 0.67 standard deviations.
-        due = 0.67 * math.sqrt(variance * window) * gains.dt
+        expected = 0.67 * math.sqrt(variance * window) * gains.dt
 
         ratio = abs(gains.gear_ratio[joint])
-        behind = abs(error[joint]) / ratio
-        direction = _direction(shaking / ratio, due / ratio, speed / ratio, behind)
+        angle_error = abs(error[joint]) / ratio
+        direction = _direction(vibration / ratio, expected / ratio, speed / ratio, angle_error)
         step = LEARNING_RATE * gains.dt * direction / mobility[joint, joint]
         inertia = max(servo.rotor_inertia[joint] + step, gains.lightest_rotor[joint])
         servo.rotor_inertia[joint] = min(inertia, gains.heaviest_rotor[joint])
 
 
 @compilable
-def _direction(shaking: float, due: float, speed: float, behind: float) -> float:
-    """Return which way a joint's inertia should go, from −3 to 3. All is at the link."""
-    if shaking > RINGING:
+def _direction(vibration: float, expected: float, speed: float, angle_error: float) -> float:
+    """Return the signed rate, from −3 to 3, at which a joint's inertia is to change.
+
+    The arguments are at the link: ``angle_error`` in rad, and the others in rad/s.
+    """
+    if vibration > RINGING:
         return -3.0
-    if speed > MOVING and shaking > 2 * due:
+    if speed > MOVING and vibration > 2 * expected:
         return -1.0
-    if behind > BEHIND:
-        return min(behind / BEHIND, 3.0)
+    if angle_error > LARGE_ERROR:
+        return min(angle_error / LARGE_ERROR, 3.0)
     if speed > MOVING:
-        return np.sign(due - shaking)
-    return 1.0 if behind > STUCK else 0.0
+        return np.sign(expected - vibration)
+    return 1.0 if angle_error > STUCK else 0.0
