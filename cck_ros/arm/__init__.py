@@ -1,1 +1,1 @@
-"""The plant: parameters, kinematics, dynamics and integration."""
+"""What an arm is: its settings, links, actuators and driver, its URDF, and its model."""

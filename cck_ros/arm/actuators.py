@@ -21,7 +21,7 @@ class Actuators(ABC):
     """What rigid and elastic joints have in common. Arrays are at the motor; shape (N,)."""
 
     elastic: ClassVar[bool]
-    """Whether a spring lies between each rotor and its link, so that they have an angle each."""
+    """Whether a spring lies between each rotor and its link, so that their angles differ."""
 
     gear_ratio: Array
     """r, the rotor's angle over the link's."""
@@ -38,13 +38,13 @@ class Actuators(ABC):
         return len(self.gear_ratio)
 
     def friction_torque(self, motor_velocity: Array) -> Array:
-        """The torque that Coulomb friction takes from the motor, N·m."""
+        """Return the smoothed Coulomb friction in N·m at motor velocities (..., N), in rad/s."""
         return coulomb(self.friction, motor_velocity, SLIP_SPEED * np.abs(self.gear_ratio))
 
     @property
     @abstractmethod
     def compliance(self) -> Array:
-        """How far a motor turns per unit of torque while its link is held, rad/(N·m)."""
+        """The springs' compliance 1/k at the rotor, in rad/(N·m); zero for rigid joints."""
 
     @abstractmethod
     def deflection(self, state: Array) -> Array:
@@ -52,34 +52,43 @@ class Actuators(ABC):
 
     @abstractmethod
     def state(self, angle: Array, velocity: Array, torque: Array) -> Array:
-        """The model's state x in which the actuators steadily pass ``torque`` on to the links."""
+        """Return the model's state x, (..., n), in which the links steadily receive ``torque``.
+
+        The links' angle and velocity, and the torque in N·m at the motor, have shape (..., N).
+        """
 
     @abstractmethod
     def coordinates(self) -> Array:
-        """The matrix that takes ``[x, 1]`` to well-conditioned coordinates; shape (n, n + 1)."""
+        """Return the map from ``[x, 1]`` to well-conditioned coordinates y; shape (n, n + 1)."""
 
     @abstractmethod
     def mechanical_coordinates(self, dt: float) -> Array:
-        """The matrix that takes ``[x, 1]`` to ``[load, θ, θ']``; shape (3N, n + 1).
+        """Return the map from ``[x, 1]`` to ``[load, θ, θ']``; shape (3N, n + 1).
 
-        The load is what the torque on a link is proportional to over the next step.
+        The load is the quantity to which a link's torque over the next step is proportional.
         """
 
     @abstractmethod
     def link_torque(self, dt: float) -> Array:
-        """The matrix that takes ``[x, 1]`` to the links' torque over a step; shape (N, n + 1)."""
+        """Return the map from ``[x, 1]`` to the links' torque over a step, N·m; (N, n + 1)."""
 
     @abstractmethod
     def link_inertia(self, dt: float) -> Array:
-        """What the actuators add to the diagonal of the links' inertia, kg·m²; shape (N,)."""
+        """Return what the actuators add to the diagonal of H(θ), in kg·m²; shape (N,)."""
 
     @abstractmethod
-    def drag(self, dt: float) -> Array:
-        """What a link that gains unit velocity over a step adds to p⁺; shape (n − 2N, N)."""
+    def link_coupling(self, dt: float) -> Array:
+        """Return ``∂p⁺/∂Δθ'``, shape (n − 2N, N), for links that accelerate evenly over a step.
+
+        Δθ' is the velocity that the links gain in that step, rad/s.
+        """
 
     @abstractmethod
     def discretise(self, dt: float, euler: bool = False) -> tuple[Array, Array]:
-        """The two matrices of ``p⁺ = rows @ [x, 1] + B_p @ u``, where u is the model's input."""
+        """Return ``rows`` and B_p of ``p⁺ = rows @ [x, 1] + B_p @ u``, for the model's input u.
+
+        Their shapes are (n − 2N, n + 1) and (n − 2N, N).
+        """
 
 
 @dataclass(frozen=True)
@@ -106,7 +115,7 @@ class ElasticActuators(Actuators):
         return np.concatenate([motor_angle, self.gear_ratio * velocity, angle, velocity], axis=-1)
 
     def coordinates(self) -> Array:
-        """They are ``[δ, δ', θ, θ']``, since φ and θ are nearly collinear."""
+        """Return the map to ``y = [δ, δ', θ, θ']``. δ replaces φ, which is nearly ``r θ``."""
         count = self.count
         matrix = np.eye(4 * count, 4 * count + 1)
         matrix[: 2 * count, 2 * count : 4 * count] = -np.diag(np.tile(self.gear_ratio, 2))
@@ -114,25 +123,29 @@ class ElasticActuators(Actuators):
         return matrix
 
     def mechanical_coordinates(self, dt: float) -> Array:
-        """The load is the deflection in the middle of the step."""
+        """Return the map whose load is the deflection at mid-step, ``δ + δ' Δt / 2``."""
         deflection, rate, angle, velocity = np.split(self.coordinates(), 4)
         return np.vstack([deflection + dt / 2 * rate, angle, velocity])
 
     def link_torque(self, dt: float) -> Array:
-        """It is ``r k δ``."""
+        """Return the map to the spring's torque on the link, ``r k δ``, with δ at mid-step."""
         deflection = self.mechanical_coordinates(dt)[: self.count]
         return (self.gear_ratio * self.stiffness)[:, None] * deflection
 
     def link_inertia(self, dt: float) -> Array:
-        """They add nothing, since a rotor moves by its own equation."""
+        """Return zeros: each rotor has its own equation of motion."""
         return np.zeros(self.count)
 
-    def drag(self, dt: float) -> Array:
+    def link_coupling(self, dt: float) -> Array:
+        """Return ``(k r / I) [Δt³ / 24; Δt² / 6]``, the spring's effect on φ⁺ and φ'⁺."""
         pull = np.diag(self.stiffness * self.gear_ratio / self.inertia)
         return np.vstack([pull * dt**3 / 24, pull * dt**2 / 6])
 
     def discretise(self, dt: float, euler: bool = False) -> tuple[Array, Array]:
-        """Exact for a held torque and a coasting link. ``euler`` gives the paper's ``Δt / I``."""
+        """Discretise exactly, for a zero-order hold on τ and links at constant velocity.
+
+        With ``euler`` it is by forward Euler, which gives the paper's ``B_p = [0; Δt / I]``.
+        """
         count = self.count
         motor_angle, motor_velocity, angle, velocity = quarters(np.arange(4 * count))
         torque = 4 * count + 1 + np.arange(count)
@@ -162,7 +175,7 @@ class TorqueFilter(Actuators):
     """T, in s."""
 
     def pole(self, dt: float) -> float:
-        """a, the share of p that is left after one step."""
+        """Return the filter's discrete pole, ``a = exp(−Δt / T)``."""
         return float(np.exp(-dt / self.time_constant))
 
     @property
@@ -176,27 +189,27 @@ class TorqueFilter(Actuators):
         return np.concatenate([torque, angle, velocity], axis=-1)
 
     def coordinates(self) -> Array:
-        """They are x itself."""
+        """Return the identity map: these coordinates are the state."""
         return np.eye(3 * self.count, 3 * self.count + 1)
 
     def mechanical_coordinates(self, dt: float) -> Array:
-        """The load is p."""
+        """Return the identity map: the load is the filtered torque p."""
         return self.coordinates()
 
     def link_torque(self, dt: float) -> Array:
-        """It is ``p − b θ'``."""
+        """Return the map to ``p − b θ'``, the filtered torque less viscous friction."""
         torque, _, velocity = np.split(self.coordinates(), 3)
         return torque - self.damping[:, None] * velocity
 
     def link_inertia(self, dt: float) -> Array:
-        """The rotor's, and ``b Δt / 2`` for the damping of the speed gained by mid-step."""
+        """Return ``I + b Δt / 2``. The second term evaluates the damping at mid-step."""
         return self.inertia + self.damping * dt / 2
 
-    def drag(self, dt: float) -> Array:
-        """The links do not act back on the filter."""
+    def link_coupling(self, dt: float) -> Array:
+        """Return zeros: the links do not affect the filter."""
         return np.zeros((self.count, self.count))
 
     def discretise(self, dt: float, euler: bool = False) -> tuple[Array, Array]:
-        """The filter is discrete already, so ``euler`` changes nothing."""
+        """Return the filter's own matrices. It is discrete, so ``euler`` has no effect."""
         pole = self.pole(dt)
         return pole * np.eye(self.count, 3 * self.count + 1), (1 - pole) * np.eye(self.count)

@@ -78,7 +78,7 @@ class Arm:
     @cached_property
     def home(self) -> Array:
         """The pose that a simulation starts in, rad."""
-        if self.settings.home == ArmSettings().home:  # Nobody stated it, so it gives way.
+        if self.settings.home == ArmSettings().home:  # The default is clipped to the limits.
             usual = self.settings.home if self.count == 2 else 0.0
             return np.clip(usual, self.lower_limit, self.upper_limit)
         home = self._each("home")
@@ -130,7 +130,7 @@ class Arm:
 
     @cached_property
     def falls(self) -> bool:
-        """Whether a zero command may drop the arm."""
+        """Whether gravity may move the arm under a command of zero torque."""
         if self.settings.gravity_compensated:
             return False
         if not self.has_geometry:
@@ -139,7 +139,11 @@ class Arm:
         return bool((np.abs(self.holding_torque(poses)) > 1e-3 * self.torque_limit).any())
 
     def motor_inertia(self) -> Array:
-        """The inertia that a motor meets at once, kg·m²: its rotor's, or its free link's."""
+        """Return the high-frequency inertia at each motor, in kg·m²; shape (N,).
+
+        Behind a spring it is the rotor's. For a rigid arm it is ``1 / (M⁻¹)ᵢᵢ`` at home, with the
+        other joints free, where ``M = H + diag(I)``.
+        """
         if self.actuators.elastic:
             return self.actuators.inertia
         inertia = self.linkage.inertia(self.home) + np.diag(self.actuators.inertia)

@@ -1,7 +1,7 @@
 """The links as plain arrays, and their inverse dynamics.
 
 A model file carries these arrays, so a controller needs neither the URDF nor Pinocchio. The
-recursion itself is the control period's, in `cck_ros.realtime.dynamics`.
+Newton-Euler recursion itself is in `cck_ros.realtime.dynamics`.
 """
 
 from typing import NamedTuple, cast
@@ -31,7 +31,7 @@ class Bodies(NamedTuple):
     multipliers: Array
     """Each body's angle over its joint's angle; shape (K,)."""
     inertias: Array
-    """``[m, m c, Ixx, Ixy, Iyy, Ixz, Iyz, Izz]`` about each frame's origin; shape (K, 10)."""
+    """``[m, m c, Ixx, Ixy, Iyy, Ixz, Iyz, Izz]`` about each frame's origin, SI; shape (K, 10)."""
     gravity: Array
     """Gravity in the base frame, m/s²; shape (3,)."""
     tip: Array
@@ -59,7 +59,10 @@ def levers(bodies: Bodies, count: int) -> Array:
 
 
 def pseudo_inertia(parameters: Array) -> Array:
-    """``∫ [p, 1] [p, 1]ᵀ dm`` of a body; shape (4, 4). A real body's is positive definite."""
+    """Return ``∫ [p, 1] [p, 1]ᵀ dm``, shape (4, 4), of a body's ten inertial parameters.
+
+    It is positive definite if and only if the body is physically consistent.
+    """
     tensor = parameters[np.array([[4, 5, 7], [5, 6, 8], [7, 8, 9]])]
     second_moments = np.trace(tensor) / 2 * np.eye(3) - tensor
     first_moments = parameters[1:4, None]
@@ -87,7 +90,7 @@ def inertia_matrix(bodies: Bodies, angle: Array) -> Array:
 
 
 def torque_regressor(bodies: Bodies, angle: Array, velocity: Array, acceleration: Array) -> Array:
-    """Y such that the joint torques are ``Y @ bodies.inertias.ravel()``.
+    """Return the regressor Y, such that the joint torques are ``Y @ bodies.inertias.ravel()``.
 
     The motion has shape (T, N), and Y has shape (T, N, 10 K).
     """

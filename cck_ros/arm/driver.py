@@ -73,14 +73,17 @@ class Driver:
         self.actuators = actuators
         self.command_names = _distinct("command_names", settings.command_names or motors, count)
         self.channels = _channels(settings, motors, joints, actuators.elastic)
-        """The channel of each topic and name that is read."""
+        """Maps each (topic, name) that is read to its channel's index."""
         self.topics = sorted({topic for topic, _ in self.channels})
         self.scale = np.append(each("motor_sign") * gearing("motor_side"), each("joint_sign"))
         self.offset = np.append(each("motor_offset"), each("joint_offset"))
         self.torque_scale = each("torque_scale") * gearing("command_side")
 
     def check_gear(self, arm: Arm) -> None:
-        """Refuse rotor angles of a geared rigid arm, whose model would take them for the links'."""
+        """Refuse a geared rigid arm whose only encoders are before the gear.
+
+        Its model would mistake the rotors' angles for the links'.
+        """
         geared = arm.settings.per_joint("gear_ratio", arm.count) != 1
         at_rotor = self.settings.per_joint("motor_side", arm.count) == "rotor"
         if arm.settings.rigid and self.settings.sensors == "motor" and (geared & at_rotor).any():
@@ -100,7 +103,7 @@ def _distinct(key: str, names: Names, count: int) -> Names:
 def _channels(
     settings: DriverSettings, motors: Names, joints: Names, elastic: bool
 ) -> dict[tuple[str, str], int]:
-    """The channel of each topic and name that ``sensors`` says to read."""
+    """Map each (topic, name) that ``sensors`` selects to its channel's index."""
     sensors = settings.sensors
     if sensors == "both" and not elastic:
         sensors = "link"  # A rigid joint has one angle.

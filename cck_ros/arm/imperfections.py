@@ -1,4 +1,4 @@
-"""What a simulator may add to an arm file, and the simulator nodes' own settings."""
+"""How a simulated arm may differ from its arm file, and the simulator nodes' settings."""
 
 from dataclasses import dataclass
 
@@ -85,23 +85,23 @@ class Imperfections(Settings):
         1.0, "MuJoCo: a factor on all the motors' friction, as from warming up.", low=0, high=10
     )
     presliding: float = setting(
-        0.0, "MuJoCo: LuGre friction, which gives so far before it slides, rad.", low=0, high=0.1
+        0.0, "MuJoCo: pre-sliding displacement of LuGre friction, rad.", low=0, high=0.1
     )
     breakaway: float = setting(1.0, "MuJoCo: static over sliding friction.", low=1, high=5)
     load_friction: float = setting(
         0.0, "MuJoCo: further Coulomb friction, as a share of the gear's load.", low=0, high=0.5
     )
     viscous_exponent: float = setting(
-        1.0, "MuJoCo: viscous friction goes by this power of the speed.", low=0.3, high=2
+        1.0, "MuJoCo: exponent of the speed in viscous friction.", low=0.3, high=2
     )
     ripple: Numbers = setting(
         (), "MuJoCo: amplitudes of torque ripple, as shares of the torque limit.", low=0, high=0.5
     )
     ripple_cycles: Numbers = setting(
-        (), "MuJoCo: the cycles of each in a turn of the link.", positive=True
+        (), "MuJoCo: each ripple's cycles per turn of the link.", positive=True
     )
     cable_stiffness: Numbers = setting((0.0,), "MuJoCo: a cable's pull on a link, N·m/rad.", low=0)
-    cable_slack: Numbers = setting((0.0,), "MuJoCo: the cable is slack so far from home, rad.")
+    cable_slack: Numbers = setting((0.0,), "MuJoCo: where the cable is slack, rad from home.")
     wrist_friction: float = setting(
         0.0, "MuJoCo: Coulomb friction on the sum of the last two joints, N·m.", low=0, high=100
     )
@@ -127,7 +127,7 @@ class Imperfections(Settings):
 
 @dataclass(frozen=True)
 class SimulatorSettings(Settings):
-    """The simulator node's own."""
+    """The settings of the simulator node."""
 
     rate: float = setting(
         200.0, "Rate of the states, Hz; in lockstep, for the MuJoCo node too.", low=1, high=5000
@@ -139,7 +139,7 @@ class SimulatorSettings(Settings):
 
 @dataclass(frozen=True)
 class MujocoSettings(Settings):
-    """The MuJoCo node's own."""
+    """The settings of the MuJoCo node."""
 
     update_rate: float = setting(1000.0, "Rate of its cycle, Hz.", low=50, high=2000)
     publish_velocities: bool = setting(True, "False: leave the velocities empty.")

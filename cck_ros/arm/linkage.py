@@ -29,7 +29,7 @@ class Linkage(ABC):
 
     @abstractmethod
     def bodies(self) -> Bodies:
-        """The same links as plain arrays, for a model to carry."""
+        """Return the same links as plain arrays, which a model file can store."""
 
     def tip_axes(self) -> Array:
         """Rows are the tip's x, y and z in the frame of the last of `bodies`; shape (3, 3)."""
@@ -49,21 +49,21 @@ class Linkage(ABC):
         return self.dynamics(angle, np.zeros_like(angle))[1]
 
     def reach(self, point: Array, start: Array, posture: Array) -> Array | None:
-        """Differential inverse kinematics from ``start``; None if ``point`` is not reached.
+        """Return angles, shape (N,), that put the tip at ``point`` (3,); None if none are found.
 
-        Of the poses that reach it, this is the one nearest to ``posture``. That does not depend
-        on the way there, so a redundant arm's joints return when its tip does.
+        It is differential inverse kinematics from the angles ``start``. Motion in the null space
+        minimises the distance to ``posture``, so a redundant arm's joints return when its tip does.
         """
         angle = start
         for _ in range(500):
             jacobian = self.jacobian(angle)
-            miss = point - self.tip(angle)
+            error = point - self.tip(angle)
             inverse = np.linalg.pinv(jacobian, rcond=1e-6)
-            pull = 0.5 * (posture - angle)
-            step = inverse @ (miss - jacobian @ pull) + pull
+            to_posture = 0.5 * (posture - angle)
+            step = inverse @ (error - jacobian @ to_posture) + to_posture
             size = np.abs(step).max()
             if size < 1e-10:
-                # The slack admits a plane that a URDF's rounded π has tilted.
-                return angle if np.linalg.norm(miss) < 1e-5 else None
+                # The tolerance allows for a planar arm that a URDF's rounded π has tilted.
+                return angle if np.linalg.norm(error) < 1e-5 else None
             angle = angle + step * min(1.0, 0.2 / size)
         return None

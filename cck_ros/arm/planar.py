@@ -8,9 +8,9 @@ from cck_ros.core.arrays import Array
 
 
 def _rods(length: Array, mass: Array, gravity: Array, payload: float) -> Bodies:
-    """Two thin rods along their frames' x axes."""
+    """Return two thin uniform rods along their frames' x axes, with a payload at the tip."""
     ends = np.outer(length, [1.0, 0.0, 0.0])
-    # By Simpson's rule, a sixth of the mass at each end and the rest in the middle is such a rod.
+    # By Simpson's rule, these three point masses have the inertial parameters of a uniform rod.
     shares = ((1 / 6, 0.0), (2 / 3, 0.5), (1 / 6, 1.0))
     inertias = np.zeros((2, 10))
     for rod, end in enumerate(ends):
@@ -28,7 +28,7 @@ def _rods(length: Array, mass: Array, gravity: Array, payload: float) -> Bodies:
 
 
 class PlanarLinkage(Linkage):
-    """Closed forms, with an optional point mass at the tip."""
+    """The two-link arm's equations in closed form, with an optional point mass at the tip."""
 
     def __init__(self, length: Array, mass: Array, gravity: Array, payload: float = 0.0) -> None:
         self._length = length
@@ -86,7 +86,7 @@ class PlanarLinkage(Linkage):
         return inertia.T, np.array([at_shoulder, at_elbow]).T
 
     def acceleration(self, angle: Array, velocity: Array, torque: Array) -> Array:
-        """By Cramer's rule: a general solver's overhead would be most of a simulation's time."""
+        """Return θ'' by Cramer's rule. A general solver's overhead would dominate a simulation."""
         corner, mixed, at_shoulder, at_elbow = self._terms(angle, velocity)
         shoulder_torque = torque.T[0] - at_shoulder
         elbow_torque = torque.T[1] - at_elbow

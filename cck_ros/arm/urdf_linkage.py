@@ -13,13 +13,13 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError, import_extra
 
 LEAST_MASS = 0.01
-"""No moving body weighs less than this, in kg."""
+"""The least mass, in kg, assumed for a body whose inertia the URDF has rounded to zero."""
 LEAST_RADIUS = 0.02
-"""Nor is one smaller than a ball of this radius, in m."""
+"""The radius, in m, of the ball whose inertia such a body is given."""
 
 
 def _frame_along(axis: Array) -> Array:
-    """A rotation whose z column is a unit vector; the identity for z itself."""
+    """Return a rotation matrix whose z column is the unit vector ``axis``; identity for z."""
     first = np.eye(3)[np.abs(axis).argmin()]
     first -= (first @ axis) * axis
     first /= np.linalg.norm(first)
@@ -27,7 +27,7 @@ def _frame_along(axis: Array) -> Array:
 
 
 class UrdfLinkage(Linkage):
-    """Mimic joints enter by ``q = S θ + q₀``, so that ``H = Sᵀ H_q S``."""
+    """A URDF's chain. With mimic joints, Pinocchio's q is ``S θ + q₀``, and ``H = Sᵀ H_q S``."""
 
     def __init__(
         self, chain: Chain, gravity: Array, tip_offset: Array, payload: float = 0.0
@@ -60,7 +60,7 @@ class UrdfLinkage(Linkage):
 
     @property
     def _pin(self) -> Any:
-        """Pinocchio. As an attribute, it would keep the linkage from being copied."""
+        """The pinocchio module. Stored as an attribute, it would prevent copying the linkage."""
         return sys.modules["pinocchio"]
 
     def _restore_rounded_inertias(self) -> None:
@@ -72,12 +72,12 @@ class UrdfLinkage(Linkage):
                 self._model.inertias[joint] += self._pin.Inertia(0.0, body.lever, ball)
 
     def bodies(self) -> Bodies:
-        return self._flattened()[0]
+        return self._bodies_and_tip_axes()[0]
 
     def tip_axes(self) -> Array:
-        return self._flattened()[1]
+        return self._bodies_and_tip_axes()[1]
 
-    def _flattened(self) -> tuple[Bodies, Array]:
+    def _bodies_and_tip_axes(self) -> tuple[Bodies, Array]:
         """Return `bodies` and `tip_axes`, which share their frames."""
         pin = self._pin
         model = self._model
@@ -145,7 +145,7 @@ class UrdfLinkage(Linkage):
         return inertia.reshape(*angle.shape, -1), bias.reshape(angle.shape)
 
     def acceleration(self, angle: Array, velocity: Array, torque: Array) -> Array:
-        """Without mimic joints, by the articulated-body algorithm, which is far faster."""
+        """Return θ''. Without mimic joints, it uses the faster articulated-body algorithm."""
         if self._has_mimics:
             return super().acceleration(angle, velocity, torque)
         forward = partial(self._pin.aba, self._model, self._data)

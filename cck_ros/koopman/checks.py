@@ -1,4 +1,4 @@
-"""Checks of the arrays and functions that a user hands in."""
+"""Checks of the arrays and functions that a user gives."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -14,9 +14,9 @@ MAX_OBSERVABLES = 2000
 LARGEST = 1e100
 """Larger values could overflow when their squares are summed."""
 INCOHERENT = 0.3
-"""The share of an observable's change over a step that the step's own input may cause."""
+"""Warn if a step's input causes more than this fraction of an observable's change in that step."""
 SAMPLED_STEPS = 2000
-"""About how many steps that share is measured on."""
+"""The approximate number of steps on which that fraction is measured."""
 
 Episodes = list[tuple[Array, Array]]
 """Each episode's states (T, n) and inputs (T − 1, m)."""
@@ -138,14 +138,14 @@ def evaluate(function: Callable[[Array], Any], states: Array, width: int | None 
 
 
 def agree(values: Array, expected: Array, scale: Array) -> bool:
-    """Whether two evaluations agree, to single precision of each column's ``scale``."""
+    """Return whether ``|values − expected| ≤ 1e-5 · scale`` everywhere, with a scale per column."""
     return bool((np.abs(values - expected) <= 1e-5 * scale).all())
 
 
 def new_columns(function: Callable[[Array], Any], states: Array) -> Array:
-    """Return a mask of the observables that are not affine in x, judged at states (T, n).
+    """Return a mask, shape (k,), of the observables that are not affine in x on states (T, n).
 
-    The others repeat what z holds already. A second copy of an actuator's state would have no
+    Affine ones repeat what z already holds. A second copy of an actuator's state would have no
     entry in B, and so would spoil the model.
     """
     values = evaluate(function, states)
@@ -158,26 +158,27 @@ def new_columns(function: Callable[[Array], Any], states: Array) -> Array:
                 "observables: a state gives other values alone than among others. Each row must "
                 "depend on its own state only; for past states, use Delays."
             )
-    remainder = np.abs(_beyond_affine(states, values)).max(axis=0)
+    remainder = np.abs(_affine_residual(states, values)).max(axis=0)
     return (remainder > 1e-10 * scale) | (scale == 0)
 
 
 def warn_if_incoherent(
     lift: Callable[[Array], Array], actuator_matrix: Array, data: Episodes
 ) -> None:
-    """Warn if a step's own input moves the observables, which ``B = [B_p; 0]`` denies.
+    """Warn if the observables depend on states that the input drives within one step.
 
-    Only the part of the input that the state does not explain counts. A stands in for the rest.
+    That violates ``B = [B_p; 0]``. Only the part of ``B_p u`` that is not affine in x counts,
+    because A can represent the rest.
     """
     stride = 1 + sum(len(inputs) for _, inputs in data) // SAMPLED_STEPS
     before = np.vstack([states[:-1:stride] for states, _ in data])
     after = np.vstack([states[1::stride] for states, _ in data])
     applied = np.vstack([inputs[::stride] for _, inputs in data])
     size = before.shape[1]
-    pushes = np.pad(applied @ actuator_matrix.T, ((0, 0), (0, size - len(actuator_matrix))))
+    input_effect = np.pad(applied @ actuator_matrix.T, ((0, 0), (0, size - len(actuator_matrix))))
     with np.errstate(all="ignore"):
         moved = lift(after)[:, size:]
-        by_input = moved - lift(after - _beyond_affine(before, pushes))[:, size:]
+        by_input = moved - lift(after - _affine_residual(before, input_effect))[:, size:]
         in_all = moved - lift(before)[:, size:]
         driven = np.linalg.norm(by_input, axis=0) > INCOHERENT * np.linalg.norm(in_all, axis=0)
     if driven.any():
@@ -190,8 +191,8 @@ def warn_if_incoherent(
         )
 
 
-def _beyond_affine(states: Array, values: Array) -> Array:
-    """Return what is left of values (T, k) after their least-squares fit by ``[x, 1]``."""
+def _affine_residual(states: Array, values: Array) -> Array:
+    """Return the residual of values (T, k) after their least-squares fit by ``[x, 1]``."""
     centred = states - states.mean(axis=0)
     spread = centred.std(axis=0)
     basis = np.column_stack([centred / np.where(spread > 0, spread, 1.0), np.ones(len(states))])

@@ -10,9 +10,9 @@ from cck_ros.koopman.dynamics import LiftedDynamics
 from cck_ros.koopman.qp import ParametricQp, QpError
 
 SLACK_PENALTY = 1e6
-"""What passing a state's bound costs, as a multiple of the cheapest way to move it as far."""
+"""The cost of violating a state's bound, over the least cost of moving that state equally far."""
 NO_INFLUENCE = 1e-9
-"""A state that the plan moves by less than this share of its most is taken not to move."""
+"""At a step where the inputs' gain to a state is below this fraction of its peak, it is zero."""
 
 
 def free_response(state_matrix: Array, rows: Array, horizon: int) -> Array:
@@ -46,9 +46,11 @@ class Objective(NamedTuple):
 
 
 class _Programs:
-    """The QPs of one input matrix. Their parameter is the weighted error that no input leaves.
+    """The QPs for one input matrix, with hard or with soft bounds on the states.
 
-    ``tracking`` takes the plan to the weighted outputs, and ``moved`` to the bounded states.
+    Their parameter is the weighted tracking error of the free response. For a plan U of shape (H ·
+    m,), ``tracking @ U`` is the forced response of the weighted outputs, ``effort @ U`` the
+    weighted inputs, and ``moved @ U`` the forced response of the bounded states.
     """
 
     def __init__(self, tracking: Array, effort: Array, moved: Array, solver: str) -> None:
@@ -62,7 +64,7 @@ class _Programs:
         self._soft: ParametricQp | None = None
 
     def soft(self, states: Array) -> ParametricQp:
-        """Return the QP with a slack on each state's bound. ``states`` says whose each is."""
+        """Return the QP with a slack on each state bound. ``states`` has each bound's state."""
         if self._soft is None:
             assert self.rows is not None
             lengths = self.hard.row_lengths[self._size :]
@@ -78,7 +80,7 @@ class CondensedMpc:
     """Minimises an `Objective` along ``z⁺ = A z + B u``, within bounds on inputs and states.
 
     The bounds have shapes (2, m) and (2, n), the lower ones first, and may be infinite. If those
-    on the states cannot be met, the plan passes them as little as it can, in least squares.
+    on the states cannot be met, the plan minimises their squared violation.
 
     A bilinear model's input matrix is evaluated at the current z and held over the horizon, as
     Bruder et al. do, so its QP is built anew in every step.
@@ -94,7 +96,7 @@ class CondensedMpc:
     ) -> None:
         horizon = objective.horizon
         identity = np.eye(dynamics.state_matrix.shape[1])
-        # A model that has rows for x alone holds its observables still over the horizon.
+        # A model that has rows for x alone keeps its observables constant over the horizon.
         state_matrix = np.vstack([dynamics.state_matrix, identity[len(dynamics.state_matrix) :]])
         weighted_outputs = objective.error_root @ identity[objective.tracked]
         if state_bounds is None:
@@ -102,7 +104,7 @@ class CondensedMpc:
         bounded = np.flatnonzero(np.isfinite(state_bounds).any(axis=0))
 
         self.feasible = True
-        """Whether the last plan meets the states' bounds, at each step where an input has a say."""
+        """Whether the last plan meets the states' bounds, wherever an input affects them."""
         self._dynamics = dynamics
         self._objective = objective
         self._solver = solver
@@ -118,10 +120,10 @@ class CondensedMpc:
         gain = self._programs.hard.gain
         on_reference = gain @ np.kron(np.eye(horizon), objective.error_root)
         self._gain = np.hstack([gain @ self._unforced, -on_reference])
-        """Takes ``[z, preview]`` to the plan without bounds."""
+        """Maps ``[z, preview]`` to the unconstrained optimal plan."""
 
     def _build(self, input_matrix: Array) -> tuple[_Programs, Array]:
-        """Return the QPs, and a mask of the bounded states, step by step, that a plan can move."""
+        """Return the QPs, and a mask over (step, bounded state) of those that the inputs affect."""
         rows = len(input_matrix)
         tracking = forced_response(self._outputs[:-1, :, :rows] @ input_matrix)
         moved = forced_response(self._states[:-1, :, :rows] @ input_matrix)

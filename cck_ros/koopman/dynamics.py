@@ -9,7 +9,7 @@ import numpy as np
 from cck_ros.core.arrays import Array
 
 DIVERGENCE = 1e3
-"""A prediction has diverged once a state is this many times its size in the data."""
+"""A prediction has diverged once a state exceeds this multiple of its magnitude in the data."""
 
 
 class LiftedDynamics(NamedTuple):

@@ -11,7 +11,7 @@ class Gaussians:
     """The functions ``exp(−|point − centre|²)``, for centres of shape (count, d)."""
 
     def __init__(self, centres: Array) -> None:
-        # Expanded as −|y − c|² = 2 c·y − |c|² − |y|², all of them take one matrix product.
+        # Expanded as −|y − c|² = 2 c·y − |c|² − |y|², all of them need one matrix product.
         self._doubled_centres = 2 * centres.T.copy()
         self._squared_norms = (centres**2).sum(axis=1)
 

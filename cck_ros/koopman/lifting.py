@@ -26,7 +26,7 @@ def history_of(observables: Any) -> int:
 
 
 def _as_function(part: Any, states: Array, actuator_count: int) -> Callable[[Array], Any]:
-    """Return a function as it is, or the transform of a transformer's copy, fitted to states."""
+    """Return observables as a function. A transformer is cloned and fitted to states (T, n)."""
     is_transformer = hasattr(part, "fit") and hasattr(part, "transform")
     if isinstance(part, type) or not (is_transformer or callable(part)):
         raise CckError(
@@ -79,19 +79,19 @@ class Lifting:
         return np.concatenate(parts, axis=1)
 
     def __call__(self, states: Array) -> Array:
-        """Return z, shape (T, L), for successive states. The first also stands for its past."""
+        """Return z, (T, L), for successive states (T, n). The first is repeated as its own past."""
         if not self.history:
             return self.present(states)
         return self.at(states, np.arange(len(states)))
 
     def at(self, states: Array, rows: Array) -> Array:
-        """Return z, shape (K, L), at only K rows of successive states."""
+        """Return z, shape (K, L), at the K given ``rows`` of successive states (T, n)."""
         earlier = rows[:, None] - np.arange(1, self.history + 1)
         past = states[np.maximum(earlier, 0)].reshape(len(rows), self.history * self.state_size)
         return np.hstack([self.present(states[rows]), past])
 
     def following(self, states: Array, lifted: Array) -> Array:
-        """Return z⁺ for next states (K, n), given the lifted states (K, L) that they follow."""
+        """Return z⁺, shape (K, L), from next states (K, n) and the present lifted states (K, L)."""
         length = self.history * self.state_size
         past = np.hstack([lifted[:, : self.state_size], lifted[:, self.size - length :]])
         return np.hstack([self.present(states), past[:, :length]])

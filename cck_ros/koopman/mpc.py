@@ -13,7 +13,7 @@ from cck_ros.koopman.qp import QpError
 from cck_ros.koopman.solvers import SOLVERS
 
 MAX_VALUES = 4000
-"""The most that the horizon times the number of states and inputs may be."""
+"""The limit on ``horizon · (n + m)``, which bounds the QP's size."""
 ADVICE = "Shorten the horizon, raise input_weights, or fit with max_radius=1."
 
 
@@ -31,7 +31,7 @@ class LiftedMpc:
             bounds, shape (2, m). None or infinity is no bound.
         horizon: H, the steps in a plan.
         state_limit: The bounds on the predicted states, likewise. If they cannot be met, the plan
-            passes them as little as it can, and `feasible` is False.
+            minimises their violation, and `feasible` is False.
         solver: ``osqp``, ``daqp``, or ``auto`` for DAQP where it is installed.
     """
 
@@ -60,8 +60,8 @@ class LiftedMpc:
         )
         objective = Objective(
             tracked=slice(state_size),
-            error_root=_root("state_weights", state_weights, state_size, definite=False),
-            input_root=_root("input_weights", input_weights, input_size, definite=True),
+            error_root=_weight_root("state_weights", state_weights, state_size, definite=False),
+            input_root=_weight_root("input_weights", input_weights, input_size, definite=True),
             horizon=horizon,
         )
         dynamics = LiftedDynamics(model.state_matrix_, model.input_matrix_, model.bilinear_matrix_)
@@ -117,7 +117,7 @@ class LiftedMpc:
         return self.plan[0].copy()
 
 
-def _root(name: str, weights: Any, size: int, definite: bool) -> Array:
+def _weight_root(name: str, weights: Any, size: int, definite: bool) -> Array:
     """Return a matrix S of shape (size, size), such that ``SᵀS`` is the matrix of weights."""
     given = checks.numbers(name, weights)
     if given.shape not in ((), (size,), (size, size)):

@@ -14,7 +14,7 @@ from cck_ros.koopman import checks
 from cck_ros.koopman.gaussians import Gaussians, choose_centres
 
 CLUSTERED_SAMPLES = 6000
-"""k-means looks at no more states than this."""
+"""The most states that k-means is given."""
 
 
 def _column_mask(columns: Sequence[int] | None, size: int) -> Array:

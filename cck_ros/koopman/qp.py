@@ -1,4 +1,4 @@
-"""Least squares with bounds, whose data is linear in a vector of parameters."""
+"""Bounded least squares whose data is linear in a vector of parameters."""
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -8,7 +8,7 @@ from cck_ros.core.errors import CckError
 from cck_ros.koopman.solvers import Solver, make_solver
 
 UNBOUNDED = 1e30
-"""What the solvers take for infinity."""
+"""The value that the solvers treat as infinity."""
 
 
 class QpError(CckError):
@@ -33,14 +33,14 @@ class ParametricQp:
         self._inverse_factor = solve_triangular(factor, np.eye(size), trans="T").T
         self._whitened_rows = self._inverse_factor if rows is None else rows @ self._inverse_factor
         self.row_lengths: Array = np.linalg.norm(self._whitened_rows, axis=1)
-        """How far each bounded value can be moved for a unit of cost."""
+        """The norm of each row of ``rows @ F⁻¹``: the most that it moves for a unit of cost."""
         self._solver_name = solver
         self._solver: Solver | None = None
-        pull = solve_triangular(factor, on_plan.T @ on_parameters, trans="T")
-        self.gain: Array = -self._inverse_factor @ pull
+        whitened_gradient = solve_triangular(factor, on_plan.T @ on_parameters, trans="T")
+        self.gain: Array = -self._inverse_factor @ whitened_gradient
 
     def start_solver(self) -> Solver:
-        """Set the solver up. Do so ahead of time, or it happens when a bound is first met."""
+        """Set up the solver and return it. Otherwise that happens when a bound is first active."""
         if self._solver is None:
             unit_rows = self._whitened_rows / self.row_lengths[:, None]
             self._solver = make_solver(self._solver_name, unit_rows)

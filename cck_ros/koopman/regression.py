@@ -10,9 +10,9 @@ from cck_ros.koopman.dynamics import LiftedDynamics
 
 METHODS = ("cck", "dmdc", "hybrid", "bilinear")
 CHUNK = 2048
-"""So many samples are lifted at a time, which bounds the memory that a fit needs."""
+"""The number of samples that are lifted at a time, which bounds the memory of a fit."""
 CONDITIONING = 1e-10
-"""A ridge, as a share of the Gram diagonal, that only keeps the equations solvable."""
+"""The default ridge, as a fraction of the Gram diagonal. It only prevents singularity."""
 RANK_TOLERANCE = 1e-13
 """Without a ridge, eigenvalues of the Gram matrix below this share of the largest count as zero."""
 
@@ -22,7 +22,10 @@ Transitions = tuple[Array, Array, Array]
 
 @dataclass(frozen=True)
 class Moments:
-    """With regressors ``v = [z, u]``, or ``[z, u, u ⊗ z]``: ``Σ v vᵀ`` and ``Σ z⁺ vᵀ``."""
+    """The sums ``gram = Σ v vᵀ`` and ``cross = Σ z⁺ vᵀ`` over the data.
+
+    The regressor is ``v = [z, u]``, or ``v = [z, u, u ⊗ z]`` for a bilinear model.
+    """
 
     gram: Array
     cross: Array
@@ -33,7 +36,7 @@ def recorded_transitions(
 ) -> Iterator[Transitions]:
     """Yield the steps of one episode, in chunks. Input k acts from state k on.
 
-    If a lifted state needs the ``history`` states before it, so many first steps are left out.
+    The first ``history`` steps are left out, since their lifted states lack that many past states.
     """
     for start in range(history, len(states) - 1, CHUNK):
         lifted = lift(states[start - history : start + CHUNK + 1])[history:]
@@ -69,7 +72,7 @@ def solve(cross: Array, gram: Array, ridge: float | Array = CONDITIONING) -> Arr
     """Return the least-squares matrix M of ``M (gram + ridge · diag gram) = cross``.
 
     Each regressor is scaled to unit length first, so that the ridge does not depend on units.
-    Where a ridge of zero leaves M undetermined, the shortest one is returned.
+    Where a ridge of zero leaves M undetermined, the one of least norm is returned.
     """
     scale = np.sqrt(np.abs(np.diag(gram)))  # Rounding can leave a zero just negative.
     scale = np.where(scale > 0, scale, 1.0)

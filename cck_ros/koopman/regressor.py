@@ -31,7 +31,7 @@ class KoopmanRegressor(BaseEstimator):
         observables: g. It is a function from states (T, n) to further columns, a scikit-learn
             transformer, `Rbfs`, `Polynomials` or `Delays`, or a list of these. None gives a linear
             model. Columns that are affine in x are dropped, since z has them already.
-        actuator_matrix: B_p, with a row for each of p and m columns. None has it estimated.
+        actuator_matrix: B_p, with a row for each of p and m columns. With None it is estimated.
         method: ``cck``; ``dmdc``, which fits all of B; ``hybrid``, with DMDc's A and CCK's B; or
             ``bilinear``, which fits ``z⁺ = A z + (B + N z) u``.
         actuator_count: The length of p, if B_p is estimated. The default is m.
@@ -151,16 +151,18 @@ class KoopmanRegressor(BaseEstimator):
         steps = min(checks.whole_number("steps", steps, 1, 10_000), *lengths)
         stride = 1 + sum(lengths) // SCORED_STARTS
 
-        starts, pushes, truths = [], [], []
+        starts, applied_ahead, truths = [], [], []
         for visited, applied in episodes:
             rows = np.arange(lifting.history, len(visited) - steps, stride)
             ahead = rows + np.arange(steps)[:, None]
             starts.append(lifting.at(visited, rows))
-            pushes.append(applied[ahead])
+            applied_ahead.append(applied[ahead])
             truths.append(visited[ahead + 1])
         relifting = lifting.following if relift else None
-        truth, pushed = np.concatenate(truths, axis=1), np.concatenate(pushes, axis=1)
-        predicted = roll_out(self._advance, relifting, np.vstack(starts), pushed, self.magnitude_)
+        truth, all_inputs = np.concatenate(truths, axis=1), np.concatenate(applied_ahead, axis=1)
+        predicted = roll_out(
+            self._advance, relifting, np.vstack(starts), all_inputs, self.magnitude_
+        )
         errors = np.mean((predicted[1:] - truth) ** 2, axis=(0, 1))
         varies = np.ptp(truth, axis=(0, 1)) > 0
         return float(1 - np.mean(errors / np.where(varies, truth.var(axis=(0, 1)), 1.0)))
@@ -188,7 +190,7 @@ class KoopmanRegressor(BaseEstimator):
             raise CckError("dynamics: direct encoding has no past states. Leave Delays out.")
 
     def _actuators(self, state_size: int, input_size: int) -> tuple[Array | None, int]:
-        """Return B_p if it is given, and the length of p, which is zero if nothing tells it."""
+        """Return B_p, or None if it is not given, and the length of p; 0 if that is unknown."""
         count = self.actuator_count
         if count is not None:
             count = checks.whole_number("actuator_count", count, 1, state_size)
@@ -206,7 +208,7 @@ class KoopmanRegressor(BaseEstimator):
         return checks.table("actuator_matrix", matrix), len(matrix)
 
     def _ridges(self, lifting: Lifting, input_size: int) -> Array:
-        """Return the ridge on each regressor. It spares x, 1 and u."""
+        """Return the ridge on each regressor. It is zero on x, 1 and u."""
         size = lifting.size
         length = size + input_size + (self.method == "bilinear") * input_size * size
         if length > MAX_REGRESSORS:
@@ -220,7 +222,7 @@ class KoopmanRegressor(BaseEstimator):
 
 
 def _with_exact_constant(fitted: LiftedDynamics, constant: int) -> LiftedDynamics:
-    """Clear the rounding out of the row that says ``1⁺ = 1``, in place."""
+    """Set the row of the constant observable to exactly ``1⁺ = 1``, in place."""
     for matrix in fitted:
         if matrix is not None:
             matrix[constant] = 0

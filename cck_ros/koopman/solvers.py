@@ -19,21 +19,21 @@ from cck_ros.core.errors import CckError
 SOLVERS = ("auto", "osqp", "daqp")
 DAQP_SETTINGS = {"primal_tol": 1e-9, "iter_limit": 2000}
 CORRECTIONS = 8
-"""How often a guessed active set is corrected before the guess is given up."""
+"""The most corrections of a guessed active set before the guess is abandoned."""
 
 
 class Solver(Protocol):
-    """Built on G, whose rows have unit length. A failure leaves no trace in later solves."""
+    """A solver for a fixed G, whose rows have unit length. A failure affects no later solve."""
 
     def solve(self, lower: Array, upper: Array) -> Array | None:
-        """v, or None if it was not found."""
+        """Return the optimal v, or None if it was not found. The bounds have G's row count."""
 
     def search(self, lower: Array, upper: Array) -> Array | None:
-        """The same, by the library itself, with no short cut."""
+        """Like `solve`, but always call the library, without trying the last active set first."""
 
 
 class Daqp:
-    """A dual active-set method, which is exact. It starts warm where DAQP is new enough to."""
+    """DAQP's dual active-set method, which is exact. Versions with `daqp.Model` start warm."""
 
     def __init__(self, rows: Array) -> None:
         import daqp
@@ -75,7 +75,7 @@ class Daqp:
 class Osqp:
     """ADMM finds the active set; solving on that set and checking optimality makes it exact.
 
-    ADMM alone stops up to a N·m away here. OSQP's own polishing prints, and is not checked.
+    ADMM alone can stop 1 N·m from the optimum. OSQP's own polishing prints, and is not verified.
     """
 
     def __init__(self, rows: Array) -> None:
@@ -162,11 +162,11 @@ class Osqp:
             tolerance = min(max(1e-8, 1e-13 * np.abs(multipliers).max()), 1e-4)
             above = values > upper + tolerance
             below = values < lower - tolerance
-            pulling = multipliers * side < 0
-            if not (above | below | pulling).any():
+            wrong_sign = multipliers * side < 0
+            if not (above | below | wrong_sign).any():
                 self._multipliers = multipliers
                 return -multipliers @ self._rows
-            side[pulling] = 0
+            side[wrong_sign] = 0
             side[above] = 1
             side[below] = -1
         return None
@@ -176,8 +176,8 @@ _KINDS: dict[str, type[Daqp | Osqp]] = {"daqp": Daqp, "osqp": Osqp}
 
 
 @cache
-def trouble(name: str) -> str:
-    """Why a solver cannot be used here; empty if it solves a known problem by each of its paths."""
+def self_test(name: str) -> str:
+    """Solve a known problem by both methods. Return why the solver fails, or "" if it works."""
     rows = np.array([[1.0, 0.0], [0.6, 0.8]])
     try:
         solver = _KINDS[name](rows)
@@ -194,20 +194,20 @@ def choose_solver(name: str) -> str:
     """Resolve ``auto``: DAQP where it is installed and works, or else OSQP."""
     if name != "auto":
         return name
-    return "osqp" if trouble("daqp") else "daqp"
+    return "osqp" if self_test("daqp") else "daqp"
 
 
 def fallback(name: str) -> str:
-    """A sentence for the user if ``auto`` passes over a DAQP that is installed; or else nothing."""
-    if name == "auto" and importlib.util.find_spec("daqp") and trouble("daqp"):
-        return f"DAQP does not work ({trouble('daqp')}), so the slower OSQP is in use."
+    """Return a warning if ``auto`` skips a DAQP that is installed but broken; otherwise ""."""
+    if name == "auto" and importlib.util.find_spec("daqp") and self_test("daqp"):
+        return f"DAQP does not work ({self_test('daqp')}), so the slower OSQP is in use."
     return ""
 
 
 def make_solver(name: str, rows: Array) -> Solver:
     """The named solver, set up on G. Raises `CckError` if it fails on a known problem."""
     chosen = choose_solver(name)
-    if problem := trouble(chosen):
+    if problem := self_test(chosen):
         raise CckError(
             f"solver: {chosen} does not work here ({problem}). Run: pip install --upgrade {chosen}"
         )

@@ -7,13 +7,16 @@ from cck_ros.core.arrays import Array
 from cck_ros.koopman.regression import CONDITIONING
 
 OVERSHOOT = 0.1
-"""An eigenvalue ends inside by this share of its excess. On the circle, two could coincide."""
+"""An eigenvalue moves inside the circle by this fraction of its excess, on a log scale.
+
+Moved exactly onto the circle, two eigenvalues could coincide.
+"""
 
 
 def limit_spectrum(state_matrix: Array, gram: Array, constant: int, radius: float) -> Array:
-    """Return A with its eigenvalues within ``radius``, but for the 1 of the constant observable.
+    """Return A with its eigenvalues within ``radius``, except the constant observable's 1.
 
-    ``gram`` is ``Σ z zᵀ``, and ``constant`` is the place of the 1 in z. Each diagonal block of the
+    ``gram`` is ``Σ z zᵀ``, and ``constant`` is the index of the 1 in z. Each diagonal block of the
     real Schur form that lies outside is scaled down, which leaves every other eigenvalue as it is.
     That is done where the data has unit covariance, so that a small change of A is a small change
     of its predictions. This is a projection, and not the best fit among stable models.
@@ -31,7 +34,7 @@ def limit_spectrum(state_matrix: Array, gram: Array, constant: int, radius: floa
 
     limited = state_matrix.copy()
     limited[np.ix_(others, others)] += change
-    limited[others, constant] -= change @ mean  # So the mean prediction stays.
+    limited[others, constant] -= change @ mean  # This keeps the mean prediction unchanged.
     return limited
 
 

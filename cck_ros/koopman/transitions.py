@@ -13,7 +13,7 @@ from cck_ros.koopman.lifting import Lifting
 from cck_ros.koopman.regression import Moments, Transitions
 
 UNEXCITED = 1e-10
-"""With less than this share of its mean square independent of z, an input cannot determine B."""
+"""An input cannot determine B if at most this fraction of its mean square is independent of z."""
 
 
 def recorded(episodes: Episodes, lifting: Lifting) -> Iterator[Transitions]:

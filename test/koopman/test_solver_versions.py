@@ -11,10 +11,10 @@ from cck_ros.koopman import solvers
 
 
 @pytest.fixture(autouse=True)
-def fresh_rehearsals():
-    solvers.trouble.cache_clear()
+def fresh_self_tests():
+    solvers.self_test.cache_clear()
     yield
-    solvers.trouble.cache_clear()
+    solvers.self_test.cache_clear()
 
 
 @pytest.mark.parametrize("name", ["osqp", "daqp"])

@@ -8,12 +8,12 @@ from cck_ros.koopman import regression
 
 
 def coherent_input_matrix(actuators: Actuators, dt: float, rows: int, euler: bool = False) -> Array:
-    """``B = [B_p; 0]``: torque moves the actuators, and all else only through them."""
+    """Return ``B = [B_p; 0]``, shape (rows, N): within a step, torque moves only the actuators."""
     return regression.coherent_input_matrix(actuators.discretise(dt, euler)[1], rows)
 
 
 def with_exact_rows(state_matrix: Array, actuators: Actuators, dt: float, euler: bool) -> Array:
-    """A with the actuators' own linear equations in place of their fitted rows."""
+    """Return A with the actuators' known linear equations in place of their fitted rows."""
     rows = actuators.discretise(dt, euler)[0]
     exact = state_matrix.copy()
     exact[: len(rows)] = 0
@@ -22,7 +22,7 @@ def with_exact_rows(state_matrix: Array, actuators: Actuators, dt: float, euler:
 
 
 def coasting_matrix(actuators: Actuators, dt: float, size: int) -> Array:
-    """The rows of A that give x⁺ while no link accelerates; shape (n, ``size``)."""
+    """Return the rows of A that give x⁺ at zero link acceleration; shape (n, ``size``)."""
     count = actuators.count
     state_size = len(actuators.coordinates())
     coasting = with_exact_rows(np.eye(state_size, size), actuators, dt, euler=False)
@@ -31,6 +31,6 @@ def coasting_matrix(actuators: Actuators, dt: float, size: int) -> Array:
 
 
 def velocity_spread(actuators: Actuators, dt: float) -> Array:
-    """What a link that gains unit velocity evenly over a step adds to x⁺; shape (n, N)."""
+    """Return ``∂x⁺/∂Δθ'``, shape (n, N), where the links gain Δθ' evenly over a step."""
     each = np.eye(actuators.count)
-    return np.vstack([actuators.drag(dt), dt / 2 * each, each])
+    return np.vstack([actuators.link_coupling(dt), dt / 2 * each, each])

@@ -20,7 +20,7 @@ from cck_ros.koopman.dynamics import LiftedDynamics, roll_out
 class KoopmanModel:
     """All that the controller knows of an arm's dynamics.
 
-    The state x, of length n, is lifted to ``z = [x, 1, g(x)]``, of length m, in which one step is
+    The state x, of length n, is lifted to ``z = [x, 1, g(x)]``, of length L, in which one step is
     linear. The input u is the motor torque, or for a rigid arm the torque filter's input.
     """
 
@@ -32,15 +32,15 @@ class KoopmanModel:
     actuators: Actuators
     observables: Observables
     state_matrix: Array
-    """A: shape (m, m); or only the rows of x, (n, m), if g is evaluated anew at each step."""
+    """A: shape (L, L); or only the rows of x, (n, L), if g is evaluated anew at each step."""
     input_matrix: Array
     """B, with as many rows as A and N columns."""
     data_range: Array
     """Least and greatest of each of ``[δ, δ', θ, θ']`` in the training data; shape (2, n)."""
     bilinear: Array | None = None
-    """Shape (m, N, m). The input matrix at z is ``B + bilinear @ z``."""
+    """Shape (L, N, L). The input matrix at z is ``B + bilinear @ z``."""
     delay: float = 0.0
-    """From a command to its effect in the logs, with the current loop's lag, s."""
+    """The time from a command to its effect in the logs, including the current loop's lag, s."""
     report: dict[str, Any] = field(default_factory=dict)
     """Validation figures and the verdict."""
     weights: dict[str, float] = field(default_factory=dict)
@@ -48,7 +48,7 @@ class KoopmanModel:
     springs: HiddenSprings | None = None
     """The gears' elasticity, if the fit found any in an arm that is declared rigid."""
     effects: dict[str, Array] = field(default_factory=dict)
-    """The parameters of what the joints do beyond Coulomb and viscous friction, by name."""
+    """The parameters of the joint effects beyond Coulomb and viscous friction, by name."""
 
     @property
     def bodies(self) -> Bodies | None:
@@ -71,7 +71,7 @@ class KoopmanModel:
         return LiftedDynamics(self.state_matrix, self.input_matrix, self.bilinear)
 
     def lift(self, states: Any) -> Array:
-        """Return z, shape (T, m), for states x of shape (T, n); or shape (m,) for one state.
+        """Return z, shape (T, L), for states x of shape (T, n); or shape (L,) for one state.
 
         x is ``[φ, φ', θ, θ']`` for elastic joints, and ``[torque, θ, θ']`` for rigid ones.
         """
@@ -95,7 +95,7 @@ class KoopmanModel:
         anew = relift or self.relifts
 
         def advance(lifted: Array, torque: Array) -> Array:
-            following = self._driven(lifted, torque, anew)
+            following = self._advance(lifted, torque, anew)
             return np.pad(following, ((0, 0), (0, start.shape[1] - following.shape[1])))
 
         # The data's range is of y = C x + c, so x is at most |C⁻¹| (|y| + |c|).
@@ -109,16 +109,19 @@ class KoopmanModel:
         return self.dynamics.advance(self.observables.lift(states), inputs)[:, : states.shape[1]]
 
     def rollout(self, states: Array, torques: Array) -> Array:
-        """Return an arm's states (T, 4N) after motor torques (steps, T, N), as MPC predicts."""
+        """Return the final states (T, 4N) of T predictions, from states of the same shape.
+
+        ``torques`` are at the motor, in N·m; shape (steps, T, N). g is handled as in the MPC.
+        """
         size = self.observables.state_size
         lifted = states[:, -size:]
         for step, torque in enumerate(torques):
-            lifted = self._driven(lifted, torque, relift=self.relifts or step == 0)
+            lifted = self._advance(lifted, torque, relift=self.relifts or step == 0)
         if self.actuators.elastic:
             return lifted[:, :size]
         return np.tile(lifted[:, self.count : size], 2)
 
-    def _driven(self, lifted: Array, torque: Array, relift: bool) -> Array:
+    def _advance(self, lifted: Array, torque: Array, relift: bool) -> Array:
         """Return z⁺ under motor torques (T, N). With ``relift``, only x is read of ``lifted``."""
         count = self.count
         size = self.observables.state_size
@@ -132,9 +135,9 @@ class KoopmanModel:
         return self.dynamics.advance(lifted, torque)
 
     def resting(self, angle: Array) -> tuple[Array, Array]:
-        """The state and the motor torque that hold a pose.
+        """Return the equilibrium state x, (n,), and motor torque, (N,), at link angles (N,).
 
-        A link's acceleration is affine in the torques, so N + 1 trial torques determine them.
+        The links' acceleration is affine in the torque, so N + 1 trial torques determine it.
         """
         count = self.count
         torques = np.vstack([np.zeros(count), np.eye(count)])

@@ -13,11 +13,13 @@ STIFF = 1.0
 """A spring is stiff for a step if ``(ω Δt)²`` of its link exceeds this."""
 
 
-def _steadying(actuators: Actuators, bodies: Bodies, data_range: Array, dt: float) -> Array:
-    """Return the inertia that keeps each link's step stable on a stiff spring, kg·m²; (N,).
+def _stabilising_inertia(
+    actuators: Actuators, bodies: Bodies, data_range: Array, dt: float
+) -> Array:
+    """Return the added inertia that keeps a link's step stable on a stiff spring, kg·m²; (N,).
 
-    The step is explicit in the spring, and diverges beyond ``ω Δt = 2``. Adding ``r² k Δt² / 2``
-    makes it implicit. That costs some accuracy, so a softer spring goes without.
+    The step is explicit in the spring, and diverges for ``ω Δt > 2``. Adding ``r² k Δt² / 2`` makes
+    it implicit. That costs some accuracy, so it is added only where ``(ω Δt)² > STIFF``.
     """
     if not actuators.elastic:
         return np.zeros(actuators.count)
@@ -37,11 +39,11 @@ def physics_model(
     data_range: Array,
     residual: tuple[Observables, Array] | None = None,
 ) -> KoopmanModel:
-    """The model whose first N observables are the links' accelerations.
+    """Return the model whose first N observables are the links' accelerations θ''.
 
-    A is then known: the arm coasts, and each link gains ``Δt θ''`` of velocity. ``residual`` adds
-    to that gain: it is learnt observables, and the matrix that takes their lifted state
-    ``[x, 1, g]`` to rad/s; shape (N, their size). ``data_range`` is as in `KoopmanModel`.
+    A is then known: it is the motion at zero acceleration, plus the effect of a velocity gain ``Δθ'
+    = Δt θ'' + C [x, 1, g]``. ``residual`` holds the learnt observables g and the matrix C, in
+    rad/s, with N rows; without it C is zero. ``data_range`` is as in `KoopmanModel`.
     """
     count = actuators.count
     linear = Observables(actuators.mechanical_coordinates(dt))
@@ -50,7 +52,8 @@ def physics_model(
         coordinates=learnt.coordinates,
         bodies=bodies,
         link_torque=actuators.link_torque(dt),
-        link_inertia=actuators.link_inertia(dt) + _steadying(actuators, bodies, data_range, dt),
+        link_inertia=actuators.link_inertia(dt)
+        + _stabilising_inertia(actuators, bodies, data_range, dt),
         dt=dt,
         learnt=learnt,
     )

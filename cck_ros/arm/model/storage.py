@@ -28,7 +28,7 @@ Function = Callable[[Array], Any]
 
 
 def describe(model: KoopmanModel) -> dict[str, Any]:
-    """The file's metadata."""
+    """Return the metadata that a model's file stores as JSON."""
     actuators = model.actuators
     # A rigid arm's rotor inertia came with version 2, as did the weights.
     is_newer = model.weights or (not actuators.elastic and actuators.inertia.any())
@@ -53,7 +53,7 @@ def describe(model: KoopmanModel) -> dict[str, Any]:
 
 
 def save_model(model: KoopmanModel, path: str | Path) -> None:
-    """Write a model. An older file at that path stays whole until the new one is."""
+    """Write a model atomically: an older file at that path is intact until it is replaced."""
     if type(model.observables) not in (*KINDS.values(), Custom):
         raise CckError(
             f"{path}: no file holds observables of class {type(model.observables).__name__}. "
@@ -79,7 +79,7 @@ def save_model(model: KoopmanModel, path: str | Path) -> None:
 
 
 def _actuators(metadata: dict[str, Any]) -> Actuators:
-    """The actuators of a file's metadata. Raises ValueError for a value that none can have."""
+    """Return the actuators of a file's metadata. Raises ValueError for an invalid value."""
     rigid = metadata["rigid"]
     positive = ("time_constant",) if rigid else ("stiffness", "inertia")
     values: dict[str, Any] = {"inertia": np.zeros(len(metadata["joints"]))} if rigid else {}
@@ -93,12 +93,12 @@ def _actuators(metadata: dict[str, Any]) -> Actuators:
 
 
 def _with_prefix(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
-    """The arrays whose names begin with a prefix, under the rest of their names."""
+    """Return the arrays whose names begin with a prefix, with that prefix removed."""
     return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
 
 
 def _springs(arrays: dict[str, Array], count: int) -> HiddenSprings | None:
-    """The hidden springs of a file, if it has any. Raises ValueError if none can be so."""
+    """Return a file's hidden springs, or None. Raises ValueError for an invalid value."""
     values = _with_prefix(arrays, "springs_")
     if not values:
         return None
@@ -147,7 +147,7 @@ def _model(
 
 
 def _check(model: KoopmanModel, arrays: dict[str, Array]) -> None:
-    """Raise ValueError unless the parts of a model fit together."""
+    """Raise ValueError unless a model's shapes agree and its numbers are in range."""
     state_size = len(model.actuators.coordinates())
     lifted_size = model.observables.size
     if model.observables.state_size != state_size:

@@ -23,7 +23,7 @@ _FOOT = """
 
 
 def _sections(draft: Draft, circle: Settings | None) -> dict[str, list[str]]:
-    """The keys under each heading."""
+    """Return the arm file's keys, grouped by the heading that they stand under."""
     rigid = draft.settings.rigid
     actuators = [key for key in _ACTUATORS if key in draft.lacking]
     unknown = (

@@ -26,8 +26,8 @@ Mimic = tuple[str, float, float]
 class Chain:
     """The driven joints from base to tip.
 
-    Arrays have shape (N,), and are at the joint, in SI. What the URDF does not give is 0, and a
-    range that it does not give is from 0 to 0.
+    Arrays have shape (N,), and are at the joint, in SI. A value that the URDF omits is 0, and so
+    are both ends of an omitted range.
     """
 
     xml: str
@@ -85,7 +85,10 @@ def _own_limits(joint: Element) -> _Limits:
 
 
 def _limits(joint: Element, tree: LinkTree, mimics: dict[str, Mimic]) -> tuple[float, float, float]:
-    """The lower and upper angle and the speed, as `Chain` has them, that suit its followers too."""
+    """Return a joint's lower angle, upper angle and speed limit, narrowed for its followers.
+
+    As in `Chain`, an omitted limit is 0.
+    """
     limits = _own_limits(joint)
     for follower, (leader, multiplier, offset) in mimics.items():
         if leader == name_of(joint):
@@ -104,7 +107,7 @@ def _limits(joint: Element, tree: LinkTree, mimics: dict[str, Mimic]) -> tuple[f
 
 
 def _mimic(follower: Element, tree: LinkTree, driven: list[Element]) -> Mimic:
-    """How a joint follows a driven one, which it may do by way of other followers."""
+    """Return how a joint follows a driven one, directly or through other followers."""
     joint = follower
     multiplier, offset = 1.0, 0.0
     for _ in tree.joints:

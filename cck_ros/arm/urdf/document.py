@@ -1,8 +1,7 @@
-"""A URDF's XML and its numbers.
+"""Parsing a URDF's XML and its numbers.
 
-ROS reads a URDF with a lenient XML parser, so many that are in daily use are not well formed, and
-are taken here too. It is also lenient with numbers, and drops the mass of a link that has a bad
-one. Here a number is either read or refused.
+ROS parses XML leniently, so many URDFs in daily use are not well formed. Those are accepted here
+too. ROS also silently drops the mass of a link that has a malformed number. Here that is an error.
 """
 
 import math
@@ -57,7 +56,7 @@ def _refuse_xacro(evidence: re.Match[str] | None) -> None:
 
 
 def _line_ends(match: re.Match[str]) -> str:
-    """What stands in for removed text, so that an error further on names the right line."""
+    """Return only the newlines of removed text, so that later errors name the right line."""
     return "\n" * match[0].count("\n")
 
 
@@ -68,7 +67,7 @@ def attribute(element: Element, tag: str, name: str) -> str:
 
 
 def to_number(text: str, where: str) -> float:
-    """The finite number in ``text``. ``where`` says in an error what it was meant to be."""
+    """Parse a finite number. ``where`` names its place in the error message."""
     try:
         value = float(text.replace("\N{MINUS SIGN}", "-"))
     except ValueError:
@@ -89,7 +88,7 @@ def number(element: Element, tag: str, name: str, default: float = 0.0) -> float
 
 
 def vector(element: Element, tag: str, name: str, default: str = "0 0 0") -> Array:
-    """The same for three numbers, which spaces or commas separate."""
+    """Return the three numbers, separated by spaces or commas, in an attribute of a child."""
     text = attribute(element, tag, name).strip() or default
     parts = re.split(r"\s*,\s+|\s+", text)
     if len(parts) == 1:

@@ -1,4 +1,4 @@
-"""An arm's settings from its URDF, with a home pose, and stand-ins for what the URDF lacks."""
+"""An arm's settings from its URDF, with a home pose, and guesses for what the URDF lacks."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,11 +20,11 @@ FULL_ACCELERATION = 100.0
 ROTOR_DECAY = 1.0
 """Rate in 1/s at which viscous friction slows a free rotor."""
 FASTEST_MODE = 150.0
-"""Springs are softened until no link rings faster than this, rad/s, which 200 Hz can damp."""
+"""The highest natural frequency of a link on a guessed spring, rad/s. A 200 Hz loop damps it."""
 ANGLE_LIMIT = 1.57
 """The range either side of zero, in rad, of a joint whose URDF gives none."""
 VELOCITY_LIMIT = 3.0
-"""The same for its speed, in rad/s."""
+"""The speed limit, in rad/s, of a joint whose URDF gives none."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Draft:
     lacking: dict[str, Names]
     """For each limit and actuator value, the joints for which the URDF does not give it."""
     doubts: dict[str, str]
-    """For each limit that the URDF gives but that cannot be the true one, why not."""
+    """For each limit that the URDF gives but that is implausible, the reason."""
 
 
 def _sample_poses(lower: Array, upper: Array) -> Array:
@@ -46,12 +46,12 @@ def _sample_poses(lower: Array, upper: Array) -> Array:
 
 
 def _singular_values(linkage: Linkage, poses: Array) -> Array:
-    """How far the tip moves for a radian in each principal direction, m; a row for each pose."""
+    """Return the singular values of the tip's Jacobian, in m/rad, with a row for each pose."""
     return np.linalg.svd([linkage.jacobian(pose) for pose in poses], compute_uv=False)
 
 
-def _freedoms(singular_values: Array) -> int:
-    """The number of directions in which the tip can move, at the best of the poses."""
+def _tip_rank(singular_values: Array) -> int:
+    """Return the greatest rank of the tip's Jacobian over the poses."""
     threshold = 1e-3 * max(singular_values.max(), 1e-3)
     return int((singular_values.max(axis=0) > threshold).sum())
 
@@ -59,20 +59,24 @@ def _freedoms(singular_values: Array) -> int:
 def _tip_offset(chain: Chain, gravity: Array, poses: Array) -> Array:
     """The point to track, in the tip's frame: its origin, unless that lies on the last axis."""
     linkage = UrdfLinkage(chain, gravity, np.zeros(3))
-    if _freedoms(_singular_values(linkage, poses[:50])) >= min(3, len(chain.joints)):
+    if _tip_rank(_singular_values(linkage, poses[:50])) >= min(3, len(chain.joints)):
         return np.zeros(3)
     return (2 * linkage.centre_of_last_link).round(3) + 0.0  # A uniform rod would end there.
 
 
 def _home(linkage: Linkage, poses: Array) -> Array:
-    """Of the poses where the tip moves freely, the nearest to mid-range; above the base if any."""
+    """Return the pose nearest to mid-range among those that are far from a singularity.
+
+    Those have a least singular value of at least 80% of the best. If the tip moves in three
+    dimensions, poses with the tip above the base are preferred.
+    """
     values = _singular_values(linkage, poses)
-    freedoms = _freedoms(values)
-    mobility = values[:, freedoms - 1]
+    rank = _tip_rank(values)
+    mobility = values[:, rank - 1]
     chosen = mobility >= 0.8 * mobility.max()
-    aloft = chosen & (linkage.tip(poses)[:, 2] > 0.2 * values.max())
-    if freedoms == 3 and aloft.any():
-        chosen = aloft
+    above_base = chosen & (linkage.tip(poses)[:, 2] > 0.2 * values.max())
+    if rank == 3 and above_base.any():
+        chosen = above_base
     distance = np.linalg.norm(poses[chosen] - poses.mean(axis=0), axis=1)
     return poses[chosen][distance.argmin()].round(2)
 
@@ -82,13 +86,13 @@ def rounded(values: Array, digits: int = 3) -> Numbers:
     return tuple(float(f"{value:.{digits}g}") for value in values)
 
 
-def _given(values: Array, stand_in: Array | float) -> Array:
-    """The URDF's values, with a stand-in for each that it leaves at zero."""
-    return np.where(values != 0, values, stand_in)
+def _given(values: Array, default: Array | float) -> Array:
+    """Return the URDF's values, with ``default`` in place of each zero."""
+    return np.where(values != 0, values, default)
 
 
 def _with_rigid_joints(settings: ArmSettings, chain: Chain, effort: Array) -> ArmSettings:
-    """Every value is at the joint, and none is invented."""
+    """Return the settings of a rigid arm, with the URDF's actuator values at the joint."""
     return replace(
         settings,
         rigid=True,
@@ -103,7 +107,10 @@ def _with_rigid_joints(settings: ArmSettings, chain: Chain, effort: Array) -> Ar
 def _with_elastic_joints(
     settings: ArmSettings, chain: Chain, effort: Array, link_inertia: Array
 ) -> ArmSettings:
-    """Values move from the joint to the rotor: torques by 1/r, and the rest by 1/r²."""
+    """Return the settings of an elastic arm, with guesses for the actuator values not given.
+
+    Values are referred from the joint to the rotor: torques by 1/r, and the rest by 1/r².
+    """
     ratio = _given(chain.gear_ratio, GEAR_RATIO)
     free_link_inertia = 1 / np.diag(np.linalg.inv(link_inertia))
     stiffness = np.minimum(effort / FULL_DEFLECTION, FASTEST_MODE**2 * free_link_inertia)
@@ -140,10 +147,10 @@ def _lacking(chain: Chain, rigid: bool) -> dict[str, Names]:
 
 
 def _placeholder_efforts(chain: Chain, loads: Array) -> tuple[Array, dict[str, str]]:
-    """Which joints' efforts are an exporter's placeholder, and the `Draft.doubts` that say so.
+    """Return a mask, (N,), of the efforts that are an exporter's placeholder, and `Draft.doubts`.
 
-    An effort that cannot hold the arm in half of its poses is one, and so is the same value on
-    any other joint. ``loads`` are the sizes of the gravity torques in N·m; shape (poses, N).
+    An effort is a placeholder if ``0 < effort < median |G(θ)|`` over the poses, or if it equals
+    such an effort of another joint. ``loads`` is ``|G(θ)|`` in N·m; shape (poses, N).
     """
     too_weak = (chain.effort > 0) & (chain.effort < np.median(loads, axis=0))
     placeholders = np.isin(chain.effort, chain.effort[too_weak])
@@ -184,7 +191,7 @@ def draft_arm(urdf: Path, base: str = "", tip: str = "", rigid: bool = False) ->
         home=tuple(home),
     )
 
-    # A motor that the URDF does not size bears three times its load, and adds 20 rad/s².
+    # Without an effort in the URDF, guess three times the gravity load plus 20 rad/s² of inertia.
     inertia = linkage.inertia(home)
     loads = np.abs(linkage.gravity_torque(poses))
     guess = np.array(rounded(3 * loads.max(axis=0) + 20 * np.diag(inertia)))

@@ -7,7 +7,7 @@ from cck_ros.arm.urdf.document import to_number
 from cck_ros.core.errors import CckError
 
 _RATIO_TAGS = ("drake:gear_ratio", "mechanicalReduction", "mechanical_reduction")
-"""As Drake, ROS 1 and ros2_control spell it, in the order in which they are believed."""
+"""The gear ratio's tag in Drake, ROS 1 and ros2_control, in order of precedence."""
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Drive:
     gear_ratio: float = 0.0
     """Rotor angle over link angle. A ratio of 1 counts as not given, since templates have it."""
     reflected_inertia: float = 0.0
-    """The rotor's inertia as the joint feels it, r² I, in kg·m²."""
+    """The rotor's inertia reflected to the joint, r² I, in kg·m²."""
 
 
 def _value(transmission: Element, tags: tuple[str, ...]) -> float:

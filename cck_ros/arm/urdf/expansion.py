@@ -21,7 +21,7 @@ WORKSPACE_DEPTH = 5
 
 
 class _Arguments(dict[str, str]):
-    """The arguments of an expansion, which note each name that the xacro declares or uses."""
+    """The arguments of an expansion. It records each name that the xacro declares or uses."""
 
     def __init__(self, given: dict[str, str]) -> None:
         super().__init__(given)

@@ -1,7 +1,7 @@
 """Where an arm ends, in a URDF that also has a gripper, rotors, pistons or cameras.
 
-A URDF does not say which joints are the arm's, so this goes by structure and by names. Where those
-disagree, it asks.
+A URDF does not say which joints are the arm's, so that is inferred from structure and names. An
+ambiguous case raises an error that asks for ``--tip``.
 """
 
 import re
@@ -11,7 +11,7 @@ from cck_ros.arm.urdf.tree import TURNING, LinkTree, child_of, leader_of, name_o
 from cck_ros.core.errors import CckError
 
 _TOOL_WORDS = ("tcp", "tool", "effector", "endeffector", "tip", "tooltip", "ee", "eef", "flange")
-"""Words in the name of a tool's link, the surest first."""
+"""Words in the name of a tool's link, the most reliable first."""
 _FINGER = re.compile("finger|jaw|knuckle|claw|thumb", re.IGNORECASE)
 _GRIPPER_WORDS = {"gripper", "grip"}
 _WRIST_WORDS = {"wrist", "roll", "rotate", "rotation", "pitch", "yaw", "fixed", "base", "to"}
@@ -57,7 +57,11 @@ class _TipFinder:
         return any(map(_is_tool, self._tree.below(child_of(joint))))
 
     def _is_rotor(self, joint: Element) -> bool:
-        """A rotor, added so that a driver can report its angle, is a stub with nothing on it."""
+        """Return whether a joint is a rotor, added so that a driver can report its angle.
+
+        Its link must be a leaf, and at least two of these must hold: it is a side branch, it is
+        named like a rotor, and it has no mass.
+        """
         if len(self._tree.below(child_of(joint))) > 1:
             return False
         mount = self._chains[parent_of(joint)]
@@ -146,7 +150,7 @@ class _TipFinder:
 
     @staticmethod
     def _follows(joint: Element, leaders: list[Element]) -> bool:
-        """Whether a joint is one more of the arm's, coupled to one above it."""
+        """Return whether a joint belongs to the arm as a mimic of one of ``leaders``."""
         is_rotor = bool(_words(f"{name_of(joint)} {child_of(joint)}") & _ROTOR_WORDS)
         is_coupled = leader_of(joint) in map(name_of, leaders)
         return is_coupled and joint.get("type") in TURNING and not is_rotor

@@ -23,4 +23,4 @@ __all__ = [
 KINDS: dict[str, type[Observables]] = {
     kind.kind: kind for kind in (Physics, Mechanical, RadialBasis, Observables)
 }
-"""The kinds that arrays describe wholly, by name. `Custom` needs its function too."""
+"""The kinds that can be restored from arrays alone, by name. `Custom` needs its function too."""

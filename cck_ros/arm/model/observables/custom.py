@@ -13,7 +13,7 @@ from cck_ros.core.errors import CckError
 from cck_ros.koopman import checks
 
 STORED_SAMPLES = 256
-"""About how many states a model file keeps, by which to know the function again."""
+"""About how many states a model file keeps, to check the function that is given on loading."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Custom(Observables):
     def restored(
         cls, arrays: Mapping[str, Array], function: Callable[[Array], Any] | None
     ) -> "Custom":
-        """The inverse of `arrays`. Raises `CckError` unless the function is the one sampled."""
+        """The inverse of `arrays`. Raises `CckError` unless ``function`` matches the samples."""
         coordinates, kept, states, values = (
             arrays[name] for name in ("coordinates", "kept", "states", "values")
         )

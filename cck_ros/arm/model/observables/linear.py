@@ -13,7 +13,10 @@ from cck_ros.core.arrays import Array
 
 @dataclass(frozen=True)
 class Observables:
-    """The base of every kind, which by itself has no g. T counts states, each of length n."""
+    """The base class of observables. It has no g, so ``z = [x, 1]``.
+
+    States have shape (T, n), with a row for each.
+    """
 
     kind: ClassVar[str] = "linear"
     """Its name in a model file."""
@@ -40,15 +43,15 @@ class Observables:
 
     @property
     def known_bodies(self) -> Bodies | None:
-        """The links, if these observables are written in their terms."""
+        """The links, if these observables are computed from their dynamics; otherwise None."""
         return None
 
     def transform(self, states: Array) -> Array:
-        """y for states of shape (..., n)."""
+        """Return ``y = coordinates @ [x, 1]`` for states of shape (..., n)."""
         return states @ self.coordinates[:, :-1].T + self.coordinates[:, -1]
 
     def __call__(self, states: Array) -> Array:
-        """g for states of shape (T, n), with a row for each."""
+        """Return g(x) for states of shape (T, n), with a row for each."""
         return np.empty((len(states), 0))
 
     def lift(self, states: Array) -> Array:
@@ -56,7 +59,7 @@ class Observables:
         return np.concatenate([states, np.ones((len(states), 1)), self(states)], axis=1)
 
     def arrays(self) -> dict[str, Array]:
-        """The arrays that describe these observables wholly, by name."""
+        """Return the arrays that a model file stores for these observables, by name."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod

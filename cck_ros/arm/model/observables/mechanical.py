@@ -25,8 +25,8 @@ class Mechanical(Observables):
     """The terms of ``θ'' = H(θ)⁻¹ (r k δ − C(θ, θ') θ' − G(θ))``: pose terms times motion terms.
 
     Pose terms are 1, and the cosine and sine of ``frequencies @ θ`` less their ``means``. Motion
-    terms are 1, δ, θ' and each ``θ'ᵢ θ'ⱼ``. Taking out the means leaves the stiff spring to
-    the linear block of A, without which re-lifting diverges.
+    terms are 1, δ, θ' and each ``θ'ᵢ θ'ⱼ``. Subtracting the means keeps the stiff spring in
+    the linear block of A; otherwise re-lifting diverges.
     """
 
     kind: ClassVar[str] = "mechanical"
@@ -34,7 +34,7 @@ class Mechanical(Observables):
     frequencies: Array
     """Whole multiples of each link angle; shape (F, N)."""
     means: Array
-    """The mean cosine and sine of each phase in the training data, in turns; shape (2F,)."""
+    """The training data's mean of each pose term, as ``[cos₁, sin₁, cos₂, …]``; shape (2F,)."""
 
     @cached_property
     def _factors(self) -> _Factors:
@@ -43,11 +43,11 @@ class Mechanical(Observables):
         load, angle, velocity = np.split(self.coordinates, [-2 * count, -count])
         cosine = self.frequencies @ angle
         sine = cosine - np.pi / 2 * one
-        in_turns = np.stack([cosine, sine], axis=1).reshape(-1, one.size)
+        interleaved = np.stack([cosine, sine], axis=1).reshape(-1, one.size)
         linear = np.vstack([one, load, velocity])
         first, second = np.triu_indices(count)
         return _Factors(
-            phases=np.vstack([0 * one, in_turns]),
+            phases=np.vstack([0 * one, interleaved]),
             left=np.vstack([linear, velocity[first]]),
             right=np.vstack([np.repeat(one, len(linear), axis=0), velocity[second]]),
         )
@@ -57,11 +57,11 @@ class Mechanical(Observables):
         return np.append(0.0, self.means)
 
     def first(self, count: int) -> "Mechanical":
-        """The same with only so many of the frequencies."""
+        """Return these observables with only the first ``count`` frequencies."""
         return Mechanical(self.coordinates, self.frequencies[:count], self.means[: 2 * count])
 
     def factors(self, states: Array) -> tuple[Array, Array]:
-        """The pose terms and the motion terms, for states of shape (T, n)."""
+        """Return the pose terms, (T, 2F + 1), and the motion terms for states (T, n)."""
         padded = np.concatenate([states, np.ones((len(states), 1))], axis=1)
         phases, left, right = (padded.dot(rows.T) for rows in self._factors)
         return np.cos(phases) - self._pose_means, left * right

@@ -44,7 +44,7 @@ class Physics(Observables):
         inertia = inertia_matrix(self.bodies, angle).T + np.diag(self.link_inertia)
         torque = self.link_torque[:, :-1] @ states.T + self.link_torque[:, -1:]
         acceleration = np.zeros_like(angle)
-        for _ in range(2):  # The first round tells the velocity in the middle of the step.
+        for _ in range(2):  # The first pass estimates the velocity in the middle of the step.
             middle = velocity + self.dt / 2 * acceleration
             bias = joint_torques(self.bodies, angle, middle, np.zeros(count), 1.0)
             acceleration = np.linalg.solve(inertia, (torque - bias).T[..., None])[..., 0].T
