@@ -41,6 +41,17 @@ class Actuators(ABC):
         """Return the smoothed Coulomb friction in N·m at motor velocities (..., N), in rad/s."""
         return coulomb(self.friction, motor_velocity, SLIP_SPEED * np.abs(self.gear_ratio))
 
+    def arm_state(self, angle: Array, velocity: Array, torque: Array) -> Array:
+        """Like `state`, but return ``[φ, φ', θ, θ']``, (..., 4N). A rigid joint has φ = θ."""
+        if self.elastic:
+            return self.state(angle, velocity, torque)
+        return np.concatenate([angle, velocity, angle, velocity], axis=-1)
+
+    @property
+    def rotor_offset(self) -> Array:
+        """The rotor's angle in rad at zero link angle and deflection; zero for rigid joints."""
+        return -self.deflection(np.zeros(4 * self.count))
+
     @property
     @abstractmethod
     def compliance(self) -> Array:

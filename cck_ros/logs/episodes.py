@@ -37,15 +37,20 @@ class Episode:
         return Episode(smooth(self.states, reach), smooth(self.torques, reach)) if reach else self
 
 
+def cut_up(episodes: list[Episode], length: int) -> list[Episode]:
+    """Return the episodes in pieces of one to two times ``length`` samples, or whole if shorter."""
+    return [
+        episode[rows[0] : rows[-1] + 1]
+        for episode in episodes
+        for rows in np.array_split(np.arange(len(episode)), max(1, len(episode) // length))
+    ]
+
+
 def hold_out(episodes: list[Episode], dt: float) -> tuple[list[Episode], list[Episode]]:
     """Episodes to fit on, and episodes to judge on. Long ones are cut, so that one log will do."""
     total = sum(map(len, episodes))
     length = int(np.clip(total // HELD_OUT_SHARE, 1, round(PIECE_TIME / dt)))
-    pieces = [
-        episode[part[0] : part[-1] + 1]
-        for episode in episodes
-        for part in np.array_split(np.arange(len(episode)), max(1, len(episode) // length))
-    ]
+    pieces = cut_up(episodes, length)
     held = range(min(HELD_OUT_SHARE, len(pieces)) - 1, len(pieces), HELD_OUT_SHARE)
     training = [piece for index, piece in enumerate(pieces) if index not in held]
     return training, [pieces[index] for index in held]

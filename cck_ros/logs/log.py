@@ -10,12 +10,9 @@ from cck_ros.logs import checks
 from cck_ros.logs.columns import joint_of, quantity_of
 from cck_ros.logs.conventions import Conventions
 from cck_ros.logs.conversion import Conversion, Converter
-from cck_ros.logs.formats import open_log
 from cck_ros.logs.repairs.beat import Beat, beat_of_bursts, find_beat
 from cck_ros.logs.repairs.turns import unwrapped, with_turns_of_link
 from cck_ros.logs.signals import Signal, Source, spoken
-
-__all__ = ["Log", "open_log", "read_log"]
 
 
 @dataclass(frozen=True)

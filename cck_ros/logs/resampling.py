@@ -133,14 +133,9 @@ def _infer_links(episode: Episode, motors: Actuators, dt: float) -> Episode:
     inertial = motors.inertia * np.diff(motor_angle, 2, axis=0) / dt**2
     friction = motors.damping * motor_velocity + motors.friction_torque(motor_velocity)
     deflection = motors.compliance * (torque - inertial - friction[1:-1])
-    angle[1:-1] = (motor_angle[1:-1] - _rotor_offset(motors) - deflection) / motors.gear_ratio
+    angle[1:-1] = (motor_angle[1:-1] - motors.rotor_offset - deflection) / motors.gear_ratio
     velocity[1:-1] = _rate(angle[1:-1], dt)
     return episode[4:-4]
-
-
-def _rotor_offset(motors: Actuators) -> Array:
-    """The rotor's angle at zero link angle with the spring slack, rad."""
-    return -motors.deflection(np.zeros(4 * motors.count))
 
 
 def _spring_response(
@@ -157,7 +152,7 @@ def _spring_response(
 def _infer_rotors(episode: Episode, motors: Actuators, dt: float) -> Episode:
     """Simulate each spring under the forcing ``τ − r (I θ'' + b θ')``, less friction."""
     motor_angle, motor_velocity, angle, velocity = quarters(episode.states)
-    motor_angle[:] = motors.gear_ratio * angle + _rotor_offset(motors)
+    motor_angle[:] = motors.gear_ratio * angle + motors.rotor_offset
     motor_velocity[:] = motors.gear_ratio * velocity
     friction = motors.damping * motor_velocity + motors.friction_torque(motor_velocity)
     forcing = episode.torques - friction

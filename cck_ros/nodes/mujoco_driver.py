@@ -43,7 +43,7 @@ class MujocoDriver(CckNode):
         self._message.effort = doubles(np.full(len(self._shown), np.nan))
         self._output = self.create_publisher(JointState, "joint_states", 10)
         driver = SimulatedDriver(self, rig, settings.update_rate, self._publish)
-        if rig.has_drive_gains:
+        if rig.arm.has_impedance_drives:
             driver.listen(JointState, "motor_commands")
         else:
             driver.listen(Float64MultiArray, COMMAND_TOPIC)

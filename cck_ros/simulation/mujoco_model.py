@@ -9,12 +9,9 @@ import numpy as np
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.arm.urdf import read_chain
+from cck_ros.arm.urdf.chain import Mimic, read_chain
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError, import_extra
-
-Mimics = dict[str, tuple[str, float, float]]
-"""For each joint that follows another: its leader, multiplier and offset."""
 
 TOOL_DENSITY = 1000.0
 """A tool is a ball of this density in kg/m³, which gives it an inertia of its own."""
@@ -42,7 +39,7 @@ class ModelBuilder:
         self._mujoco = import_mujoco()
         self._settings = settings
         self._slack_lengths: list[Array] = []
-        self.mimics: Mimics = {}
+        self.mimics: dict[str, Mimic] = {}
         self.base = "world"
         """The name of the body that the arm stands on."""
         if settings.urdf:

@@ -8,11 +8,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cck_ros.arm.actuators import SLIP_SPEED
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
+from cck_ros.realtime.joints.friction import SLIP_SPEED
 
 LONGEST_STEP = 2.5e-3
 """The longest step of the integrator, s."""
@@ -87,9 +87,7 @@ class Plant:
     def resting(self, angle: Array) -> Array:
         """The static equilibrium at a pose, with the springs wound up against gravity."""
         still = np.zeros_like(angle)
-        if self.arm.settings.rigid:
-            return np.concatenate([angle, still, angle, still], axis=-1)
-        return self._actuators.state(angle, still, self.arm.holding_torque(angle))
+        return self.arm.actuators.arm_state(angle, still, self.arm.holding_torque(angle))
 
     def derivative(self, state: Array, torque: Array, load: Array | float = 0.0) -> Array:
         """x' under a motor torque and a ``load`` on the links, both in N·m."""

@@ -58,8 +58,6 @@ class SimulatedArm:
         """While this is set, no joint moves, whatever is commanded."""
         self.external_torque: ExternalTorque | None = None
         """Set this to a wall or a push. It is evaluated once a cycle."""
-        self.has_drive_gains = self._drives.closes_loop
-        """Whether the drives have a PD of their own, and so take a position and a velocity."""
         self.on_table = bool(imperfections.table_frequency)
         """Whether the base moves, so that `tip` is more than the link angles show."""
 
@@ -117,7 +115,9 @@ class SimulatedArm:
     def _works_each_cycle(self) -> bool:
         """Whether anything must be evaluated once a cycle."""
         return bool(
-            self._imperfections.velocity_filter or self.external_torque or self._drives.closes_loop
+            self._imperfections.velocity_filter
+            or self.external_torque
+            or self.arm.has_impedance_drives
         )
 
     def _run_until(self, time: float) -> None:

@@ -86,12 +86,11 @@ def _drivetrain(bodies: Bodies, actuators: Actuators) -> Drivetrain:
         return rigid
     stretch = np.hstack([np.eye(count), -np.diag(actuators.gear_ratio)])
     springs = 1 / actuators.compliance
-    offset = -actuators.deflection(np.zeros(4 * count))
     return rigid.replace(
         inertia=np.pad(actuators.inertia, (0, count)),
         damping=np.pad(actuators.damping, (0, count)),
         stiffness=stretch.T @ np.diag(springs) @ stretch,
-        preload=stretch.T @ (springs * offset),
+        preload=stretch.T @ (springs * actuators.rotor_offset),
     )
 
 
@@ -207,10 +206,8 @@ class StickSlipPlant:
         """Return the state at rest in a pose, with any springs wound up against gravity."""
         actuators = self._actuators
         still = np.zeros_like(angle)
-        if not actuators.elastic:
-            return np.concatenate([angle, still, angle, still])
         holding = joint_torques(self._bodies, angle, still, still, 1.0) / actuators.gear_ratio
-        return actuators.state(angle, still, holding)
+        return actuators.arm_state(angle, still, holding)
 
     def advance(self, state: Array, torque: Array, duration: float) -> Array:
         """Return the state after ``duration`` seconds of a held motor torque in N·m."""

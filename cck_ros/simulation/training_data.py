@@ -6,7 +6,7 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
-from cck_ros.core.arrays import Array, quarters
+from cck_ros.core.arrays import quarters
 from cck_ros.core.errors import CckError
 from cck_ros.laws.servo import pd_gains
 from cck_ros.logs.episodes import Episode
@@ -41,16 +41,17 @@ def simulate_episodes(
     coast_start = random.integers(steps, size=(episodes, 1)) if excitation.coasting else steps
 
     plant = Plant(arm)
-    ratio = arm.actuators.gear_ratio
     stiffness, damping = pd_gains(arm, dt)
-    state = _moving_state(plant, motion[0, 0], motion[0, 1])
+    angle, velocity, _ = motion[0]
+    state = arm.actuators.arm_state(angle, velocity, arm.holding_torque(angle))
     states = []
     torques = []
     for step, (angle, velocity, _) in enumerate(motion):
-        motor_angle, motor_velocity, _, _ = quarters(state)
         torque = arm.holding_torque(angle)
-        torque += stiffness * (quarters(plant.resting(angle))[0] - motor_angle)
-        torque += damping * (ratio * velocity - motor_velocity)
+        target = arm.actuators.arm_state(angle, velocity, torque)
+        angle_error, velocity_error, _, _ = quarters(target - state)
+        torque += stiffness * angle_error
+        torque += damping * velocity_error
         torque += excitation.dither * arm.torque_limit * random.standard_normal(angle.shape)
         torque *= (step < coast_start) | (step >= coast_start + steps // 10)
         torque = np.clip(torque, -arm.torque_limit, arm.torque_limit)
@@ -72,10 +73,3 @@ def _random_motions(arm: Arm, episodes: int, random: np.random.Generator) -> Sin
     reach = (high - low) / 2 * random.uniform(0.1, 0.8, (episodes, arm.count))
     centre = random.uniform(low + reach, high - reach)
     return Sinusoids(random, centre, reach, 0.6 * arm.velocity_limit)
-
-
-def _moving_state(plant: Plant, angle: Array, velocity: Array) -> Array:
-    """The state in which the springs carry gravity, and the rotors keep pace with the links."""
-    motor_angle = quarters(plant.resting(angle))[0]
-    motor_velocity = plant.arm.actuators.gear_ratio * velocity
-    return np.concatenate([motor_angle, motor_velocity, angle, velocity], axis=-1)

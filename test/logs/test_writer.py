@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from cck_ros import CckError
-from cck_ros.logs.log import open_log
+from cck_ros.logs.formats import open_log
 from cck_ros.logs.writer import LogWriter
 from support import ROOT
 

@@ -61,7 +61,8 @@ class SimulatedDriver:
     def _on_command(self, message: Any) -> None:
         joints = self._rig.arm.joints
         torque = command_values(message, joints)
-        targets = _drive_targets(message, joints) if self._rig.has_drive_gains else [None, None]
+        has_drive_gains = self._rig.arm.has_impedance_drives
+        targets = _drive_targets(message, joints) if has_drive_gains else [None, None]
         if torque is None or not all(each is None or np.isfinite(each).all() for each in targets):
             self._node.get_logger().warning(
                 "command ignored: it needs a finite torque for each joint, and for drives with "

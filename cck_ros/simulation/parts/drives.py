@@ -66,10 +66,8 @@ class Drives:
         self._limit = arm.torque_limit
         self._negative_limit = -arm.torque_limit
         self._dead_band = imperfections.dead_band * arm.torque_limit
-        self._stiffness = arm.settings.per_joint("drive_stiffness", arm.count)
-        self._damping = arm.settings.per_joint("drive_damping", arm.count)
-        self.closes_loop = bool(self._stiffness.any() or self._damping.any())
-        """Whether the drives have a PD of their own."""
+        self._stiffness = arm.drive_stiffness
+        self._damping = arm.drive_damping
         self.torque = arm.holding_torque(arm.home)
         """What the motors exert now, N·m."""
 
