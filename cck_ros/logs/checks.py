@@ -1,4 +1,4 @@
-"""What a signal must satisfy, and how wrong units show. Each refusal names a line or message."""
+"""Checks of a log's signals and of their units. Each error names a line or a message."""
 
 import re
 
@@ -18,7 +18,10 @@ LARGEST_ANGLE = 13.0
 
 
 def checked(source: Source, name: str, signal: Signal) -> Signal:
-    """A signal that is finite and whose time rises. Of samples at one time, the last is kept."""
+    """Return a signal whose values are finite and whose time rises, or raise `CckError`.
+
+    Of several samples at one time, the last is kept.
+    """
     if not len(signal.times):
         raise CckError(f"{source.path}: {name} is empty. Choose another column.")
     if len(signal.times) < FEWEST_SAMPLES:
@@ -47,7 +50,7 @@ def checked(source: Source, name: str, signal: Signal) -> Signal:
 
 
 def too_slow(step: float) -> str:
-    """What to say of a log whose samples are ``step`` seconds apart."""
+    """Return the error text for a log whose samples are ``step`` seconds apart."""
     return (
         f"logged at {1 / step:.3g} Hz, and a fit needs at least {LOWEST_RATE:g} Hz. "
         "Record again, at 200 Hz or more if you can."
@@ -68,7 +71,7 @@ def check_seconds(source: Source, time: str, signal: Signal) -> None:
 
 
 def check_name(source: Source, key: str, name: str) -> None:
-    """Refuse a column with no stated unit whose name speaks of degrees."""
+    """Refuse a column that has no stated unit, but "deg" or "°" in its name."""
     if re.search(r"(?<![a-z])deg(ree)?s?(?![a-z])|°", name.rpartition("/")[2], re.IGNORECASE):
         raise CckError(
             f"{source.path}: ambiguous units: {name} is named like degrees. "
@@ -88,7 +91,7 @@ def check_radians(source: Source, key: str, name: str, signal: Signal) -> None:
 
 
 def check_after_gear(source: Source, key: str, angle: Signal, lower: float, upper: float) -> None:
-    """Refuse a geared joint's angle that sweeps more than its limits, or a whole turn, allow."""
+    """Refuse a geared joint's angle whose range exceeds ``max(upper − lower, 2π) + 0.5`` rad."""
     if np.ptp(angle.values) > max(upper - lower, 2 * np.pi) + 0.5:
         index = np.abs(angle.values).argmax()
         raise CckError(
@@ -98,7 +101,11 @@ def check_after_gear(source: Source, key: str, angle: Signal, lower: float, uppe
 
 
 def check_velocity(source: Source, key: str, angle: Signal, velocity: Signal) -> None:
-    """Refuse a velocity that follows the rate of its angle closely, but at another scale."""
+    """Refuse a velocity whose unit or sign differs from its angle's.
+
+    That is so if its correlation with the angle's derivative is ``|ρ| > 0.9``, and the slope
+    between them is outside 0.5 to 2.
+    """
     times = angle.times[:50_000:10]
     steps = np.diff(times)
     if len(steps) < FEWEST_SAMPLES:

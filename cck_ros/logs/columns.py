@@ -24,9 +24,9 @@ UNITS = {
     "motor_velocity": _SPEEDS,
     "torque": {"nm": 1.0, "mnm": 1e-3, "a": 1.0, "ma": 1e-3},
 }
-"""For each quantity, what one of each unit is in SI."""
+"""For each quantity, the factor from each unit to SI."""
 QUANTITIES = ("motor_position", "motor_velocity", "position", "velocity", "torque")
-"""What a joint may have, in the order of the state, and then the torque."""
+"""A joint's signals: the four parts of the state in order, and then the torque."""
 SI_UNITS = dict(zip(QUANTITIES, ("rad", "rad/s", "rad", "rad/s", "N·m"), strict=True))
 _SPELLINGS = {
     **dict.fromkeys(("°", "degree", "degrees"), "deg"),
@@ -84,7 +84,7 @@ class Column(Settings):
         return self != Column(self.column, self.unit)
 
     def factor(self, key: str, stated: str = "") -> float:
-        """``scale × unit``, where the log itself may have ``stated`` a unit."""
+        """Return ``scale × unit``, the factor to SI. ``stated`` is the unit in the log's header."""
         if self.rate:
             return 1 / self.rate
         units = UNITS[quantity_of(key)]

@@ -44,7 +44,7 @@ class Conventions:
 
     @property
     def encoders(self) -> Names:
-        """The angles that the arm file says are measured; empty if it does not say."""
+        """The quantities that the arm file says have encoders; empty if it does not say."""
         sensors = self.driver.settings.sensors
         if self.driver.settings.motor_wraps:
             return _ENCODERS["both"]
@@ -81,7 +81,7 @@ class Conventions:
         return [f"/{settings.joint_topic.strip('/')}/{key}"]
 
     def driver_conversion(self, key: str) -> tuple[float, float]:
-        """The scale and offset of ``scale × (reported − offset)``, by which the node reads it."""
+        """Return the scale and offset that the node applies: ``scale × (reported − offset)``."""
         quantity = quantity_of(key)
         if quantity == "torque":
             return 1 / float(self.driver.torque_scale[self.index(key)]), 0.0
@@ -100,6 +100,6 @@ class Conventions:
         ]
 
     def driver_side(self, key: str) -> str:
-        """The side of the gear at which the driver speaks of a motor's value."""
+        """Return the side of the gear, rotor or link, of the driver's motor state or command."""
         name = "command_side" if quantity_of(key) == "torque" else "motor_side"
         return str(self.driver.settings.per_joint(name, self.arm.count)[self.index(key)])

@@ -1,7 +1,7 @@
-"""How each column is brought to SI, and to the side of the gear where a fit wants it.
+"""How each column is converted to SI, and to the side of the gear that a fit uses.
 
-Three things have a say: the column map, the unit in the log's header, and for a driver's own
-topics the driver's settings.
+The conversion combines the column map, the unit in the log's header and, for a driver's own topics,
+the driver's settings.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Conversion:
     scale: float
     offset: float
     turn: float
-    """One turn of an angle's encoder, once converted."""
+    """One revolution of an angle's encoder, in converted units."""
 
 
 class Converter:
@@ -40,7 +40,7 @@ class Converter:
         """The column of each key that a fit uses."""
 
     def by_driver(self, key: str) -> bool:
-        """Whether the driver's conventions apply: to its own messages, unless the map converts."""
+        """Return whether the driver's settings convert a key: a topic that the map leaves as is."""
         return self.matches[key].is_topic and not self._conventions.column(key).converts
 
     def logged_side(self, key: str) -> str:
@@ -58,7 +58,7 @@ class Converter:
         return "rotor"
 
     def _side_of_angles(self, key: str) -> str:
-        """A geared rigid arm's torque is taken to be on the side where its angles were logged."""
+        """Return the side of a geared rigid arm's torque, assumed to be that of its angles."""
         angles = [f"{joint_of(key)}/{angle}" for angle in ("position", "motor_position")]
         ratio = self._conventions.gear_ratio(key)
         if ratio == 1:
@@ -71,7 +71,10 @@ class Converter:
         return self.logged_side(next(angle for angle in angles if angle in self.matches))
 
     def _gear_factor(self, key: str) -> float:
-        """The factor across the gear: to the link, angles shrink by r and torques grow by r."""
+        """Return the factor from the logged side of the gear to the side that a fit uses.
+
+        From rotor to link, it is 1/r for angles and velocities, and r for torques.
+        """
         quantity = quantity_of(key)
         rigid = self._conventions.arm.settings.rigid
         wanted = "link" if rigid or quantity in ("position", "velocity") else "rotor"
@@ -115,14 +118,15 @@ class Converter:
             transmission *= driver_scale
             offset = driver_offset / unit  # It is in rad, whatever unit a header states.
 
-        # A scale on an angle is a gear, which scales a turn too. On encoder counts it is a unit.
+        # A scale on an angle is a gear ratio, and changes the size of a turn. A scale on encoder
+        # counts only converts them to rad.
         scale = column.scale or 1.0
         is_angle = (np.abs(logged.values * unit / scale) < 1.001 * TURN).all()
         turn = TURN * abs(transmission * scale if is_angle else transmission)
         return Conversion(self.matches[key].column, unit * transmission, offset, turn)
 
     def notes(self) -> list[str]:
-        """Sentences on what the stated settings did, so that none is ignored silently."""
+        """Return sentences on which stated settings were applied, so none is ignored silently."""
         conventions = self._conventions
         notes = []
         if rate := conventions.column("time").rate:

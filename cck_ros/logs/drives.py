@@ -3,7 +3,7 @@
 Such a drive gives ``τ + K (φ_d − φ) + D (φ'_d − φ')``, and a log has that sum at the instant of
 each reading. Its two parts act differently. What the host sent, ``τ + K φ_d + D φ'_d``, comes late
 and is held for a period, while the drive's feedback, ``−K φ − D φ'``, follows the motor at once.
-Taken for a plain command, the sum would show K as viscous friction and D as inertia.
+If the sum were treated as one delayed command, K would be fitted as friction and D as inertia.
 """
 
 from dataclasses import replace

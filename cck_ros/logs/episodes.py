@@ -7,13 +7,16 @@ import numpy as np
 from cck_ros.core.arrays import Array
 
 HELD_OUT_SHARE = 5
-"""One episode in this many is kept out of the fit."""
+"""One piece in this many is held out of the fit."""
 PIECE_TIME = 6.0
 """Longer episodes are cut into pieces of about this many seconds before some are held out."""
 
 
 def smooth(values: Array, reach: int) -> Array:
-    """A centred Hann window over the first axis, so without lag; ``reach`` rows go at each end."""
+    """Filter the columns of values (T, n) with a centred Hann window, which has no lag.
+
+    The window has ``2 · reach + 1`` samples, and the result has shape (T − 2 · reach, n).
+    """
     window = np.hanning(2 * reach + 3)[1:-1]
     columns = [np.convolve(column, window / window.sum(), "valid") for column in values.T]
     return np.column_stack(columns)
@@ -33,7 +36,7 @@ class Episode:
         return Episode(self.states[rows], self.torques[rows])
 
     def smoothed(self, reach: int) -> "Episode":
-        """States and torques through one filter: a linear law still holds, with less noise."""
+        """Return states and torques under the same `smooth`, which preserves a linear model."""
         return Episode(smooth(self.states, reach), smooth(self.torques, reach)) if reach else self
 
 
@@ -47,7 +50,7 @@ def cut_up(episodes: list[Episode], length: int) -> list[Episode]:
 
 
 def hold_out(episodes: list[Episode], dt: float) -> tuple[list[Episode], list[Episode]]:
-    """Episodes to fit on, and episodes to judge on. Long ones are cut, so that one log will do."""
+    """Split episodes into training and held-out ones. Long ones are cut, so one log suffices."""
     total = sum(map(len, episodes))
     length = int(np.clip(total // HELD_OUT_SHARE, 1, round(PIECE_TIME / dt)))
     pieces = cut_up(episodes, length)
@@ -57,5 +60,5 @@ def hold_out(episodes: list[Episode], dt: float) -> tuple[list[Episode], list[Ep
 
 
 def thinned(episodes: list[Episode], samples: int) -> list[Episode]:
-    """Evenly spaced episodes, about ``samples`` in all, for choices that need no more."""
+    """Return every k-th episode, with k chosen to leave at least about ``samples`` samples."""
     return episodes[:: max(1, sum(map(len, episodes)) // samples)]

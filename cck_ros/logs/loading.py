@@ -1,4 +1,4 @@
-"""The one way in: from logs and an arm's parameters to signals in SI."""
+"""Loading logs for a fit: from files and an arm's parameters to signals in SI."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -39,11 +39,11 @@ class LoadedLogs:
 
 
 def _unstated_joints(logged: Names, columns: ColumnMap) -> Names:
-    """The joints of an arm whose file does not list them.
+    """Return the joints of an arm whose file does not list them.
 
-    A log that has the default arm's joints is of those and of any further ``jointN``, but not of a
-    gripper beside them, and its column map need not name them all. For any other, the joints are
-    those that the map names, or else the log's own.
+    If the log or the map has ``joint1``, ``joint2``, … and no ``joint0``, and the map names no
+    others, the joints are that sequence. That leaves out a gripper. Otherwise they are the map's
+    joints, or else the log's, or else the default arm's.
     """
     default = ArmSettings().joints
     mapped = tuple(dict.fromkeys(joint_of(key) for key in columns if key != "time"))
@@ -58,7 +58,7 @@ def _unstated_joints(logged: Names, columns: ColumnMap) -> Names:
 def conventions_for(
     source: Source, parameters: Mapping[str, Any], columns: ColumnMap
 ) -> Conventions:
-    """The conventions of a log, whose joints are the arm file's, or if it has none the log's."""
+    """Return a log's conventions. The joints are the arm file's, or else found in the log."""
     joints = ArmSettings.pick(parameters).joints
     if "joints" not in parameters:
         driver = DriverSettings.pick(parameters)
@@ -104,7 +104,7 @@ def load_logs(
 
 
 def model_step(logs: list[Log], asked: float | None = None) -> float:
-    """The model's time step in s, which cannot be much finer than that of the slowest signal."""
+    """Return the model's time step dt in s. Every signal's own step must be at most 1.25 dt."""
     step, path, key = max(
         (signal.step, log.path, key) for log in logs for key, signal in log.signals.items()
     )

@@ -10,14 +10,14 @@ from cck_ros.logs import checks
 from cck_ros.logs.columns import joint_of, quantity_of
 from cck_ros.logs.conventions import Conventions
 from cck_ros.logs.conversion import Conversion, Converter
-from cck_ros.logs.repairs.beat import Beat, beat_of_bursts, find_beat
+from cck_ros.logs.repairs.sample_clock import SampleClock, clock_of_bursts, find_sample_clock
 from cck_ros.logs.repairs.turns import unwrapped, with_turns_of_link
-from cck_ros.logs.signals import Signal, Source, spoken
+from cck_ros.logs.signals import Signal, Source, column_label
 
 
 @dataclass(frozen=True)
 class Log:
-    """Signals by ``JOINT/quantity``, with time rising. A missing one was not measured.
+    """Signals by ``JOINT/quantity``, in SI, with rising times. A missing one was not measured.
 
     An elastic arm's motor values and torques are at the rotor. A rigid arm has only ``position``,
     ``velocity`` and ``torque``, all at the joint.
@@ -31,7 +31,7 @@ class Log:
     """What the user should know of how it was read, in sentences."""
 
     def has(self, quantity: str) -> bool:
-        """Whether every joint has it."""
+        """Return whether every joint has a signal of this quantity."""
         return all(f"{joint}/{quantity}" in self.signals for joint in self.joints)
 
 
@@ -68,7 +68,7 @@ class _LogReader:
         self._notes: list[str] = []
 
     def _is_unmeasured(self, key: str, logged: Signal) -> bool:
-        """Whether a velocity is to be derived: drivers say so with NaN, users with a setting."""
+        """Return whether a velocity is to be derived: it is all NaN, or use_velocities is off."""
         if "velocity" not in quantity_of(key):
             return False
         if (
@@ -81,7 +81,7 @@ class _LogReader:
     def _check_units(self, key: str, name: str, logged: Signal) -> None:
         converter = self._converter
         if not converter.has_unit("time"):
-            checks.check_seconds(self._source, spoken(converter.time), logged)
+            checks.check_seconds(self._source, column_label(converter.time), logged)
         if converter.has_unit(key):
             return
         checks.check_name(self._source, key, name)
@@ -91,7 +91,7 @@ class _LogReader:
     def _add(self, key: str, logged: Signal) -> None:
         """Check a column, and keep it in SI."""
         conversion = self._converter.conversion(key, logged)
-        name = spoken(conversion.column)
+        name = column_label(conversion.column)
         signal = checks.checked(self._source, name, logged)
         self._check_units(key, name, signal)
 
@@ -105,39 +105,39 @@ class _LogReader:
         self._signals[key] = signal
         self._conversions[key] = conversion
 
-    def _on_their_beats(self, logged: dict[str, Signal]) -> dict[str, Signal]:
-        """The signals with their driver's beat in place of stamps that wander about it.
+    def _retimed(self, logged: dict[str, Signal]) -> dict[str, Signal]:
+        """Return the signals with the driver's recovered sampling times in place of their stamps.
 
-        Angles come first. Other signals with stamps of their own cannot show which times are the
-        true ones, so they are moved only where both they and the angles came in bursts.
+        Only angles are smooth enough to show which times are right. So a signal with stamps of its
+        own is retimed only if both it and the angles came in bursts.
         """
         signals = dict(logged)
-        found: list[Beat] = []
+        found: list[SampleClock] = []
         for keys in _by_stamps(logged):
             stamps = logged[keys[0]].times
             angles = np.array([logged[key].values for key in keys if key.endswith("position")])
-            beat = None
+            clock = None
             if angles.size and (np.abs(angles) < checks.LARGEST_VALUE).all():
-                beat = find_beat(stamps, angles.T)
+                clock = find_sample_clock(stamps, angles.T)
             elif not len(angles) and any(each.in_bursts for each in found):
-                beat = beat_of_bursts(stamps)
-            if beat:
-                found.append(beat)
-                signals |= {key: replace(logged[key], times=beat.times) for key in keys}
+                clock = clock_of_bursts(stamps)
+            if clock:
+                found.append(clock)
+                signals |= {key: replace(logged[key], times=clock.times) for key in keys}
         if found:
-            self._note_beat(found[0])
+            self._note_clock(found[0])
         return signals
 
-    def _note_beat(self, beat: Beat) -> None:
+    def _note_clock(self, clock: SampleClock) -> None:
         tick = self._converter.unit_factor("time")
-        wander = f"wander by {1e3 * tick * beat.wander:.2g} ms"
+        wander = f"wander by {1e3 * tick * clock.jitter:.2g} ms"
         self._notes.append(
-            f"Its stamps {'come in bursts' if beat.in_bursts else wander}, but its samples keep a "
-            f"steady {1 / (tick * beat.period):.4g} Hz, which is used in their place."
+            f"Its stamps {'come in bursts' if clock.in_bursts else wander}, but its samples keep a "
+            f"steady {1 / (tick * clock.period):.4g} Hz, which is used in their place."
         )
 
     def _check_side(self, key: str) -> None:
-        """A geared rigid arm's motor angles may have been logged under the link's name."""
+        """Refuse a geared rigid arm's link angle whose range suggests that it is the motor's."""
         conventions = self._conventions
         is_assumed = conventions.column(key).side == "usual" and not self._converter.by_driver(key)
         is_geared = conventions.arm.settings.rigid and abs(conventions.gear_ratio(key)) > 1
@@ -166,7 +166,7 @@ class _LogReader:
         columns = source.read([match.column for match in matches.values()], self._converter.time)
         logged = {key: columns.pop(match.column) for key, match in matches.items()}
         logged = {key: each for key, each in logged.items() if not self._is_unmeasured(key, each)}
-        logged = self._on_their_beats(logged)
+        logged = self._retimed(logged)
         for key in list(logged):
             self._add(key, logged.pop(key))
 

@@ -24,7 +24,7 @@ EFFORT_CAUTION = (
 
 @dataclass(frozen=True)
 class Match:
-    """A key's column, and whether that holds a topic's messages as the node would see them."""
+    """A key's column, and whether it holds the raw messages of one of the driver's topics."""
 
     column: str
     is_topic: bool = False
@@ -50,7 +50,7 @@ def _folded(name: str) -> str:
 
 
 def _spellings(source: Source) -> Iterator[tuple[str, str]]:
-    """Each way to spell a column, with the column."""
+    """Yield each accepted spelling of each column's name, with that column."""
     for column, unit in source.units.items():
         for spelling in (column, f"{column} ({unit})", f"{column} [{unit}]"):
             yield _folded(spelling), column
@@ -72,7 +72,7 @@ def _columns_named(source: Source, name: str) -> list[str]:
 
 
 def find_column(source: Source, names: list[str]) -> str:
-    """The column with the first of some names that any has; empty if none has."""
+    """Return the column that matches the earliest of ``names``; empty if none matches."""
     for name in names:
         columns = _columns_named(source, name)
         if len(columns) > 1:
@@ -142,15 +142,15 @@ def effort_column(source: Source, conventions: Conventions, key: str) -> str:
     return ""
 
 
-def _torque_offers(source: Source, conventions: Conventions, key: str) -> str:
-    """Sentences that offer what might be a torque, none of which is taken unasked."""
-    offers = ""
+def _torque_hints(source: Source, conventions: Conventions, key: str) -> str:
+    """Return sentences that suggest columns which might be the torque, for an error message."""
+    hints = ""
     if effort := effort_column(source, conventions, key):
-        offers += f" To use the reported effort, map `{key}: {effort}`, and so on. {EFFORT_CAUTION}"
+        hints += f" To use the reported effort, map `{key}: {effort}`, and so on. {EFFORT_CAUTION}"
     arrays = [name.removesuffix("/data[0]") for name in source.units if name.endswith("/data[0]")]
     if arrays:
-        offers += f" If {' or '.join(arrays)} holds torques, set command_topic in the arm file."
-    return offers
+        hints += f" If {' or '.join(arrays)} holds torques, set command_topic in the arm file."
+    return hints
 
 
 def _missing_columns(source: Source, conventions: Conventions, keys: list[str]) -> CckError:
@@ -165,12 +165,15 @@ def _missing_columns(source: Source, conventions: Conventions, keys: list[str]) 
     if any(key.endswith("/motor_position") for key in keys) and not conventions.encoders:
         message += " With one encoder a joint, set `sensors` or `rigid` in the arm file."
     if torques := [key for key in keys if quantity_of(key) == "torque"]:
-        message += _torque_offers(source, conventions, torques[0])
+        message += _torque_hints(source, conventions, torques[0])
     return CckError(message)
 
 
 def _check_array_order(source: Source, conventions: Conventions, used: dict[str, Match]) -> None:
-    """An array has no names for its values, and a JointState may list its joints in any order."""
+    """Refuse an array's columns unless their number and order are sure to match the joints.
+
+    An array has no names for its values, and a JointState may list its joints in any order.
+    """
     joints = conventions.arm.joints
     numbers = [re.findall(r"\d+", joint)[-1:] for joint in joints]
     is_numbered = all(numbers) and all(int(a) < int(b) for (a,), (b,) in pairwise(numbers))
@@ -193,7 +196,7 @@ def _check_array_order(source: Source, conventions: Conventions, used: dict[str,
 def used_matches(
     source: Source, conventions: Conventions, matches: dict[str, Match], time: str
 ) -> dict[str, Match]:
-    """The matches that a fit uses, angles first, once it is sure that none is missing."""
+    """Return the matches that a fit uses, angles first. Raises `CckError` if one is missing."""
     angles = needed_angles(conventions, matches)
     needed = [key for key in conventions.keys if quantity_of(key) in (*angles, "torque")]
     mapped = [key for key in conventions.keys if conventions.column(key).column]

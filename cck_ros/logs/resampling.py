@@ -16,22 +16,22 @@ from cck_ros.logs.signals import GAP_STEPS, Signal
 SHORTEST_STRETCH = 20
 """A stretch of fewer time steps than this is too short to differentiate."""
 ROTOR_DAMPING_RATIO = 0.03
-"""Added to a simulated rotor, so that it forgets its unknown start."""
+"""The damping ratio added to a simulated rotor, so that its initial transient decays."""
 ROTOR_START = 1.0
-"""Time in s that is dropped while it does."""
+"""The time, in s, that is dropped for that transient."""
 
 
 def stretches(log: Log, dt: float) -> list[tuple[float, float]]:
     """The start and end of each stretch of time that every signal covers without a gap."""
-    silences = []
+    uncovered = []
     for signal in log.signals.values():
         times = signal.times
         before = signal.gaps(dt)
-        silences += [(-np.inf, times[0]), (times[-1], np.inf)]
-        silences += zip(times[before], times[before + 1], strict=True)
+        uncovered += [(-np.inf, times[0]), (times[-1], np.inf)]
+        uncovered += zip(times[before], times[before + 1], strict=True)
     covered = []
     start = -np.inf
-    for opens, closes in sorted(silences):
+    for opens, closes in sorted(uncovered):
         if opens > start:
             covered.append((float(start), float(opens)))
         start = max(start, closes)
@@ -39,7 +39,7 @@ def stretches(log: Log, dt: float) -> list[tuple[float, float]]:
 
 
 def _bridging_advice(gaps: Array) -> str:
-    """A sentence with the time step that spans many short gaps, as those between bursts are."""
+    """Return advice on a ``--dt`` that bridges many short gaps, given in s; empty if none does."""
     step = np.ceil(1e3 * 1.01 * np.quantile(gaps, 0.99) / GAP_STEPS) / 1e3
     if len(gaps) < 10 or step > 1 / LOWEST_RATE:
         return ""
@@ -67,7 +67,7 @@ def describe_gaps(logs: Sequence[Log], dt: float) -> str:
 
 
 def grids(log: Log, dt: float) -> list[Array]:
-    """Even times over each stretch that is long enough."""
+    """Return times ``dt`` apart over each stretch that is longer than `SHORTEST_STRETCH` steps."""
     return [
         start + dt * np.arange(int((end - start) / dt + 1e-3) + 1)
         for start, end in stretches(log, dt)
@@ -83,7 +83,7 @@ def _around(signal: Signal, start: float, end: float) -> tuple[Array, Array]:
 
 
 def _held_means(signal: Signal, edges: Array) -> Array:
-    """The mean between each two edges of a signal that holds each value until the next."""
+    """Return a signal's mean under a zero-order hold, between each pair of adjacent edges."""
     times, values = _around(signal, edges[0], edges[-1])
     times = np.concatenate([[min(edges[0], times[0])], times[1:], [times[-1] + 1]])
     integral = np.append(0, np.cumsum(values * np.diff(times)))
@@ -99,7 +99,10 @@ def mean_torques(log: Log, grid: Array, dt: float, delay: float) -> Array:
 
 
 def _rate(values: Array, dt: float) -> Array:
-    """The derivative by a centred quartic, so without lag, and true up to a spring's frequency."""
+    """Differentiate along the first axis with a Savitzky-Golay filter, which has no lag.
+
+    A quartic over 7 samples stays accurate up to the springs' frequencies.
+    """
     return savgol_filter(values, 7, 4, deriv=1, delta=dt, axis=0)
 
 
@@ -127,7 +130,7 @@ def measured_episodes(log: Log, dt: float, delay: float) -> list[Episode]:
 
 
 def _infer_links(episode: Episode, motors: Actuators, dt: float) -> Episode:
-    """The rotor's equation gives the spring's torque, ``k δ = τ − I φ'' − b φ'``, and so θ."""
+    """Fill in the links' states from the rotor's equation, ``k δ = τ − I φ'' − friction``."""
     motor_angle, motor_velocity, angle, velocity = quarters(episode.states)
     torque = (episode.torques[:-2] + episode.torques[1:-1]) / 2
     inertial = motors.inertia * np.diff(motor_angle, 2, axis=0) / dt**2
@@ -141,7 +144,7 @@ def _infer_links(episode: Episode, motors: Actuators, dt: float) -> Episode:
 def _spring_response(
     inertia: float, damping: float, stiffness: float, forcing: Array, dt: float
 ) -> Array:
-    """``[δ, δ']`` at each step of ``I δ'' + b δ' + k δ = forcing``, from rest under its load."""
+    """Return ``[δ, δ']``, (T, 2), of ``I δ'' + b δ' + k δ = forcing``, from equilibrium."""
     damping += 2 * ROTOR_DAMPING_RATIO * np.sqrt(stiffness * inertia)
     dynamics = np.array([[0, 1], [-stiffness / inertia, -damping / inertia]])
     rotor = (dynamics, [[0], [1 / inertia]], np.eye(2), np.zeros((2, 1)))
@@ -150,7 +153,10 @@ def _spring_response(
 
 
 def _infer_rotors(episode: Episode, motors: Actuators, dt: float) -> Episode:
-    """Simulate each spring under the forcing ``τ − r (I θ'' + b θ')``, less friction."""
+    """Fill in the rotors' states by simulating each spring's deflection δ.
+
+    It obeys ``I δ'' + b δ' + k δ = τ − r (I θ'' + b θ') − Coulomb friction``.
+    """
     motor_angle, motor_velocity, angle, velocity = quarters(episode.states)
     motor_angle[:] = motors.gear_ratio * angle + motors.rotor_offset
     motor_velocity[:] = motors.gear_ratio * velocity

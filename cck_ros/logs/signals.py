@@ -13,7 +13,7 @@ MAX_LOG_BYTES = 4 * 2**30
 MAX_ROWS = 20_000_000
 """The most samples of one signal: over five hours at 1 kHz."""
 GAP_STEPS = 4.5
-"""A signal that is silent for so many of its usual steps has a gap."""
+"""A time step longer than this many median steps is a gap."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Signal:
 
     @property
     def step(self) -> float:
-        """The usual time between samples."""
+        """The median time between samples."""
         return float(np.median(np.diff(self.times[:100_000])))
 
     def gaps(self, least_step: float = 0.0) -> Array:
@@ -50,7 +50,7 @@ class Source(Protocol):
     aliases: dict[str, str]
     """Further names of some columns, such as their numbers."""
     stamp: str
-    """The column that its format sets aside for time, if there is one."""
+    """The column that its format defines as the time; empty if there is none."""
     notes: list[str]
     """What reading it has left out or fixed, in sentences."""
 
@@ -61,17 +61,17 @@ class Source(Protocol):
         """
 
     def found(self) -> str:
-        """What it holds, in words."""
+        """Return a list of its columns or topics, for an error message."""
 
 
 def listed(names: list[str], most: int = 40) -> str:
-    """Names for a message."""
+    """Join names with commas for a message, cutting the list after ``most``."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more or "nothing"
 
 
-def spoken(column: str) -> str:
-    """A column's name for a message, where a bare number would be taken for a value."""
+def column_label(column: str) -> str:
+    """Return a column's name for a message: ``column 3`` for a bare number, else the name."""
     return f"column {column}" if column.isdecimal() else column
 
 
@@ -81,7 +81,7 @@ def place(source: Source, signal: Signal, index: int | np.integer) -> str:
 
 
 def without_nans(source: Source, name: str, signal: Signal) -> Signal:
-    """A signal without the NaNs that stand for no value, unless it has nothing else."""
+    """Return a signal without its NaN samples, and add a note. One that is all NaN is kept."""
     missing = np.isnan(signal.values)
     if missing.all() or not missing.any():
         return signal

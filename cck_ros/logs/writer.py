@@ -20,7 +20,7 @@ FLUSH_INTERVAL = 0.05
 
 
 def _as_text(name: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    """Prefix an apostrophe to a name that a spreadsheet would run as a formula."""
     return f"'{name}" if name[0] in "=+-@" else name
 
 
@@ -32,7 +32,7 @@ class LogWriter:
         self.rows = 0
         """How many rows it has been given."""
         self.failure = ""
-        """Why the file takes no more rows, as on a full disk; empty while it does."""
+        """The reason that writing failed, such as a full disk; empty if it has not."""
         self._names = [f"{joint}/{each}" for each in QUANTITIES for joint in joints]
         self._columns = np.arange(len(self._names)).reshape(len(QUANTITIES), -1).T.ravel()
         """For each column after the time, its index in a state followed by a torque."""

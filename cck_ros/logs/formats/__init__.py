@@ -1,4 +1,4 @@
-"""The formats of logs. Each is opened as a `Source`, and told by its content, not its name."""
+"""The formats of logs. Each is recognised by its content, and opened as a `Source`."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,7 +30,7 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": ("compressed with gzip", "Unpack it."),
     b"version https://git-lfs": ("only a Git LFS pointer", "Fetch it with `git lfs pull`."),
 }
-"""What else people take for a log, by its first bytes: what it is, and the fix."""
+"""Unsupported formats that users may try, by their first bytes: what each is, and the fix."""
 
 
 def _open_file(path: Path) -> Source:

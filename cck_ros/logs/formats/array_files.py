@@ -29,7 +29,7 @@ def _check_size(path: Path, size: int) -> None:
 
 
 def read_npz(path: Path) -> Iterator[NamedArray]:
-    """The arrays of `numpy.savez`. One that holds Python objects is passed over."""
+    """The arrays of `numpy.savez`. One that holds Python objects is skipped."""
     if _is_model(path):
         raise CckError(f"{path}: is a model, not a log. Give the recording that it was fitted to.")
     with zipfile.ZipFile(path) as archive:
@@ -58,7 +58,7 @@ def _is_model(path: Path) -> bool:
 
 
 def is_npz_log(path: Path) -> bool:
-    """Whether a file is a sound archive of NumPy arrays other than a model's."""
+    """Whether a file is an intact archive of NumPy arrays other than a model's."""
     try:
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()

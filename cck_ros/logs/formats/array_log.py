@@ -17,7 +17,7 @@ from cck_ros.logs.columns import split_unit
 from cck_ros.logs.signals import Signal, check_rows, listed, without_nans
 
 MAX_WIDTH = 300
-"""A matrix with more columns than this is a picture or a scan, and is passed over."""
+"""A matrix with more columns than this is assumed to be an image or a scan, and is skipped."""
 NamedArray = tuple[str, Any]
 """An array's name, with any unit after it as in ``q [deg]``; and the array, or None if unread."""
 
@@ -87,14 +87,14 @@ class ArrayLog:
         self.description = description
         self.aliases: dict[str, str] = {}
         self.notes: list[str] = []
-        self._passed_over: list[str] = []
+        self._skipped: list[str] = []
         columns: dict[str, Array] = {}
         units = {}
         for label, value in arrays:
             name, unit = split_unit(label)
             numbers, own_unit = _as_numbers(value)
             if numbers is None or not is_series(numbers.shape):
-                self._passed_over.append(name)
+                self._skipped.append(name)
                 continue
             for column, values in _columns(name, numbers).items():
                 if column in columns:
@@ -108,8 +108,8 @@ class ArrayLog:
 
     def found(self) -> str:
         found = listed(list(self.units))
-        if self._passed_over:
-            found += f" (not plain vectors or matrices of numbers: {listed(self._passed_over, 8)})"
+        if self._skipped:
+            found += f" (not plain vectors or matrices of numbers: {listed(self._skipped, 8)})"
         return found
 
     def _clock_of(self, name: str, time: str) -> str:

@@ -21,11 +21,11 @@ TYPES = (
     "std_msgs/msg/Float64",
 )
 SAME_CLOCK_LAG = 0.05
-"""Stamps of the recorder's own clock are at most this much older than their recording, in s."""
+"""The greatest age at recording, in s, of stamps that are on the recorder's own clock."""
 SAME_CLOCK_DRIFT = 0.002
-"""And that age drifts by no more than this over the bag, in s."""
+"""The most that the age of such stamps drifts over the bag, in s."""
 OTHER_CLOCK = 1.0
-"""Stamps further than this, in s, from those recorded beside them are of another clock."""
+"""Stamps further than this, in s, from those recorded with them are on another clock."""
 _STORAGE_NAMES = {
     ".bag": "ROS 1 bag",
     ".db3": "ROS 2 bag in sqlite3",

@@ -68,7 +68,10 @@ class ClockParser:
         return (stamps - self._origin) / pd.Timedelta(seconds=1)
 
     def _within_one_day(self, text: Any, given: Array) -> Any:
-        """Day and month may be either way round, which does not matter while the date stays."""
+        """Return the seconds since midnight; NaN where the date differs from the first row's.
+
+        The date is not parsed, because the order of its day and month is ambiguous.
+        """
         parts = text.str.extract(_TIME_OF_DAY)
         dates = parts[0] + parts[5]
         if self._date is None:

@@ -76,7 +76,10 @@ def _counts_columns(cells: Row) -> bool:
 
 
 def _find_table(lines: list[str], delimiter: str) -> _Table | None:
-    """The header is the row above the data with the most names, since titles have fewer."""
+    """Return where the table starts if lines are split at ``delimiter``; None if there is none.
+
+    The header is the row above the data with the most distinct names, since titles have fewer.
+    """
     rows = [_cells(line, delimiter) for line in lines[:MAX_TITLE_LINES]]
     data = (index for index, row in enumerate(rows) if _is_data(row) and not _counts_columns(row))
     first = next(data, None)
@@ -121,7 +124,7 @@ def _read_header(lines: list[str], table: _Table) -> tuple[list[str], list[str]]
 
 
 def _one_unit(in_header: str, below: str) -> str:
-    """What a header and the row below it say together. Units that differ give an unknown one."""
+    """Merge a unit in the header with one in the row below. A conflict gives an invalid unit."""
     if not plain_unit(below) or plain_unit(below) == plain_unit(in_header):
         return in_header
     return f"{in_header} or {below}" if in_header else below
@@ -136,7 +139,10 @@ def _decimal_mark(sample: list[Row]) -> str:
 
 
 def _is_cut_cell(cell: str, above: list[str]) -> bool:
-    """Whether a file's last cell is shorter than all those above it, or no number like theirs."""
+    """Return whether a file's last cell looks truncated, compared with the cells above it.
+
+    It does if it is shorter than all of them, or not a number within 3 times their largest.
+    """
     if len(cell) < min(map(len, above)):
         return True
     numbers = [_number(each) for each in above]

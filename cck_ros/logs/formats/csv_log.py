@@ -15,7 +15,7 @@ from cck_ros.core.errors import CckError
 from cck_ros.logs.formats.csv_cells import ClockParser, as_text, has_clock_times, parse_numbers
 from cck_ros.logs.formats.csv_layout import DELIMITERS, Layout, find_layout
 from cck_ros.logs.formats.topic_echo import find_echo, has_nanoseconds, with_echo_columns
-from cck_ros.logs.signals import Signal, check_rows, listed, spoken
+from cck_ros.logs.signals import Signal, check_rows, column_label, listed
 
 CHUNK_CELLS = 1_000_000
 _FIX = "Fix or delete that line."
@@ -89,7 +89,10 @@ class CsvLog:
         return CckError(f"{self.path}, line {index + self._layout.first_line + 1}: {problem}")
 
     def _chunks(self) -> Iterator[Any]:
-        """Frames indexed by the line from the first with data, with one column to spare."""
+        """Yield data frames, indexed by line from the first line of data.
+
+        Each has one extra column, which is filled only where a row has too many cells.
+        """
         layout = self._layout
         # Undecodable bytes can only be in text, which either is not used or fails to match.
         with self.path.open(encoding=layout.encoding, errors="replace") as file:
@@ -111,7 +114,7 @@ class CsvLog:
             yield from frames
 
     def _check_shape(self, frame: Any) -> None:
-        """Refuse a row whose cells do not mean what those of the first row do."""
+        """Refuse a row with more cells than the first row, or with its joints in another order."""
         spare = frame[len(self._names)].dropna()
         if len(spare):
             problem = "more cells than the first row has. With decimal commas, separate by ';'."
@@ -134,7 +137,7 @@ class CsvLog:
             index = cells.index[wrong.argmax()]
             raise self._error(
                 index,
-                f"{spoken(self._names[column])} is {cells[index]!r}, not a number with "
+                f"{column_label(self._names[column])} is {cells[index]!r}, not a number with "
                 f"{self._layout.decimal!r} as its decimal mark. {_FIX}",
             )
         return values, given & ~wrong
@@ -150,7 +153,7 @@ class CsvLog:
                 index = cells.index[wrong.argmax()]
                 raise self._error(
                     index,
-                    f"{spoken(name)} is {cells[index]!r}, which is ambiguous or not a time. "
+                    f"{column_label(name)} is {cells[index]!r}, which is ambiguous or not a time. "
                     "Use seconds, or the form 2025-01-31T12:00:00.005.",
                 )
             return seconds
@@ -181,7 +184,7 @@ class CsvLog:
                 numbers, given = self._numbers(frame, self._names.index(name), lenient)
                 if (given & ~timed).any() and not lenient:
                     index = frame.index[(given & ~timed).argmax()]
-                    raise self._error(index, f"{spoken(time)} is empty or NaN. {_FIX}")
+                    raise self._error(index, f"{column_label(time)} is empty or NaN. {_FIX}")
                 values[name].append(numbers[given & timed])
                 present[name].append(given & timed)
 

@@ -20,7 +20,7 @@ class Echo:
     """What the columns of an echoed topic mean. It is empty for any other file."""
 
     stamp: int | None = None
-    """The column with the best time."""
+    """The column to use as the time; None if the file is no echo."""
     units: dict[int, str] = field(default_factory=dict)
     joints: dict[int, str] = field(default_factory=dict)
     """The columns that hold a joint's name, and the name in the first row."""

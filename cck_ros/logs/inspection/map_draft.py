@@ -109,7 +109,7 @@ def _guessed_columns(source: Source, conventions: Conventions) -> dict[str, str]
 
 
 def draft_column_map(source: Source, parameters: Mapping[str, Any], columns: ColumnMap) -> str:
-    """The text of a column map. A key that nothing is sure to stand for is commented out."""
+    """Return the text of a column map. A needed key with no likely column is commented out."""
     conventions = conventions_for(source, parameters, columns)
     found, needed = _found_columns(source, conventions)
     joints = _guessed_joints(source)

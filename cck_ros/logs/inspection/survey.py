@@ -1,7 +1,6 @@
 """How a log is understood, for a user who has not fitted it yet.
 
-A survey goes as far as it can. Where a fit would refuse the log, it says why, and still describes
-the columns.
+Where a fit would refuse the log, a survey records the reason and still describes the columns.
 """
 
 from collections.abc import Mapping
@@ -76,7 +75,7 @@ def _as_logged(source: Source, names: list[str], time: str) -> dict[str, Signal]
 
 
 def _survey(source: Source, parameters: Mapping[str, Any], columns: ColumnMap) -> Survey:
-    # With no arm file, a fit needs both encoders. Whatever there is will do for a look.
+    # With no arm file, a fit needs both encoders. A survey accepts either one.
     has_arm_file = conventions_for(source, parameters, columns).describes_arm
     parameters = {"rigid": False, **parameters}
     log = Log(source.path, (), {})

@@ -1,1 +1,1 @@
-"""Restoring what a driver has lost from its readings: whole turns, and its steady beat."""
+"""Restoring what a driver's readings have lost: whole turns, and the true sampling times."""

@@ -1,4 +1,4 @@
-"""Giving back the whole turns that an encoder has dropped."""
+"""Restoring the whole turns that a wrapping encoder has dropped."""
 
 import math
 from dataclasses import replace
@@ -12,30 +12,30 @@ TURN = 2 * math.pi
 
 
 def unwrapped(angle: Signal, velocity: Signal | None, turn: float) -> Signal:
-    """An angle that was logged within one ``turn``, without its jumps; any other as it is.
+    """Return an angle with its wraps removed, if its range is within one ``turn``; else as it is.
 
-    A fast rotor can move by more than half a turn between samples, so its velocity, if there is
-    one, says how far it should have. A jump across a gap may be a true move, and one of about half
-    a turn a glitch, so neither alone is taken as a sign of wrapping.
+    A fast rotor can move by more than half a turn between samples, so the move that its velocity
+    predicts is subtracted first. The angle counts as wrapped only if some remaining step exceeds
+    0.75 turns outside a gap: a jump across a gap may be a true move, and a smaller one a glitch.
     """
     if np.ptp(angle.values) > 1.001 * turn:
         return angle
-    surprise = np.diff(angle.values)
+    jumps = np.diff(angle.values)
     gaps = angle.gaps()
     if velocity is not None:
         speed = np.interp(angle.times, velocity.times, velocity.values)
         expected = (speed[:-1] + speed[1:]) / 2 * np.diff(angle.times)
         # A velocity in other units than its angle is no guide, and is refused later.
-        if _miss(surprise - expected, turn) < _miss(surprise, turn):
-            surprise -= expected
-    if not (np.abs(np.delete(surprise, gaps)) > 0.75 * turn).any():
+        if _distance_from_turns(jumps - expected, turn) < _distance_from_turns(jumps, turn):
+            jumps -= expected
+    if not (np.abs(np.delete(jumps, gaps)) > 0.75 * turn).any():
         return angle
-    turns = np.append(0, np.cumsum(np.round(surprise / turn)))
+    turns = np.append(0, np.cumsum(np.round(jumps / turn)))
     return replace(angle, values=angle.values - turn * turns)
 
 
-def _miss(steps: Array, turn: float) -> float:
-    """How far steps are from whole turns, on average."""
+def _distance_from_turns(steps: Array, turn: float) -> float:
+    """Return the mean distance of steps from the nearest multiple of ``turn``."""
     return float(np.abs(steps - turn * np.round(steps / turn)).mean())
 
 

@@ -1,9 +1,9 @@
-"""Recovering the steady beat on which a driver took its samples, from stamps that wander.
+"""Clock recovery: the evenly spaced times at which a driver sampled, from stamps that jitter.
 
 A stamp is often the time at which a sample arrived. One that is 0.1 ms off looks like 0.1 mrad of
 noise at 1 rad/s, and a buffered link delivers whole bursts of samples with nearly one stamp. Other
-loops do sample unevenly, and stamp truly. The angles tell the two apart, because motion is smooth
-only against the true times.
+drivers do sample unevenly, and their stamps are right. The angles distinguish the two cases,
+because motion is smooth only against the true times.
 """
 
 from dataclasses import dataclass
@@ -17,26 +17,26 @@ from cck_ros.logs.signals import GAP_STEPS
 
 FEWEST_SAMPLES = 50
 BURST_STEP = 0.25
-"""Stamps that are closer than this share of the mean step belong to one burst."""
+"""Stamps that are closer than this fraction of the mean step belong to one burst."""
 EXACT = 1e-3
-"""Stamps within this share of a period of their beat are left as they are."""
+"""Stamps that are all within this fraction of a period of the fitted clock are kept."""
 LOOK_AHEAD = 9
-"""A sample was lost if so many bursts in a row are a period late."""
+"""A sample counts as lost if this many bursts in a row are a period late."""
 DRIFT_BURSTS = 2000
-"""The beat's phase is averaged over so many bursts, so that it follows a clock that drifts."""
-SMOOTHER = 0.95
-"""The beat is taken if it cuts the angles' mean square roughness to this share."""
+"""The clock's phase is averaged over blocks of this many bursts, so that it can drift."""
+ROUGHNESS_RATIO = 0.95
+"""The clock replaces the stamps if it cuts the angles' `_roughness` below this fraction."""
 MOST_WINDOWS = 50_000
-"""Roughness is judged on so many windows of samples at most."""
+"""The most windows of samples on which roughness is measured."""
 
 
 @dataclass(frozen=True)
-class Beat:
-    """Times on a steady beat, in the unit of the stamps that they replace."""
+class SampleClock:
+    """Recovered sampling times, shape (T,), and their period, in the unit of the stamps."""
 
     times: Array
     period: float
-    wander: float
+    jitter: float
     """The standard deviation of the stamps about these times."""
     in_bursts: bool
     """Whether most samples came in bursts."""
@@ -51,7 +51,7 @@ class _Bursts:
     ends: Array
     """The index of each burst's last sample, whose stamp is the least late; shape (B,)."""
     after_gap: Array
-    """Whether a burst follows a gap, across which the beat need not keep its phase; shape (B,)."""
+    """Whether a burst follows a gap, across which the clock's phase may jump; shape (B,)."""
 
     @classmethod
     def of(cls, stamps: Array) -> "_Bursts":
@@ -61,18 +61,21 @@ class _Bursts:
         return cls(stamps, np.flatnonzero(np.append(apart, True)), np.append(True, is_gap[apart]))
 
     def stretches(self) -> list[Array]:
-        """The `ends` between each two gaps."""
+        """Return `ends`, split at each gap."""
         return np.split(self.ends, np.flatnonzero(self.after_gap)[1:])
 
     def usual_period(self) -> float:
-        """The time for each sample from burst to burst, where none is lost."""
+        """Return the mean sampling period between bursts, leaving out those with lost samples."""
         periods = np.diff(self.stamps[self.ends]) / np.diff(self.ends)
         median = np.sort(periods)[len(periods) // 2]
         return float(periods[np.abs(periods / median - 1) < 0.4].mean())
 
 
 def _ticks_with_losses(bursts: _Bursts, angles: Array) -> Array:
-    """Each sample's number on the beat, if a lasting lateness of one period is a lost sample."""
+    """Return each sample's tick number, shape (T,), skipping the ticks of lost samples.
+
+    A sample is lost where the stamps become one period later and stay so for `LOOK_AHEAD` bursts.
+    """
     period = bursts.usual_period()
     motion = np.abs(np.diff(angles, axis=0)).sum(axis=1)
     ticks = np.ones(len(bursts.stamps))
@@ -88,7 +91,7 @@ def _ticks_with_losses(bursts: _Bursts, angles: Array) -> Array:
 
 
 def _fitted_times(bursts: _Bursts, ticks: Array) -> tuple[Array, float]:
-    """The times of numbered samples, by least squares on the bursts' stamps; and their period."""
+    """Fit ``t = period · tick + phase`` to the bursts' stamps; return t, (T,), and the period."""
     stamps = bursts.stamps - bursts.stamps[0]
     stretches = bursts.stretches()
     centred = [ticks[ends] - ticks[ends].mean() for ends in stretches]
@@ -108,10 +111,10 @@ def _fitted_times(bursts: _Bursts, ticks: Array) -> tuple[Array, float]:
 
 
 def _roughness(times: Array, angles: Array) -> Array:
-    """For each angle, the mean square of what a cubic leaves of five samples in a row.
+    """Return each angle's mean squared residual from a cubic through five successive samples.
 
     That is the fourth divided difference, with its weights scaled to a norm of 1. White noise then
-    gives the same result on any times, so it favours neither the stamps nor the beat.
+    gives the same result on any times, so it favours neither the stamps nor the clock.
     """
     stride = len(times) // MOST_WINDOWS + 1
     steps = np.diff(times)
@@ -121,13 +124,13 @@ def _roughness(times: Array, angles: Array) -> Array:
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
 
     windows = sliding_window_view(angles, 5, axis=0)[::stride]
-    left = np.einsum("wjk,wk->wj", windows - windows[..., :1], weights)
+    residual = np.einsum("wjk,wk->wj", windows - windows[..., :1], weights)
     wraps = np.ptp(windows, axis=2) > np.ptp(angles, axis=0) / 2
-    return np.mean(np.where(wraps, 0.0, left) ** 2, axis=0) + 1e-24
+    return np.mean(np.where(wraps, 0.0, residual) ** 2, axis=0) + 1e-24
 
 
-def _beats(stamps: Array, angles: Array) -> list[Beat]:
-    """The beats that could lie behind rising stamps: with lost samples, and with none."""
+def _candidate_clocks(stamps: Array, angles: Array) -> list[SampleClock]:
+    """Return the clocks that fit rising stamps: one that allows lost samples, and one without."""
     steps = np.diff(stamps)
     if len(stamps) < FEWEST_SAMPLES or not np.quantile(steps, 0.99) > 0 or steps.min() < 0:
         return []
@@ -135,33 +138,34 @@ def _beats(stamps: Array, angles: Array) -> list[Beat]:
     if np.count_nonzero(~bursts.after_gap) < LOOK_AHEAD:
         return []
     in_bursts = len(bursts.ends) < 0.8 * len(stamps)
-    beats = []
+    clocks = []
     for ticks in (_ticks_with_losses(bursts, angles), np.arange(len(stamps), dtype=float)):
         times, period = _fitted_times(bursts, ticks)
         lateness = stamps - times
         if np.abs(lateness).max() < EXACT * period:
             return []
-        # A burst's last stamp is within a period of its beat, but for a few that are held up.
+        # Most bursts' last stamps must be within a period of their ticks.
         keeps_time = np.quantile(np.abs(lateness[bursts.ends]), 0.9) < period
         if keeps_time and np.diff(times).min() > 0:
-            beats.append(Beat(times, period, float(lateness.std()), in_bursts))
-    return beats
+            clocks.append(SampleClock(times, period, float(lateness.std()), in_bursts))
+    return clocks
 
 
-def find_beat(stamps: Array, angles: Array) -> Beat | None:
-    """The steady beat on which angles were sampled; None if their stamps are as good.
+def find_sample_clock(stamps: Array, angles: Array) -> SampleClock | None:
+    """Return the clock on which angles were sampled, or None if their stamps are as good.
 
     ``stamps`` has shape (T,) and any unit. ``angles`` has shape (T, N), and is finite.
     """
-    beats = _beats(stamps, angles)
-    if not beats:
+    clocks = _candidate_clocks(stamps, angles)
+    if not clocks:
         return None
     as_stamped = _roughness(stamps, angles)
-    gains = [np.log(_roughness(beat.times, angles) / as_stamped).mean() for beat in beats]
-    return beats[int(np.argmin(gains))] if min(gains) < np.log(SMOOTHER) else None
+    gains = [np.log(_roughness(clock.times, angles) / as_stamped).mean() for clock in clocks]
+    return clocks[int(np.argmin(gains))] if min(gains) < np.log(ROUGHNESS_RATIO) else None
 
 
-def beat_of_bursts(stamps: Array) -> Beat | None:
-    """The beat of a signal that is not smooth, such as a torque, if it is stamped in bursts."""
-    beats = _beats(stamps, np.zeros((len(stamps), 1)))
-    return min((beat for beat in beats if beat.in_bursts), key=lambda b: b.wander, default=None)
+def clock_of_bursts(stamps: Array) -> SampleClock | None:
+    """Return the clock of a signal that is not smooth, if its stamps come in bursts; else None."""
+    clocks = _candidate_clocks(stamps, np.zeros((len(stamps), 1)))
+    bursty = [clock for clock in clocks if clock.in_bursts]
+    return min(bursty, key=lambda clock: clock.jitter, default=None)

@@ -1,4 +1,4 @@
-"""Stamps that wander about a driver's beat, or come in bursts; and samples that are uneven."""
+"""Stamps that jitter about a driver's sample clock, or come in bursts; and uneven samples."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from cck_ros.logs.resampling import describe_gaps, grids
 from support import outside
 
 PERIOD = 0.005
-BEAT = PERIOD * np.arange(4000)
+TICKS = PERIOD * np.arange(4000)
 
 
 def angles_at(times, step=1e-5):
@@ -57,22 +57,22 @@ STAMPS = {
 
 
 @pytest.mark.parametrize("kind", STAMPS)
-def test_the_beat_is_recovered(kind):
-    log = read(STAMPS[kind](BEAT, np.random.default_rng(0)), BEAT)
-    assert error(log, BEAT) < (2e-5 if "0.1" in kind else 1e-4)
+def test_the_sample_clock_is_recovered(kind):
+    log = read(STAMPS[kind](TICKS, np.random.default_rng(0)), TICKS)
+    assert error(log, TICKS) < (2e-5 if "0.1" in kind else 1e-4)
     assert "keep a steady 200 Hz" in log.notes[0]
 
 
 @pytest.mark.parametrize("kind", ["0.1 ms of jitter", "1 ms of jitter"])
 def test_lost_samples_and_a_pause_keep_their_place(kind):
     rng = np.random.default_rng(1)
-    times = BEAT[rng.random(len(BEAT)) > 0.03]
+    times = TICKS[rng.random(len(TICKS)) > 0.03]
     times[2000:] += 1.0023
     assert error(read(STAMPS[kind](times, rng), times), times) < 1e-4
 
 
 def test_a_sample_that_is_lost_within_a_burst_keeps_its_place():
-    times = np.delete(BEAT, [402, 1203, 3005])
+    times = np.delete(TICKS, [402, 1203, 3005])
     assert error(read(polled(0.04)(times, None), times), times) < 2e-5
 
 
@@ -88,30 +88,30 @@ def test_a_clock_that_drifts_in_nanoseconds_since_1970():
 @pytest.mark.parametrize("step", [1e-9, 1e-5, 4e-4])
 @pytest.mark.parametrize("kind", ["0.1 ms of jitter", "1 ms of jitter", "sometimes late"])
 def test_samples_that_are_truly_uneven_keep_their_stamps(kind, step):
-    times = STAMPS[kind](BEAT, np.random.default_rng(3))
+    times = STAMPS[kind](TICKS, np.random.default_rng(3))
     log = read(times, times, step=step)
     assert error(log, times) == 0 and not log.notes
 
 
 def test_exact_stamps_are_untouched():
-    times = np.delete(BEAT, [100, 700, 701])
+    times = np.delete(TICKS, [100, 700, 701])
     log = read(times, times)
     assert error(log, times) == 0 and not log.notes
 
 
 def test_commands_with_their_own_stamps_leave_their_bursts_too():
-    stamps = polled(0.04)(BEAT, None)
+    stamps = polled(0.04)(TICKS, None)
     arrays = {
-        "joint1": {"t": stamps, "position": angles_at(BEAT)[:, 0]},
-        "joint2": {"t": stamps, "position": angles_at(BEAT)[:, 1]},
-        "command": {"t": stamps + 1e-5, "u": angles_at(BEAT)},
+        "joint1": {"t": stamps, "position": angles_at(TICKS)[:, 0]},
+        "joint2": {"t": stamps, "position": angles_at(TICKS)[:, 1]},
+        "command": {"t": stamps + 1e-5, "u": angles_at(TICKS)},
     }
     columns = {"time": "joint1/t", "joint1/torque": "command/u[0]", "joint2/torque": "command/u[1]"}
-    assert error(load_logs([arrays], {"rigid": True}, columns).logs[0], BEAT) < 1e-4
+    assert error(load_logs([arrays], {"rigid": True}, columns).logs[0], TICKS) < 1e-4
 
 
 def test_samples_that_were_taken_in_bursts_are_told_the_step_that_spans_them():
-    times = BEAT[np.arange(len(BEAT)) % 12 < 6]
+    times = TICKS[np.arange(len(TICKS)) % 12 < 6]
     log = read(times, times)
     assert not grids(log, PERIOD)
     assert "Give --dt 0.008 " in describe_gaps([log], PERIOD)
