@@ -2,7 +2,7 @@
 
 With little dither the input nearly follows from the state, so DMDc cannot tell B from A. CCK is
 given B, and does not need to. With ample dither DMDc is the better, since its B also has the
-little that the input does to the velocity within a step. The plot goes to duffing.png.
+input's small effect on the velocity within a step. The plot goes to duffing.png.
 """
 
 import matplotlib.pyplot as plt
@@ -12,7 +12,7 @@ from cck_ros import KoopmanRegressor, LiftedMpc, Polynomials
 
 DT = 0.02
 LAG = 0.1  # The actuator's time constant, s.
-ACTUATOR_MATRIX = [[1 - np.exp(-DT / LAG)]]  # B_p needs nothing of the oscillator.
+ACTUATOR_MATRIX = [[1 - np.exp(-DT / LAG)]]  # B_p depends only on the actuator.
 
 
 def rates(state, command):

@@ -1,8 +1,8 @@
 """A small neural network as the observables of a pendulum that a DC motor drives.
 
-The data is rich, so CCK has no edge here. At a short step it ties with DMDc. At a long one the
-voltage reaches the pendulum within the step, which B = [B_p; 0] denies, and DMDc predicts better.
-The plot goes to pendulum.png.
+The data is well excited, so CCK has no advantage here. At a short step it ties with DMDc. At a long
+one the voltage moves the pendulum within the step, which violates B = [B_p; 0], and DMDc predicts
+better. The plot goes to pendulum.png.
 """
 
 import matplotlib.pyplot as plt

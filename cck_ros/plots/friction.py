@@ -26,7 +26,7 @@ LOAD_QUANTILES = np.linspace(0.05, 0.95, 7)
 
 
 def has_friction_curves(model: KoopmanModel) -> bool:
-    """Whether the model is of a rigid arm with known links, whose friction a log shows."""
+    """Return whether friction can be read off a log: the arm is rigid and its links known."""
     return model.bodies is not None and not model.actuators.elastic
 
 

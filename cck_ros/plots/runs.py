@@ -60,7 +60,7 @@ def plot_run(run: Run, arm: Arm, path: Path) -> None:
         _draw_torques(axes["torque"], run, arm)
 
 
-def _stage(drawn: Any, skeletons: Array) -> tuple[Any, slice]:
+def _add_animation_axes(drawn: Any, skeletons: Array) -> tuple[Any, slice]:
     """Add axes that hold every pose, and say which coordinates they show.
 
     An arm that stays in a horizontal plane is seen from above, and any other in perspective.
@@ -86,7 +86,7 @@ def animate_run(run: Run, arm: Arm, path: Path) -> None:
     skeletons = np.array([arm.linkage.skeleton(run.angles[row]) for row in rows])
     writer = PillowWriter(FRAME_RATE)
     with drawing(4.5, 4.5) as drawn, replacing(path, PICTURE) as scratch:
-        axes, shown = _stage(drawn, skeletons)
+        axes, shown = _add_animation_axes(drawn, skeletons)
         axes.plot(*run.reference_tip[:, shown].T, "--", color=REFERENCE_COLOUR, linewidth=1)
         with writer.saving(drawn, scratch, dpi=90):
             for row, skeleton in zip(rows, skeletons, strict=True):

@@ -98,7 +98,7 @@ def _draw_response(panel: Any, response: Response, joints: tuple[str, ...]) -> N
 
 
 def _draw_trials(axes: Any, trials: list[dict[str, Any]]) -> None:
-    """Draw what accuracy costs in chatter, for the weights that were tried."""
+    """Draw tracking error against chatter, for each set of weights that was tried."""
     finished = [trial for trial in trials if not trial["fault"]]
     chatter = np.array([1e2 * trial["chatter"] for trial in finished])
     error = np.array([1e3 * trial["rmse_rad"] for trial in finished])

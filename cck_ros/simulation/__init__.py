@@ -1,1 +1,1 @@
-"""Stand-ins for an arm, and the closed loop that runs on them."""
+"""Simulated arms, and the closed loop that runs on them without ROS."""

@@ -22,7 +22,7 @@ from cck_ros.simulation.simulated_arm import SimulatedArm
 SETTLING_TIME = 1.5
 """Errors count from this many seconds after the start."""
 LOOK_AHEAD = 1.0
-"""A reference goes on for this many seconds past a run's end, so that its stop has no say."""
+"""The reference extends this many seconds past a run, so that the MPC never previews its end."""
 UNGUARDED: dict[str, Any] = {
     "max_tracking_error": 0.5,
     "overspeed": 5,
@@ -30,7 +30,7 @@ UNGUARDED: dict[str, Any] = {
     "detect_faults": False,
     "allow_rejected": True,
 }
-"""Settings for comparisons: a run goes on until it has plainly diverged."""
+"""Settings for comparisons, under which only divergence stops a run."""
 
 
 def _tips(arm: Arm, angles: Array) -> Array:
@@ -52,13 +52,13 @@ class Run:
     torques: Array
     """Commands, N·m."""
     fault: str = ""
-    """Why the controller gave up, if it did. The run ends there."""
+    """The controller's fault, which ends the run; empty if there was none."""
 
     @classmethod
     def of(
         cls, arm: Arm, times: Array, angles: Array, targets: Array, torques: Array, fault: str = ""
     ) -> "Run":
-        """A run from joint angles."""
+        """Return a run from link angles and their targets, (T, N), computing the tip's paths."""
         return cls(times, angles, targets, _tips(arm, angles), _tips(arm, targets), torques, fault)
 
     @property
@@ -77,7 +77,7 @@ class Run:
 
     @property
     def max_error(self) -> float:
-        """Their greatest, likewise."""
+        """The greatest of `errors` from 1.5 s on, m; infinite after a fault."""
         return float(self._settled().max())
 
     def chatter(self, torque_limit: Array) -> float:
@@ -100,9 +100,9 @@ def step_on_state(controller: ControlLoop, time: float, state: Array, now: float
 
 
 def drive(controller: ControlLoop, rig: SimulatedArm, duration: float) -> Run:
-    """Step a controller against an arm for ``duration`` seconds, or until it gives up.
+    """Step a controller against a simulated arm for ``duration`` seconds, or until it faults.
 
-    The run's reference is the follower's.
+    The run's reference is the target that the controller tracked, after any joining or smoothing.
     """
     arm = controller.arm
     times = controller.dt * np.arange(round(duration / controller.dt) + 1)
@@ -155,7 +155,10 @@ def run_lap(
 
 
 def for_simulation(config: Config) -> Config:
-    """Return settings for a rig, which starts by itself and reports in the model's coordinates."""
+    """Return the settings with autostart on, and without the driver's signs, offsets and names.
+
+    A simulated arm reports in the model's own coordinates.
+    """
     driver = config.get(DriverSettings)
     plain = DriverSettings(sensors=driver.sensors, use_velocities=driver.use_velocities)
     side = "link" if config.get(ArmSettings).rigid else "rotor"

@@ -12,8 +12,8 @@ from cck_ros.simulation.stick_slip_plant import INSTANT, apply_friction
 class LearntPlant:
     """An `Integrator` for one state of shape (4N,), whose friction sticks.
 
-    A model knows only steps of its own length. So the torque is averaged until a whole step has
-    passed, and the state then moves at once. It is right at the multiples of that step.
+    The model has a fixed time step. So the torque is averaged over each step, and the state is
+    updated only at the step's end.
     """
 
     def __init__(self, model: KoopmanModel) -> None:
@@ -45,7 +45,7 @@ class LearntPlant:
         return state
 
     def _step(self, state: Array, torque: Array) -> Array:
-        """Take a step. The model is asked how it answers each torque, to solve for the friction."""
+        """Take one step. The responses to N unit torques are used to solve for the friction."""
         count = len(torque)
         torques = torque + np.vstack([np.zeros(count), np.eye(count)])
         outcomes = self._model.rollout(np.tile(state, (count + 1, 1)), torques[None])

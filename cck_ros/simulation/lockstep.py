@@ -8,11 +8,11 @@ from cck_ros.simulation.simulated_arm import SimulatedArm
 START = 1_000_000_000
 """Simulated time starts here, in ns, since a zero stamp means that there is none."""
 REPEAT_PERIOD = 0.05
-"""How often to ask whether a state should be said again, s."""
+"""The period, in s, at which to check whether a state must be published again."""
 
 
 class Lockstep:
-    """Moves an arm on by one period for each answer to its latest state."""
+    """Advances an arm by one period for each command that answers its latest state."""
 
     def __init__(self, rig: SimulatedArm, rate: float) -> None:
         self._rig = rig
@@ -22,14 +22,14 @@ class Lockstep:
         self._repeats = 0
         self._echoes = 0
         self.stamp = START
-        """Of the latest state, ns."""
+        """The latest state's stamp, ns."""
         self.sensed = rig.measure()
         """The latest state, as the sensors gave it."""
 
     def should_repeat(self) -> bool:
         """Whether the state has gone unanswered since the last call.
 
-        Saying it again mends a lost message, and lets nodes start in any order.
+        Publishing it again recovers from a lost message, and lets nodes start in any order.
         """
         overdue = self._waiting
         self._waiting = True
@@ -54,7 +54,10 @@ class Lockstep:
         return True
 
     def _is_echo(self, torque: Array) -> bool:
-        """A slow controller answers each repeat too, and with no stamp only its value shows it."""
+        """Return whether a command without a stamp answers a repeat of the previous state.
+
+        A slow controller answers each repeat too, with the same torque as before.
+        """
         if self._echoes and np.array_equal(torque, self._last_torque):
             self._echoes -= 1
             return True

@@ -33,7 +33,7 @@ def import_mujoco() -> Any:
 
 
 class ModelBuilder:
-    """Starts from the bare links of an arm file; each ``add`` method makes them more real."""
+    """Builds a MuJoCo model from an arm file's links. Each ``add`` method adds one effect."""
 
     def __init__(self, settings: ArmSettings) -> None:
         self._mujoco = import_mujoco()

@@ -1,4 +1,4 @@
-"""Any arm in MuJoCo: a second plant, whose dynamics we did not write.
+"""Any arm in MuJoCo: a second plant, whose dynamics are independent of this package's.
 
 It has what the RK4 plant lacks: friction that sticks, backlash, a tool, and hidden flexibility.
 """
@@ -22,17 +22,17 @@ from cck_ros.simulation.simulated_arm import SimulatedArm
 LONGEST_STEP = 1e-3
 """The longest step of the integrator, s."""
 MODE_PER_STEP = 0.15
-"""The most that the fastest mode of an elastic arm may turn in one step, rad."""
+"""The limit on ``ω Δt`` of an elastic arm's fastest mode, rad."""
 
 
 class MujocoPlant:
     """An `Integrator` for one state of shape (4N,).
 
     With ``gear_stiffness``, the motor half of a rigid arm's state is the motors' own, after the
-    gear. The plant itself remembers how a table and a flexible tool move.
+    gear. The states of a table and of a flexible tool are kept inside the plant.
 
-    A smooth arm is integrated by RK4. Friction that sticks would waste its order, so such an arm,
-    and one with hidden springs, is integrated by MuJoCo's semi-implicit method.
+    A smooth arm is integrated by RK4. Friction that sticks is not smooth, so an arm with that,
+    or with hidden springs, is integrated by MuJoCo's semi-implicit method.
     """
 
     def __init__(self, settings: ArmSettings, imperfections: Imperfections) -> None:
@@ -125,7 +125,7 @@ class MujocoPlant:
         self._enter(state)
         others = self._other_forces(state, torque, duration, load)
         if self._semi_implicit and self._last_torque is not None:
-            # The semi-implicit method feels a torque half a step early, which would hide delay.
+            # The semi-implicit method applies a torque half a step early, which would hide delay.
             self._step(0.5 * (torque + self._last_torque), others, 1)
             steps -= 1
         if steps:
@@ -190,8 +190,8 @@ class MujocoArm(SimulatedArm):
     def tip(self) -> Array:
         return self.tip_pose[:3, 3]
 
-    def _works_each_cycle(self) -> bool:
-        return super()._works_each_cycle() or bool(self.contacts) or self._plant.gears.active
+    def _needs_each_cycle(self) -> bool:
+        return super()._needs_each_cycle() or bool(self.contacts) or self._plant.gears.active
 
     def _integrate(self, start: float, duration: float, torque: Array) -> Array:
         if self.contacts:

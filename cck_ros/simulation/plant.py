@@ -17,18 +17,19 @@ from cck_ros.realtime.joints.friction import SLIP_SPEED
 LONGEST_STEP = 2.5e-3
 """The longest step of the integrator, s."""
 MODE_PER_STEP = 0.3
-"""The most that the fastest spring mode may turn in one step, rad."""
+"""The limit on ``ω Δt`` of the fastest spring mode, rad."""
 DECAY_PER_STEP = 1.5
-"""The most time constants of friction that a step may span; RK4 is stable up to 2.8."""
+"""The limit on Δt over the friction's time constant. RK4 is stable up to 2.8."""
 MUJOCO_ONLY = tuple(
     name for name, rule in Imperfections.rules().items() if rule.description.startswith("MuJoCo:")
 )
 
 
 class Integrator(Protocol):
-    """Anything that moves an arm's state, of shape (4N,), on under a held torque.
+    """Anything that advances an arm's state, of shape (4N,), under a constant torque.
 
-    To feel external torques and payloads it also needs ``load`` and ``set_payload``, as in `Plant`.
+    To support external torques and payloads it also needs ``load`` and ``set_payload``, as in
+    `Plant`.
     """
 
     def resting(self, angle: Array) -> Array:
@@ -51,7 +52,7 @@ def refuse_mujoco_imperfections(imperfections: Imperfections) -> None:
 
 
 def fastest_mode(arm: Arm) -> float:
-    """The highest frequency at which the springs ring at home, rad/s; zero for a rigid arm."""
+    """Return the springs' highest natural frequency at home, rad/s; zero for a rigid arm."""
     if not arm.actuators.elastic:
         return 0.0
     motors: Any = arm.actuators
@@ -62,7 +63,7 @@ def fastest_mode(arm: Arm) -> float:
 
 
 class Plant:
-    """States have shape (..., 4N). A rigid arm's motor half repeats its link half."""
+    """The RK4 `Integrator`. States have shape (..., 4N); a rigid arm's have φ = θ."""
 
     def __init__(self, arm: Arm) -> None:
         self.arm = arm
@@ -72,7 +73,7 @@ class Plant:
         self._longest_step = self._stable_step()
 
     def _stable_step(self) -> float:
-        """A step that resolves the fastest spring mode and keeps friction's slope stable."""
+        """Return the longest step, in s, that resolves the springs and is stable under friction."""
         motors = self._actuators
         slope = motors.damping + motors.friction / (SLIP_SPEED * np.abs(motors.gear_ratio))
         decay = (slope / self.arm.motor_inertia()).max()

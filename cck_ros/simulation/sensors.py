@@ -1,4 +1,4 @@
-"""What a driver reports of a state: noisy, in steps, and with velocities of its own making."""
+"""What a driver reports of a state: with noise, quantisation, and filtered velocities."""
 
 from functools import lru_cache
 
@@ -11,8 +11,8 @@ CYCLE = 1e-3
 """The period at which a driver reads its encoders and writes its motors, s."""
 
 
-class Misreading:
-    """Noise on every entry of a state, and then the angles in steps."""
+class SensorNoise:
+    """Adds Gaussian noise to every entry of a state, and then quantises the angles."""
 
     def __init__(
         self, imperfections: Imperfections, random: np.random.Generator, count: int
@@ -36,9 +36,9 @@ class Misreading:
 
 @lru_cache(maxsize=32)
 def _filter_weights(share: float, cycles: int) -> tuple[Array, float]:
-    """The velocity filter over several cycles: the weights of each travel, and of the old velocity.
+    """Return the weights w and c of the velocity filter, unrolled over K = ``cycles`` cycles.
 
-    A travel is a cycle's reading less the reading before the first of these cycles.
+    Then ``v_K = Σ w_k (angle_k − angle_0) + c v_0``, summed over k = 1…K.
     """
     of_differences = share / CYCLE * (1 - share) ** np.arange(cycles)[::-1]
     return of_differences - np.append(of_differences[1:], 0.0), (1 - share) ** cycles
@@ -48,23 +48,23 @@ class Sensors:
     """An arm's encoders, read through its driver.
 
     With a ``velocity_filter`` s, the driver makes its own velocities, once a cycle:
-    ``v ← v + s (Δangle / Δt − v)``. That is put off until they are read.
+    ``v ← v + s (Δangle / Δt − v)``. The filter is evaluated only when they are read.
     """
 
     def __init__(
         self, imperfections: Imperfections, random: np.random.Generator, state: Array
     ) -> None:
         self._share = imperfections.velocity_filter
-        self._misread = Misreading(imperfections, random, len(state) // 4)
+        self._add_noise = SensorNoise(imperfections, random, len(state) // 4)
         self._cycles: list[Array] = []
         halves = np.arange(len(state)).reshape(2, -1)
         if imperfections.gear_stiffness:
             halves[:] = halves[int(imperfections.encoder_side == "link")]
         self._seen = halves.ravel()
         """The entry of the true state that each entry of a reading shows."""
-        self._last_reading = self._misread(state[self._seen]) if self._share else state
+        self._last_reading = self._add_noise(state[self._seen]) if self._share else state
         self._rates = np.zeros_like(state)
-        # Axis 1 parts angles from velocities.
+        # Axis 1 separates angles from velocities.
         entries = np.arange(len(state)).reshape(2, 2, -1)
         self._angles = entries[:, 0].ravel()
         self._velocities = entries[:, 1].ravel()
@@ -77,15 +77,15 @@ class Sensors:
     def read(self, state: Array) -> Array:
         """What is reported of the present state; shape (4N,)."""
         if not self._share:
-            return self._misread(state[self._seen])
+            return self._add_noise(state[self._seen])
         states = np.array([*self._cycles, state])[:, self._seen]
-        readings = self._misread(states)
+        readings = self._add_noise(states)
         if self._cycles:
             of_each, of_rate = _filter_weights(self._share, len(self._cycles))
             self._rates = of_each.dot(readings[:-1] - self._last_reading) + of_rate * self._rates
             self._last_reading = readings[-2]
             self._cycles.clear()
-        # A velocity's reading less its truth is its noise.
+        # Replace the true velocities by the filtered ones, and keep their noise.
         report = readings[-1]
         report[self._velocities] += self._rates[self._angles] - states[-1, self._velocities]
         return report

@@ -1,4 +1,4 @@
-"""A plant as a controller meets it: commands come late, and sensors are imperfect."""
+"""A plant behind its driver, with delayed commands and imperfect sensors."""
 
 import math
 from collections.abc import Callable
@@ -57,9 +57,9 @@ class SimulatedArm:
         self.braked = False
         """While this is set, no joint moves, whatever is commanded."""
         self.external_torque: ExternalTorque | None = None
-        """Set this to a wall or a push. It is evaluated once a cycle."""
+        """A torque on the links, such as a wall's or a push. It is evaluated once a cycle."""
         self.on_table = bool(imperfections.table_frequency)
-        """Whether the base moves, so that `tip` is more than the link angles show."""
+        """Whether the base moves, so that the link angles alone do not determine `tip`."""
 
         self._sensors = Sensors(imperfections, self._random, self.state)
 
@@ -108,11 +108,11 @@ class SimulatedArm:
         return self._sensors.read(self.state)
 
     def stamp_error(self) -> float:
-        """Draw how far the driver's stamp on a reading is from the time that it was taken, s."""
+        """Return a random error, in s, for the driver's stamp on a reading."""
         spread = self._imperfections.stamp_jitter
         return float(self._random.normal(0.0, spread)) if spread else 0.0
 
-    def _works_each_cycle(self) -> bool:
+    def _needs_each_cycle(self) -> bool:
         """Whether anything must be evaluated once a cycle."""
         return bool(
             self._imperfections.velocity_filter
@@ -121,8 +121,8 @@ class SimulatedArm:
         )
 
     def _run_until(self, time: float) -> None:
-        """Run under one command."""
-        if self._works_each_cycle():
+        """Advance to ``time`` under the present command, cycle by cycle if necessary."""
+        if self._needs_each_cycle():
             first = math.floor((self.time + INSTANT) / CYCLE) + 1
             for cycle in range(first, math.floor((time + INSTANT) / CYCLE) + 1):
                 self._move_until(cycle * CYCLE)

@@ -1,8 +1,8 @@
-"""A quick plant whose friction really sticks. It needs neither MuJoCo nor Pinocchio.
+"""A fast plant with stick-slip friction. It needs neither MuJoCo nor Pinocchio.
 
 Rigid and elastic arms are one system here, ``M(θ) q'' = τ + f − D q' − K q + preload − bias``. Its
 coordinates q are the N rotors and then the N links, or the N links alone if the arm is rigid. So
-the first N are driven and rub, and the last N carry the bodies.
+the first N have the motors and the friction, and the last N carry the bodies.
 
 Coulomb friction f is solved for, not smoothed: it is the torque within ±F that brings a joint
 nearest to rest by the end of a step. A joint under less than F therefore does not move at all.
@@ -21,15 +21,15 @@ from cck_ros.core.records import Array1, Array2, Record
 from cck_ros.realtime.dynamics import Chain, inertia_matrix, inverse_dynamics
 
 SPAN = 0.005
-"""The links' inertia and bias cost the most, so each evaluation of them serves this long, s."""
+"""The links' inertia and bias are costly, so they are held for this long, s."""
 LONGEST_STEP = 0.001
 """Springs and friction are stepped at least this often, s."""
 SPRING_PHASE = 0.15
-"""The fastest spring turns by at most this in a step, rad. Its frequency is then 0.1% off."""
+"""The limit on ``ω Δt`` of the fastest spring, rad. The error of its frequency is then 0.1%."""
 MOST_STEPS = 500
-"""In one span. A spring that needs more comes of an absurd fit, which should end quickly."""
+"""The most steps in one span. Only an absurd fit needs more, and its trial should end quickly."""
 MOST_SWEEPS = 100
-"""Of the friction's solver, which needs two while the joints slide."""
+"""The most sweeps of the friction solver, which needs two while the joints slide."""
 INSTANT = 1e-9
 """A time shorter than this, in s, is rounding."""
 
@@ -60,15 +60,15 @@ class Motion(Record):
     torque: Array1
     """τ, N·m; shape (N,)."""
     duration: float
-    """For how long that is held, s."""
+    """How long that torque is held, s."""
     mass: Array2
     """M in the middle of a `SPAN`, kg·m²; shape (Q, Q)."""
     bias: Array1
-    """``C θ' + G`` then, N·m; shape (N,)."""
+    """``C θ' + G`` in the middle of a `SPAN`, N·m; shape (N,)."""
     longest_step: float
     """The step that resolves the springs with this mass, s."""
-    serves: float
-    """For how long these terms still serve, s."""
+    valid_for: float
+    """The time left until `mass` and `bias` must be evaluated again, s."""
 
 
 def _drivetrain(bodies: Bodies, actuators: Actuators) -> Drivetrain:
@@ -96,10 +96,11 @@ def _drivetrain(bodies: Bodies, actuators: Actuators) -> Drivetrain:
 
 @compilable
 def apply_friction(torque: Array, velocity: Array, mobility: Array, limit: Array) -> None:
-    """Write the friction torques in N·m that stop each joint if they can, and let them act.
+    """Solve for the Coulomb friction f in N·m, with ``|f| ≤ limit``, by projected Gauss-Seidel.
 
-    Under torques f, the joints end a step at ``velocity + mobility @ f``. The joints are coupled
-    through the inertia, so they take turns until none changes (projected Gauss-Seidel).
+    A step ends at the velocity ``velocity + mobility @ f``, and f brings each joint's as near to
+    zero as it can. f is written into ``torque``, shape (N,), and that final velocity into
+    ``velocity``, shape (Q,). ``mobility`` has Q rows and at least N columns.
     """
     fill(torque, 0.0)
     for _ in range(MOST_SWEEPS):
@@ -142,17 +143,17 @@ def _renew_link_terms(drivetrain: Drivetrain, motion: Motion) -> None:
     for row in range(size):
         trace += dot(inverse[row], drivetrain.stiffness[row])
     motion.longest_step = SPRING_PHASE / max(SPRING_PHASE / LONGEST_STEP, math.sqrt(abs(trace)))
-    motion.serves = SPAN
+    motion.valid_for = SPAN
 
 
 @compilable
 def _leapfrog(drivetrain: Drivetrain, motion: Motion, duration: float) -> None:
-    """Move q and q' on for a time within one span, by a method that keeps energy."""
+    """Advance q and q' by ``duration``, within one span, with the symplectic leapfrog method."""
     count = len(motion.torque)
     size = len(motion.position)
     steps = max(1, int(min(MOST_STEPS, np.ceil((duration - INSTANT) / motion.longest_step))))
     step = duration / steps
-    # Half of the damping joins the mass. That is the trapezoidal rule, which is always stable.
+    # The damping is integrated by the trapezoidal rule, which is always stable: M / Δt + D / 2.
     resistance = scratch((size, size))
     add_scaled(resistance, 1 / step, motion.mass)
     for row in range(size):
@@ -179,11 +180,11 @@ def advance_motion(drivetrain: Drivetrain, motion: Motion) -> None:
     """Move the system on by `Motion.duration`, under `Motion.torque`."""
     left = motion.duration
     while left > INSTANT:
-        if motion.serves <= INSTANT:
+        if motion.valid_for <= INSTANT:
             _renew_link_terms(drivetrain, motion)
-        part = min(left, motion.serves)
+        part = min(left, motion.valid_for)
         _leapfrog(drivetrain, motion, part)
-        motion.serves -= part
+        motion.valid_for -= part
         left -= part
 
 
@@ -200,7 +201,7 @@ class StickSlipPlant:
         self._motion = Motion.zeros(size, torque=each, bias=each, mass=np.zeros((size, size)))
         self._advance = bind(advance_motion, drivetrain, self._motion)
         self._last: Array | None = None
-        """The last state returned, from which the links' terms still serve."""
+        """The last state returned, from which the links' terms are still valid."""
 
     def resting(self, angle: Array) -> Array:
         """Return the state at rest in a pose, with any springs wound up against gravity."""
@@ -218,7 +219,7 @@ class StickSlipPlant:
             position[:count], velocity[:count], position[-count:], velocity[-count:] = quarters(
                 state
             )
-            motion.serves = 0.0
+            motion.valid_for = 0.0
         motion.torque[:] = torque
         motion.duration = duration
         self._advance.run()

@@ -12,7 +12,7 @@ from cck_ros.laws.servo import pd_gains
 from cck_ros.logs.episodes import Episode
 from cck_ros.reference.excitation import Sinusoids
 from cck_ros.simulation.plant import Plant
-from cck_ros.simulation.sensors import Misreading
+from cck_ros.simulation.sensors import SensorNoise
 
 EPISODE_TIME = 2.5
 """Length of a simulated episode, s."""
@@ -20,7 +20,7 @@ EPISODE_TIME = 2.5
 
 @dataclass(frozen=True)
 class Excitation:
-    """How much data to simulate, and how rich it is."""
+    """How much data to simulate, and how strongly it excites the arm."""
 
     samples: int = 60_000
     dither: float = 0.015
@@ -60,8 +60,8 @@ def simulate_episodes(
         state = plant.advance(state, torque, dt)
     if not np.isfinite(state).all():
         raise CckError("the simulated arm ran away. Lower pd_stiffness and pd_damping, or --dt.")
-    misread = Misreading(sensors or Imperfections(), random, arm.count)
-    measured = misread(np.stack(states, axis=1))
+    add_noise = SensorNoise(sensors or Imperfections(), random, arm.count)
+    measured = add_noise(np.stack(states, axis=1))
     return [Episode(*pair) for pair in zip(measured, np.stack(torques, axis=1), strict=True)]
 
 

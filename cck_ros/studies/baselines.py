@@ -21,7 +21,7 @@ from cck_ros.simulation.plant import Plant
 from cck_ros.studies.inverse_dynamics_pd import InverseDynamicsPd
 
 Candidate = Callable[[], Controller]
-"""Makes a new controller for each run."""
+"""A factory that makes a new controller for each run."""
 TUNING_CIRCLE = CircleSettings(center=(1.15, 0.2), radius=0.36, period=4.5)
 """Where every controller of the default arm is tuned, ours too. No result is reported on it."""
 PD_GRID = tuple(product((0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6), (0.18, 0.36, 0.63, 1.2, 1.8)))
@@ -31,7 +31,7 @@ The grid ends in instability, so the best gains lie inside it.
 """
 QUICK_PD_GRID = ((0.05, 0.36), (0.2, 0.63))
 """The pairs that win with exact sensors, and under the combined disturbances."""
-NUDGE = 1e-5
+DIFFERENCE_STEP = 1e-5
 """The step of the central differences that linearise the plant."""
 
 
@@ -39,14 +39,14 @@ def linearised_model() -> KoopmanModel:
     """Return the default arm's true step, linearised about rest at home."""
     arm = Arm()
     plant = Plant(arm)
-    template = load_model("paper")  # It lends its period, actuators and range.
+    template = load_model("paper")  # For its period, actuators and range.
     size = 4 * arm.count
     point = np.append(plant.resting(arm.home), arm.holding_torque(arm.home))
-    nudges = NUDGE * np.eye(len(point))
-    starts = np.vstack([point + nudges, point - nudges])
+    differences = DIFFERENCE_STEP * np.eye(len(point))
+    starts = np.vstack([point + differences, point - differences])
     ends = plant.advance(starts[:, :size], starts[:, size:], template.dt)
     ahead, behind = np.split(ends, 2)
-    slopes = (ahead - behind).T / (2 * NUDGE)
+    slopes = (ahead - behind).T / (2 * DIFFERENCE_STEP)
     constant = point[:size] - slopes @ point
     return replace(
         template,
@@ -58,7 +58,7 @@ def linearised_model() -> KoopmanModel:
 
 
 def candidate(source: KoopmanModel | Law, **settings: Any) -> Candidate:
-    """Return the maker of a controller of the default arm, which only divergence stops."""
+    """Return a factory of controllers for the default arm, whose runs only divergence stops."""
     return partial(Controller, source, **UNGUARDED, **settings)
 
 

@@ -1,4 +1,4 @@
-"""The paper's experiments, and those that it lacks."""
+"""The paper's experiments, with further baselines and a sweep of the excitation."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace

@@ -46,7 +46,7 @@ class CarryingArm(SimulatedArm):
 
 @dataclass(frozen=True)
 class Carry:
-    """One run through the pick."""
+    """One pick-and-place run, with the controller's estimates of the payload."""
 
     run: Run
     masses: Array

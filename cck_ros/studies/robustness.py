@@ -122,7 +122,10 @@ def default_carry(adapt: bool) -> Carry:
 
 
 def run_robustness(quick: bool) -> tuple[Errors, dict[bool, Carry]]:
-    """Run every controller in every case. Returns also the default's carry, by ``adapt``."""
+    """Run every controller in every case.
+
+    Returns the errors, and the default controller's pick-and-place runs by the value of ``adapt``.
+    """
     jobs: list[Callable[[], Any]] = [partial(run_controller, each, quick) for each in CONTROLLERS]
     jobs += [partial(default_carry, False), partial(default_carry, True)]
     *columns, unaware, adapting = run_jobs(jobs, "controllers")

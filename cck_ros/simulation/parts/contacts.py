@@ -16,7 +16,7 @@ from cck_ros.core.errors import CckError
 
 UP = np.array([0.0, 0.0, 1.0])
 PUSH_RAMP = 0.1
-"""A push from the settings takes this long to come and to go, s."""
+"""The rise and fall time of a push that the settings ask for, s."""
 
 
 class Contact(ABC):
@@ -49,7 +49,7 @@ class Push(Contact):
 
 @dataclass
 class Hand(Contact):
-    """A damped spring that leads the point. ``path`` gives its other end, or None to let go."""
+    """A damped spring that pulls the point towards ``path(time)``; None there releases it."""
 
     path: Callable[[float], Array | None]
     stiffness: float = 1500.0
@@ -66,7 +66,7 @@ class Hand(Contact):
 
 @dataclass(frozen=True)
 class Hole:
-    """A round hole with a 45° chamfer, as the point of a peg meets it. Lengths are in m."""
+    """A round hole with a 45° chamfer, for a peg that is reduced to a point. Lengths are in m."""
 
     centre: tuple[float, float]
     """x and y of its axis."""
@@ -99,11 +99,11 @@ class Surface(Contact):
         else:
             self._anchor = None
         if self.hole and depth > self.hole.depth:
-            force[2] += self._pressure(depth - self.hole.depth, velocity[2])
+            force[2] += self._normal_force(depth - self.hole.depth, velocity[2])
         return force
 
     def _nearest_face(self, position: Array, depth: float) -> tuple[float, Array]:
-        """How far a point is inside the top, the chamfer or the hole's wall, and its normal."""
+        """Return a point's depth in the nearest face (top, chamfer or wall), and its normal."""
         if self.hole is None or depth <= 0:
             return depth, UP
         inwards = np.append(self.hole.centre - position[:2], 0.0)
@@ -114,21 +114,21 @@ class Surface(Contact):
         faces = (depth, UP), (in_chamfer, (UP + inwards) / math.sqrt(2)), (in_wall, inwards)
         return min(faces, key=lambda face: face[0])
 
-    def _pressure(self, penetration: float, outward_speed: float) -> float:
+    def _normal_force(self, penetration: float, outward_speed: float) -> float:
         return max(0.0, self.stiffness * penetration - self.damping * outward_speed)
 
     def _on_face(
         self, penetration: float, normal: Array, position: Array, velocity: Array
     ) -> Array:
         outward_speed = velocity.dot(normal)
-        pressure = self._pressure(penetration, outward_speed)
+        normal_force = self._normal_force(penetration, outward_speed)
         sliding = velocity - outward_speed * normal
         shear = np.zeros(3) if self._anchor is None else position - self._anchor
-        greatest = self.friction * pressure
+        greatest = self.friction * normal_force
         shear = _shortened(shear - shear.dot(normal) * normal, greatest / self.stiffness)
         self._anchor = position - shear
         drag = _shortened(self.stiffness * shear + self.damping * sliding, greatest)
-        return pressure * normal - drag
+        return normal_force * normal - drag
 
 
 def _shortened(vector: Array, length: float) -> Array:

@@ -84,7 +84,7 @@ class Drives:
         return target + lag / duration * (1 - left) * gap
 
     def _demand(self, command: DriveCommand, state: Array) -> Array:
-        """u. A missing position turns K off, and a missing velocity beside a position is zero."""
+        """Return u. Without a position, K is off. With a position but no velocity, φ'_d is zero."""
         demand, position, velocity = command
         if position is not None:
             demand = demand + self._stiffness * (position - state[0])
@@ -95,7 +95,7 @@ class Drives:
         return np.minimum(np.maximum(demand, self._negative_limit), self._limit)
 
     def _delivered(self, demand: Array) -> Array:
-        """The torque at which the motors settle."""
+        """Return the steady-state torque for a demand u, after dead band, saturation and gain."""
         flaws = self._imperfections
         if flaws.dead_band:
             demand = demand - np.minimum(np.maximum(demand, -self._dead_band), self._dead_band)

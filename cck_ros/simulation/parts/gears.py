@@ -13,11 +13,11 @@ from cck_ros.core.errors import CckError
 from cck_ros.simulation.parts.mechanism import Mechanism
 
 STRIBECK_SPEED = 0.01
-"""Breakaway friction fades over this link speed, rad/s."""
+"""v_s, the link speed over which static friction falls to sliding friction, rad/s."""
 LINEAR_SPEED = 0.01
 """Below this link speed, in rad/s, a power law of viscous friction becomes linear."""
 BRISTLE_DAMPING = 0.3
-"""The damping ratio of a rotor that rings on its pre-sliding stiffness."""
+"""The damping ratio of a rotor on its pre-sliding stiffness."""
 RIPPLE_SEED = 1
 """The ripple's phases belong to the arm, so they do not change with the noise's seed."""
 
@@ -49,7 +49,7 @@ class Gears:
         self._last_torque = arm.holding_torque(arm.home)
         """What the drive and `torque` together put on each motor in the last step."""
         self._bristles = np.zeros(arm.count)
-        """LuGre's deflection, over that at which the joint slides steadily."""
+        """LuGre's bristle deflection z, in units of the pre-sliding displacement."""
         self._bristle_damping = np.zeros(arm.count)
         if flaws.presliding:
             stiffness = self._coulomb / (flaws.presliding * self._ratio)
@@ -80,7 +80,7 @@ class Gears:
         return torque
 
     def _dry_friction(self, velocity: Array, speed: Array, duration: float) -> Array | float:
-        """LuGre's friction; or zero, once the level of MuJoCo's constraint is set."""
+        """Return LuGre's friction, N·m. Without pre-sliding, set MuJoCo's level and return 0."""
         flaws = self._flaws
         level = self._coulomb
         if flaws.load_friction:

@@ -1,4 +1,4 @@
-"""A compiled MuJoCo model and its data, seen through our state ``[φ, φ', θ, θ']``."""
+"""A compiled MuJoCo model and its data, in terms of the state ``[φ, φ', θ, θ']``."""
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Mechanism:
         self._jacobian = np.empty((3, self.model.nv))
 
         self.twists = self.rows(tuple(map(twist_name, joints)))
-        """The rows of the gears' hidden springs; empty if there are none. So for the next two."""
+        """The rows of the gears' hidden springs. Like the next three, it may be empty."""
         self.table = self.rows(TABLE_JOINTS)
         self.tool = self.rows(TOOL_JOINTS)
         self.rotors = self.rows(tuple(map(rotor_name, joints)))
@@ -92,8 +92,8 @@ class Mechanism:
         """Put the links at rest at a pose, with no twist in a hidden spring."""
         self.set_state(np.concatenate([angle, 0 * angle, angle, 0 * angle]))
 
-    def weight(self) -> Array:
-        """The generalised forces that hold the model still where it rests; shape (size,)."""
+    def gravity_forces(self) -> Array:
+        """Return the generalised forces that balance gravity at rest; shape (size,)."""
         self._mujoco.mj_kinematics(self.model, self.data)
         self._mujoco.mj_comPos(self.model, self.data)
         self._mujoco.mj_comVel(self.model, self.data)
@@ -104,7 +104,7 @@ class Mechanism:
     def gravity_torque(self, angle: Array) -> Array:
         """The torque on each link that holds it still at ``angle``, N·m."""
         self.place(angle)
-        return self.weight().dot(self._from_links)
+        return self.gravity_forces().dot(self._from_links)
 
     def mass_matrix(self) -> Array:
         """MuJoCo's mass matrix at the present pose; shape (size, size)."""

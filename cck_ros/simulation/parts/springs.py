@@ -20,11 +20,11 @@ MODE_DAMPING = 0.03
 TABLE_INERTIA = 0.1
 """A table's own inertia, over the greatest that the arm has about its base."""
 SETTLING_PASSES = 6
-"""Sag changes the weight's lever so little that each pass gains two digits."""
+"""The fixed-point iterations for the static sag. Each gains about two digits."""
 
 
 def check_springs(arm: Arm, imperfections: Imperfections) -> None:
-    """Refuse springs that have nothing to act between."""
+    """Refuse springs whose settings lack the rotor or the tool that they would carry."""
     if imperfections.gear_stiffness and arm.actuators.elastic:
         raise CckError(
             f"gear_stiffness: {list(imperfections.gear_stiffness)} is for an arm with rigid: true. "
@@ -96,7 +96,9 @@ def settle(mechanism: Mechanism, angle: Array) -> Array:
     mechanism.data.qvel[:] = 0.0
     mechanism.place(angle)
     for _ in range(SETTLING_PASSES):
-        positions[springs] = -mechanism.weight()[springs] / mechanism.model.jnt_stiffness[springs]
+        positions[springs] = (
+            -mechanism.gravity_forces()[springs] / mechanism.model.jnt_stiffness[springs]
+        )
         if mechanism.twists.size:
             positions[mechanism.motors] = angle - positions[mechanism.twists]
     return mechanism.state()
