@@ -20,11 +20,12 @@ MAX_SHADES = 500
 
 
 def _envelope(signal: Signal) -> tuple[Array, Array]:
-    """At most about `MAX_POINTS` samples, among them every peak, so that no glitch is hidden."""
+    """Thin a signal to about `MAX_POINTS` samples: each block's extremes, so no glitch is lost."""
     width = 2 * len(signal.times) // MAX_POINTS
     if width < 2:
         return signal.times, signal.values
-    blocks = signal.values[: len(signal.values) // width * width].reshape(-1, width)
+    # The padding repeats the last sample, and argmin and argmax return the first of equals.
+    blocks = np.pad(signal.values, (0, -len(signal.values) % width), "edge").reshape(-1, width)
     starts = width * np.arange(len(blocks))
     kept = np.sort(np.concatenate([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)]))
     return signal.times[kept], signal.values[kept]
