@@ -70,12 +70,20 @@ def scratch(shape: int | tuple[int, ...]) -> Array:
     return np.zeros(shape)
 
 
+def has_contiguous_rows(matrix: Array) -> bool:
+    """Return whether the entries of each row of a matrix are adjacent in memory.
+
+    Compiled, it is a constant for a C-contiguous array, so the test costs nothing.
+    """
+    return matrix.strides[1] == matrix.itemsize
+
+
 def add_tile(target: Array, left: Array, right: Array, row: int, column: int, rows: int) -> None:
     """Add one tile of ``left @ right`` to ``target``, with shapes (m, k), (k, n) and (m, n).
 
     The tile starts at (``row``, ``column``), and has ``rows`` rows and up to `LANES` columns.
     Compiled, it stays in vector registers, so ``rows`` must be a constant, and ``target`` and
-    ``right`` must have contiguous rows. Use it through `linear_algebra`, which checks that.
+    ``right`` must pass `has_contiguous_rows`. Use it through `linear_algebra`, which checks that.
     """
     lanes = slice(column, column + LANES)
     target[row : row + rows, lanes] += left[row : row + rows] @ right[:, lanes]

@@ -10,7 +10,14 @@ must not overlap another operand.
 import numpy as np
 
 from cck_ros.core.arrays import Array
-from cck_ros.core.compiled import LANES, add_tile, compilable, compiles_to, scratch
+from cck_ros.core.compiled import (
+    LANES,
+    add_tile,
+    compilable,
+    compiles_to,
+    has_contiguous_rows,
+    scratch,
+)
 
 TILE_ROWS = 4
 """The rows, each of `LANES` columns, that a matrix product keeps in vector registers."""
@@ -88,15 +95,9 @@ def add_product(target: Array, matrix: Array, vector: Array) -> None:
     target += matrix.dot(vector)
 
 
-@compilable
-def _has_contiguous_rows(matrix: Array) -> bool:
-    """Return whether the entries of each row are adjacent in memory, as `add_tile` needs."""
-    return matrix.strides[1] == matrix.itemsize
-
-
 def _add_matrix_product_loops(target: Array, left: Array, right: Array) -> None:
     rows, columns = target.shape
-    if not (_has_contiguous_rows(target) and _has_contiguous_rows(right)):
+    if not (has_contiguous_rows(target) and has_contiguous_rows(right)):
         for row in range(rows):
             add_product(target[row], right.T, left[row])
         return
@@ -133,7 +134,7 @@ def add_products(targets: Array, matrix: Array, vectors: Array) -> None:
 
 
 def _accumulate_loops(rows: Array, matrix: Array) -> None:
-    if not (_has_contiguous_rows(rows) and _has_contiguous_rows(matrix)):
+    if not (has_contiguous_rows(rows) and has_contiguous_rows(matrix)):
         for row in range(len(rows) - 1):
             add_product(rows[row + 1], matrix.T, rows[row])
         return

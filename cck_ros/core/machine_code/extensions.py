@@ -21,7 +21,7 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-from cck_ros.core.compiled import LANES, add_tile, scratch
+from cck_ros.core.compiled import LANES, add_tile, has_contiguous_rows, scratch
 from cck_ros.core.records import Field, Record
 
 WORD = ir.IntType(64)
@@ -124,6 +124,20 @@ def _make_scratch(context: Any, builder: Any, signature: Any, arguments: Any) ->
     data = builder.alloca(ir.DoubleType(), size=size)
     cgutils.memset(builder, data, builder.mul(size, WORD(WORD_BYTES)), 0)
     return _array(context, builder, data, shape)
+
+
+@type_callable(has_contiguous_rows)
+def _type_has_contiguous_rows(context: Any) -> Any:
+    return lambda matrix: types.boolean
+
+
+@lower_builtin(has_contiguous_rows, types.Array)
+def _has_contiguous_rows(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (kind,) = signature.args
+    if kind.layout == "C":
+        return cgutils.true_bit
+    strides = context.make_array(kind)(context, builder, arguments[0]).strides
+    return builder.icmp_signed("==", builder.extract_value(strides, 1), WORD(WORD_BYTES))
 
 
 @infer_global(add_tile)
