@@ -11,9 +11,9 @@ from cck_ros.plots.figures import figure, plain
 from cck_ros.realtime.modes import ACTIVE
 
 BEFORE = 1.5
-"""The plot begins so many seconds before the cause shows."""
+"""The time that the plot shows before the cause appears, s."""
 AFTER = 1.0
-"""It ends so many seconds after that stretch, or after the fault."""
+"""The time that it shows after the cause's stretch, or after the fault, s."""
 
 
 def _shown_rows(history: Snapshot, found: Explanation) -> slice:
