@@ -222,7 +222,7 @@ def complete_anew(
         velocity = sensed.believed[slot + count]
         sensed.state[slot] = sensed.believed[slot]
         # A velocity that was differenced in this period still holds.
-        if trust[encoder] != BELIEVED or math.isnan(sensed.state[slot]) or not math.isnan(velocity):
+        if trust[encoder] != BELIEVED or not math.isnan(velocity):
             sensed.state[slot + count] = velocity
     _fill_gaps(joints, sensors, sensed, applied, 0.0)
 

@@ -180,8 +180,8 @@ def _add_physics(model: Model, linear: Linearisation, estimate: Array, path: Arr
 def relift(model: Model, linear: Linearisation, estimate: Array, path: Array) -> None:
     """Write `Linearisation.forcing`, by evaluating the observables along the last plan.
 
-    ``estimate`` is the present x, of shape (n,). ``path`` is the last plan's states, of shape (H +
-    1, n), so its row 1 is where the next plan is expected to start.
+    ``estimate`` is the present x, of shape (n,). ``path`` has the last plan's states, in shape
+    (H + 1, n), so its row 1 is where the next plan is expected to start.
     """
     forcing = linear.forcing
     size = len(estimate)
