@@ -186,3 +186,29 @@ def test_a_warm_start_is_the_last_active_set_a_step_on_unless_there_was_none():
     active_set._warm_start(multipliers, sides)
     assert multipliers.tolist() == [[0, -0.2], [0.3, 0], [0.3, 0]]
     assert sides.tolist() == [[0, -1], [1, 0], [1, 0]]
+
+
+def test_each_outputs_row_is_its_response_to_an_impulse_in_the_closed_loop():
+    problem = DenseProblem.random(0, HORIZON)
+    limits, regulator = limits_at(problem, 1), problem.regulator
+    state, before, impulse, responses = np.zeros((10, 3)), 0, np.eye(3), []
+    for _ in range(HORIZON):
+        inputs = regulator.feedback @ state + impulse
+        state = problem.model.state_matrix @ state + problem.model.input_matrix @ inputs
+        responses.insert(0, np.vstack([inputs, inputs - before, state[-6:]]))
+        before, impulse = inputs, 0
+    for output in range(12):
+        active_set._form_impulses(problem.model, regulator, limits, output)
+    assert_close(limits.impulses, np.hstack(responses))
+    assert limits.has_impulses.all()
+
+
+def test_a_released_multiplier_is_exactly_zero_so_that_no_warm_start_takes_it_up():
+    for wanted in -np.random.default_rng(0).random((20, 1, 1)):
+        multipliers = np.array([[0.1]])
+        active_set._move_multipliers(multipliers, wanted, np.zeros((1, 2)), np.ones((1, 1)))
+        assert not multipliers.any()
+
+
+def test_the_equations_stay_small_however_long_the_horizon_is():
+    assert len(first_limits(np.zeros((3, 28)), 100, 0.005).gram) <= 240

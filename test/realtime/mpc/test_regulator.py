@@ -4,7 +4,12 @@ import numpy as np
 from generic import WEIGHTS, assert_close, linear_model, normal, riccati
 
 from cck_ros.control.parameters.mpc import design_regulator
-from cck_ros.realtime.mpc.regulator import follow_model, renew_steady_motion, take_regulator
+from cck_ros.realtime.mpc.regulator import (
+    follow_model,
+    put_input_cost,
+    renew_steady_motion,
+    take_regulator,
+)
 
 DT = 0.3
 MODEL = linear_model(0)
@@ -47,3 +52,10 @@ def test_a_regulator_is_taken_whole():
     regulator, source = regulator_of_another_model(), design_regulator(MODEL, WEIGHTS, DT)
     take_regulator(regulator, source)
     assert regulator.words.tobytes() == source.words.tobytes()
+
+
+def test_the_input_cost_replaces_what_was_there():
+    regulator, cost = design_regulator(MODEL, WEIGHTS, DT), np.ones((3, 3))
+    put_input_cost(cost, regulator, WEIGHTS)
+    inertia = regulator.on_reference[10:, 6:]
+    assert_close(inertia.T @ cost @ inertia, WEIGHTS.torque * np.eye(3))
