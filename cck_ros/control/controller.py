@@ -33,7 +33,7 @@ from cck_ros.laws.law import Law
 from cck_ros.laws.paper import PaperMpc
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.realtime import modes
-from cck_ros.realtime.data import CHANGED, NEEDS_REFERENCE, NEEDS_TORQUE, PERIOD, SEND, Parameters
+from cck_ros.realtime.data import NEEDS_REFERENCE, NEEDS_TORQUE, PERIOD, SEND, Parameters
 from cck_ros.realtime.mpc.payload import forget_payload
 from cck_ros.reference.follower import Follower
 from cck_ros.reference.limits import MotionLimits
@@ -106,8 +106,8 @@ class ControlLoop:
         if self._law:
             self._law.prepare(period.target, latency)
         period.measurement.latency = latency
-        if status := period.calls.prepare.run():
-            self._notice(status)
+        if period.calls.prepare.run():
+            self._update_follower()
 
     def _catch_up(self) -> None:
         """Prepare a Python law, and hand the period any new parameters and any new reference."""
@@ -126,7 +126,6 @@ class ControlLoop:
         if self.status == FAILED:
             raise RuntimeError("the compiled step failed. Run it with NUMBA_DISABLE_JIT=1.")
         if self.status & NEEDS_REFERENCE:
-            self._notice(CHANGED)
             if warning := self.follower.engage(self.time, *quarters(period.state.links.copy())[2:]):
                 _logger.warning(warning)
             self._catch_up()
@@ -136,21 +135,22 @@ class ControlLoop:
             self._law.step(period.parameters, period.state, period.target)
         if self.status & (NEEDS_REFERENCE | NEEDS_TORQUE):
             self.status = period.calls.finish.run()
-        self._notice(self.status)
+        self._update_follower()
 
-    def _notice(self, status: int) -> None:
-        """Release the follower unless the arm tracks it, and stop it if a fault asks for that."""
+    def _update_follower(self) -> None:
+        """Release the follower unless the mode is active, and stop it if a fault asks for that."""
         state = self.period.state.modes
-        if state.engaged != modes.TRACK or state.mode != modes.ACTIVE:
+        if state.mode != modes.ACTIVE:
             self.follower.release(self.time)
-        if status & CHANGED and state.forgets_target:
+        if state.forgets_target:
             state.forgets_target = False
             self.follower.stop(self.time)
 
     def enable(self, now: float | None = None) -> str:
         """Start with the next state, clearing any fault; or return the reason why not."""
         self.period.measurement.now = math.nan if now is None else now
-        self._notice(self.period.calls.enable.run())
+        self.period.calls.enable.run()
+        self._update_follower()
         return "" if self.mode == "active" else self.objection
 
     def disable(self, now: float | None = None) -> Array | None:
@@ -164,12 +164,11 @@ class ControlLoop:
     def tick(self, now: float) -> Array | None:
         """Notice that states have stopped. Returns the safe command for as long as they have."""
         self.period.measurement.now = now
-        status = self.period.calls.tick.run()
-        return self._command_of(status) if status else None
+        return self._command_of(self.period.calls.tick.run())
 
     def _command_of(self, status: int) -> Array | None:
         """Act on a status, and return the command if that is to be sent."""
-        self._notice(status)
+        self._update_follower()
         return self.period.command.torque.copy() if status & SEND else None
 
     def link_points(self, points: Array) -> Array:
