@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,11 @@ from cck_ros import CckError, Controller, load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import point_mass
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.core.compiled import FAILED
+from cck_ros.laws.settings import MpcSettings
+from cck_ros.realtime.guards import findings
+from cck_ros.realtime.modes import respond
+from desk import MARK, Desk
 from support import exact_model, steady_state, write
 
 DT = 0.005
@@ -251,3 +257,102 @@ def test_a_late_call_is_judged_as_if_the_next_came_a_period_on():
     torques(controller, [0.0], velocity=[99, 0])
     first, second = torques(controller, [0.0015, 0.0071])
     assert controller.mode == "active" and first.tolist() == second.tolist()
+
+
+def test_before_any_state_it_has_its_period_and_nothing_else():
+    controller = Controller(MODEL)
+    assert (controller.dt, controller.status, controller.drive_target) == (DT, 0, None)
+
+
+def test_while_it_drives_it_has_no_fault_and_is_not_at_rest():
+    controller = Controller(MODEL)
+    controller.step(0.0, **GOOD)
+    controller.period.state.modes.objection[0] = findings.STALE
+    assert (controller.enable(), controller.fault, controller.at_rest) == ("", "", False)
+
+
+def test_a_trajectory_is_followed_from_the_next_step_even_after_an_early_sample():
+    controller = Controller(MODEL)
+    torques(controller, [0.0, 0.001])
+    controller.follow([0.001, 1], [POSE, POSE + 0.3], [STILL, STILL])
+    assert np.abs(controller.step(DT, **GOOD)).max() > 0.01
+
+
+@pytest.mark.parametrize("by", ["setting", "method"])
+def test_a_speed_scale_of_zero_keeps_the_arm_where_it_is(by):
+    controller = moving(speed_scale=float(by == "method"))
+    if by == "method":
+        controller.set_speed_scale(0)
+    np.testing.assert_allclose(torques(controller, DT * np.arange(3)), 0, atol=1e-6)
+
+
+def test_a_contact_that_prepare_finds_drops_the_trajectory_but_not_the_next_one():
+    desk = Desk()
+    desk.feed(steps=12)
+    desk.aim(POSE + 0.2)
+    respond(desk.state.modes, findings.found(findings.CONTACT, 0, 0.0), desk.time)
+    desk.loop.prepare()
+    assert desk.loop.follower.target is None
+    desk.aim(POSE - 0.2)
+    assert (desk.loop.enable(), desk.feed()) == ("", MARK)
+    np.testing.assert_allclose(desk.reference(), POSE - 0.2)
+
+
+def test_a_trajectory_that_is_sent_while_it_is_disabled_waits_and_is_judged_at_the_start(caplog):
+    desk = Desk()
+    desk.feed(steps=12)
+    desk.loop.disable()
+    desk.aim(POSE + 0.001, seconds=0.01)
+    desk.time += 9
+    desk.feed(steps=12)
+    assert "trajectory" not in caplog.text
+    assert (desk.loop.enable(), desk.feed()) == ("", MARK)
+    assert "trajectory rejected" in caplog.text
+
+
+def test_the_followers_warning_is_logged(caplog, monkeypatch):
+    controller = Controller(MODEL)
+    monkeypatch.setattr(controller.follower, "follow_points", lambda *_: "it is slowed down")
+    controller.follow([1], [POSE])
+    assert "trajectory: it is slowed down" in caplog.text
+
+
+@pytest.mark.parametrize("is_slow", [False, True])
+def test_it_says_when_it_falls_back_on_something_slower(is_slow, paper_model, caplog, monkeypatch):
+    monkeypatch.setattr("cck_ros.control.controller.has_numba", lambda: not is_slow)
+    monkeypatch.setattr("cck_ros.control.controller.fallback", lambda _: "OSQP it is" * is_slow)
+    Controller(paper_model, paper_horizon=2)
+    assert ("pip install numba" in caplog.text) == ("OSQP it is" in caplog.text) == is_slow
+
+
+def test_a_compiled_step_that_fails_gives_no_command():
+    controller = Controller(MODEL)
+    controller.period.calls.step = SimpleNamespace(run=lambda: FAILED)
+    with pytest.raises(RuntimeError, match="the compiled step failed"):
+        controller.step(0.0, **GOOD)
+
+
+@pytest.mark.parametrize("name", ["default", "paper"])
+def test_new_weights_give_the_torque_of_a_controller_that_was_made_with_them(name):
+    model = MODEL if name == "default" else load_model(name)
+    weights = {"torque_weight": 0.5, "paper_torque_weight": 0.5, "paper_horizon": 5}
+    retuned = Controller(model, paper_horizon=5)
+    retuned.retune(MpcSettings.for_model(model, weights))
+    expected = Controller(model, **weights).step(0.0, POSE, [0.1, 0])
+    np.testing.assert_allclose(retuned.step(0.0, POSE, [0.1, 0]), expected, rtol=1e-6)
+
+
+def test_stating_a_payload_forgets_the_one_that_was_learnt():
+    controller = Controller(MODEL, adapt=True)
+    controller.period.state.mpc.payload.parameters[0] = 1.5
+    assert controller.learnt_payload == 1.5
+    controller.set_payload(2)
+    assert controller.learnt_payload == 0
+
+
+def test_the_history_has_a_row_for_each_period(tmp_path):
+    controller = Controller(MODEL)
+    torques(controller, DT * np.arange(3))
+    controller.save_history(tmp_path / "history.csv")
+    lines = (tmp_path / "history.csv").read_text(encoding="utf-8").splitlines()
+    assert sum(line[0].isdigit() for line in lines) == 3

@@ -13,9 +13,10 @@ from cck_ros.realtime.data import Measurement
 ONE_JOINT = Arm(ArmSettings(joints=("hinge",), link_length=1, link_mass=1, home=0))
 
 
-def taken(sensors, *arrays):
+def taken(sensors, *arrays, **settings):
     """The readings that count as given, with None for the others."""
-    driver = Driver(DriverSettings(sensors=sensors), ONE_JOINT.joints, ONE_JOINT.actuators)
+    conventions = DriverSettings(sensors=sensors, **settings)
+    driver = Driver(conventions, ONE_JOINT.joints, ONE_JOINT.actuators)
     measurement = Measurement.zeros(4)
     Readings(driver, ONE_JOINT.joints, measurement).take(*arrays)
     return [
@@ -46,3 +47,7 @@ def test_with_motor_encoders_alone_their_angle_is_needed_and_their_velocity_is_n
 def test_an_array_of_another_shape_is_refused_by_name(array):
     with pytest.raises(CckError, match=r"^velocity: it has shape"):
         taken("both", [1], [2], [3], array)
+
+
+def test_velocities_are_left_out_if_the_settings_say_so():
+    assert taken("both", [1], [2], [3], [4], use_velocities=False) == [1, None, 3, None]

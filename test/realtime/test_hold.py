@@ -110,3 +110,9 @@ def test_the_anchor_of_such_a_drive_is_dragged_either_way():
     for angle, anchor in ((1.05, 1), (0.5, 0.6)):
         law.feedback(angle)
         np.testing.assert_allclose(law.demand.position, anchor)
+
+
+def test_the_yield_pulls_no_harder_than_the_world_pushes():
+    law = Servo(True, **GEARED)
+    law.hold.pushed[:] = 0.25, 5
+    np.testing.assert_allclose(law.feedback(1.5), [-0.25, 1])

@@ -207,3 +207,20 @@ def test_a_frozen_torque_starts_without_the_drivers_gravity():
     settings = {**UPRIGHT, "gravity_compensated": True}
     output, arm = make_output(settings, carried=(9, 1), safe_action="freeze")
     np.testing.assert_allclose(output.rest(), [9, 1] - arm.holding_torque(POSE))
+
+
+def test_a_push_from_before_a_take_over_is_not_in_the_frozen_torque():
+    output, _ = make_output(safe_action="freeze")
+    output.push[:] = 50
+    output.drive([1, 2])
+    output.push[:] = 0
+    output.take_over([1, 2])
+    output.drive([1, 2])
+    assert output.rest().tolist() == [1, 2]
+
+
+def test_a_known_resting_torque_is_frozen_less_what_the_driver_adds():
+    output, arm = make_output({**UPRIGHT, "gravity_compensated": True}, safe_action="freeze")
+    resting = arm.holding_torque(POSE) + np.array([0.5, -0.25])
+    limit.limit_demand(*output.arguments, output.demand, STATE, *np.zeros((2, 2)), resting)
+    assert output.send(DT, True).any() and output.rest().tolist() == [0.5, -0.25]
