@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.rigs.hand import Hand
 from benchmarks.rigs.twins import Twin
 from cck_ros.core.arrays import Array, quarters
-from cck_ros.simulation.parts.contacts import Hand, Hole, Push, Surface
+from cck_ros.simulation.parts.contacts import Hole, Push, Surface
 
 PERIOD = 0.005
 """Of every controller here, s."""

@@ -177,7 +177,7 @@ class MujocoArm(SimulatedArm):
             lambda angle: stated_links.gravity_torque(angle) / ratio,
         )
         self.contacts = contacts_of(imperfections, self.tip)
-        """What touches the arm. Append a `Surface`, a `Push` or a `Hand` at any time."""
+        """What touches the arm. Append a `Surface`, a `Push` or any `Contact` at any time."""
         self.contact_force = np.zeros(3)
         """The sum of their true forces on the arm in the last cycle, N in the base frame."""
 

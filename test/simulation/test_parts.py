@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.rigs.hand import Hand
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.core.errors import CckError
 from cck_ros.simulation.mujoco_plant import mujoco_arm
-from cck_ros.simulation.parts.contacts import Hand, Hole, Push, Surface
+from cck_ros.simulation.parts.contacts import Hole, Push, Surface
 from cck_ros.simulation.simulated_arm import SimulatedArm
 from support import ROOT
 

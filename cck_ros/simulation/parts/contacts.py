@@ -1,11 +1,10 @@
-"""Things that touch a simulated arm: a surface, with or without a hole, a push and a hand.
+"""Things that touch a simulated arm: a surface, with or without a hole, and a push.
 
 Each acts at one point of the arm. Vectors have shape (3,), and are in SI in the base frame.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -45,23 +44,6 @@ class Push(Contact):
         inside = min(middle - self.start, self.end - middle)
         share = min(1.0, inside / self.ramp) if self.ramp else 1.0
         return np.multiply(self.peak, share if inside > 0 else 0.0)
-
-
-@dataclass
-class Hand(Contact):
-    """A damped spring that pulls the point towards ``path(time)``; None there releases it."""
-
-    path: Callable[[float], Array | None]
-    stiffness: float = 1500.0
-    damping: float = 30.0
-    joint: int | None = None
-
-    def force(self, time: float, position: Array, velocity: Array, duration: float) -> Array:
-        here, later = self.path(time), self.path(time + duration)
-        if here is None or later is None:
-            return np.zeros(3)
-        hand_velocity = np.subtract(later, here) / duration
-        return self.stiffness * (here - position) + self.damping * (hand_velocity - velocity)
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,11 @@ pytest.importorskip("pinocchio")
 
 from benchmarks.rigs import contact
 from benchmarks.rigs.contact import SOFT, Session, quintic, shifted
+from benchmarks.rigs.hand import Hand
 from benchmarks.rigs.twins import THREE_LINK, THREE_LINK_ELASTIC, TWINS
 from cck_ros import CckError, Controller, load_model
 from cck_ros.arm.model.springs import HiddenSprings
-from cck_ros.simulation.parts.contacts import Hand, Push
+from cck_ros.simulation.parts.contacts import Push
 from support import ROOT, exact_model, outside
 
 DOWN = np.array([0, 0, -1.0, 0, 0, 0])
