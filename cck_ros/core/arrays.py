@@ -15,11 +15,6 @@ else:
     Array = np.ndarray  # Before numpy 1.22 it takes no parameters.
 
 
-def plain(values: Any) -> Array:
-    """Return the values as a C-contiguous array of float64, copying them only if necessary."""
-    return np.ascontiguousarray(values, np.float64)
-
-
 def link_angles(count: int) -> slice:
     """Return the slice of a state that holds the link angles of ``count`` joints."""
     return slice(-2 * count, -count)

@@ -7,9 +7,9 @@ from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.koopman import regression
 
 
-def coherent_input_matrix(actuators: Actuators, dt: float, rows: int, euler: bool = False) -> Array:
+def coherent_input_matrix(actuators: Actuators, dt: float, rows: int) -> Array:
     """Return ``B = [B_p; 0]``, shape (rows, N): within a step, torque moves only the actuators."""
-    return regression.coherent_input_matrix(actuators.discretise(dt, euler)[1], rows)
+    return regression.coherent_input_matrix(actuators.discretise(dt)[1], rows)
 
 
 def with_exact_rows(state_matrix: Array, actuators: Actuators, dt: float, euler: bool) -> Array:
