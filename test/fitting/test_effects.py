@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from benchmarks.rigs.hard_twins import FRICTION, WRIST
+from benchmarks.rigs.hard_twins import BUS, DRIVE, FRICTION, RIPPLE, WRIST
 from benchmarks.rigs.twins import THREE_LINK
 from cck_ros import load_model, save_model
 from cck_ros.arm.bodies import inertia_matrix
@@ -78,6 +78,12 @@ def test_ripple_does_not_widen_the_filter_and_so_hide_its_finer_harmonic(tmp_pat
     twin = PLAIN.flawed(ripple=(0.015, 0.008), ripple_cycles=(200, 1200))
     links = identify_arm(recorded(twin, tmp_path, 20), FitSettings()).links
     np.testing.assert_allclose(np.sort(links.effects["ripple"][..., 0]), [[200, 1200]] * 3, atol=1)
+
+
+def test_ripple_does_not_hide_the_presliding_of_a_joint_with_no_load(tmp_path):
+    twin = PLAIN.flawed(**FRICTION, **RIPPLE, **DRIVE, **BUS)
+    links = identify_arm(recorded(twin, tmp_path), FitSettings()).links
+    np.testing.assert_allclose(links.effects["presliding"], 2e-4, rtol=0.6)
 
 
 def test_effects_are_stored_described_and_drawn(geared, tmp_path):

@@ -80,12 +80,9 @@ class _Search:
             estimate = self._refit(effects, signals).estimate
             signals = signals_of(self._pieces, estimate.bodies, self._dt)
 
-        effects.coulomb[:] = estimate.rotors["rotor_friction"].value
         unexplained = self._unexplained(signals, estimate)
-        filtered = signals.filtered(unexplained, self._reach)
-        effects.presliding[:] = find_presliding(
-            effects, signals, filtered, self._reach, self._encoder_step
-        )
+        effects.presliding[:] = self._presliding(effects, signals, estimate)
+        effects.coulomb[:] = estimate.rotors["rotor_friction"].value
         left = unexplained - effects_torque(effects, signals)
         slipping = np.abs(signals.motion[1]) > filtering.STICKING_SPEED
         for joint in range(count):
@@ -95,8 +92,26 @@ class _Search:
 
         # A cable loads its gear. The first pass's stands in for it, to keep the regression linear.
         loaded = replace(signals, load=gear_loads(effects, signals))
-        effects = self._select(loaded, effects.presliding, [named, learnt_candidates(count)])
-        return self._refit(effects, signals) if _any_kept(effects) else self._plain
+        stages = [named, learnt_candidates(count)]
+        effects = self._select(loaded, effects.presliding, stages)
+        if not _any_kept(effects):
+            return self._plain
+        fit = self._refit(effects, signals)
+        if not effects.ripple.any():
+            return fit
+        # Ripple that is not yet modelled can hide a joint's pre-sliding.
+        presliding = self._presliding(effects, signals, fit.estimate)
+        if not presliding[effects.presliding == 0].any():
+            return fit
+        presliding = np.where(presliding > 0, presliding, effects.presliding)
+        return self._refit(self._select(loaded, presliding, stages), signals)
+
+    def _presliding(self, effects: JointEffects, signals: Signals, estimate: ArmEstimate) -> Array:
+        """Return each joint's distance of pre-sliding in rad, beside an arm and other effects."""
+        effects = effects.copy()
+        effects.coulomb[:] = estimate.rotors["rotor_friction"].value
+        filtered = signals.filtered(self._unexplained(signals, estimate), self._reach)
+        return find_presliding(effects, signals, filtered, self._reach, self._encoder_step)
 
     def _leave_out_stuck_wrist(self, effects: JointEffects, signals: Signals) -> None:
         """Drop the last two joints' rows in which a shared gear with dry friction may stick."""
