@@ -13,6 +13,7 @@ from cck_ros.core.arrays import Array, quarters
 from cck_ros.fitting.findings import Estimate
 from cck_ros.fitting.identification import filtering
 from cck_ros.fitting.identification.filtering import least_squares
+from cck_ros.fitting.identification.sensors import white_noise
 from cck_ros.logs.episodes import Episode
 
 BLOCKS = 10
@@ -23,6 +24,8 @@ PARAMETERS = (
 )
 """Named as in an arm file."""
 STIFFNESS = PARAMETERS.index("stiffness")
+TWIST = 3
+"""The column of δ in `_rotor_rows`."""
 LEAST_ROWS = 50
 """A rotor that slips in fewer rows than this is regressed on all its rows."""
 
@@ -47,6 +50,18 @@ def rough_gear_ratio(episodes: list[Episode]) -> Array:
     return np.where(np.abs(ratio) > 1e-6, ratio, 1.0)
 
 
+def _reach(dt: float) -> int:
+    return min(round(filtering.FILTER_TIME / dt), 8)
+
+
+def _twist_noise(episodes: list[Episode], joint: int, ratio: float, dt: float) -> float:
+    """Return the variance that the link encoder's noise gives the filtered δ, rad²."""
+    noise = ratio * white_noise([_angles(episode, joint)[:, 1:] for episode in episodes])[0]
+    reach = _reach(dt)
+    weights = filtering.low_pass(filtering.weighted_smooth(np.eye(2 * reach + 3)), reach)
+    return float(noise**2 * np.sum(weights**2))
+
+
 def _rotor_rows(episodes: list[Episode], joint: int, line: Array, dt: float) -> Array:
     """Filtered rows of ``[φ'', φ', sign φ', δ, θ, 1, τ]``, with δ taken from the rough line.
 
@@ -54,7 +69,7 @@ def _rotor_rows(episodes: list[Episode], joint: int, line: Array, dt: float) -> 
     """
     ratio, offset = line
     size = np.abs(ratio) + 1e-9
-    reach = min(round(filtering.FILTER_TIME / dt), 8)
+    reach = _reach(dt)
     tables = []
     masks = []
     for episode in episodes:
@@ -73,9 +88,21 @@ def _rotor_rows(episodes: list[Episode], joint: int, line: Array, dt: float) -> 
     return table[slipping] if slipping.sum() >= LEAST_ROWS else table
 
 
-def _solve(rows: Array, line: Array) -> Array:
-    """The values of `PARAMETERS` that fit rows of `_rotor_rows`."""
-    inertia, damping, friction, stiffness, tilt, bias = least_squares(rows[:, :-1], rows[:, -1])
+def _solve(rows: Array, line: Array, twist_noise: float) -> Array:
+    """Return the values of `PARAMETERS` that fit rows of `_rotor_rows`; NaN if δ is all noise.
+
+    Noise in δ would make least squares find too soft a spring, and a loop that is tuned for that
+    is unstable. So, with δ and τ less what the other columns explain of them,
+    ``k = mean(δ τ) / (mean(δ²) − twist_noise)``.
+    """
+    others = np.delete(rows[:, :-1], TWIST, axis=1)
+    twist, torque = rows[:, TWIST], rows[:, -1]
+    own_twist = twist - others @ least_squares(others, twist)
+    signal = np.mean(own_twist**2) - twist_noise
+    if not signal > 0:
+        return np.full(len(PARAMETERS), np.nan)
+    stiffness = np.mean(own_twist * torque) / signal
+    inertia, damping, friction, tilt, bias = least_squares(others, torque - stiffness * twist)
     ratio, offset = line - np.array([tilt, bias]) / stiffness
     return np.array([ratio, offset, inertia, damping, stiffness, friction])
 
@@ -95,9 +122,10 @@ def _identify_joint(episodes: list[Episode], joint: int, dt: float) -> tuple[Arr
     angles = np.vstack([_angles(episode, joint) for episode in episodes])
     line = _gear_line(angles)
     rows = _rotor_rows(episodes, joint, line, dt)
+    noise = _twist_noise(episodes, joint, line[0], dt)
     with np.errstate(all="ignore"):
-        values = np.nan_to_num(_solve(rows, line), posinf=0, neginf=0)
-        errors = _jackknife([_solve(part, line) for part in _leaving_out_blocks(rows)])
+        values = np.nan_to_num(_solve(rows, line, noise), posinf=0, neginf=0)
+        errors = _jackknife([_solve(part, line, noise) for part in _leaving_out_blocks(rows)])
     if not abs(values[STIFFNESS]) > 4 * errors[STIFFNESS]:
         # The spring is unknown, so it cannot refine the gear.
         values[:2] = line

@@ -34,7 +34,7 @@ def encoder_step(angles: Array) -> float:
     return float(step) if len(multiples) >= 20 and regular.mean() > 0.95 else 0.0
 
 
-def _angle_noise(angles: list[Array]) -> Array:
+def white_noise(angles: list[Array]) -> Array:
     """Return the standard deviation of white noise in the angles, from high differences, rad."""
     order = min(DIFFERENCE_ORDER, min(map(len, angles)) - 2)
     differences = np.vstack([np.diff(angle, order, axis=0) for angle in angles])
@@ -65,7 +65,7 @@ def measure_sensors(
     parts = [quarters(episode.states) for episode in pieces(episodes)]
     angles = [part[side] for part in parts]
     velocities = [part[side + 1] for part in parts]
-    angle_noise = _angle_noise(angles)
+    angle_noise = white_noise(angles)
     velocity_noise = lag = np.zeros_like(steps)
     if has_velocity:
         mismatches = [_mismatch(*pair, dt) for pair in zip(angles, velocities, strict=True)]

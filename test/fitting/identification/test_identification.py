@@ -12,6 +12,7 @@ from cck_ros.control.config import Config
 from cck_ros.fitting.dataset import from_logs
 from cck_ros.fitting.identification.driver_tool import find_driver_tool
 from cck_ros.fitting.identification.identify import Identification, identify_links
+from cck_ros.fitting.identification.rotors import identify_rotors
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.logs.episodes import Episode
@@ -103,6 +104,17 @@ def test_an_elastic_arm_with_backlash_from_placeholders(elastic):
     expected = gravity(true.linkage.bodies(), POSES)
     error = gravity(found.links.estimate.bodies, POSES) - expected
     assert np.abs(error).max() < 0.1 * np.abs(expected).max()
+
+
+def test_noise_in_the_link_encoders_does_not_soften_the_springs(elastic):
+    random = np.random.default_rng(0)
+    noisy = []
+    for each in elastic.episodes:
+        states = each.states.copy()
+        states[:, 6:9] += random.normal(0, 1e-3, (len(states), 3))
+        noisy.append(Episode(states, each.torques))
+    clean, found = (identify_rotors(each, elastic.dt) for each in (elastic.episodes, noisy))
+    np.testing.assert_allclose(found["stiffness"].value, clean["stiffness"].value, rtol=0.1)
 
 
 def test_a_tool_whose_weight_only_the_driver_carries(rigid):
