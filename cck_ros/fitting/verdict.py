@@ -19,7 +19,7 @@ from cck_ros.fitting.identification.timing import Timing
 from cck_ros.fitting.response.analysis import Response
 from cck_ros.fitting.response.margins import DELAY_MARGIN, GAIN_MARGIN, LONG_DELAY
 from cck_ros.fitting.trials.conditions import EXTRA_DELAY, EXTRA_JITTER, EXTRA_UNKNOWN_DELAY
-from cck_ros.fitting.trials.tuning import LOUDEST, Tuning, tune
+from cck_ros.fitting.trials.tuning import LOUDEST, Tuning, has_backlash, tune
 from cck_ros.fitting.validation import PREDICTION_TIME, PredictionError, prediction_error
 
 LEAST_TRAVEL = 0.05
@@ -63,6 +63,7 @@ def pass_verdict(fit: Fit, known: Identification, data: Dataset) -> KoopmanModel
             *data.notes,
             *known.warnings,
             *_warn_of_caution(fit, data, tuning),
+            *_warn_of_backlash(model, data, tuning),
             *_warn_of_long_delay(data.timing),
             *_warn_of_chatter(tuning),
             *_warn_of_straying(model, tuning),
@@ -185,6 +186,15 @@ def _warn_of_caution(fit: Fit, data: Dataset, tuning: Tuning) -> list[str]:
         f"The log does not show {' or '.join(unseen)}, so the weights are cautious. A minute "
         "or more of the recorder's dither shows that, unless the sensors are noisy or the arm is "
         "declared elastic and has link encoders only."
+    ]
+
+
+def _warn_of_backlash(model: KoopmanModel, data: Dataset, tuning: Tuning) -> list[str]:
+    if tuning.chosen is None or not (slack := has_backlash(model, data)).any():
+        return []
+    return [
+        f"Backlash or noise hides the stiffness of {_named(model, slack)}, so the weights are "
+        "cautious. A longer and livelier recording loads the springs more."
     ]
 
 

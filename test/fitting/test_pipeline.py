@@ -7,7 +7,7 @@ from cck_ros import CckError, fit, load_model, save_model, simulate
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.settings import ArmSettings
-from support import as_text, outside, own_log, write
+from support import ROOT, as_text, outside, own_log, write
 
 OTHER = {
     "link_mass": (11, 1.8),
@@ -126,3 +126,20 @@ def test_arrays_give_the_model_that_their_file_gives(tmp_path, log):
     arrays = {"time": rows[:, 0]} | dict(zip(quantities, np.hsplit(rows[:, 1:], 5), strict=True))
     of_file = fit(write(tmp_path / "log.csv", as_text(names, rows)))
     np.testing.assert_allclose(fit(arrays).bodies.inertias, of_file.bodies.inertias, atol=1e-3)
+
+
+@pytest.mark.study
+def test_a_spring_that_backlash_hides_gets_weights_that_suit_it_under_load(tmp_path):
+    pytest.importorskip("mujoco")
+    from benchmarks.commissioned import fitted
+    from benchmarks.rigs.twins import THREE_LINK_ELASTIC
+
+    # In ten seconds the waist, which carries no weight, hardly leaves its backlash.
+    noise = {"position_noise": 3e-4, "velocity_noise": 0.03, "velocity_filter": 0}
+    twin = THREE_LINK_ELASTIC.at(ROOT / "config").flawed(**noise)
+    twin.record(tmp_path / "log.csv", 10)
+    model = fitted(twin, tmp_path / "log.csv")
+    assert model.report["verdict"] == "accepted"
+    assert any("hides the stiffness of waist," in each for each in model.report["warnings"])
+    error_mm, chatter_percent = twin.score(twin.run(model, twin.tour("near", moves=4)))
+    assert error_mm < 0.5 and chatter_percent < 1

@@ -141,6 +141,28 @@ def identify_rotors(episodes: list[Episode], dt: float) -> dict[str, Estimate]:
     return {name: Estimate(values[row], errors[row]) for row, name in enumerate(PARAMETERS)}
 
 
+def _stiffening(episodes: list[Episode], joint: int, dt: float) -> float:
+    line = _gear_line(np.vstack([_angles(episode, joint) for episode in episodes]))
+    rows = _rotor_rows(episodes, joint, line, dt)
+    terms, torque = rows[:, :-1], rows[:, -1]
+    fitted = least_squares(terms, torque)
+    spring_torque = torque - terms[:, :TWIST] @ fitted[:TWIST]
+    causes = np.column_stack([spring_torque, np.sign(spring_torque), terms[:, TWIST + 1 :]])
+    compliance = least_squares(causes, terms[:, TWIST])[0]
+    return 1 / max(compliance * fitted[TWIST], 1e-3)
+
+
+def stiffening(episodes: list[Episode], dt: float) -> Array:
+    """Return each spring's stiffness under load over the one that it seems to have; shape (N,).
+
+    The former is the k of ``δ = τₛ / k + h sign τₛ``, for the spring's torque τₛ and backlash h.
+    The ratio is well above 1 where the log hardly loads a joint that has backlash.
+    """
+    sample = filtering.pieces(episodes)
+    joints = range(sample[0].torques.shape[1])
+    return np.array([_stiffening(sample, joint, dt) for joint in joints])
+
+
 def unknown_gear(estimates: dict[str, Estimate]) -> Array:
     """Return for each joint whether ``|gear_ratio| ≤ 4 σ``."""
     ratio = estimates["gear_ratio"]

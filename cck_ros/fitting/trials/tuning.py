@@ -20,6 +20,7 @@ from cck_ros.core.arrays import Array
 from cck_ros.core.progress import progress
 from cck_ros.fitting.dataset import Dataset
 from cck_ros.fitting.families.choice import Fit
+from cck_ros.fitting.identification.rotors import stiffening
 from cck_ros.fitting.response.law import UnitJoint
 from cck_ros.fitting.response.margins import Margins, plants_of
 from cck_ros.fitting.response.weights import Design, designs
@@ -60,6 +61,9 @@ ALIKE = 1.15
 """An error or a chatter within this factor of the least is as good as the least."""
 RINGING = 2.5
 """A loop whose chatter grows by this factor in harsher conditions is close to instability."""
+STIFFENING = 1.3
+"""If a spring is this many times stiffer under load than in the log, no weights beyond the shipped
+ones are tried. The trials' plants have the model's springs, and would not show the danger."""
 
 REST_TOLERANCE = 5e-4
 """A joint that sticks this near its resting target, in rad, keeps its torque."""
@@ -155,6 +159,13 @@ def _designs(fit: Fit, arm: Arm, data: Dataset) -> Iterator[Design]:
     return designs(joint, plants, noise | sensor_weights(model, data), loudness)
 
 
+def has_backlash(model: KoopmanModel, data: Dataset) -> Array:
+    """Return for each joint whether its `stiffening` exceeds `STIFFENING`; shape (N,)."""
+    if not (model.relifts and data.two_encoders):
+        return np.zeros(model.count, dtype=bool)
+    return stiffening(data.episodes, data.dt) > STIFFENING
+
+
 def _search_ladder(fit: Fit, arm: Arm, data: Dataset) -> Tuning:
     """Search the ladder for a model's weights. The paper's controller has only its own."""
     model = fit.model
@@ -165,6 +176,8 @@ def _search_ladder(fit: Fit, arm: Arm, data: Dataset) -> Tuning:
         shared = sensors | _rest_weights(model)
         ladder = [dict(zip(TUNED, values, strict=True)) | shared for values in LADDER]
         shipped = ladder[LADDER.index(SHIPPED)]
+    if has_backlash(model, data).any():
+        ladder = ladder[: ladder.index(shipped) + 1]
     trial = Trial(model, arm)
     logged = as_logged(fit, data)
     harsh = harsher(fit, data)
