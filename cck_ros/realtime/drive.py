@@ -1,4 +1,4 @@
-"""Hands the arm from one law to the next, and asks the law that drives for its demand."""
+"""Runs the law that the modes have chosen, with a bumpless transfer from the one before."""
 
 import math
 
@@ -39,10 +39,11 @@ def locate_links(parameters: Parameters, state: State) -> None:
 
 @compilable
 def _put_carrying_torque(parameters: Parameters, state: State) -> None:
-    """Write `State.carrying`, the initial torque for a bumpless transfer.
+    """Write `State.carrying`, the initial torque for a bumpless transfer, in N·m at the motor.
 
-    With two encoders a joint the springs tell the true load. At a fault they also tell whatever
-    throws the arm about, so the hold and the yield start from the model's torque.
+    For the tracking law on elastic joints with both encoders, it is the measured spring torque,
+    which includes any unknown load. At a fault that torque also includes the disturbance, so the
+    hold and the yield start from the model's gravity torque, as all other arms do.
     """
     joints = parameters.joints
     believed = state.sensed.believed
@@ -61,7 +62,10 @@ def _put_carrying_torque(parameters: Parameters, state: State) -> None:
 
 @compilable
 def put_resting_torque(parameters: Parameters, state: State, torque: Array) -> None:
-    """Write what holds the pose and any steady load, for impedance-mode drives; else NaN."""
+    """Write the gravity torque less the steady external torque, in N·m at the motor; shape (N,).
+
+    It is NaN unless the arm has impedance-mode drives and its links are known.
+    """
     joints = parameters.joints
     has_drives = False
     for joint in range(joints.count):
@@ -75,7 +79,7 @@ def put_resting_torque(parameters: Parameters, state: State, torque: Array) -> N
 
 @compilable
 def hand_over(parameters: Parameters, state: State) -> None:
-    """Get ready for the law that is wanted. If none was driving, the guards start afresh."""
+    """Set up a bumpless transfer to the wanted law. If none was driving, reset the guards too."""
     joints = parameters.joints
     sensed = state.sensed
     output = state.output
@@ -101,7 +105,7 @@ def hand_over(parameters: Parameters, state: State) -> None:
 
 @compilable
 def _add_joint_effects(parameters: Parameters, state: State) -> None:
-    """Add what the joints take along the reference, beyond Coulomb and viscous friction."""
+    """Add the joint effects to the demand, for the reference in the middle of the first step."""
     joints = parameters.joints
     count = joints.count
     motion = scratch((3, count))
@@ -122,7 +126,7 @@ def _add_joint_effects(parameters: Parameters, state: State) -> None:
 
 @compilable
 def _track_by_mpc(parameters: Parameters, state: State, target: Target) -> int:
-    """Write the MPC's demand for the reference. Returns the kind of any finding against it."""
+    """Write the MPC's demand for the reference. Returns the kind of its failure, or `NONE`."""
     joints = parameters.joints
     time = state.schedule.time
     if state.compliance.is_running:
@@ -166,7 +170,10 @@ def _track_by_mpc(parameters: Parameters, state: State, target: Target) -> int:
 
 @compilable
 def track(parameters: Parameters, state: State, target: Target) -> int:
-    """Write the tracking law's demand. Returns the kind of any finding against it."""
+    """Write the demand of the compliant law, the MPC or the caller's own law.
+
+    Returns the kind of its failure, from `findings`, or `NONE`.
+    """
     demand = state.demand
     if target.compliance.enabled:
         track_compliantly(parameters, state, target)
@@ -189,7 +196,7 @@ def track(parameters: Parameters, state: State, target: Target) -> int:
 
 @compilable
 def hold(parameters: Parameters, state: State, target: Target) -> int:
-    """Write the demand of the hold or of the yield. Returns the kind of any finding against it."""
+    """Write the demand of the hold or of the yield. Returns `TORQUE_NOT_FINITE` or `NONE`."""
     joints = parameters.joints
     modes = state.modes
     if modes.engaged != modes.wanted:

@@ -1,4 +1,4 @@
-"""The chain of links: the torques that a motion takes, and the inertia matrix.
+"""Rigid-body dynamics of a serial chain: inverse dynamics, gravity and the inertia matrix.
 
 Vectors in space are tuples, which cost nothing once compiled. Run as Python, the same functions
 take arrays with further axes at the end, and so work on many motions at once.
@@ -61,7 +61,7 @@ def row_of(table: Array, row: int) -> Vector:
 
 @compilable
 def combine(rows: Frame, weights: Vector) -> Vector:
-    """The weighted sum of three vectors, which takes coordinates out of their frame."""
+    """Return ``R v``: a vector in a frame's parent, from its coordinates in the frame."""
     x, y, z = rows
     a, b, c = weights
     return (
@@ -73,7 +73,7 @@ def combine(rows: Frame, weights: Vector) -> Vector:
 
 @compilable
 def project(rows: Frame, vector: Vector) -> Vector:
-    """The products of a vector with three others, which takes coordinates into their frame."""
+    """Return ``Rᵀ v``: a vector in a frame, from its coordinates in the frame's parent."""
     x, y, z = rows
     a, b, c = vector
     return (
@@ -85,7 +85,7 @@ def project(rows: Frame, vector: Vector) -> Vector:
 
 @compilable
 def turned(axes: Array, angle: Any) -> Frame:
-    """A frame's axes in its parent's frame, once it has turned about its z."""
+    """Return a frame's axes in its parent's frame, after a turn about its own z in rad."""
     frame = row_of(axes, 0), row_of(axes, 1), row_of(axes, 2)
     cosine = np.cos(angle)
     sine = np.sin(angle)
@@ -94,15 +94,16 @@ def turned(axes: Array, angle: Any) -> Frame:
 
 @compilable
 def _relative_acceleration(spin: Vector, spin_rate: Vector, point: Vector) -> Vector:
-    """``ω' × p + ω × (ω × p)``: how a point of a body accelerates relative to its origin."""
+    """Return ``ω' × p + ω × (ω × p)``, a body point's acceleration relative to the origin."""
     return add(cross(spin_rate, point), cross(spin, cross(spin, point)))
 
 
 @compilable
 def _wrench(inertia: Array, spin: Vector, spin_rate: Vector, origin: Vector) -> tuple[Any, Any]:
-    """The force in N and the moment in N·m that move a body whose origin accelerates so.
+    """Return the force in N and the moment in N·m that a body's motion takes, in its own frame.
 
-    With ``h = m c``: ``f = m a + ω' × h + ω × (ω × h)`` and ``n = I ω' + ω × I ω + h × a``.
+    ``spin`` is its angular velocity ω, and ``origin`` the acceleration a of its origin. With
+    ``h = m c``: ``f = m a + ω' × h + ω × (ω × h)`` and ``n = I ω' + ω × I ω + h × a``.
     """
     mass = inertia[0]
     first_moment = inertia[1], inertia[2], inertia[3]
@@ -190,7 +191,7 @@ def gravity_torque(chain: Chain, torque: Array, angle: Array) -> None:
 
 @compilable
 def inertia_matrix(chain: Chain, inertia: Array, angle: Array) -> None:
-    """Write ``inertia = H(θ)`` in kg·m²; shape (N, N). Each row is one unit acceleration's."""
+    """Write ``inertia = H(θ)`` in kg·m²; shape (N, N). Row i is the torque for ``θᵢ'' = 1``."""
     still = scratch(len(angle))
     unit = scratch(len(angle))
     for joint in range(len(angle)):

@@ -28,19 +28,19 @@ class Springs(Record):
 
 
 class Twist(Record):
-    """Arrays have shape (N,)."""
+    """The state of the twist's filter. Arrays have shape (N,)."""
 
     angle: Array1
     """δ, rad."""
     rate: Array1
     """δ', rad/s."""
     torque: Array1
-    """What the rotors take to lead the links by δ, N·m."""
+    """The feed-forward ``I δ'' + b δ'`` that moves the rotors ahead of the links by δ, N·m."""
 
 
 @compilable
 def rest_twist(springs: Springs, twist: Twist, chain: Chain, angle: Array) -> None:
-    """Set the twist to that of an arm which rests at a pose."""
+    """Set ``δ = compliance · G(θ)``, the twist of an arm at rest at the link angles θ in rad."""
     if len(springs.compliance):
         gravity_torque(chain, twist.angle, angle)
         for joint in range(len(angle)):

@@ -36,7 +36,7 @@ from cck_ros.realtime.mpc.payload import pause_learning
 from cck_ros.realtime.sense import correct_rotors, slot_of
 
 SUSPICIOUS = 0.8
-"""Above this share of a contact's torque, nothing is learnt about the payload."""
+"""Payload learning pauses while an external torque is over this share of its threshold."""
 
 
 @compilable
@@ -70,7 +70,10 @@ def notice_silence(parameters: Parameters, state: State, now: float) -> bool:
 
 @compilable
 def judge_start(parameters: Parameters, state: State) -> None:
-    """Tell the modes whether the last state, as every encoder has it, is fit to start from."""
+    """Tell the modes whether the rate and the last state allow a start.
+
+    An encoder that the guards have dropped is read again for this, so it must have recovered.
+    """
     sensed = state.sensed
     whole = scratch(len(sensed.state))
     for slot in range(len(whole)):
@@ -108,7 +111,10 @@ def put_support(parameters: Parameters, state: State, torque: Array) -> None:
 
 @compilable
 def _put_taken_torques(parameters: Parameters, state: State, interval: float) -> None:
-    """Write the torques that the links and the joints took between the last two states."""
+    """Write the inverse dynamics and the joint effects for the motion between the last two states.
+
+    They go to `ExternalTorque.link_torque` and `joint_torque`. ``interval`` is in s.
+    """
     count = parameters.joints.count
     estimate = state.guards.estimate
     motion = estimate.motion
@@ -138,7 +144,7 @@ def _put_taken_torques(parameters: Parameters, state: State, interval: float) ->
 
 @compilable
 def _find_contact(parameters: Parameters, state: State) -> Finding:
-    """Report an external torque that is over its threshold."""
+    """Return the finding of an external torque that is over its threshold, or `NOTHING`."""
     count = parameters.joints.count
     threshold = scratch(count)
     store(threshold, parameters.guards.contact)
@@ -153,7 +159,10 @@ def _find_contact(parameters: Parameters, state: State) -> Finding:
 
 @compilable
 def _watch_torques(parameters: Parameters, state: State, interval: float) -> None:
-    """Look for an oscillation, a wrong sign and a contact. The first would mislead the others."""
+    """Check for an oscillation, and then for a wrong sign and a contact.
+
+    An oscillation looks like either, so those two checks wait while one is being damped.
+    """
     joints = parameters.joints
     settings = parameters.guards
     guards = state.guards
@@ -179,10 +188,10 @@ def _watch_torques(parameters: Parameters, state: State, interval: float) -> Non
 
 @compilable
 def _watch_braking(parameters: Parameters, state: State) -> None:
-    """Look for a motor that runs away from the hold or the yield.
+    """Check for a motor that is too fast under the hold or the yield, as with a wrong sign.
 
     A hard push makes an arm that fast too, and then feedback must go on. So where the external
-    torque is known, it must also look like a wrong sign, and the sign's probe decides.
+    torque is estimated, this only starts the sign's probe, which tells the two apart.
     """
     settings = parameters.guards
     guards = state.guards
@@ -198,7 +207,10 @@ def _watch_braking(parameters: Parameters, state: State) -> None:
 
 @compilable
 def _watch(parameters: Parameters, state: State, interval: float) -> None:
-    """Judge a state that follows on the last. A bad reading misleads, so it comes alone."""
+    """Run the guards on a state that came ``interval`` seconds after the last.
+
+    A bad reading would mislead the later guards, so they are skipped if an encoder is at fault.
+    """
     joints = parameters.joints
     settings = parameters.guards
     guards = state.guards

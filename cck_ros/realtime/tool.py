@@ -1,4 +1,4 @@
-"""The tool: its pose, its Jacobian, and the gap from one pose to another.
+"""The tool's forward kinematics and Jacobian, and the error between two poses.
 
 A *pose* is a 4×4 matrix of the tool's frame in the base frame. A twist or a wrench has six values
 in the base's axes: three along them, at the tool's origin, and then three about them.
@@ -39,7 +39,7 @@ class Tool(Record):
 
 @compilable
 def _composed(outer: Frame, inner: Frame) -> Frame:
-    """Return the axes of a frame that is given in ``outer``, in the coordinates of ``outer``."""
+    """Return a frame's axes in the base, from ``inner`` in its parent, and the parent's axes."""
     return combine(outer, inner[0]), combine(outer, inner[1]), combine(outer, inner[2])
 
 

@@ -1,11 +1,12 @@
-"""Damping that suits the springs and the arm's inertia, in every pose.
+"""Modal damping for the compliant law, designed anew in every pose.
 
 With the inertia ``M = L Lᵀ`` and the stiffness K at the joints, the modes are the eigenvectors vᵢ
 of ``L⁻¹ K L⁻ᵀ``, and its eigenvalues are the squares of their natural frequencies ωᵢ. Then::
 
     D = Σ 2 ζ ωᵢ (L vᵢ) (L vᵢ)ᵀ
 
-gives every mode the damping ratio ζ. The delay limits how much that may be.
+gives every mode the damping ratio ζ. A *damping rate* is a damping over an inertia, in 1/s, such
+as ``2 ζ ωᵢ``. It is the crossover frequency of the damping loop, so the loop's delay limits it.
 """
 
 import math
@@ -20,24 +21,28 @@ from cck_ros.realtime.compliance.springs import stiffest_along
 
 DAMPING_RATIO = 0.7
 LEAST_DAMPING = 2.0
-"""A joint with too little friction to stop it gets up to this damping over its inertia, 1/s."""
+"""The least damping rate of a joint, in 1/s, counting the friction that is not cancelled."""
 COASTING_SPEED = 0.1
-"""The speed at which its friction is compared with that damping, rad/s."""
+"""Coulomb friction F counts as a viscous damping of F over this speed, rad/s."""
 GUIDING_SPEED = 0.3
-"""Every joint gets that damping on its speed beyond this, in rad/s, so that none coasts far."""
+"""Speed beyond this, in rad/s, meets a further `LEAST_DAMPING`, so that no joint coasts far."""
 SMOOTHING_PER_STEP = 50.0
-"""The damper is smoothed by this many seconds for each radian of an encoder's step."""
+"""The time constant of the damping torque's low-pass filter over the encoder's step, s/rad."""
 MOST_SMOOTHING = 0.02
-"""But by no more than this, s."""
+"""The longest time constant of that filter, s."""
 FREE_SPEED = 0.5
-"""A joint is braked once it is faster than this share of its limit, and than the reference."""
+"""Hard braking begins at this share of a joint's speed limit, unless the reference is faster."""
 
 
 @compilable
 def design_damping(
     parameters: ComplianceParameters, state: ComplianceState, damping: Array
 ) -> float:
-    """Write D in N·m·s/rad, shape (N, N). Returns the greatest damping over inertia in it, 1/s."""
+    """Add D to ``damping``, which must be zero, in N·m·s/rad; shape (N, N).
+
+    Each mode's rate is limited to `ComplianceParameters.top_damping`, and each joint's is raised to
+    `LEAST_DAMPING`. Returns the greatest damping rate, in 1/s.
+    """
     count = len(damping)
     squares = scratch((count, count))
     modes = scratch((count, count))
@@ -60,9 +65,11 @@ def design_damping(
 
 @compilable
 def smoothing_time(parameters: ComplianceParameters, encoder_step: float, quickest: float) -> float:
-    """Return the time constant in s of a low-pass filter that quiets the damper on coarse encoders.
+    """Return the time constant of the damping torque's low-pass filter, in s.
 
-    It takes only the lag that the ``quickest`` damping, in 1/s, has to spare.
+    It grows with ``encoder_step``, in rad, to keep quantisation out of the torque. But the delay
+    and the filter together may lag the ``quickest`` damping rate, in 1/s, by no more phase than the
+    delay alone lags `ComplianceParameters.top_damping`.
     """
     spare = parameters.lag * (parameters.top_damping / quickest - 1)
     return max(min(SMOOTHING_PER_STEP * encoder_step, MOST_SMOOTHING, spare), 0.0)
@@ -70,9 +77,9 @@ def smoothing_time(parameters: ComplianceParameters, encoder_step: float, quicke
 
 @compilable
 def _limit_for_rotors(parameters: ComplianceParameters, damping: Array) -> float:
-    """Clip the eigenvalues of ``I⁻¹ D``, and return the largest that is left.
+    """Limit the eigenvalues of ``I⁻¹ D`` to the greatest damping rate. Returns the largest, in 1/s.
 
-    At high frequencies, D meets only the rotors' inertia I.
+    Above an elastic gear's resonance the links do not follow, so D acts on the rotors' inertia I.
     """
     count = len(damping)
     rates = scratch((count, count))
@@ -93,9 +100,10 @@ def _limit_for_rotors(parameters: ComplianceParameters, damping: Array) -> float
 
 @compilable
 def damp(torque: Array, damping: Array, wanted: Array, velocity: Array) -> None:
-    """Write ``D (ρ wanted − θ')``, where ρ, from 0 to 1, is how well the arm keeps up.
+    """Write the damping torque ``D (ρ v − θ')`` in N·m, for the ``wanted`` velocity v in rad/s.
 
-    With ρ = 1, an arm that is blocked would be pushed by the damper as well as by the spring.
+    ``ρ = vᵀ D θ' / vᵀ D v``, clipped to between 0 and 1, is the share of v that the arm achieves.
+    With ρ fixed at 1, the damper would push a blocked arm past the limit on its force.
     """
     pull = scratch(len(torque))
     add_product(pull, damping, wanted)
@@ -113,7 +121,12 @@ def add_speed_brakes(
     torque: Array,
     velocity: Array,
 ) -> None:
-    """Brake the joints that outrun the reference: gently, and hard near their speed limits."""
+    """Add a braking torque, in N·m, for each joint that is faster than the reference asks.
+
+    It has two viscous terms. Speed beyond `GUIDING_SPEED` meets the damping rate `LEAST_DAMPING`.
+    Speed beyond `FREE_SPEED` of the joint's limit meets half of the greatest damping rate, on the
+    inertia that a sudden torque at that joint alone would meet.
+    """
     count = len(torque)
     unit = scratch(count)
     for joint in range(count):

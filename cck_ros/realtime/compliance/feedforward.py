@@ -1,6 +1,6 @@
-"""The motion that the reference asks of the joints, and the torque that it takes.
+"""The joint velocities that the reference asks for, and the feed-forward torque.
 
-This is what makes a soft arm accurate: the springs need not drag its inertia or its friction.
+With them, the springs need not overcome inertia or friction, so a soft arm still tracks well.
 """
 
 import math
@@ -26,7 +26,11 @@ The rest stops the arm, even where friction has fallen by a quarter since it was
 
 @compilable
 def task_weight(parameters: ComplianceParameters, row: int) -> float:
-    """Return the weight of a row of the Jacobian in its pseudo-inverse, in m² for a rotation."""
+    """Return the weight W of one of the Jacobian's six rows in the pseudo-inverse.
+
+    It is 1 for a translation. For a rotation it is the square of a quarter of the arm's length, in
+    m², or 0 if the arm has too few joints to choose its orientation.
+    """
     if row < 3:
         return 1.0
     return (parameters.tool.length / 4) ** 2 if len(parameters.lower) >= FREEDOMS else 0.0
@@ -34,7 +38,7 @@ def task_weight(parameters: ComplianceParameters, row: int) -> float:
 
 @compilable
 def slack(state: ComplianceState) -> float:
-    """Return a share that falls from 1 to 0 as the springs go from half of their limit to all."""
+    """Return the factor on feed-forward: 1 up to half of the force limit, falling to 0 at it."""
     return min(max(2 - 2 * state.strain, 0.0), 1.0)
 
 
@@ -46,10 +50,12 @@ def wanted_velocity(
     goal_jacobian: Array,
     reference: Array,
 ) -> None:
-    """Write the joint velocities that give the tool the twist that it has on the reference.
+    """Write the joint velocities that give the tool the reference's twist, in rad/s; shape (N,).
 
-    They are ``θ_r' + J⁺ (twist − J θ_r')``, since a tool that is pushed aside needs others than
-    the reference's. What would add to a force that is at its limit is left out.
+    They are ``θ_r' + J⁺ (J_r θ_r' − J θ_r')``, for the ``reference`` velocities θ_r' and the
+    ``goal_jacobian`` J_r at the reference's pose. They differ from θ_r' when the tool has been
+    pushed aside. Near the force limit, the part of the twist along the force fades by `slack`.
+    With springs only at the joints they are θ_r' times `slack`, and in hand guiding they are zero.
     """
     twist = scratch(FREEDOMS)
     correction = scratch(len(wanted))
@@ -76,11 +82,13 @@ def feed_forward(
     velocity: Array,
     reference_acceleration: Array,
 ) -> None:
-    """Write ``(H + I) θ_r'' + C θ' + G`` in the arm's own pose, and friction, in N·m.
+    """Write `ComplianceState.feed_forward`: ``(H + I) θ_r'' + C θ' + G`` and friction, in N·m.
 
-    With r the sign of the wanted velocity and m that of the measured one, Coulomb friction is
-    ``F (α m + (1 − α |m|) r)``. That is all of F in the motion that is asked for, even from rest.
-    In any other it is at most the share α, so friction still damps it.
+    H, C and G are taken at the measured ``angle`` and ``velocity``; all arrays have shape (N,).
+    With r the smoothed sign of the wanted velocity, m that of the measured one and α = `CANCELLED`,
+    the Coulomb term is ``F (α m + (1 − α |m|) r)``. That is all of F in the wanted direction, even
+    from rest. In any other motion it is at most α F, so that friction still damps it. Viscous
+    friction is fed forward for the wanted velocity, or in hand guiding for α times the measured.
     """
     torque, wanted = state.feed_forward, state.wanted
     acceleration = scratch(len(angle))

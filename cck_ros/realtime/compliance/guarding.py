@@ -1,15 +1,15 @@
-"""What the guards must allow while contact is meant."""
+"""The encoder guard's allowance for a compliant arm, whose joints may rightly be blocked."""
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable
 from cck_ros.realtime.compliance.data import ComplianceParameters, ComplianceState
 
 LEFT_BEHIND = 0.06
-"""A joint that has been asked to go this far, in rad, and has not moved at all, is suspect."""
+"""An encoder is suspect if it has not changed while this much travel was asked for, rad."""
 BLOCKED_SPEED = 0.02
 """A joint that is slower than this, in rad/s, may be blocked."""
 BREAKAWAY = 1.25
-"""Such a joint must move under this multiple of its friction."""
+"""A suspect joint must move under this multiple of its Coulomb friction."""
 
 
 @compilable
@@ -20,16 +20,18 @@ def holding_torque(
     joint: int,
     usual: float,
 ) -> float:
-    """Return the torque in N·m under which a joint may stand still; ``usual`` for a stiff arm.
+    """Return the greatest torque under which a joint's reading may stand still, in N·m.
 
-    A force on the tool balances the springs at every joint, so one may stick while the others give
-    way. Those then show the force in their ``external`` torque, and it may act on this joint too.
+    ``usual`` is that torque under the tracking law, and ``external`` the estimated external torque;
+    shape (N,). The result is ``usual + share · allowance``, where the share of the force limit that
+    acts on the tool is the largest ``(|external| − friction) / allowance`` of the other joints.
 
-    Behind a frozen encoder a joint moves unseen, and its reaction looks like such a force. So once
-    it has been left behind, only joints that are blocked too can vouch for it. And since soft
-    springs put little torque on it, little more than its friction is then allowed.
+    A joint with a frozen encoder moves unseen, and its reaction on the others looks like such a
+    force. So once its missed travel passes `LEFT_BEHIND`, only joints that are blocked too count.
+    Soft springs give little torque, so ``usual`` then also falls to just over the joint's friction.
 
-    An arm that turns stiff while it leans on something may go on leaning as hard.
+    Once the compliant law has stopped, the result is ``usual`` plus `ComplianceState.leaning`,
+    which this updates, so that an arm may turn stiff while it presses on something.
     """
     if not state.is_running:
         state.leaning[joint] = min(state.leaning[joint], abs(external[joint]))
@@ -49,7 +51,7 @@ def holding_torque(
 
 @compilable
 def note_standstill(state: ComplianceState, angle: Array, before: Array, dt: float) -> None:
-    """Add up how far each joint has been asked to go since its ``angle`` last changed."""
+    """Update `ComplianceState.missed_travel` from this period's motor angles and the last one's."""
     for joint in range(len(angle)):
         is_still = state.is_running and angle[joint] == before[joint]
         missed = state.missed_travel[joint] + state.wanted[joint] * dt

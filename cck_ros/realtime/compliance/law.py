@@ -27,12 +27,15 @@ from cck_ros.realtime.tool import FREEDOMS, locate, pose_gap
 CHANGE_TIME = 0.1
 """The time constant with which a new stiffness, wrench or limit comes into force, s."""
 HANDOVER_TIME = 0.3
-"""The time in which the torque of the law before gives way to this one's, s."""
+"""The duration of the bumpless transfer from the law before, s."""
 
 
 @compilable
 def _approach(present: Array, asked: Array, share: float) -> float:
-    """Move values by a share of the way to those asked for. Returns 1 if any is asked, else 0."""
+    """Take a step of a low-pass filter: ``present += share · (asked − present)``.
+
+    Returns 1 if any of ``asked`` is not zero, and 0 otherwise.
+    """
     for index in range(len(present)):
         present[index] += share * (asked[index] - present[index])
     return 1.0 if dot(asked, asked) > 0 else 0.0
@@ -40,6 +43,7 @@ def _approach(present: Array, asked: Array, share: float) -> float:
 
 @compilable
 def _take_request(state: ComplianceState, asked: Compliance, share: float) -> None:
+    """Move the impedance in use, and the weights that follow from it, towards the request."""
     present = state.present
     present.restarts = asked.restarts
     at_tool = max(
@@ -57,7 +61,11 @@ def _take_request(state: ComplianceState, asked: Compliance, share: float) -> No
 def survey(
     parameters: ComplianceParameters, state: ComplianceState, chain: Chain, angle: Array
 ) -> None:
-    """Write the state's gap, Jacobian and factors, for a goal that it has already."""
+    """Write the pose error, the Jacobian and the three Cholesky factors, at link angles in rad.
+
+    `ComplianceState.goal` must have been written. The bound on the stiffness is
+    ``B = top_rate² M`` for rigid gears, and the diagonal `gear_bound` for elastic ones.
+    """
     count = len(angle)
     pose = scratch((4, 4))
     locate(parameters.tool, pose, state.jacobian, angle)
@@ -90,6 +98,7 @@ def _stretch_springs(
     velocity: Array,
     reference: Array,
 ) -> None:
+    """Write the torque and the stiffness of all the springs and the wrench into the state."""
     count = len(angle)
     error = scratch(count)
     for joint in range(count):
@@ -152,7 +161,7 @@ def comply(
 
 @compilable
 def _sum_up(state: ComplianceState, torque: Array, takes_over: bool, dt: float) -> None:
-    """Replace the last torque by the law's own, and what is left of the gap at the handover."""
+    """Replace the last torque by the law's, plus an offset that fades out after a transfer."""
     state.age = 0.0 if takes_over else state.age + dt
     done = min(state.age / HANDOVER_TIME, 1.0)
     for joint in range(len(torque)):

@@ -16,7 +16,7 @@ from cck_ros.realtime.tool import FREEDOMS
 REGULARISATION = 0.01
 """μ of the pseudo-inverse, as a share of the arm's length."""
 LEVER = 0.25
-"""Moments compare with forces, and angles with distances, at this share of the arm's length."""
+"""This share of the arm's length converts moments to forces, and angles to distances."""
 APPROACH_SPEED = 0.05
 """A wrench that meets nothing moves the tool at this speed, m/s."""
 APPROACH_DISTANCE = 0.05
@@ -24,13 +24,13 @@ APPROACH_DISTANCE = 0.05
 RELEASE_DISTANCE = 0.02
 """It fades over this distance, in m, or a longer one where that would be too stiff."""
 WRENCH_SHARE = 0.25
-"""It is too stiff past this share of the bound."""
+"""The wrench's own spring has at most this share of the greatest safe stiffness."""
 POSTURE_RATE = 5.0
 """The natural frequency with which a redundant arm holds its posture, rad/s."""
 LIMIT_MARGIN = 0.15
 """A spring pushes a joint back from this far before its limit, rad."""
 LIMIT_SHARE = 0.5
-"""That spring has this share of the greatest stiffness."""
+"""That spring has this share of the greatest safe stiffness."""
 LIMIT_ONSET = 0.02
 """Its damping sets in over this depth, in rad, so that the torque does not jump."""
 
@@ -42,7 +42,10 @@ def _norm(vector: Array) -> float:
 
 @compilable
 def _along(row: Array, jacobian: Array, first: int, direction: Array) -> None:
-    """Write the Jacobian of the motion along a direction, or about it if ``first`` is 3."""
+    """Write the row that maps joint velocities to the tool's speed along a unit ``direction``.
+
+    ``first`` is 0 for a translation, and 3 for a rotation about that direction.
+    """
     fill(row, 0.0)
     for axis in range(3):
         add_scaled(row, direction[axis], jacobian[first + axis])
@@ -50,7 +53,10 @@ def _along(row: Array, jacobian: Array, first: int, direction: Array) -> None:
 
 @compilable
 def stiffest_along(state: ComplianceState, row: Array) -> float:
-    """Return ``1 / (j B⁻¹ jᵀ)``, the stiffest spring along a row j of a Jacobian in the bound B."""
+    """Return ``1 / (j B⁻¹ jᵀ)``, the greatest k with ``k jᵀ j ≤ B``, for a Jacobian's row j.
+
+    B is the greatest safe stiffness at the joints. k is in N/m, or N·m/rad for a rotation.
+    """
     weighed = scratch(len(row))
     store(weighed, row)
     divide(weighed, state.bound)
@@ -61,7 +67,7 @@ def stiffest_along(state: ComplianceState, row: Array) -> float:
 def project_on_null_space(
     parameters: ComplianceParameters, state: ComplianceState, vector: Array
 ) -> None:
-    """``vector ← μ² (Jᵀ J + μ²)⁻¹ vector``, which keeps the part that does not move the tool."""
+    """``vector ← μ² (Jᵀ W J + μ²)⁻¹ vector``, which keeps the part that does not move the tool."""
     solve_factored(vector, state.normal)
     for joint in range(len(vector)):
         vector[joint] *= (REGULARISATION * parameters.tool.length) ** 2
@@ -69,9 +75,10 @@ def project_on_null_space(
 
 @compilable
 def set_springs(state: ComplianceState) -> None:
-    """Write ``force = K gap`` of the tool's springs, and the stiffness of those and the joints'.
+    """Write the tool's spring force ``K gap``, and the joint stiffness ``Jᵀ K J + K_joints``.
 
-    Where they are too stiff for this pose, all are softened alike.
+    K has six springs in the base's axes, and six in those of the tool on the reference. If the
+    joint stiffness exceeds the bound B in any direction, one factor scales all the springs to fit.
     """
     row = scratch(len(state.spring_torque))
     direction = scratch(3)
@@ -106,11 +113,11 @@ def set_springs(state: ComplianceState) -> None:
 def add_wrench(
     parameters: ComplianceParameters, state: ComplianceState, velocity: Array, first: int
 ) -> None:
-    """Add the wanted force to ``force``, or with ``first`` = 3 the moment.
+    """Add the requested force to `ComplianceState.force`, or with ``first`` = 3 the moment.
 
-    It acts through a spring k whose far end advances at the approach speed v₀. So what is exerted,
-    p, follows ``p' = k (v₀ − v)`` until it is all that is wanted, and a tool that meets nothing
-    moves at v₀. The far end stops a little way past the reference.
+    It acts through a spring k whose far end advances at the approach speed v₀. So its size p
+    follows ``p' = k (v₀ − v)`` up to the request, for the tool's speed v along it, and a tool that
+    meets nothing moves at v₀. From `APPROACH_DISTANCE` past the reference, p falls with slope k.
     """
     part = first // 3
     wanted = _norm(state.present.wrench[first : first + 3])
@@ -135,7 +142,10 @@ def add_wrench(
 
 @compilable
 def exert_force(parameters: ComplianceParameters, state: ComplianceState) -> None:
-    """Shorten the force and the moment to their limits, and add ``Jᵀ force`` to the torque."""
+    """Scale the force and the moment down to their limits, and add ``Jᵀ force`` to the torque.
+
+    The moment's limit is the force's at `LEVER`. This also writes `strain` and `allowance`.
+    """
     limit = state.present.max_force
     state.strain = _norm(state.force[:3]) / limit
     twist = _norm(state.force[3:]) / (limit * LEVER * parameters.tool.length)
@@ -150,7 +160,11 @@ def exert_force(parameters: ComplianceParameters, state: ComplianceState) -> Non
 
 @compilable
 def add_joint_springs(state: ComplianceState, error: Array) -> None:
-    """Add ``K error``, shortened so that its force at the tool keeps to what the limit leaves."""
+    """Add the joint springs' torque ``τ = K error``, for angle errors in rad; shape (N,).
+
+    It is scaled down so that its force at the tool, ``J⁺ᵀ τ``, fits in the part of the force limit
+    that the tool's springs have not used.
+    """
     count = len(error)
     torque = scratch(count)
     spread = scratch(count)
@@ -171,7 +185,10 @@ def add_joint_springs(state: ComplianceState, error: Array) -> None:
 def add_posture_spring(
     parameters: ComplianceParameters, state: ComplianceState, error: Array
 ) -> None:
-    """Pull a redundant arm's joints to the reference, as far as that does not move the tool."""
+    """Add ``k Pᵀ P error``, a spring in the null space P of a redundant arm's Jacobian.
+
+    k gives the joints' mean inertia the natural frequency `POSTURE_RATE`.
+    """
     count = len(error)
     column = scratch(count)
     mean_inertia = 0.0
@@ -190,7 +207,11 @@ def add_posture_spring(
 def add_limit_springs(
     parameters: ComplianceParameters, state: ComplianceState, angle: Array, reference: Array
 ) -> None:
-    """Push each joint back from near its limits, but never back past the reference."""
+    """Add a one-sided spring that pushes each joint out of the margin before its limits.
+
+    The margin is at most a quarter of the joint's range. If the ``reference`` angle lies within
+    it, the spring begins there.
+    """
     unit = scratch(len(angle))
     for joint in range(len(angle)):
         margin = min(LIMIT_MARGIN, (parameters.upper[joint] - parameters.lower[joint]) / 4)

@@ -1,4 +1,4 @@
-"""The compliant law as a stage of the period, in the stiff law's place."""
+"""Connects the compliant law to the period's data, in place of the tracking law."""
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable, scratch
@@ -14,7 +14,7 @@ from cck_ros.realtime.motion.reference import sample_at
 
 @compilable
 def _put_joint_effects(parameters: Parameters, state: State, torque: Array, angle: Array) -> None:
-    """Write what the joints take beyond simple friction, in the arm's own pose, N·m at the link."""
+    """Add the joint effects at the measured angles and the wanted velocities, N·m at the link."""
     motion = scratch((3, len(angle)))
     load = scratch(len(angle))
     gravity = scratch(len(angle))
@@ -84,10 +84,10 @@ def track_compliantly(parameters: Parameters, state: State, target: Target) -> N
 
 @compilable
 def leave_compliance(parameters: Parameters, state: State) -> None:
-    """Write `State.carrying`, from which the stiff law takes over without a bump.
+    """Write `State.carrying`, the initial torque for a bumpless transfer to the tracking law.
 
-    It is the last torque, less what went into Coulomb friction and acceleration. That law feeds
-    those forward itself.
+    It is the last feedback torque, plus ``C θ' + G`` and viscous friction, in N·m at the motor.
+    Coulomb friction and acceleration are left out, since the tracking law feeds those forward.
     """
     joints = parameters.joints
     count = joints.count

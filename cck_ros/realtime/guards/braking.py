@@ -1,4 +1,4 @@
-"""Whether a law that should stop the arm fails to, as it would with a wrong torque sign."""
+"""Detects a hold or a yield that fails to stop the arm, as with a wrong torque sign."""
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable
@@ -18,12 +18,12 @@ class Braking(Record):
     time: float
     """s."""
     speed: float
-    """Of the fastest motor or link, rad/s at the link."""
+    """The speed of the fastest motor or link, rad/s at the link."""
 
 
 @compilable
 def begin_braking(joints: Joints, braking: Braking, state: Array, time: float) -> None:
-    """Take the state in which the law takes over."""
+    """Store the time in s, and the greatest speed in a state of shape (4N,)."""
     count = joints.count
     braking.time = time
     braking.speed = 0.0
@@ -36,7 +36,10 @@ def begin_braking(joints: Joints, braking: Braking, state: Array, time: float) -
 def check_braking(
     joints: Joints, braking: Braking, joint: int, state: Array, time: float
 ) -> Finding:
-    """Report a joint's motor if it is faster than what is left of its first speed can explain."""
+    """Report a motor that is faster than ``SPEED_SHARE · limit + grace``, in rad/s at the link.
+
+    The grace is 1.5 times `Braking.speed` at first, and falls to zero in `BRAKING_TIME`.
+    """
     grace = 1.5 * braking.speed * max(0.0, 1 - (time - braking.time) / BRAKING_TIME)
     speed = abs(state[joints.count + joint] / joints.ratio[joint])
     if speed > SPEED_SHARE * joints.velocity_limit[joint] + grace:

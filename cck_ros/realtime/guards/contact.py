@@ -1,4 +1,4 @@
-"""Whether something pushes on the arm, or holds it back."""
+"""Detects a contact, as an estimated external torque that is over its threshold."""
 
 import math
 
@@ -29,7 +29,8 @@ def hardest_push(external: Array, threshold: Array) -> tuple[int, float]:
 def check_contact(external: Array, threshold: Array, still: Array) -> Finding:
     """Report an external torque that is over its threshold. Both are in N·m; shape (N,).
 
-    ``still`` is positive for each of the 2N encoders that has stopped. A freeze looks the same.
+    ``still`` is positive for each of the 2N encoders whose reading has stopped. The finding is then
+    `CONTACT_OR_FROZEN`, since a frozen encoder gives the same estimate.
     """
     joint, share = hardest_push(external, threshold)
     if share <= 1:

@@ -1,10 +1,11 @@
-"""Whether each encoder reads what is predicted of it.
+"""Detects an encoder that jumps or freezes, by comparing its reading with a prediction.
 
 A reading that stands still under too much torque has three possible causes: a frozen encoder, a
 blocked joint, or a push that the motor balances. They cannot be told apart, so it is reported as
-`STANDS_STILL`. It is `FROZEN` only if its own velocity, or the joint's other encoder, says so.
+`STANDS_STILL`. It is `FROZEN` only if its own velocity, or the joint's other encoder, shows motion.
 
-Angles and velocities are at the link here, so that one tolerance serves every gear ratio.
+Encoders 0 to N − 1 are the motors', and the rest the links'. Angles and velocities are at the link
+here, so that one tolerance serves every gear ratio.
 """
 
 import math
@@ -39,12 +40,12 @@ LEAST_STEP = 1e-9
 
 
 class EncoderSettings(Record):
-    """What predicts the motion of a joint whose reading stands still, at the link."""
+    """The constants that predict the motion of a joint whose reading stands still, at the link."""
 
     inertia: Array1
     """On each encoder's side of its joint, kg·m²; shape (2N,)."""
     stiction: Array1
-    """The most that may hold each joint still, N·m; shape (N,)."""
+    """The greatest static friction of each joint, N·m; shape (N,)."""
 
 
 class EncoderWatch(Record):
@@ -59,9 +60,9 @@ class EncoderWatch(Record):
     still: Array1
     """For how long the reading has not changed, s; NaN before it has been watched."""
     reported_travel: Array1
-    """How far its own velocity says that it has gone meanwhile, rad."""
+    """The leaky integral of its reported velocity over that time, rad."""
     hidden_travel: Array1
-    """How far the torques say that it has, rad."""
+    """The travel that the unexplained torque predicts over that time, rad."""
     hidden_velocity: Array1
     """The rate of that, rad/s."""
     noise: Array1
@@ -77,16 +78,16 @@ class EncoderWatch(Record):
     change: Array1
     """The angle's last change, rad."""
     least_change: Array1
-    """The least by which one change has differed from the one before, rad; zero before any."""
+    """The smallest second difference of the angle that was not zero, rad; zero before any."""
     stiction: Array1
-    """The most that may hold each joint still under its present load, N·m; shape (N,)."""
+    """The greatest torque under which each joint may stand still at present, N·m; shape (N,)."""
     steps: Array1
-    """The step of each joint's finest encoder, as far as it has shown, rad; shape (N,)."""
+    """The estimated resolution of each joint's finest encoder, rad; shape (N,)."""
 
 
 @compilable
 def restart_encoders(watch: EncoderWatch) -> None:
-    """Forget the past, but for the encoders' steps."""
+    """Reset the guard, but keep the estimates of the encoders' resolution."""
     for memory in (watch.fault, watch.stray, watch.speed, watch.noise, watch.load):
         fill(memory, 0.0)
     fill(watch.still, np.nan)
@@ -94,7 +95,10 @@ def restart_encoders(watch: EncoderWatch) -> None:
 
 @compilable
 def _learn_step(watch: EncoderWatch, encoder: int, change: float) -> None:
-    """An encoder's changes differ by whole steps, so the least difference bounds its step."""
+    """Update the estimate of an encoder's resolution from its angle's ``change`` in rad.
+
+    Successive changes differ by whole steps, so the least difference is an upper bound on the step.
+    """
     count = len(watch.steps)
     difference = abs(change - watch.change[encoder])
     watch.change[encoder] = change
@@ -120,7 +124,7 @@ def _strays(
 def _note_motion(
     watch: EncoderWatch, estimate: ExternalTorque, encoder: int, other_angle: float, interval: float
 ) -> None:
-    """Keep what a freeze will be measured from, should it begin now."""
+    """Store the torques and the other encoder's angle, as the baseline for any later standstill."""
     joint = encoder % len(watch.steps)
     external = abs(estimate.external[joint])
     load = watch.load[encoder]
@@ -143,10 +147,11 @@ def _note_standstill(
     velocity: float,
     interval: float,
 ) -> None:
-    """Add up how far a joint should have moved while its reading has not changed.
+    """Integrate the motion that a joint should have made while its reading has not changed.
 
-    If it does move, then the torque that seems to hold it is in truth accelerating it. Stiction can
-    take some of that torque, and a steady load as much as it took before.
+    If the encoder is frozen, the estimated external torque is not real, and its opposite in fact
+    accelerates the joint. Stiction and the load from before the standstill act against that motion
+    as dry friction.
     """
     joint = encoder % len(watch.steps)
     speed_per_torque = interval / settings.inertia[encoder]
@@ -168,7 +173,7 @@ def _judge_standstill(
     encoder: int,
     other_angle: float,
 ) -> int:
-    """Return the kind of finding that a reading which stands still amounts to."""
+    """Return `FROZEN`, `STANDS_STILL` or `NONE` for a reading that has not changed."""
     if watch.still[encoder] <= SHORTEST_FREEZE:
         return NONE
     joint = encoder % joints.count
@@ -242,5 +247,5 @@ def check_encoders(
 
 @compilable
 def stands_still(watch: EncoderWatch, encoder: int) -> bool:
-    """Return whether an encoder's reading has repeated for longer than a driver would let it."""
+    """Return whether an encoder's reading has repeated for longer than `SHORTEST_FREEZE`."""
     return watch.still[encoder] > SHORTEST_FREEZE

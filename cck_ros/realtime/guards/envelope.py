@@ -1,4 +1,4 @@
-"""Whether a state is one that the law may run in: its springs, angles, speeds and errors."""
+"""Checks the springs' deflections, the links' angles and speeds, and the tracking error."""
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.compiled import compilable

@@ -1,4 +1,4 @@
-"""The torque on the arm that its motors do not explain, which the other guards share.
+"""Estimates the external torque from the residual of the dynamics, for the other guards.
 
 At each link, with r the gear ratio and φ the rotor's angle::
 
@@ -20,13 +20,13 @@ from cck_ros.realtime.joints.actuators import Joints, drag
 SMOOTHING = 0.012
 """The time constant in s of each of the two low-pass filters that the estimate passes through."""
 SMOOTHING_WITHOUT_LINKS = 0.06
-"""The same where an elastic link has no encoder, so that a rotor's every jerk seems the link's."""
+"""The same for an elastic link with no encoder, whose acceleration is taken from its rotor's."""
 FINE_STEP = 6e-5
 """An encoder whose step is larger than this, in rad at the link, needs longer filters."""
 MOST_SLOWING = 3.0
 """They are at most this many times as long."""
 LOAD_TIME = 10.0
-"""What has acted for about this many seconds is a load that the arm carries, and no push."""
+"""The time constant in s of the mean external torque, which counts as a load and not as a push."""
 
 
 class ExternalTorque(Record):
@@ -66,7 +66,11 @@ class ExternalTorque(Record):
 def restart_estimate(
     joints: Joints, estimate: ExternalTorque, believed: Array, command: Array, applied: Array
 ) -> None:
-    """Forget the past. ``believed`` is a state with NaN for what no encoder gives."""
+    """Reset the filters to an arm with no external torque.
+
+    ``believed`` is a state with NaN for what no encoder gives; shape (4N,). ``command`` and
+    ``applied`` are as for `update_estimate`.
+    """
     for joint in range(joints.count):
         is_unseen = joints.elastic and math.isnan(believed[2 * joints.count + joint])
         estimate.smoothing[joint] = SMOOTHING_WITHOUT_LINKS if is_unseen else SMOOTHING
@@ -102,7 +106,10 @@ def _follow(filtered: Array, joint: int, value: float, share: float) -> None:
 
 @compilable
 def time_constant(estimate: ExternalTorque, steps: Array, joint: int) -> float:
-    """Return that of each of a joint's two filters, s. A coarse encoder makes it longer."""
+    """Return the time constant of each of a joint's two filters, in s.
+
+    It grows with the square root of the encoder's resolution, which ``steps`` has in rad.
+    """
     slowing = clip(math.sqrt(steps[joint] / FINE_STEP), 1.0, MOST_SLOWING)
     return max(estimate.smoothing[joint], slowing * SMOOTHING)
 
@@ -119,11 +126,12 @@ def update_estimate(
     late: float,
     interval: float,
 ) -> None:
-    """Filter what one interval leaves unexplained, once its link and joint torques are written.
+    """Filter the residual of one ``interval``, in s, between the states ``before`` and ``after``.
 
-    ``command`` went out between the states ``before`` and ``after``, and came to ``applied`` with
-    all that the driver adds. The one before it still acted for the share ``late`` of the interval.
-    ``steps`` has each joint's encoder step in rad at the link.
+    `ExternalTorque.link_torque` and `joint_torque` must have been written. ``command`` went out in
+    that interval, and ``applied`` is the same plus what the driver adds; both are in N·m at the
+    motor. The command before still acted for the share ``late`` of the interval. ``steps`` has each
+    joint's encoder resolution in rad at the link.
     """
     count = joints.count
     for joint in range(count):

@@ -24,9 +24,9 @@ class LearntLinks(Record):
     bilinear: Array3
     """Those rows of a bilinear model's third term; shape (N, N, m), or empty."""
     steady_state: Array2
-    """Takes ``[θ, θ', τ, 1]`` to the x in which τ passes steadily to the links; (n, 3N + 1)."""
+    """Maps ``[θ, θ', τ, 1]`` to the x in which the springs carry τ steadily; shape (n, 3N + 1)."""
     link_torque: Array2
-    """Takes ``[x, 1]`` to the torque on the links; shape (N, n + 1)."""
+    """Maps ``[x, 1]`` to the torque on the links; shape (N, n + 1)."""
     added_inertia: Array1
     """What the actuators add to the links' inertia, kg·m²; shape (N,)."""
     angle_range: Array2
@@ -39,7 +39,7 @@ class LearntLinks(Record):
 
 @compilable
 def _try_torque(links: LearntLinks, acceleration: Array, lifted: Array, trial: Array) -> None:
-    """Write the acceleration and z for a ``trial`` of the form ``[θ, θ', τ, 1]``."""
+    """Write the lifted state z and the predicted link acceleration, for ``[θ, θ', τ, 1]``."""
     count = len(acceleration)
     size = len(links.steady_state)
     torque = trial[2 * count : 3 * count]

@@ -1,8 +1,8 @@
-"""Whether the loop has lost its stability, and shakes the arm.
+"""Detects an unstable loop, from an oscillation in its feedback torque.
 
-The torque that the reference does not call for is followed from each turning point to the next.
-An oscillation is a run of large, quick swings that do not die away. One that grows fast trips
-another guard first, so small swings are followed too: a run of them that has grown names the cause.
+A *swing* goes from one turning point of that torque to the next. An oscillation is a run of large,
+quick swings that do not decay. One that grows fast trips another guard first. So small swings,
+called *ripples*, are followed too, and a growing run of them is reported as that fault's cause.
 """
 
 from cck_ros.core.arrays import Array
@@ -15,15 +15,15 @@ LONGEST_SWING = 0.17
 SUSTAINED = 0.8
 """A swing continues a run if it is at least this share of the one before."""
 DIRECT = 1.25
-"""Its path must also be at most this many times the direct one. Noise swings too, but zigzags."""
+"""Its total variation must be at most this many times its net change, which noise exceeds."""
 SWINGS = 6
-"""So many swings in a run, three cycles, are an oscillation."""
+"""This many swings in a row, or three cycles, are an oscillation."""
 RIPPLE_SHARE = 0.1
-"""A small swing is this share of a large one."""
+"""The smallest ripple is this share of the smallest swing."""
 GROWING = 1.1
-"""It continues a run if it is at least this many times the one before."""
+"""A ripple continues a run if it is at least this many times the one before."""
 RIPPLES = 3
-"""So many swings, large or growing, explain another fault that comes with them."""
+"""This many swings, or growing ripples, are reported as the cause of another fault."""
 
 
 class Swings(Record):
@@ -42,7 +42,7 @@ class Swings(Record):
     noticed: Array1
     """The torque at which the last turn was noticed."""
     path: Array1
-    """The sum of the sizes of its changes since then."""
+    """The torque's total variation since then."""
     turned: Array1
     """When the torque last turned, s."""
     run: Array1
@@ -53,7 +53,7 @@ class Swings(Record):
 
 @compilable
 def restart_swings(swings: Swings, torque: Array) -> None:
-    """Forget the past, and start from these torques."""
+    """Reset the runs, and start from these torques in N·m; shape (N,)."""
     for joint in range(len(torque)):
         swings.direction[joint] = 1.0
         swings.extreme[joint] = torque[joint]
@@ -64,7 +64,10 @@ def restart_swings(swings: Swings, torque: Array) -> None:
 
 @compilable
 def _turn(swings: Swings, joint: int, torque: float, growth: float, time: float) -> None:
-    """Take the last extreme as a turning point, now that the torque has left it far enough."""
+    """Record the last extreme as a turning point, and continue the run or begin a new one.
+
+    To continue it, the swing must be at least ``growth`` times the one before.
+    """
     size = abs(swings.extreme[joint] - swings.origin[joint])
     is_quick = time - swings.turned[joint] < LONGEST_SWING
     extreme = swings.extreme[joint]
@@ -88,7 +91,7 @@ def _turn(swings: Swings, joint: int, torque: float, growth: float, time: float)
 def _follow(
     swings: Swings, joint: int, torque: float, least_swing: float, growth: float, time: float
 ) -> None:
-    """Take one motor's torque. A change of less than ``least_swing`` is no swing."""
+    """Track one motor's torque in N·m. A reversal of less than ``least_swing`` is ignored."""
     swings.path[joint] += abs(torque - swings.last[joint])
     swings.last[joint] = torque
     change = torque - swings.extreme[joint]
@@ -102,7 +105,7 @@ def _follow(
 def follow_swings(
     swings: Swings, ripples: Swings, torque: Array, least_swing: Array, time: float
 ) -> None:
-    """Take one period's torques, into the large ``swings`` and the small ``ripples``."""
+    """Update the ``swings`` and the ``ripples`` with one period's torques in N·m; shape (N,)."""
     for joint in range(len(torque)):
         least = least_swing[joint]
         _follow(swings, joint, torque[joint], least, SUSTAINED, time)

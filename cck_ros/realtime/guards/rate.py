@@ -1,4 +1,4 @@
-"""Whether states come as often as the model needs them."""
+"""Detects states that come too slowly for the model's period."""
 
 import math
 
@@ -35,7 +35,7 @@ def is_settled(rate: Rate) -> bool:
 
 @compilable
 def count_interval(rate: Rate, interval: float, dt: float) -> None:
-    """Take the time between two states, s."""
+    """Add the ``interval`` between two states to the mean. It and the period ``dt`` are in s."""
     rate.missed_periods += max(0, int(interval / dt - 0.7))
     if is_settled(rate):  # From here on, one stall is not a low rate.
         interval = min(interval, rate.mean_interval + 2 * dt)

@@ -1,12 +1,13 @@
-"""Whether each motor turns the way that its command says.
+"""Detects a motor whose torque has the wrong sign.
 
-A motor of the wrong sign gives ``−c`` for a command c, which looks like an external torque of
-``−2c``. While a joint moves, the estimate is compared with that and with zero. Until zero has
-fitted far better the sign is unproven, and the command may not stray far from its mean.
+Such a motor gives ``−c`` for a command c, which looks like an external torque of ``−2c``. While a
+joint moves, the estimate is compared with that and with zero, and each difference is a *misfit*.
+Until zero has fitted far better the sign is unproven, and the command is kept near its mean.
 
-A push can pass through ``−2c`` too, as the law answers it. It most often misfits at its start,
-since it comes before its answer. If it does not, it is a suspect, and the joint's feedback is left
-out for a moment: a wrong sign's external torque goes with the feedback, and a push stays.
+A real push can pass through ``−2c`` too, as the law resists it. But it begins before the law's
+response, so it most often leaves a large misfit at its start. If it does not, the joint is a
+suspect, and a *probe* turns its feedback off for a moment. The external torque of a wrong sign then
+follows the command, while that of a push stays.
 """
 
 import math
@@ -35,24 +36,28 @@ ONSET_MEMORY = 0.5
 PROOF_TIME = 0.05
 """How long in s a joint must have moved before its sign counts as right."""
 LONG_PROOF = 2.0
-"""So does moving for this many seconds, though unknown friction may hide the better fit. With a
-wrong sign, feedback would have run away."""
+"""After this many seconds of motion the sign counts as right, even if friction hides that.
+
+With a wrong sign, feedback would have run away by then.
+"""
 FAR_BETTER = 0.15
 """One sign fits far better if its mean squared misfit is below this share of the other's."""
 ONSET_SHARE = 0.25
-"""A wrong sign's largest misfit is below this share of the estimate, beyond the model's error."""
+"""It was a push if the wrong sign's peak misfit, less the model's error, is over this share of the
+estimate.
+"""
 GROWTH = 1.3
 """The estimate is running away if it is this many times as large before its last filter."""
 RUNNING = 0.1
-"""The joint too must run away, at this speed in rad/s. A stiff loop catches a load far sooner."""
+"""The joint must also be faster than this, in rad/s. A stiff loop stops a real load far sooner."""
 EARLY = 0.15
-"""The share of the threshold from which an estimate that runs away proves a wrong sign."""
+"""An estimate that runs away makes a suspect from this share of the threshold."""
 PROBE_TIME = 0.04
-"""A suspect's feedback is left out for this many seconds."""
+"""The duration of a probe, s."""
 LONGEST_PROBE = 3.5
-"""A slower estimate takes longer to show that, up to this many times."""
+"""A probe lasts longer in step with the estimate's filters, by at most this factor."""
 PROBE_SHARE = 0.3
-"""Its sign is wrong if the misfit is then below this share of the external torque before."""
+"""The sign is wrong if its misfit ends below this share of the external torque at the start."""
 
 
 class Signs(Record):
@@ -65,9 +70,9 @@ class Signs(Record):
     misfit_if_right: Array1
     """The mean square of the external torque, (N·m)²."""
     misfit_if_wrong: Array1
-    """The mean square of what would be left of it if the sign were wrong."""
+    """The mean square of ``external + 2 · command``, which is zero for a wrong sign, (N·m)²."""
     largest_if_wrong: Array1
-    """The recent peak of what would be left, N·m."""
+    """The decaying peak of ``|external + 2 · command|``, N·m."""
     suspected: Array1
     """The external torque at which the sign became a suspect, N·m; zero while it is none."""
     probing: Array1
@@ -76,7 +81,7 @@ class Signs(Record):
 
 @compilable
 def seems_reversed(signs: Signs, joint: int) -> bool:
-    """Return whether a wrong sign has of late explained a joint's motion far better."""
+    """Return whether the wrong sign's recent misfit is far smaller than the right one's."""
     return signs.misfit_if_wrong[joint] < FAR_BETTER * signs.misfit_if_right[joint]
 
 
@@ -90,7 +95,7 @@ def doubt_sign(signs: Signs, estimate: ExternalTorque, joint: int) -> None:
 
 @compilable
 def _weigh(signs: Signs, estimate: ExternalTorque, joint: int, interval: float) -> None:
-    """Add the evidence of one interval in which a joint moved."""
+    """Update a moving joint's misfits with one ``interval``, in s."""
     external = estimate.external[joint]
     if_wrong = external + 2 * estimate.command[joint]
     share = min(interval / MEMORY, 1.0)

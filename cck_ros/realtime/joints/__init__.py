@@ -1,1 +1,1 @@
-"""What a joint does to torque, one effect a file. The law, the guards and the fit share them."""
+"""Models of a joint's torque, one effect a file. The law, the guards and the fit share them."""

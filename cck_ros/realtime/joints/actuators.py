@@ -61,7 +61,7 @@ def deflection(joints: Joints, joint: int, state: Array) -> float:
 
 @compilable
 def loaded_motor_angle(joints: Joints, joint: int, link_angle: float, torque: float) -> float:
-    """Return ``φ = r θ + offset + τ / k``: where a motor holds its link steadily with a torque."""
+    """Return ``φ = r θ + offset + τ / k`` in rad, for a spring that carries τ N·m at the motor."""
     twist = joints.offset[joint] + torque * joints.compliance[joint]
     return joints.ratio[joint] * link_angle + twist
 
@@ -74,6 +74,6 @@ def has_impedance_drive(joints: Joints, joint: int) -> bool:
 
 @compilable
 def drive_torque(joints: Joints, joint: int, angle_error: float, velocity_error: float) -> float:
-    """Return what a drive's own PD adds for errors at the motor, N·m."""
+    """Return the torque of a drive's own PD in N·m, for errors at the motor in rad and rad/s."""
     stiffness = joints.drive_stiffness[joint]
     return stiffness * angle_error + joints.drive_damping[joint] * velocity_error

@@ -7,5 +7,5 @@ from cck_ros.core.compiled import compilable
 
 @compilable
 def driver_gravity(shortfall: float, gravity: Any) -> Any:
-    """Return the part of the links' ``gravity`` torque that the driver leaves to us, N·m."""
+    """Return the share ``shortfall`` of the ``gravity`` torque, which the driver omits, N·m."""
     return shortfall * gravity

@@ -1,4 +1,4 @@
-"""All that an arm's joints take beyond Coulomb and viscous friction.
+"""The joint effects: all the torque that the joints take beyond Coulomb and viscous friction.
 
 Torques are in N·m at the link. `add_effects` serves one control period. The fit calls the functions
 under it with arrays that have a further axis for time.
@@ -32,7 +32,7 @@ EXTRAPOLATION = 1.0
 """A law in the angle or the load holds for this many widths of the logged range beyond either end,
 and is constant further out."""
 SPEED_EXTRAPOLATION = 1 + 2 * EXTRAPOLATION
-"""So does the power law, whose range is both directions: up to this multiple of the top speed."""
+"""The same rule for the power law, whose range is ± the top speed, as a multiple of that speed."""
 
 
 class JointEffects(Record):
@@ -56,12 +56,13 @@ class JointEffects(Record):
     power_friction: Array1
     """The level of `power_friction`, N·m."""
     power_exponent: Array1
+    """Its exponent, from 0 to 1."""
     ripple: Array3
     """The harmonics of `ripple`; shape (N, 2, 5)."""
     offset: Array1
-    """N·m."""
+    """A constant torque, N·m."""
     cable: Array1
-    """N·m/rad."""
+    """The stiffness of a cable, N·m/rad."""
     driver_gravity: Array1
     """The share of the gravity torque that a compensating driver leaves out."""
     wrist: Array2
@@ -91,7 +92,7 @@ def effect_shapes(count: int) -> dict[str, tuple[int, ...]]:
 
 
 def joint_effects(arrays: Mapping[str, Array], count: int) -> JointEffects:
-    """Return the record of a model's ``effects``. Raises `CckError` unless they are sound."""
+    """Return the record of a model's ``effects``. Raises `CckError` for a bad shape or value."""
     if not arrays:
         return JointEffects()
     shapes = effect_shapes(count)
@@ -122,7 +123,7 @@ def joint_effects(arrays: Mapping[str, Array], count: int) -> JointEffects:
 
 
 def effects_memory(count: int, slip_speed: float) -> EffectsMemory:
-    """Return the memory of joints whose friction is slack."""
+    """Return the initial memory, in which no joint's pre-sliding friction has built up."""
     return EffectsMemory(slip_speed=slip_speed, direction=np.zeros(count))
 
 
@@ -187,7 +188,7 @@ def add_wrist(effects: JointEffects, torque: Array, motion: Array, slip_speed: f
 
 @compilable
 def added_stiction(effects: JointEffects, joint: int, load: float) -> float:
-    """Return how much more than the model's Coulomb friction a joint at rest may hide, N·m."""
+    """Return the dry friction beyond the model's Coulomb term at rest, under a ``load``; N·m."""
     if len(effects.top_speed) == 0:
         return 0.0
     forwards = friction_effects(effects, joint, 0.0, 1.0, load)
@@ -207,12 +208,12 @@ def add_effects(
     gravity: Array,
     dt: float,
 ) -> None:
-    """Add to ``torque`` what the joints take beyond ``F tanh(θ' / slip_speed) + b θ'``.
+    """Add the torque that the joints take beyond ``F tanh(θ' / slip_speed) + b θ'``; shape (N,).
 
     ``motion`` holds the angles, speeds and accelerations in the middle of the period; shape (3, N).
-    With hidden springs they are the motors', after the gear.
-    ``load`` is the links' inverse dynamics there, and ``gravity`` its part that is their weight.
-    Call it once a period, since it moves the pre-sliding state on by ``dt`` seconds.
+    With hidden springs they are the motors', after the gear. ``load`` is the links' inverse
+    dynamics for that motion, and ``gravity`` their gravity torque; shape (N,). Call it once a
+    period, since it advances the pre-sliding state by ``dt`` seconds.
     """
     if len(effects.top_speed) == 0:
         return

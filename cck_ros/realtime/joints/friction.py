@@ -1,4 +1,4 @@
-"""Coulomb friction, as the fit, the law, the guards and the smooth plant all take it."""
+"""Smoothed Coulomb friction, which the fit, the law, the guards and the smooth plant share."""
 
 from typing import Any
 

@@ -15,17 +15,18 @@ TABLE_SHAPE = (2 * SPEED_KNOTS, LOAD_KNOTS)
 
 @compilable
 def _hat(share: Any, knot: int, knots: int) -> Any:
-    """The weight of one of several even knots on 0 to 1, in linear interpolation with flat ends."""
+    """Return a knot's weight in linear interpolation on even knots from 0 to 1, with flat ends."""
     place = np.minimum(np.maximum(share, 0.0), 1.0) * (knots - 1)
     return np.maximum(0.0, 1 - np.abs(place - knot))
 
 
 @compilable
 def learnt_torque(table: Array, direction: Any, speed_share: Any, load_share: Any) -> Any:
-    """Return a table of torques, interpolated, N·m. It never exceeds the table's greatest entry.
+    """Return the torque in N·m by bilinear interpolation, so within the table's own range.
 
-    ``speed_share`` is the size of the speed over the greatest in the log, and ``load_share`` runs
-    from 0 to 1 over the log's loads. Speed is knotted by its square root, as friction bends early.
+    ``direction``, from −1 to 1, blends the table's two halves. ``speed_share`` is the size of the
+    speed over the greatest in the log, and ``load_share`` runs from 0 to 1 over the log's loads.
+    The speed's knots are even in its square root, since friction curves most at low speeds.
     """
     torque = 0.0 * direction
     for row in range(2 * SPEED_KNOTS):

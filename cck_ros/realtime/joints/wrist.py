@@ -14,9 +14,9 @@ WRIST_SIGNS = (1.0, -1.0)
 def shared_gear(gear: Array, sign: float, motion: Array, slip_speed: float) -> tuple[Any, Any]:
     """Return the torque that the gear takes from each of the last two joints, N·m.
 
-    ``gear`` is its inertia, viscous friction and Coulomb friction, and ``motion`` has shape
-    (3, N, ...). What its inertia and viscous friction take of a joint's own motion is left out,
-    since the model's rotors have that.
+    ``gear`` is its inertia, viscous friction and Coulomb friction, and ``motion`` holds angles,
+    speeds and accelerations; shape (3, N, ...). Of the inertia and the viscous friction only the
+    cross terms between the two joints are included, since each rotor's model has the diagonal ones.
     """
     last = motion.shape[1] - 1
     of_first = gear[0] * motion[2, last - 1] + gear[1] * motion[1, last - 1]
