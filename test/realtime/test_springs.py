@@ -7,7 +7,7 @@ from cck_ros import Controller
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.realtime.joints.effects import effect_shapes, joint_effects
-from cck_ros.realtime.springs import Springs, Twist, follow_twist
+from cck_ros.realtime.springs import Springs, Twist, follow_twist, rest_twist, to_links
 from cck_ros.realtime.supervise import put_support
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import step_on_state
@@ -73,6 +73,29 @@ def test_the_twist_follows_the_torque_40_ms_ahead_without_overshoot():
         shares.append(twist.angle / (COMPLIANCE * link_torque(*motion)))
     assert np.diff(shares, axis=0).min() > 0
     np.testing.assert_allclose(DT * np.sum(1 - np.array(shares), axis=0), 0.04 - DT, rtol=0.01)
+
+
+@pytest.mark.parametrize(("dt", "rows", "row"), [(0.02, 22, 4), (0.05, 22, 4), (0.005, 6, 5)])
+def test_a_slow_loop_looks_four_periods_ahead_and_a_short_plan_to_its_end(dt, rows, row):
+    parameters = Controller(MODEL, ARM).period.parameters
+    joints = parameters.joints.replace(dt=dt)
+    samples = np.zeros((rows, 6))
+    samples[row, :2] = ARM.home
+    twist = Twist.zeros(2)
+    for _ in range(60):
+        follow_twist(joints, Springs(compliance=COMPLIANCE), twist, parameters.links, samples)
+    np.testing.assert_allclose(twist.angle, COMPLIANCE * WEIGHT, rtol=1e-3)
+
+
+def test_a_twist_at_rest_takes_no_torque_and_rigid_gears_have_none():
+    twist = Twist(angle=[1, 1], rate=[1, 1], torque=[1, 1])
+    angle, velocity = np.zeros((2, 2))
+    to_links(Springs(), twist, angle, velocity)
+    assert not angle.any() and not velocity.any()
+    links = Controller(MODEL, ARM).period.parameters.links
+    rest_twist(Springs(compliance=COMPLIANCE), twist, links, ARM.home)
+    np.testing.assert_allclose(twist.angle, COMPLIANCE * WEIGHT)
+    assert not twist.rate.any() and not twist.torque.any()
 
 
 def test_the_law_adds_the_effects_in_the_middle_of_the_next_period():

@@ -1,4 +1,4 @@
-"""Smoothed Coulomb friction, which the fit, the law, the guards and the smooth plant share."""
+"""Smoothed Coulomb friction, which the fit, the laws and the guards share."""
 
 from typing import Any
 

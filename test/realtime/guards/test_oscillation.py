@@ -99,3 +99,10 @@ def test_an_onset_is_three_swings_that_are_large_or_have_grown_to_be(values, beg
 def test_a_run_begins_with_its_first_swing_however_soon_after_a_restart():
     swings = Swings.zeros(2, turned=[9, 9])
     assert followed([0, 1, -10], swings)[0].began[1] == 9 + 2 * DT
+
+
+@pytest.mark.parametrize(("dip", "found"), [(2.4, True), (3.9, False)])
+def test_swings_that_zigzag_by_over_a_quarter_are_noise(dip, found):
+    """Each swing of 20 N·m turns back by the ``dip`` on its way, which adds twice that."""
+    swing = np.array([-5, 2, 2 - dip, 10])
+    assert bool(followed(np.concatenate([swing, -swing] * 5))[1]) == found

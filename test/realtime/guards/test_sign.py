@@ -185,3 +185,20 @@ def test_a_small_joint_is_probed_too():
     signs = Signs()
     signs.signs.suspected[1] = 0.5
     assert signs.run(1, 0.1, 0)[0] == WRONG_SIGN
+
+
+@pytest.mark.parametrize(("smooth", "quick"), [(-20, -1), (20, 1), (-1, -20), (1, 20)])
+def test_a_push_that_either_filter_still_shows_clears_a_suspect(smooth, quick):
+    signs = Signs()
+    signs.run(1, -41, 20.5)
+    assert signs.run(1, smooth, 0, growth=quick / smooth, interval=0.05) is None
+    assert not signs.signs.suspected.any()
+
+
+@pytest.mark.parametrize(("seconds", "is_over"), [(0.139, False), (0.141, True)])
+def test_feedback_is_never_off_for_over_140_ms_however_slow_the_estimate(seconds, is_over):
+    signs = Signs()
+    signs.run(1, -41, 20.5)
+    estimate = ExternalTorque.zeros(2, external=[0, -41], smoothing=[1, 1])
+    sign.check_signs(ELASTIC, signs.signs, estimate, np.zeros(8), *signs.limits, seconds)
+    assert signs.signs.suspected.any() != is_over
