@@ -193,13 +193,11 @@ def _watch_braking(parameters: Parameters, state: State) -> None:
     A hard push makes an arm that fast too, and then feedback must go on. So where the external
     torque is estimated, this only starts the sign's probe, which tells the two apart.
     """
-    settings = parameters.guards
     guards = state.guards
     time = state.schedule.time
-    can_probe = settings.knows_torques and settings.detects_faults
     for joint in range(parameters.joints.count):
         runaway = check_braking(parameters.joints, guards.braking, joint, state.sensed.state, time)
-        if not can_probe:
+        if not parameters.guards.knows_torques:
             report(state, runaway)
         elif runaway[0] != NONE and not is_calming(state.modes, time):
             doubt_sign(guards.signs, guards.estimate, joint)

@@ -58,7 +58,6 @@ def restart_swings(swings: Swings, torque: Array) -> None:
         swings.direction[joint] = 1.0
         swings.extreme[joint] = torque[joint]
         swings.origin[joint] = torque[joint]
-        swings.last[joint] = torque[joint]
         swings.run[joint] = 0.0
 
 
