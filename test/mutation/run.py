@@ -36,7 +36,6 @@ PACKAGE = TEST.parent / "cck_ros"
 STAGES = ("step", "drive", "supervise", "history", "load", "springs")
 PERIOD = [f"realtime/test_{name}.py" for name in STAGES]
 MPC = "realtime/mpc/test_law.py"
-COMPLIANT = "realtime/compliance/test_stage.py"
 MOTION = ["reference/test_targets.py", "realtime/standalone/test_commands.py"]
 TESTS = {
     "realtime": PERIOD,
@@ -45,7 +44,7 @@ TESTS = {
         for name in ("clock", "hold", "limit", "load", "modes", "springs", "turns")
     },
     "realtime/compliance": [],
-    "realtime/drive.py": [*PERIOD, "realtime/mpc/closed_loop/test_periods.py", COMPLIANT],
+    "realtime/drive.py": ["realtime/test_demand.py", *PERIOD, MPC],
     "realtime/dynamics.py": ["arm/test_bodies.py"],
     "realtime/guards": [],
     "realtime/guards/findings.py": ["realtime/test_modes.py", "control/test_words.py"],
@@ -57,6 +56,7 @@ TESTS = {
     "realtime/mpc/law.py": ["test_released_v2.py"],
     "realtime/sense.py": ["realtime/test_turns.py"],
     "realtime/standalone": ["realtime/standalone/test_commands.py"],
+    "realtime/supervise.py": ["realtime/test_supervise_parts.py", *PERIOD],
     "realtime/tool.py": ["realtime/compliance/test_feedforward.py"],
     "control/controller.py": ["control/test_period.py", *PERIOD],
     "control/python_law.py": PERIOD,

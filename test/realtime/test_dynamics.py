@@ -1,9 +1,9 @@
 """Gravity against the potential energy, and a point mass against the parallel-axis theorem."""
 
 import numpy as np
+from chains import body_poses, skew_tool
 
 from cck_ros.realtime.dynamics import gravity_torque, put_point_mass
-from chains import body_poses, skew_tool
 
 
 def test_the_gravity_torque_is_the_slope_of_the_potential_energy():

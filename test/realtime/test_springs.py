@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from periods import effects_of
 
 from cck_ros import Controller
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.realtime.joints.effects import effect_shapes, joint_effects
 from cck_ros.realtime.springs import Springs, Twist, follow_twist, rest_twist, to_links
 from cck_ros.realtime.supervise import put_support
 from cck_ros.reference.trajectory import Trajectory
@@ -22,11 +22,7 @@ ARM = Arm(
 MODEL = exact_model(ARM.settings)
 COMPLIANCE = np.array([1e-4, 2e-4])
 WEIGHT = ARM.holding_torque(ARM.home)
-LOGGED = {"angle_range": [[-9], [9]], "load_range": [[-999], [999]], "top_speed": 9}
-GIVEN = LOGGED | {"cable": 2, "driver_gravity": 0.1, "load_friction": 0.05}
-EFFECTS = joint_effects(
-    {name: np.zeros(shape) + GIVEN.get(name, 0) for name, shape in effect_shapes(2).items()}, 2
-)
+EFFECTS = effects_of(cable=2, driver_gravity=0.1, load_friction=0.05)
 
 
 def controller_with(**fields):

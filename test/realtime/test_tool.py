@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from chains import skew_tool, tool_jacobian, tool_pose, transform
 from scipy.spatial.transform import Rotation
 
 from cck_ros.realtime.tool import locate, pose_gap
-from chains import skew_tool, tool_jacobian, tool_pose, transform
 
 
 def test_the_pose_and_the_jacobian_of_an_arm_with_a_mimic_joint():

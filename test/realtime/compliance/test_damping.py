@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from chains import soft_parameters, soft_state
 
 from cck_ros.realtime.compliance.damping import (
     add_speed_brakes,
@@ -9,7 +10,6 @@ from cck_ros.realtime.compliance.damping import (
     design_damping,
     smoothing_time,
 )
-from chains import soft_parameters, soft_state
 
 INERTIA = np.array([[3.0, 0.8], [0.8, 0.6]])
 STIFFNESS = np.array([[200.0, -20], [-20, 30]])

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from chains import soft_parameters, soft_state
 
 from cck_ros.realtime.compliance.feedforward import feed_forward, task_weight, wanted_velocity
 from cck_ros.realtime.dynamics import inverse_dynamics
-from chains import soft_parameters, soft_state
 
 JACOBIAN, GOAL_JACOBIAN = np.random.default_rng(0).normal(size=(2, 6, 6))
 REFERENCE = np.array([0.3, -0.2, 0.5, 0.1, -0.4, 0.2])
@@ -40,6 +40,12 @@ def test_motion_into_an_obstacle_fades_between_half_the_force_limit_and_all(stra
     np.testing.assert_allclose(twist, TWIST * [kept, 1, 1, 1, 1, 1], atol=1e-9)
     np.testing.assert_allclose(JACOBIAN @ wanted(force=-into, strain=strain), TWIST)
     np.testing.assert_allclose(wanted(tool_share=0, strain=strain), kept * REFERENCE)
+
+
+def test_a_force_too_small_to_have_a_direction_never_reverses_or_speeds_up_the_tool():
+    for size in np.geomspace(1e-8, 1e-4, 20):
+        force = np.sign(TWIST[0]) * size * np.eye(6)[0]
+        assert 0 < (JACOBIAN @ wanted(force=force, strain=1))[0] / TWIST[0] < 1
 
 
 def test_it_blends_between_the_tool_the_joints_and_hand_guiding():

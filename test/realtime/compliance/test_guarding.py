@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from chains import soft_parameters, soft_state
 
 from cck_ros.realtime.compliance.guarding import holding_torque, note_standstill
-from chains import soft_parameters, soft_state
 
 PARAMETERS = soft_parameters(3, friction=[2, 1, 3])
 USUAL = 10.0

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from chains import impedance, soft_parameters, soft_state, tool_jacobian, tool_pose, twist_between
 from scipy.linalg import null_space, sqrtm
 
 from cck_ros.realtime.compliance.law import comply, survey
 from cck_ros.realtime.dynamics import inertia_matrix, inverse_dynamics
-from chains import impedance, soft_parameters, soft_state, tool_jacobian, tool_pose, twist_between
 
 POSE = np.array([0.3, -1.1, 0.8, 1.4, -0.6, 0.9, -0.2])
 NUDGE = np.array([0.02, -0.01, 0.03, 0.01, -0.02, 0.02, 0.03])
@@ -129,7 +129,12 @@ def test_the_damping_is_modal_with_a_brake_and_is_filtered_from_zero(step, share
 
 @pytest.mark.parametrize(
     ("name", "size", "at_tool"),
-    [("base_stiffness", 6, 1), ("tool_stiffness", 6, 1), ("joint_stiffness", 2, 0), ("wrench", 6, 0)],
+    [
+        ("base_stiffness", 6, 1),
+        ("tool_stiffness", 6, 1),
+        ("joint_stiffness", 2, 0),
+        ("wrench", 6, 0),
+    ],
 )
 def test_a_new_request_comes_into_force_with_a_time_constant_of_100_ms(name, size, at_tool):
     soft = Soft(2)
@@ -159,6 +164,7 @@ def test_a_restart_is_a_new_transfer_in_which_the_wrench_builds_up_anew():
     soft = Soft(2, {"wrench": [0.5, 0, 0, 0, 0, 0]})
     soft.step()
     first = soft.state.pressing.copy()
+    assert 0 < first[0] < 0.01
     soft.state.age = soft.state.pressing[0] = 0.5
     soft.request.restarts = 1
     soft.motion[1] = 1e-6

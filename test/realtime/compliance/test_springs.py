@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from chains import impedance, soft_parameters, soft_state, transform
 from scipy.linalg import block_diag, eigh, null_space
 from scipy.spatial.transform import Rotation
 
 from cck_ros.realtime.compliance import springs
-from chains import impedance, soft_parameters, soft_state, transform
 
 JACOBIAN = np.random.default_rng(0).normal(size=(6, 7))
 INERTIA = np.diag(np.arange(1.0, 8)) + 0.5
@@ -51,18 +51,24 @@ def test_springs_in_three_frames_add_up_and_are_softened_alike_to_fit_the_bound(
     np.testing.assert_allclose(state.stiffness, share * at_joints)
 
 
+def test_a_single_spring_is_not_softened_for_the_modes_that_it_leaves_free():
+    state = state_of({"base_stiffness": [300, 0, 0, 0, 0, 0]})
+    springs.set_springs(state)
+    assert state.softening == 1
+
+
 def test_a_direction_that_no_joint_moves_has_a_finite_bound():
     assert 1e9 < springs.stiffest_along(state_of(), np.zeros(7)) < np.inf
 
 
 class Press:
-    """A wrench of 0.5 along a slanted direction. A moment's distances are in levers."""
+    """The force or the moment of a wrench: 0.5 in a slanted direction. Angles are in levers."""
 
     def __init__(self, first, rate=1e3):
         self.first = first
         self.unit = 1 / LEVER if first else 1.0
         self.direction = np.roll([2 / 7, -3 / 7, 6 / 7, 0, 0, 0], first)
-        self.state = state_of({"wrench": 0.5 * self.direction}, rate)
+        self.state = state_of({"wrench": 0.5 * self.direction + np.roll(self.direction, 3)}, rate)
 
     def step(self, speed=0.0, past=0.0):
         """The share of the wrench that acts, at a speed in m/s and a distance past the goal."""
@@ -127,10 +133,10 @@ def test_the_allowance_is_the_limit_on_each_joints_lever_or_the_limit_on_the_mom
 
 @pytest.mark.parametrize(("used", "share"), [(0, 1), (0.7, 0.5), (1.2, 0)])
 def test_joint_springs_get_what_the_tools_springs_leave_of_the_force_limit(used, share):
-    """Unlimited, they would exert 30 of the 50 N."""
-    torque = JACOBIAN.T @ np.append(30 * AXES[0], [1, 2, 3])
+    """Unlimited, they would exert 3 of the 5 N."""
+    torque = JACOBIAN.T @ np.append(3 * AXES[0], [1, 2, 3])
     stiffness = np.arange(10.0, 80, 10)
-    state = state_of({"joint_stiffness": stiffness}, softening=0.5, strain=used)
+    state = state_of({"joint_stiffness": stiffness, "max_force": 5}, softening=0.5, strain=used)
     springs.add_joint_springs(state, torque / (0.5 * stiffness))
     np.testing.assert_allclose(state.spring_torque, share * torque, rtol=1e-2)
     assert state.strain == pytest.approx(used + 0.6, rel=1e-2)
@@ -159,6 +165,7 @@ def test_the_posture_spring_acts_in_the_null_space_at_5_rad_s():
         (3, 2.855, 0, 0.005, 1 / 16),
         (3, 2.95, 0, 0.1, 1),
         (3, 2.95, 2.92, 0.03, 1),
+        (3, 4, 3, 1, 1),
         (0.2, 0.15, 0, 0.05, 1),
         (np.inf, 99, 0, 0, 0),
     ],

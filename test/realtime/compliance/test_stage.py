@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from periods import effects_of
 
 from cck_ros import Controller
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.realtime.compliance.stage import leave_compliance, track_compliantly
-from cck_ros.realtime.joints.effects import effect_shapes, joint_effects
 from cck_ros.realtime.modes import HOLD, TRACK
 from cck_ros.simulation.closed_loop import step_on_state
 from support import exact_model, steady_state
@@ -18,6 +18,7 @@ AWAY = ARM.home + np.array([0.01, -0.03])
 GAP = ARM.linkage.tip(ARM.home) - ARM.linkage.tip(AWAY)
 JACOBIAN = (ARM.linkage.tip(AWAY + 1e-7 * np.eye(2)) - ARM.linkage.tip(AWAY)).T / 1e-7
 RATIO = ARM.actuators.gear_ratio
+EFFECTS = effects_of(cable=[2, 0], driver_gravity=0.1, load_friction=[0, 0.05])
 STIFFNESS = np.array([300.0, 100, 0, 0, 0, 0])
 
 
@@ -138,16 +139,9 @@ def test_the_law_is_told_of_the_coarsest_encoder_and_of_motors_that_stand_still(
     np.testing.assert_allclose(state.compliance.missed_travel, [2 * 0.005, 0])
 
 
-def some_effects():
-    given = {"angle_range": [[-9], [9]], "load_range": [[-999], [999]], "top_speed": 9}
-    given |= {"cable": [2, 0], "driver_gravity": 0.1, "load_friction": [0, 0.05]}
-    shapes = effect_shapes(2)
-    return joint_effects({name: np.zeros(shapes[name]) + given.get(name, 0) for name in shapes}, 2)
-
-
 def test_joint_effects_are_fed_forward_for_the_wanted_direction_and_the_whole_load():
     demands = []
-    for stage in (Stage(), Stage(effects=some_effects())):
+    for stage in (Stage(), Stage(effects=EFFECTS)):
         stage.state.compliance.wanted[:] = 1
         stage.state.compliance.spring_torque[:] = 30
         demand = stage.run()
@@ -159,7 +153,7 @@ def test_joint_effects_are_fed_forward_for_the_wanted_direction_and_the_whole_lo
 
 @pytest.mark.parametrize(("engaged", "expected"), [(TRACK, [1, 2]), (HOLD, [3, 4])])
 def test_it_takes_over_from_the_tracking_laws_last_torque_but_not_from_the_holds(engaged, expected):
-    stage = Stage(effects=some_effects())
+    stage = Stage(effects=EFFECTS)
     state = stage.state
     state.compliance.is_running = False
     state.modes.engaged = engaged
