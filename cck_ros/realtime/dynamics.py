@@ -13,9 +13,9 @@ from cck_ros.core.compiled import compilable, scratch
 from cck_ros.core.records import Array1, Array2, Array3, Record
 
 Vector = tuple[Any, Any, Any]
-"""x, y and z: three numbers, or three arrays for many vectors at once."""
+"""A 3-tuple of x, y and z: three numbers, or three arrays for many vectors at once."""
 Frame = tuple[Vector, Vector, Vector]
-"""A frame's x, y and z axes, in the coordinates of another frame."""
+"""A 3×3 matrix R as a tuple of rows: a frame's x, y and z axes, in its parent's coordinates."""
 ORIGIN = (0.0, 0.0, 0.0)
 
 
@@ -61,7 +61,7 @@ def row_of(table: Array, row: int) -> Vector:
 
 @compilable
 def combine(rows: Frame, weights: Vector) -> Vector:
-    """Return ``R v``: a vector in a frame's parent, from its coordinates in the frame."""
+    """Return ``Rᵀ weights``, which maps a vector from a frame's coordinates to its parent's."""
     x, y, z = rows
     a, b, c = weights
     return (
@@ -73,7 +73,7 @@ def combine(rows: Frame, weights: Vector) -> Vector:
 
 @compilable
 def project(rows: Frame, vector: Vector) -> Vector:
-    """Return ``Rᵀ v``: a vector in a frame, from its coordinates in the frame's parent."""
+    """Return ``R vector``, which maps a vector from a parent's coordinates to the frame's."""
     x, y, z = rows
     a, b, c = vector
     return (
