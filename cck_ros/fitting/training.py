@@ -9,8 +9,7 @@ from cck_ros.arm.arm import Arm
 from cck_ros.arm.model.observables import Observables
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.errors import CckError
-from cck_ros.fitting.identification.filtering import cut_up
-from cck_ros.logs.episodes import Episode, hold_out
+from cck_ros.logs.episodes import Episode, cut_up, hold_out
 
 SHORTEST_EPISODE = 0.3
 """The shortest episode that can be smoothed and predicted over, s."""

@@ -11,9 +11,9 @@ Arrays have time along their first axis. Derivatives lack the first and the last
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cck_ros.arm.actuators import SLIP_SPEED
 from cck_ros.core.arrays import Array
-from cck_ros.logs.episodes import Episode
+from cck_ros.logs.episodes import Episode, cut_up
+from cck_ros.realtime.joints.friction import SLIP_SPEED
 
 FILTER_TIME = 0.03
 """The usual half-width of the filter in s, which passes motion up to about 15 Hz."""
@@ -65,15 +65,6 @@ def slipping(motor_angle: Array, gear_ratio: Array, dt: float, reach: int) -> Ar
     """Return for each row of `low_pass` whether the motor slipped, as `SLOW_SHARE` defines it."""
     slow = np.abs(rate(motor_angle, dt) / gear_ratio) < STICKING_SPEED
     return low_pass(slow.astype(float), reach) < SLOW_SHARE
-
-
-def cut_up(episodes: list[Episode], length: int) -> list[Episode]:
-    """The episodes in pieces of one to two times ``length`` samples; shorter ones stay whole."""
-    return [
-        episode[rows[0] : rows[-1] + 1]
-        for episode in episodes
-        for rows in np.array_split(np.arange(len(episode)), max(1, len(episode) // length))
-    ]
 
 
 def pieces(episodes: list[Episode]) -> list[Episode]:
