@@ -10,11 +10,11 @@ import pytest
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.imperfections import Imperfections
+from cck_ros.arm.joints import joints_of
 from cck_ros.arm.model.physics import physics_model
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.config import Config
 from cck_ros.control.controller import Controller
-from cck_ros.control.parameters.sensors import joints_of
 from cck_ros.core.arrays import link_angles
 from cck_ros.laws.law import ControlError, Law
 from cck_ros.logs.columns import QUANTITIES

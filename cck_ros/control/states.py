@@ -7,13 +7,9 @@ import numpy as np
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver
+from cck_ros.arm.joints import joints_of
 from cck_ros.control.clocks import Timeline
-from cck_ros.control.parameters.sensors import (
-    in_model_coordinates,
-    joints_of,
-    nothing_sensed,
-    sensors_of,
-)
+from cck_ros.control.parameters.sensors import in_model_coordinates, nothing_sensed, sensors_of
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.realtime.sense import ABSURD, complete, convert
 from cck_ros.realtime.turns import TURN, wraps_between

@@ -11,12 +11,14 @@ import math
 import numpy as np
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.bodies import chain_of
+from cck_ros.arm.joints import joints_of
 from cck_ros.core.arrays import Array, quarters
 from cck_ros.core.compiled import bind
 from cck_ros.laws.law import ControlError, InitialConditions, Law
 from cck_ros.laws.recording_step import Gains, Servo, step_servo
-from cck_ros.laws.servo import loaded_motor_angle, servo_rate
-from cck_ros.realtime.dynamics import Chain
+from cck_ros.laws.servo import servo_gains
+from cck_ros.realtime.joints.actuators import loaded_motor_angle
 from cck_ros.reference.trajectory import Reference, Trajectory
 
 DRIVER_LAG = 0.012
@@ -49,8 +51,7 @@ def _feedback_gains(arm: Arm, dt: float, delay: float) -> dict[str, float]:
     Feedback at an elastic arm's rotors is passive, so only the lag limits it. An arm that is
     declared rigid may flex anywhere, so its gains are low, and fall off above a few hertz.
     """
-    fastest = servo_rate(dt, DRIVER_LAG + delay)
-    stiffness, damping = 0.3 * fastest**2, 0.6 * fastest
+    stiffness, damping = servo_gains(dt, DRIVER_LAG + delay)
     if arm.actuators.elastic:
         rate = 2.0 if arm.has_geometry else 0.3
         return {"stiffness": stiffness, "damping": damping, "smoothing": 1, "friction_rate": rate}
@@ -71,21 +72,12 @@ def _gains(arm: Arm, dt: float, delay: float) -> Gains:
     stiffness = arm.settings.per_joint("pd_stiffness", arm.count)
     damping = arm.settings.per_joint("pd_damping", arm.count)
     needs_links = not (actuators.elastic or (stiffness.all() and damping.all()))
-    chain = Chain(gravity=np.zeros(3))
-    if arm.has_geometry or needs_links:
-        chain = Chain(**arm.linkage.bodies()._asdict())
     heaviest = arm.torque_limit / np.abs(actuators.gear_ratio) / SLOWEST_ROTOR
     return Gains(
-        dt=dt,
-        chain=chain,
-        elastic=actuators.elastic,
-        gear_ratio=actuators.gear_ratio,
-        compliance=actuators.compliance,
-        torque_limit=arm.torque_limit,
+        joints=joints_of(arm, actuators, dt),
+        chain=chain_of(arm.linkage.bodies() if arm.has_geometry or needs_links else None),
         stated_stiffness=stiffness,
         stated_damping=damping,
-        drive_stiffness=arm.drive_stiffness,
-        drive_damping=arm.drive_damping,
         lightest_rotor=0.25 * _first_rotor_inertia(arm),
         heaviest_rotor=np.maximum(actuators.inertia, heaviest),
         **_feedback_gains(arm, dt, delay),
@@ -117,7 +109,8 @@ class RecordingServo(Law):
             motor_target=np.zeros((2, count)),
             torque=np.zeros(count),
         )
-        self._step = bind(step_servo, _gains(arm, dt, delay), self._servo)
+        self._gains = _gains(arm, dt, delay)
+        self._step = bind(step_servo, self._gains, self._servo)
         self.angle = quarters(self._servo.state)[2]
         self.target = self._servo.target[0]
         self.motor_target = self._servo.motor_target
@@ -148,7 +141,9 @@ class RecordingServo(Law):
         servo = self._servo
         self.objection = ""
         self.rest(angle)
-        servo.origin[:] = motor_angle - loaded_motor_angle(arm, angle, arm.holding_torque(angle))
+        for joint, torque in enumerate(arm.holding_torque(angle)):
+            expected = loaded_motor_angle(self._gains.joints, joint, angle[joint], torque)
+            servo.origin[joint] = motor_angle[joint] - expected
         for memory in (servo.weights, servo.filtered, servo.errors):
             memory[:] = 0
         # The springs' torque depends on a stated stiffness, so it serves only without known links.

@@ -1,6 +1,7 @@
 """One period of the recorder's servo, in the form that compiles.
 
-With e the motors' error and M the inertia that they meet, the torque is the sum of
+Let e be the motors' error, and M their inertia: the rotors' alone if the joints are elastic, and
+with the links' if they are rigid. The torque is the sum of
 
 - the stated links' inverse dynamics along the reference, and the learnt rotors' torque;
 - ``w · [1, sign θ', θ']`` for unknown weight, dry friction and viscous friction;
@@ -20,6 +21,7 @@ from cck_ros.core.compiled import compilable, entry, scratch
 from cck_ros.core.linear_algebra import clip, invert, store
 from cck_ros.core.records import Array1, Array2, Array3, Record
 from cck_ros.realtime.dynamics import Chain, inertia_matrix, inverse_dynamics
+from cck_ros.realtime.joints.actuators import Joints, loaded_motor_angle
 
 DITHER_ACCELERATION = 12.0
 """The most that the dither accelerates its own joint, rad/s² at the link."""
@@ -40,13 +42,8 @@ SLACK = 0.05
 class Gains(Record):
     """What stays the same over a recording. Arrays have shape (N,)."""
 
-    dt: float
+    joints: Joints
     chain: Chain
-    elastic: bool
-    """Whether the joints have springs. M is then the rotors' inertia alone."""
-    gear_ratio: Array1
-    compliance: Array1
-    torque_limit: Array1
     stiffness: float
     """k, in 1/s²."""
     damping: float
@@ -61,9 +58,6 @@ class Gains(Record):
     stated_stiffness: Array1
     stated_damping: Array1
     """Where these are not zero, they replace a joint's gains, and have no low-pass."""
-    drive_stiffness: Array1
-    drive_damping: Array1
-    """The gains of the drives' own PD."""
     lightest_rotor: Array1
     heaviest_rotor: Array1
 
@@ -82,7 +76,7 @@ class Servo(Record):
     dither: Array1
     """The bound of the random torque."""
     origin: Array1
-    """The motors' offsets, found when the servo engaged."""
+    """The motors' offsets beyond the stated ones, found when the servo engaged, rad."""
     rotor_inertia: Array1
     weights: Array2
     """w; shape (3, N)."""
@@ -116,14 +110,14 @@ def step_servo(gains: Gains, servo: Servo) -> None:
         error[0, joint] = servo.motor_target[0, joint] - servo.state[joint]
         error[1, joint] = servo.motor_target[1, joint] - servo.state[count + joint]
         for other in range(count):
-            inertia[joint, other] = 0.0 if gains.elastic else link_inertia[joint, other]
+            inertia[joint, other] = 0.0 if gains.joints.elastic else link_inertia[joint, other]
         inertia[joint, joint] += servo.rotor_inertia[joint]
     store(workspace, inertia)
     invert(mobility, workspace)
     _feed_back(gains, servo, feedback, error, inertia, mobility)
 
     for joint in range(count):
-        ratio = gains.gear_ratio[joint]
+        ratio = gains.joints.ratio[joint]
         whole_inertia = servo.rotor_inertia[joint] + link_inertia[joint, joint] / ratio**2
         rate = _friction_rate(gains, joint, inertia[joint, joint], whole_inertia)
         bound[joint] = min(
@@ -139,8 +133,8 @@ def step_servo(gains: Gains, servo: Servo) -> None:
 def _sample_plan(gains: Gains, servo: Servo) -> int:
     """Write `Servo.target`, extrapolated from the nearest row of the plan, and return that row."""
     elapsed = servo.time - servo.plan_start
-    row = min(max(int(elapsed / gains.dt + 0.5), 0), len(servo.plan) - 1)
-    late = elapsed - row * gains.dt
+    row = min(max(int(elapsed / gains.joints.dt + 0.5), 0), len(servo.plan) - 1)
+    late = elapsed - row * gains.joints.dt
     for joint in range(len(servo.torque)):
         velocity = servo.plan[row, 1, joint]
         acceleration = servo.plan[row, 2, joint]
@@ -157,10 +151,10 @@ def _feed_links_forward(gains: Gains, servo: Servo, link_inertia: Array) -> None
     inverse_dynamics(gains.chain, servo.torque, target[0], target[1], target[2], 1.0)
     inertia_matrix(gains.chain, link_inertia, target[0])
     for joint in range(len(servo.torque)):
-        ratio = gains.gear_ratio[joint]
+        ratio = gains.joints.ratio[joint]
         servo.torque[joint] /= ratio
-        twist = gains.compliance[joint] * servo.torque[joint]
-        servo.motor_target[0, joint] = servo.origin[joint] + ratio * target[0, joint] + twist
+        loaded = loaded_motor_angle(gains.joints, joint, target[0, joint], servo.torque[joint])
+        servo.motor_target[0, joint] = servo.origin[joint] + loaded
         servo.motor_target[1, joint] = ratio * target[1, joint]
 
 
@@ -178,7 +172,7 @@ def _feed_back(
     on_rate = scratch(count)
     for joint in range(count):
         wanted = gains.stiffness * inertia[joint, joint]
-        root = math.sqrt(max(0.0, 1 - gains.drive_stiffness[joint] / wanted))
+        root = math.sqrt(max(0.0, 1 - gains.joints.drive_stiffness[joint] / wanted))
         on_angle[joint] = 0.0 if gains.stated_stiffness[joint] else root
         on_rate[joint] = 0.0 if gains.stated_damping[joint] else root
 
@@ -195,8 +189,8 @@ def _feed_back(
         damper = gains.catch_damping * min(2 * excess / SLACK, 1.0) * error[1, joint]
         catch = (on_angle[joint] * spring + on_rate[joint] * damper) / mobility[joint, joint]
 
-        stiffness = gains.stated_stiffness[joint] + gains.drive_stiffness[joint]
-        damping = gains.stated_damping[joint] + gains.drive_damping[joint]
+        stiffness = gains.stated_stiffness[joint] + gains.joints.drive_stiffness[joint]
+        damping = gains.stated_damping[joint] + gains.joints.drive_damping[joint]
         direct = stiffness * error[0, joint] + damping * error[1, joint]
         feedback[joint] = servo.filtered[joint] + catch + direct
 
@@ -206,9 +200,10 @@ def _friction_rate(gains: Gains, joint: int, inertia: float, whole_inertia: floa
     """Return w's rate in 1/s. An integrator around a PD is stable well below ``D / inertia``."""
     damping = gains.stated_damping[joint]
     if not damping:
-        share = max(0.0, 1 - gains.drive_stiffness[joint] / (gains.stiffness * inertia))
+        share = max(0.0, 1 - gains.joints.drive_stiffness[joint] / (gains.stiffness * inertia))
         damping = share * gains.damping * inertia
-    return min(gains.friction_rate, 0.1 * (damping + gains.drive_damping[joint]) / whole_inertia)
+    damping += gains.joints.drive_damping[joint]
+    return min(gains.friction_rate, 0.1 * damping / whole_inertia)
 
 
 @compilable
@@ -216,8 +211,8 @@ def _learn_friction(gains: Gains, servo: Servo, joint: int, change: float) -> fl
     """Move a joint's w by normalised least mean squares at ``change`` N·m/s; return its torque."""
     velocity = servo.target[1, joint]
     terms = (1.0, math.tanh(velocity / MOVING), velocity)
-    step = gains.dt * change * min(1.0, 2 / (1 + terms[1] ** 2 + terms[2] ** 2))
-    limit = gains.torque_limit[joint]
+    step = gains.joints.dt * change * min(1.0, 2 / (1 + terms[1] ** 2 + terms[2] ** 2))
+    limit = gains.joints.torque_limit[joint]
     torque = 0.0
     for index, term in enumerate(terms):
         weight = clip(servo.weights[index, joint] + step * term, -limit, limit)
@@ -236,7 +231,7 @@ def _learn_rotors(gains: Gains, servo: Servo, error: Array, mobility: Array, bou
     """
     errors = servo.errors
     window = len(errors) // 3
-    span = window * gains.dt
+    span = window * gains.joints.dt
     for joint in range(len(error)):
         for row in range(3 * window):
             errors[row, joint] = errors[row + 1, joint]
@@ -249,12 +244,12 @@ def _learn_rotors(gains: Gains, servo: Servo, error: Array, mobility: Array, bou
         for other in range(len(error)):
             variance += (mobility[joint, other] * bound[other]) ** 2 / 3
         # Half of a normal variable's values lie within 0.67 standard deviations.
-        expected = 0.67 * math.sqrt(variance * window) * gains.dt
+        expected = 0.67 * math.sqrt(variance * window) * gains.joints.dt
 
-        ratio = abs(gains.gear_ratio[joint])
+        ratio = abs(gains.joints.ratio[joint])
         angle_error = abs(error[joint]) / ratio
         direction = _direction(vibration / ratio, expected / ratio, speed / ratio, angle_error)
-        step = LEARNING_RATE * gains.dt * direction / mobility[joint, joint]
+        step = LEARNING_RATE * gains.joints.dt * direction / mobility[joint, joint]
         inertia = max(servo.rotor_inertia[joint] + step, gains.lightest_rotor[joint])
         servo.rotor_inertia[joint] = min(inertia, gains.heaviest_rotor[joint])
 

@@ -6,13 +6,14 @@ from cck_ros.arm.arm import Arm
 from cck_ros.core.arrays import Array
 
 
-def servo_rate(dt: float, lag: float = 0.0) -> float:
-    """Return the ω in rad/s for gains ``K = 0.3 ω² M`` and ``D = 0.6 ω M`` on an inertia M.
+def servo_gains(dt: float, lag: float = 0.0) -> tuple[float, float]:
+    """Return the stiffness ``0.3 ω²`` in 1/s² and the damping ``0.6 ω`` in 1/s, per unit inertia.
 
     Feedback at the motor is passive, so only the period ``dt`` and the driver's ``lag``, both in s,
-    limit it. It leaves room for motors of half the inertia.
+    limit ω. The loop stays stable for motors of half the inertia.
     """
-    return min(60.0, 0.3 / dt, 0.6 / (dt / 2 + lag))
+    rate = min(60.0, 0.3 / dt, 0.6 / (dt / 2 + lag))
+    return 0.3 * rate**2, 0.6 * rate
 
 
 def pd_gains(arm: Arm, dt: float) -> tuple[Array, Array]:
@@ -21,12 +22,7 @@ def pd_gains(arm: Arm, dt: float) -> tuple[Array, Array]:
     damping = arm.settings.per_joint("pd_damping", arm.count)
     if stiffness.all() and damping.all():
         return stiffness, damping
-    rate = servo_rate(dt)
+    unit_stiffness, unit_damping = servo_gains(dt)
     inertia = arm.motor_inertia()
-    stiffness = np.where(stiffness > 0, stiffness, 0.3 * rate**2 * inertia)
-    return stiffness, np.where(damping > 0, damping, 0.6 * rate * inertia)
-
-
-def loaded_motor_angle(arm: Arm, angle: Array, torque: Array) -> Array:
-    """Return where a motor stands, but for its offset, when it holds its link at ``angle``, rad."""
-    return arm.actuators.gear_ratio * angle + arm.actuators.compliance * torque
+    stiffness = np.where(stiffness > 0, stiffness, unit_stiffness * inertia)
+    return stiffness, np.where(damping > 0, damping, unit_damping * inertia)

@@ -5,8 +5,8 @@ import pytest
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import chain_of
+from cck_ros.arm.joints import joints_of
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.parameters.sensors import joints_of
 from cck_ros.realtime.hold import Gains, Hold, HoldSettings, hold_or_yield, start_hold
 from cck_ros.realtime.limit import Demand
 from support import steady_state

@@ -5,8 +5,9 @@ import pytest
 
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver, DriverSettings
+from cck_ros.arm.joints import joints_of
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.parameters.sensors import joints_of, nothing_sensed, sensors_of
+from cck_ros.control.parameters.sensors import nothing_sensed, sensors_of
 from cck_ros.realtime import sense
 from cck_ros.simulation.plant import Plant
 from support import steady_state

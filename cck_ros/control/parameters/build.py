@@ -5,11 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from cck_ros.arm.bodies import PARAMETERS, chain_of
+from cck_ros.arm.joints import joints_of
 from cck_ros.control.parameters.design import Design
 from cck_ros.control.parameters.guards import guard_settings, hold_settings
 from cck_ros.control.parameters.mpc import first_mpc_state, mpc_parameters
 from cck_ros.control.parameters.payload import massless
-from cck_ros.control.parameters.sensors import joints_of, nothing_sensed, sensors_of
+from cck_ros.control.parameters.sensors import nothing_sensed, sensors_of
 from cck_ros.control.safety import SafeTorque
 from cck_ros.control.tool.parameters import compliance_parameters, compliance_state, stiff
 from cck_ros.core.arrays import Array

@@ -6,7 +6,7 @@ from cck_ros.arm.bodies import chain_of, inertia_matrix, levers
 from cck_ros.control.parameters.design import Design
 from cck_ros.control.parameters.observables import learnt_links_of
 from cck_ros.core.arrays import Array
-from cck_ros.laws.servo import servo_rate
+from cck_ros.laws.servo import servo_gains
 from cck_ros.realtime.data import GuardSettings
 from cck_ros.realtime.guards.encoders import EncoderSettings
 from cck_ros.realtime.guards.learnt_links import LearntLinks, put_learnt_torques
@@ -147,16 +147,16 @@ def hold_settings(design: Design, guards: GuardSettings) -> HoldSettings:
     """
     arm = design.arm
     weights = design.weights
-    rate = servo_rate(design.dt, design.delay)
-    gentle = _filtered_gains(min(GENTLE_DAMPING, 0.6 * rate))
+    most_stiffness, most_damping = servo_gains(design.dt, design.delay)
+    gentle = _filtered_gains(min(GENTLE_DAMPING, most_damping))
     firm = gentle
     if design.actuators.elastic:
-        firm = Gains(stiffness=0.3 * rate**2, damping=0.6 * rate)
+        firm = Gains(stiffness=most_stiffness, damping=most_damping)
     elif design.law is None:
         bandwidth = (weights.angle_weight / weights.torque_weight) ** 0.25
         if design.model and (margins := design.model.report.get("margins")):
             bandwidth = min(bandwidth, 2 * np.pi * margins["crossover_hz"])  # Its filter is slower.
-        firm = _filtered_gains(np.clip(FIRM_SHARE * bandwidth, gentle.damping, 0.6 * rate))
+        firm = _filtered_gains(np.clip(FIRM_SHARE * bandwidth, gentle.damping, most_damping))
 
     stiffness = arm.settings.per_joint("pd_stiffness", arm.count)
     damping = arm.settings.per_joint("pd_damping", arm.count)

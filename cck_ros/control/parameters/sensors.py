@@ -1,4 +1,4 @@
-"""The constants of the joints and of their encoders."""
+"""The constants of the encoders, and the sensing's initial state."""
 
 import numpy as np
 
@@ -6,34 +6,8 @@ from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.driver import Driver
 from cck_ros.core.arrays import Array
-from cck_ros.realtime.joints.actuators import Joints
 from cck_ros.realtime.sense import Sensed, Sensors
 from cck_ros.realtime.turns import Encoders, Turns
-
-
-def _offsets(actuators: Actuators) -> Array:
-    """Return each rotor's angle when its link's is zero and its spring is slack, rad."""
-    return -actuators.deflection(np.zeros(4 * actuators.count))
-
-
-def joints_of(arm: Arm, actuators: Actuators, dt: float) -> Joints:
-    """Return the limits of an arm file, with the actuators of a model or of that file."""
-    return Joints(
-        count=arm.count,
-        dt=dt,
-        elastic=actuators.elastic,
-        ratio=actuators.gear_ratio,
-        offset=_offsets(actuators),
-        compliance=actuators.compliance,
-        inertia=actuators.inertia,
-        damping=actuators.damping,
-        friction=actuators.friction,
-        torque_limit=arm.torque_limit,
-        rate_limit=arm.max_torque_rate,
-        velocity_limit=arm.velocity_limit,
-        drive_stiffness=arm.drive_stiffness,
-        drive_damping=arm.drive_damping,
-    )
 
 
 def encoders_of(driver: Driver, arm: Arm) -> Encoders:
@@ -43,7 +17,7 @@ def encoders_of(driver: Driver, arm: Arm) -> Encoders:
         scale=driver.scale,
         offset=driver.offset,
         ratio=np.append(actuators.gear_ratio, np.ones(arm.count)),
-        zero=np.append(_offsets(actuators), np.zeros(arm.count)),
+        zero=np.append(actuators.rotor_offset, np.zeros(arm.count)),
         lowest=np.tile(arm.lower_limit, 2),
         highest=np.tile(arm.upper_limit, 2),
         motors_wrap=driver.settings.motor_wraps,
@@ -64,12 +38,12 @@ def _rotor_rows(actuators: Actuators, dt: float) -> Array:
 
 
 def sensors_of(driver: Driver, arm: Arm, dt: float) -> Sensors:
-    """Return what turns a driver's readings into the arm's whole state."""
+    """Return the constants with which a driver's readings become the arm's whole state."""
     return Sensors(encoders=encoders_of(driver, arm), rotor_rows=_rotor_rows(driver.actuators, dt))
 
 
 def nothing_sensed(count: int) -> Sensed:
-    """Return what is known of so many joints before their first reading."""
+    """Return the sensing's state for ``count`` joints before their first reading."""
     unknown = np.full(4 * count, np.nan)
     zeros = np.zeros(4 * count)
     return Sensed(

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.joints import joints_of
 from cck_ros.arm.settings import ArmSettings
-from cck_ros.control.parameters.sensors import joints_of
 from cck_ros.realtime.guards import envelope
 from cck_ros.realtime.guards.envelope import check_envelope, check_tracking
 from cck_ros.realtime.guards.findings import (

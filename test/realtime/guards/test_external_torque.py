@@ -6,9 +6,9 @@ import pytest
 from cck_ros import load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import chain_of
+from cck_ros.arm.joints import joints_of
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.control.parameters.observables import learnt_links_of, learnt_of
-from cck_ros.control.parameters.sensors import joints_of
 from cck_ros.realtime.dynamics import inverse_dynamics
 from cck_ros.realtime.guards.external_torque import (
     ExternalTorque,

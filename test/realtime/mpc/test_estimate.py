@@ -5,7 +5,7 @@ import pytest
 from generic import DT, assert_close, linear_model, normal, three_joints
 from scipy.linalg import solve_discrete_are
 
-from cck_ros.control.parameters.sensors import joints_of
+from cck_ros.arm.joints import joints_of
 from cck_ros.realtime.mpc.estimate import Estimate, correct, explain_balance, restart_estimator
 from cck_ros.realtime.mpc.model import LAST_STEP, Linearisation, Model
 from cck_ros.realtime.mpc.predict import Inputs

@@ -9,11 +9,11 @@ from generic import BODIES, DT, DenseProblem, assert_close, model_of, normal, th
 from scipy.linalg import expm
 
 from cck_ros.arm.bodies import chain_of, point_mass
+from cck_ros.arm.joints import joints_of
 from cck_ros.arm.model.observables import Observables
 from cck_ros.control.config import Config
 from cck_ros.control.parameters.design import Design
 from cck_ros.control.parameters.mpc import design_regulator, first_mpc_state, mpc_parameters
-from cck_ros.control.parameters.sensors import joints_of
 from cck_ros.realtime.guards.findings import NONE, PLAN_NOT_FINITE, PLAN_OUT_OF_RANGE
 from cck_ros.realtime.limit import Demand
 from cck_ros.realtime.mpc import law

@@ -5,10 +5,10 @@ import pytest
 from generic import BODIES, DT, assert_close, model_of, normal, three_joints
 
 from cck_ros.arm.bodies import joint_torques, point_mass
+from cck_ros.arm.joints import joints_of
 from cck_ros.control.config import Config
 from cck_ros.control.parameters.design import Design
 from cck_ros.control.parameters.payload import adaptation_of, nothing_learnt
-from cck_ros.control.parameters.sensors import joints_of
 from cck_ros.realtime.mpc.payload import forget_payload, learn_payload, pause_learning
 
 ARM = three_joints(rotor_friction=(0.5, 0.25, 0.1))
