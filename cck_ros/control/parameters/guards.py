@@ -13,13 +13,13 @@ from cck_ros.realtime.guards.learnt_links import LearntLinks, put_learnt_torques
 from cck_ros.realtime.hold import Gains, HoldSettings
 
 UNEXPLAINED_BY_A_MODEL = 0.01
-"""The RMS torque that a model is taken to miss if its report is silent, in torque limits."""
+"""A model's RMS torque error if its report gives none, as a share of the torque limit."""
 UNEXPLAINED_BY_AN_ARM_FILE = 0.1
 """The same for an arm file, which may lack a geared arm's friction and rotor inertia."""
-SPREAD = 4.0
-"""How many times its RMS the torque that a model leaves unexplained may reach."""
+PEAK_FACTOR = 4.0
+"""The peak of a model's torque error, as a multiple of its RMS."""
 LIGHT_LOAD = 30.0
-"""A force in N at the tip that is no contact: 2 kg that the model lacks, moved briskly."""
+"""A force at the tip that must not count as a contact, N: 2 kg of unknown load, moved briskly."""
 LEAST_SHARE = 0.2
 """The share of a joint's torque limit that is never taken for a contact."""
 LOAD_SHARE = 0.5
@@ -27,19 +27,17 @@ LOAD_SHARE = 0.5
 GREATEST_SHARE = 0.8
 """The share of a joint's torque limit that is always a contact, however poor the model."""
 LEAST_STICTION = 0.02
-"""The share of its torque limit that any joint's stiction is allowed, beyond what is known."""
+"""The stiction that is allowed beyond the known friction, as a share of the torque limit."""
 SWING_SHARES = (0.1, 0.2)
-"""An oscillation swings by the larger of these shares of the torque limit, beyond its friction.
-
-Where the rate limit allows less in `SWING_TIME`, that counts, down to the smaller share.
-"""
+"""The bounds on the least swing of an oscillation, as shares of the torque limit."""
 SWING_TIME = 0.01
+"""Between those bounds, that swing is what the rate limit allows in this time, s."""
 HOLDING_SHARE = 0.4
-"""The share of a contact's torque with which a yielding arm resists."""
+"""A yielding arm resists with this share of the contact threshold."""
 GENTLE_DAMPING = 14.0
 """With this d in 1/s, ``k = d² / 2`` and `GENTLE_SMOOTHING`, a PD is stable on arms that flex."""
 GENTLE_SMOOTHING = 0.03
-"""s."""
+"""The time constant of that PD's low-pass, s."""
 FIRM_SHARE = 0.5
 """The firm damping in 1/s is at most this share of the tracking law's bandwidth in rad/s."""
 
@@ -47,11 +45,11 @@ FIRM_SHARE = 0.5
 def default_threshold(limit: Array, lever: Array, unexplained: Array) -> Array:
     """Return the external torque that counts as a contact, in N·m at the link; shape (N,).
 
-    It leaves room for a light load on each ``lever`` in m, and for the RMS torque that the model
-    leaves ``unexplained``. That and the torque ``limit`` are in N·m at the link.
+    It is the torque of `LIGHT_LOAD` on each joint's ``lever`` in m, plus the peak of the model's
+    RMS error ``unexplained``. That and the torque ``limit`` are in N·m at the link.
     """
     load = np.clip(LIGHT_LOAD * lever, LEAST_SHARE * limit, LOAD_SHARE * limit)
-    return np.minimum(load + SPREAD * unexplained, GREATEST_SHARE * limit)
+    return np.minimum(load + PEAK_FACTOR * unexplained, GREATEST_SHARE * limit)
 
 
 def unexplained_torque(design: Design) -> Array:
@@ -85,7 +83,7 @@ def _link_inertia(design: Design, learnt: LearntLinks) -> Array:
 
 
 def _least_swing(design: Design) -> Array:
-    """Return `GuardSettings.least_swing`. Friction and dither swing on purpose."""
+    """Return `GuardSettings.least_swing`, with room for reversals of friction and for dither."""
     arm = design.arm
     allowed = SWING_TIME * arm.max_torque_rate
     swing = np.clip(allowed, *np.outer(SWING_SHARES, arm.torque_limit))
@@ -127,7 +125,7 @@ def guard_settings(design: Design) -> GuardSettings:
         least_swing=_least_swing(design),
         encoders=EncoderSettings(
             inertia=inertias.ravel(),
-            stiction=2 * friction + SPREAD * unexplained + LEAST_STICTION * limit,
+            stiction=2 * friction + PEAK_FACTOR * unexplained + LEAST_STICTION * limit,
         ),
         learnt_links=learnt,
     )
@@ -143,7 +141,7 @@ def hold_settings(design: Design, guards: GuardSettings) -> HoldSettings:
     """Return the gains of the hold and the yield.
 
     Feedback at an elastic arm's rotors is passive, so only the delay limits it. An arm that is
-    declared rigid may flex, so it gets more than the gentle gains only where its MPC has far more.
+    declared rigid may flex, so its gains exceed the gentle ones only as `FIRM_SHARE` allows.
     """
     arm = design.arm
     weights = design.weights
@@ -155,7 +153,7 @@ def hold_settings(design: Design, guards: GuardSettings) -> HoldSettings:
     elif design.law is None:
         bandwidth = (weights.angle_weight / weights.torque_weight) ** 0.25
         if design.model and (margins := design.model.report.get("margins")):
-            bandwidth = min(bandwidth, 2 * np.pi * margins["crossover_hz"])  # Its filter is slower.
+            bandwidth = min(bandwidth, 2 * np.pi * margins["crossover_hz"])  # Filters lower it.
         firm = _filtered_gains(np.clip(FIRM_SHARE * bandwidth, gentle.damping, most_damping))
 
     stiffness = arm.settings.per_joint("pd_stiffness", arm.count)
@@ -163,7 +161,7 @@ def hold_settings(design: Design, guards: GuardSettings) -> HoldSettings:
     bodies = None if design.actuators.elastic else design.bodies
     needs_links = not (design.actuators.elastic or (stiffness.all() and damping.all()))
     if bodies is None and needs_links:
-        bodies = arm.linkage.bodies()  # A rigid arm with no links is refused here and now.
+        bodies = arm.linkage.bodies()  # Raises `CckError` if the links are unknown.
     return HoldSettings(
         chain=chain_of(bodies),
         firm=firm,
