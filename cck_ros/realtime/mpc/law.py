@@ -12,10 +12,11 @@ from cck_ros.core.linear_algebra import add_product, add_scaled, clip, fill, sto
 from cck_ros.core.records import Array1, Array2, Array3, Record
 from cck_ros.realtime.dynamics import Chain
 from cck_ros.realtime.guards.findings import NONE, PLAN_NOT_FINITE
-from cck_ros.realtime.joints.actuators import Joints, drive_torque, has_impedance_drive
+from cck_ros.realtime.joints.actuators import Joints
 from cck_ros.realtime.joints.friction import coulomb
 from cck_ros.realtime.limit import Demand
 from cck_ros.realtime.mpc.active_set import LOWER, SOFTNESS, UPPER, Limits, keep_to_limits
+from cck_ros.realtime.mpc.drives import add_drive_torques, aim_drives
 from cck_ros.realtime.mpc.estimate import Estimate, correct, explain_balance, restart_estimator
 from cck_ros.realtime.mpc.model import (
     DELAY,
@@ -230,52 +231,6 @@ def _add_friction(
 
 
 @compilable
-def _mean_drive_torque(
-    joints: Joints, mpc: MpcState, joint: int, start: Array, samples: Array
-) -> float:
-    """Return the mean of a drive's PD over the step from ``start``, in N·m.
-
-    Let b be the velocity that a unit torque gives the motor in a step. A stiff drive removes much
-    of a velocity error e' within the step, so only the share ``f = (1 − exp(−b D)) / (b D)`` of its
-    first torque lasts. It also opposes the change Δe' that the plan would make:
-    ``mean = f (K (e + e' Δt / 2) + D e') + (1 − f) Δe' / b``.
-    """
-    count = joints.count
-    ratio = joints.ratio[joint]
-    link = len(start) - 2 * count + joint
-    row = count + joint if joints.elastic else link + count
-    velocity_error = ratio * samples[1, count + joint] - start[row]
-    angle_error = ratio * (samples[1, joint] - start[link]) + velocity_error * joints.dt / 2
-    torque = drive_torque(joints, joint, angle_error, velocity_error)
-    response = mpc.linear.motion.input_matrix[row, joint]
-    decay = response * joints.drive_damping[joint]
-    if decay < 1e-6:
-        return torque
-    lasting = -math.expm1(-decay) / decay
-    change = ratio * samples[2, count + joint] - mpc.plan.states[1, row] - velocity_error
-    return lasting * torque + (1 - lasting) * change / response
-
-
-@compilable
-def _aim_drives(
-    joints: Joints, mpc: MpcState, demand: Demand, start: Array, samples: Array
-) -> None:
-    """Give impedance-mode drives the reference, and count their PD as an input of the model."""
-    count = joints.count
-    links = len(start) - 2 * count
-    for joint in range(count):
-        ratio = joints.ratio[joint]
-        # An elastic joint's motor keeps the twist that the estimate gives its spring.
-        estimate = mpc.estimate.state
-        twist = estimate[joint] - ratio * estimate[links + joint] if joints.elastic else 0.0
-        demand.position[joint] = ratio * samples[0, joint] + twist
-        demand.velocity[joint] = ratio * samples[0, count + joint]
-        demand.acceleration[joint] = ratio * samples[0, 2 * count + joint]
-        if has_impedance_drive(joints, joint):
-            mpc.sent_input[joint] += _mean_drive_torque(joints, mpc, joint, start, samples)
-
-
-@compilable
 def mpc_torque(
     joints: Joints,
     parameters: MpcParameters,
@@ -320,7 +275,9 @@ def mpc_torque(
         add_scaled(mpc.sent_input, 1.0, demand.torque)
     if model.has_physics and model.is_rigid:
         store(estimate.state[:count], mpc.sent_input)
-    _aim_drives(joints, mpc, demand, start, samples)
+    aim_drives(joints, demand, estimate.state, samples[0])
+    input_matrix = mpc.linear.motion.input_matrix
+    add_drive_torques(joints, mpc.sent_input, input_matrix, start, mpc.plan.states[1], samples)
     fill(demand.feed_forward, 0.0)
     add_product(demand.feed_forward, mpc.regulator.on_reference[-count:], samples[1])
     store(demand.angle, estimate.state[-2 * count : -count])
