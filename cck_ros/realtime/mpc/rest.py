@@ -66,6 +66,33 @@ def _is_at_rest(samples: Array, count: int) -> bool:
 
 
 @compilable
+def _watch_joint(
+    joints: Joints, rest: Rest, joint: int, state: Array, target: float, step: float
+) -> None:
+    """Renew a joint's `Rest.standing` and `Rest.error`. ``step`` is its encoder's, rad."""
+    moved = abs((state[joint] - rest.angle[joint]) / joints.ratio[joint])
+    rest.standing[joint] += joints.dt
+    if moved > STANDSTILL + 1.5 * step:
+        rest.angle[joint] = state[joint]
+        rest.standing[joint] = 0.0
+    error = state[2 * joints.count + joint] - target
+    newest = joints.dt / min(rest.duration, SWING_TIME) if joints.elastic else 1.0
+    rest.error[joint] += newest * (error - rest.error[joint])
+
+
+@compilable
+def _is_stuck(rest: Rest, joint: int) -> bool:
+    """Return whether a joint's motor has stood still for `STICKING_TIME`."""
+    return rest.standing[joint] > STICKING_TIME
+
+
+@compilable
+def _may_keep(joints: Joints, rest: Rest, joint: int) -> bool:
+    """Return whether friction can hold a joint: a rigid one at any time, an elastic one stuck."""
+    return joints.friction[joint] > 0 and (_is_stuck(rest, joint) or not joints.elastic)
+
+
+@compilable
 def keep_resting_torques(
     joints: Joints,
     rest: Rest,
@@ -77,28 +104,21 @@ def keep_resting_torques(
 ) -> None:
     """Replace the ``torque`` of each joint that is stuck within ``tolerance`` rad of its target.
 
-    ``samples`` is the reference, of shape (H + 2, 3N), and ``steps`` are the encoders' in rad.
+    ``state`` is the arm's, of shape (4N,), and ``samples`` the reference, of shape (H + 2, 3N).
+    ``steps`` are the encoders' in rad; shape (N,).
     """
-    count = joints.count
-    if not _is_at_rest(samples, count):
+    if not _is_at_rest(samples, joints.count):
         end_rest(rest)
         return
     rest.duration += joints.dt
     near_enough = tolerance * min(rest.duration / PATIENCE, 1.0)
-    for joint in range(count):
-        moved = abs((state[joint] - rest.angle[joint]) / joints.ratio[joint])
-        rest.standing[joint] += joints.dt
-        if moved > STANDSTILL + 1.5 * steps[joint]:
-            rest.angle[joint] = state[joint]
-            rest.standing[joint] = 0.0
-        share = joints.dt / min(rest.duration, MEAN_TIME)
-        error = state[2 * count + joint] - samples[0, joint]
-        newest = joints.dt / min(rest.duration, SWING_TIME) if joints.elastic else 1.0
-        rest.error[joint] += newest * (error - rest.error[joint])
-        is_stuck = rest.standing[joint] > STICKING_TIME
-        is_hunting = rest.duration > PATIENCE
-        may_keep = joints.friction[joint] > 0 and (is_stuck or not joints.elastic)
-        if not may_keep or abs(rest.error[joint]) >= near_enough + steps[joint]:
+    is_hunting = rest.duration > PATIENCE
+    share = joints.dt / min(rest.duration, MEAN_TIME)
+    for joint in range(joints.count):
+        _watch_joint(joints, rest, joint, state, samples[0, joint], steps[joint])
+        is_near = abs(rest.error[joint]) < near_enough + steps[joint]
+        is_stuck = _is_stuck(rest, joint)
+        if not (is_near and _may_keep(joints, rest, joint)):
             rest.is_kept[joint] = 0.0
         elif not rest.is_kept[joint] and (is_stuck or is_hunting):
             rest.is_kept[joint] = 1.0
