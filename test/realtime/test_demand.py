@@ -124,6 +124,23 @@ def test_joint_effects_reach_the_motors_through_the_gears():
     np.testing.assert_allclose(periods[1][1].demand.torque - periods[0][1].demand.torque, 4 / RATIO)
 
 
+def test_the_compliant_law_drives_when_it_is_asked_for():
+    parameters, state, target = resting()
+    target.compliance.enabled, target.compliance.max_force = True, 50
+    state.output.applied[:] = 1, 2
+    assert track(parameters, state, target) == findings.NONE and state.compliance.is_running
+    np.testing.assert_allclose(state.demand.torque, [1, 2])
+
+
+@pytest.mark.parametrize(("engaged", "added"), [(NO_LAW, 0.5), (HOLD, 0.5), (TRACK, 0)])
+def test_the_mpc_starts_from_the_carrying_torque_only_when_it_takes_over(engaged, added):
+    parameters, state, target = resting(rigid=True)
+    state.modes.engaged = engaged
+    state.carrying[:] = WEIGHT + 0.5
+    track(parameters, state, target)
+    np.testing.assert_allclose(state.demand.torque, WEIGHT + added, atol=0.05)
+
+
 def test_the_mpc_takes_over_from_the_compliant_laws_last_torque():
     parameters, state, target = resting(rigid=True)
     state.compliance.is_running = True

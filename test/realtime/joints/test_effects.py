@@ -48,7 +48,7 @@ def test_a_differential_wrist_follows_from_virtual_work(gears):
     """The gears turn by ``T θ``, so the joints feel ``Tᵀ`` times the gears' torques."""
     turns = np.array([[1, 1], [1, -1]])
     inertia, viscous, dry = np.transpose(gears)
-    speed, acceleration = np.array([[0.3, -0.8], [-10, 20]])
+    speed, acceleration = np.array([[1.5, -2], [-10, 20]])
     at_gears = inertia * (turns @ acceleration) + viscous * (turns @ speed)
     at_gears += dry * np.sign(turns @ speed)
     in_rotors = inertia.sum() * acceleration + viscous.sum() * speed
