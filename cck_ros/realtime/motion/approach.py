@@ -1,7 +1,7 @@
-"""Plans the reference's way to the latest target, and its stop, as the pieces of a spline.
+"""Plans the reference's move to the latest target, and its stop, as a `Path`.
 
-Each planner starts from any state, and ends at rest. `plan_target` is all of `set_target` but the
-check of its argument.
+Each planner starts from any state and ends at rest. It overwrites ``path``, which must come from
+`room_for_moves`.
 """
 
 import math
@@ -38,9 +38,10 @@ _SIMULTANEOUS = 1e-9
 
 @entry
 def plan_target(bounds: Bounds, targets: TargetFilter, move: Move, path: Path) -> int:
-    """Plan the way to the latest target, in room for two moves. Return 0 if it is not new.
+    """Plan the move to the latest of a stream of targets. Return 1, or 0 if it repeats the last.
 
-    The motion goes to the filtered target. If no other comes, it goes on to the target itself.
+    The reference goes to the filtered target. If no other comes within `STREAM_GAP`, it goes on to
+    the target itself, so ``path`` needs room for two moves.
     """
     if is_repeated(targets, move.target):
         return 0
@@ -61,14 +62,18 @@ def plan_target(bounds: Bounds, targets: TargetFilter, move: Move, path: Path) -
 
 @entry
 def plan_approach(bounds: Bounds, move: Move, path: Path) -> None:
-    """Plan the way to a target that needs no filter, in room for one move."""
+    """Plan the move to one target, with no filter. ``path`` needs room for one move."""
     _begin(path, move)
     _add_move(bounds, path, move.time, move.state, move.target, (move.smoothing, 0.0))
 
 
 @entry
 def plan_stop(bounds: Bounds, move: Move, path: Path) -> None:
-    """Plan a stop, in room for one move. It is the gentle one, unless that passes a limit."""
+    """Plan a stop that keeps to the joint limits. ``path`` needs room for one move.
+
+    It is the gentle stop, unless that passes a limit of angle or speed. Then it is a time-optimal
+    move to the allowed pose that is nearest to where the gentle stop would end.
+    """
     state = move.state
     duration = gentle_duration(bounds, state)
     if keeps_to_limits(bounds, state, duration):
@@ -86,7 +91,7 @@ def plan_stop(bounds: Bounds, move: Move, path: Path) -> None:
 
 @entry
 def plan_gentle_stop(bounds: Bounds, move: Move, path: Path) -> None:
-    """Plan the quickest stop within the limits of acceleration and jerk, wherever it ends."""
+    """Plan a stop within the limits of acceleration and jerk, ignoring those of angle and speed."""
     _write_stop(path, move, gentle_duration(bounds, move.state))
 
 
@@ -104,13 +109,14 @@ def add_rest(path: Path, start: float, angles: Array) -> int:
 
 @compilable
 def _begin(path: Path, move: Move) -> None:
-    """Start anew, with the piece that covers all earlier times."""
+    """Empty the path, and add the resting piece that covers all times before the move."""
     path.pieces = 0
     add_rest(path, move.time, move.state[0])
 
 
 @compilable
 def _write_stop(path: Path, move: Move, duration: float) -> None:
+    """Overwrite the path with the quartic stop of `braking`, which takes ``duration`` seconds."""
     _begin(path, move)
     braking = add_rest(path, move.time, move.state[0])
     resting = add_rest(path, move.time + duration, move.state[0])
@@ -129,7 +135,10 @@ def _write_stop(path: Path, move: Move, duration: float) -> None:
 def _add_move(
     bounds: Bounds, path: Path, time: float, states: Array, goal: Array, pace: Pace
 ) -> float:
-    """Append a move with a piece for every change of any joint's jerk. Return when it ends."""
+    """Append a move from ``states``, of shape (3, N), to rest at ``goal``. Return its end, s.
+
+    It starts at ``time``, and has a new cubic piece wherever any joint's jerk changes.
+    """
     phases = scratch((len(goal), PHASES, 2))
     plan_joints(bounds, phases, states, goal, pace)
     elapsed = 0.0
@@ -147,9 +156,10 @@ def _add_move(
 
 @compilable
 def _write_terms(terms: Array, phases: Array, states: Array, joint: int, elapsed: float) -> float:
-    """Write the cubic that a joint is on after some time, and return when its phase ends.
+    """Write the cubic that a joint follows ``elapsed`` seconds into its ``phases``.
 
-    If the joint has arrived, nothing is written, and the result is infinity.
+    Return when that phase ends, in s from the start of the move. If the joint has arrived, nothing
+    is written, and the result is infinity.
     """
     state = state_of(states, joint)
     begins = 0.0

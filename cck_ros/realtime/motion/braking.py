@@ -1,4 +1,7 @@
-"""The stop: all joints come to rest together, with velocities that fall along one cubic."""
+"""The gentle stop: each joint's angle is a quartic of time, and all come to rest together.
+
+A ``state`` has the angles, velocities v and accelerations a, in rad and s; shape (3, N).
+"""
 
 import math
 
@@ -18,23 +21,24 @@ _INSTANTS = 33
 def gentle_duration(bounds: Bounds, state: Array) -> float:
     """Return the duration T, in s, that keeps a stop's acceleration and jerk within their limits.
 
-    The deceleration peaks at ``3 v / 2 T``, plus up to a third of an acceleration that was
-    speeding the joint up. The jerk is at most ``6 v / T² + 4 a / T``.
+    The deceleration peaks at no more than ``3 |v| / 2 T + |a| / 3``, and the jerk at no more than
+    ``6 |v| / T² + 4 |a| / T``. The first term always gets half of the acceleration limit, however
+    large a is.
     """
     duration = SHORTEST
     for joint in range(state.shape[1]):
         speed = abs(state[1, joint])
-        push = abs(state[2, joint])
+        acceleration = abs(state[2, joint])
         jerk = bounds.jerk[joint]
-        spare = max(bounds.acceleration[joint] - push / 3, bounds.acceleration[joint] / 2)
-        by_jerk = (2 * push + math.sqrt(4 * push**2 + 6 * speed * jerk)) / jerk
+        spare = max(bounds.acceleration[joint] - acceleration / 3, bounds.acceleration[joint] / 2)
+        by_jerk = (2 * acceleration + math.sqrt(4 * acceleration**2 + 6 * speed * jerk)) / jerk
         duration = max(duration, 1.5 * speed / spare, by_jerk)
     return duration
 
 
 @compilable
 def stop_terms(velocity: float, acceleration: float, duration: float) -> tuple[float, float]:
-    """Return the coefficients of t³ and t⁴ that end a velocity and an acceleration in a time."""
+    """Return the coefficients of t³ and t⁴ that bring v and a to zero after ``duration``."""
     cubic = -(velocity + 2 * acceleration * duration / 3) / duration**2
     quartic = (velocity / 2 + acceleration * duration / 4) / duration**3
     return cubic, quartic
@@ -48,9 +52,10 @@ def stop_travel(velocity: float, acceleration: float, duration: float) -> float:
 
 @compilable
 def allowed_range(bounds: Bounds, joint: int, angle: float) -> tuple[float, float]:
-    """Return the angles that a stop must keep between.
+    """Return the least and the greatest angle of a stop that starts at ``angle``, rad.
 
-    A joint that is already well past a limit gains nothing from a hard stop.
+    They are the joint limits, or ``angle`` if that is beyond one, widened by `LEEWAY`. A limit that
+    is already passed by more than twice that is dropped, since a hard stop would gain nothing.
     """
     lower = bounds.lower[joint]
     upper = bounds.upper[joint]
@@ -62,7 +67,10 @@ def allowed_range(bounds: Bounds, joint: int, angle: float) -> tuple[float, floa
 
 @compilable
 def keeps_to_limits(bounds: Bounds, state: Array, duration: float) -> bool:
-    """Return whether a stop of some duration keeps to the limits of angle and speed."""
+    """Return whether the stop of some duration keeps to `allowed_range` and the speed limits.
+
+    It may pass a speed limit by 2%. The speed of a joint that is already too fast is not checked.
+    """
     for joint in range(state.shape[1]):
         angle, velocity, acceleration = state[0, joint], state[1, joint], state[2, joint]
         lower, upper = allowed_range(bounds, joint, angle)

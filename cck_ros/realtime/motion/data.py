@@ -1,4 +1,4 @@
-"""What the planners in `approach` read and write. Units are rad and s."""
+"""The inputs of the planners in `approach`, and the limits of a request. Units are rad and s."""
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Move(Record):
     target: Array1
     """Where it is to rest, within the joint limits; shape (N,). A stop has none."""
     smoothing: float
-    """A move from rest takes at least this long, so that a small one has a small jerk."""
+    """The least duration of a move from rest, which keeps the jerk of a small move small."""
 
 
 def room_for_moves(joints: int, moves: int) -> Path:

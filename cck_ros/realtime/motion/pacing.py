@@ -1,4 +1,9 @@
-"""The limits that each joint moves under, so that all keep in step and a stream is smooth."""
+"""Synchronises the joints of a move, by choosing the limits under which each is planned.
+
+A joint's *full* limits are its own. Its *gentle* limits are scaled down in proportion to its
+distance, which from rest gives a straight line in joint space. It is planned a *share* of the way
+from the gentle to the full ones. In a stream, its *cruising* limits keep its speed steady.
+"""
 
 import math
 
@@ -19,11 +24,11 @@ Pace = tuple[float, float]
 _WAIT = 1.1
 """A stream is followed at a speed that needs no braking for this many of its periods."""
 _SPEED_CHANGE = 0.6
-"""Changes of that speed take this share of ``Move.smoothing``."""
+"""A change of that speed takes this share of ``Move.smoothing``."""
 _SLACK = 5e-4
 """In a stream a joint may go on this much farther than it must, in rad, to turn more gently."""
 _LEAST_SHARE = 1e-4
-"""No joint is held to less than this share of its limits."""
+"""The least share, which keeps the limits of a joint with no distance to go above zero."""
 
 
 @compilable
@@ -34,22 +39,28 @@ def state_of(states: Array, joint: int) -> State:
 
 @compilable
 def _full_limits(bounds: Bounds, joint: int, state: State) -> Limits:
-    """Return a joint's limits, raised if it would otherwise pass one of angle or speed."""
+    """Return a joint's limits, raised where it could not otherwise keep to its range or speed.
+
+    The jerk is raised, up to a hundredfold, so that the speed peaks within 1% of its limit. To stop
+    within `allowed_range`, the jerk is raised in steps of 50%, and the acceleration in at most
+    forty steps of 10%. The latter is raised only while a thousand times the jerk would not be
+    enough.
+    """
     angle, velocity, acceleration = state
     speed = bounds.velocity[joint]
-    most = bounds.acceleration[joint]
+    max_acceleration = bounds.acceleration[joint]
     jerk = bounds.jerk[joint]
     headroom = 1.01 * speed - math.copysign(1.0, acceleration) * velocity
     if headroom > 0:
         jerk = min(max(jerk, acceleration**2 / (2 * headroom)), 100 * jerk)
     lower, upper = allowed_range(bounds, joint, angle)
     for _ in range(40):
-        if lower <= resting_angle(state, (speed, most, jerk)) <= upper:
+        if lower <= resting_angle(state, (speed, max_acceleration, jerk)) <= upper:
             break
-        jerk *= 1.5  # The acceleration is raised only if no jerk would be enough.
-        if not lower <= resting_angle(state, (speed, most, 1e3 * jerk)) <= upper:
-            most *= 1.1
-    return speed, most, jerk
+        jerk *= 1.5
+        if not lower <= resting_angle(state, (speed, max_acceleration, 1e3 * jerk)) <= upper:
+            max_acceleration *= 1.1
+    return speed, max_acceleration, jerk
 
 
 @compilable
@@ -76,8 +87,9 @@ def _stopping_room(
 ) -> float:
     """Return the distance within which a joint must be able to stop, rad.
 
-    One that moves away from its goal, or cannot stop before it, stops within ``slack`` of the
-    nearest place that it can.
+    That is the distance to its goal. A joint that moves away from its goal, or cannot stop before
+    it, gets its least stopping distance plus ``slack``, but no more than the distance to a joint
+    limit. With no slack it gets zero, and so brakes at its full limits.
     """
     angle = state[0]
     room = abs(goal - angle)
@@ -90,7 +102,7 @@ def _stopping_room(
 
 @compilable
 def _share_to_stop(state: State, distance: float, gentle: Limits, full: Limits) -> float:
-    """Return how far from gentle to full limits a joint must go, to stop within a distance."""
+    """Return the least share with which a joint stops within ``distance``, to 0.001."""
     if stopping_distance(state, _between(gentle, full, _LEAST_SHARE)) <= distance:
         return _LEAST_SHARE
     low = _LEAST_SHARE
@@ -108,40 +120,45 @@ def _share_to_stop(state: State, distance: float, gentle: Limits, full: Limits) 
 def _cruising_limits(
     state: State, goal: float, limits: Limits, fastest: float, pace: Pace
 ) -> Limits:
-    """Return the limits under which a joint follows a stream at a steady speed.
+    """Return ``limits``, lowered so that a joint follows a stream at a steady speed.
 
     The quickest move would speed up at every target and brake before the next. So the speed v is
-    one that can be held until the next: ``v (period + stopping time / 2) = distance``.
+    one that can be held until the next: ``v (_WAIT period + stopping time / 2) = distance``.
+
+    The jerk is ``4 |Δv| / T² + 2 |a| / T``, which reaches v in a time T. But it is high enough that
+    the present acceleration a uses at most half of the margin to standstill, or to the speed limit
+    ``fastest``.
     """
     smoothing, period = pace
     angle, velocity, acceleration = state
     passes = (goal - resting_angle(state, limits)) * (goal - angle) <= 0
     if period == 0 or passes or _is_receding(state, goal, limits):
         return limits
-    speed, most, jerk = limits
+    speed, max_acceleration, jerk = limits
     steady = speed
     for _ in range(8):
-        rise = min(math.sqrt(steady / jerk), most / jerk)
+        rise = min(math.sqrt(steady / jerk), max_acceleration / jerk)
         stopping_time = rise + steady / (jerk * rise)
         steady = min(max(abs(goal - angle), 1e-12) / (_WAIT * period + stopping_time / 2), speed)
     span = _SPEED_CHANGE * smoothing
     change = abs(math.copysign(steady, goal - angle) - velocity)
     gentle = (4 * change / span + 2 * abs(acceleration)) / span
     margin = abs(velocity) if velocity * acceleration < 0 else fastest - abs(velocity)
-    needed = acceleration**2 / margin if margin > 0 else math.inf  # Or it would turn, or race.
-    return steady, most, min(max(gentle, needed, _LEAST_SHARE * jerk), jerk)
+    needed = acceleration**2 / margin if margin > 0 else math.inf
+    return steady, max_acceleration, min(max(gentle, needed, _LEAST_SHARE * jerk), jerk)
 
 
 @compilable
 def plan_joints(bounds: Bounds, phases: Array, states: Array, goal: Array, pace: Pace) -> None:
-    """Write each joint's phases, of shape (N, 7, 2), so that all arrive at about the same time.
+    """Write the phases that take each joint from ``states``, of shape (3, N), to ``goal``.
 
-    Limits in proportion to the joints' distances give a straight line. A move of d from rest to
-    rest in a time T has a jerk of ``32 d / T³``. A joint takes more than its part of the limits
-    where it would otherwise pass its goal, or arrive late.
+    ``phases`` has shape (N, 7, 2). With a smoothing time T, the gentle jerk over a distance d is at
+    most ``32 d / T³``, with which a move from rest to rest takes T. A joint's share is raised until
+    it can stop before its goal, and arrives within 2% of the deadline. That is the longest time
+    that any joint needs at its full limits, or 2 T if that is longer.
     """
     smoothing = pace[0]
-    speed = most = math.inf
+    speed = max_acceleration = math.inf
     jerk = 32 / smoothing**3 if smoothing > 0 else math.inf
     slack = _SLACK if smoothing > 0 else 0.0
     deadline = 2 * smoothing
@@ -151,14 +168,14 @@ def plan_joints(bounds: Bounds, phases: Array, states: Array, goal: Array, pace:
         deadline = max(deadline, plan_joint(phases[joint], state, goal[joint], full, full))
         distance = max(abs(goal[joint] - state[0]), 1e-12)
         speed = min(speed, full[0] / distance)
-        most = min(most, full[1] / distance)
+        max_acceleration = min(max_acceleration, full[1] / distance)
         jerk = min(jerk, full[2] / distance)
 
     for joint in range(len(goal)):
         state = state_of(states, joint)
         full = _full_limits(bounds, joint, state)
         distance = max(abs(goal[joint] - state[0]), 1e-12)
-        gentle = (speed * distance, most * distance, jerk * distance)
+        gentle = (speed * distance, max_acceleration * distance, jerk * distance)
         room = _stopping_room(bounds, joint, state, goal[joint], full, slack)
         share = _share_to_stop(state, room, gentle, full)
         while share < 1:

@@ -1,8 +1,8 @@
-"""The quickest motion of one joint to rest at a goal, within limits of speed, acceleration, jerk.
+"""The time-optimal move of one joint to rest, within limits of speed, acceleration and jerk.
 
-The jerk of such a motion is at a limit or zero. The joint speeds up towards the goal in three
-phases, cruises in one, and brakes in three. A short move cuts the first four short. The later the
-cut, the farther the joint goes, so one search in one variable finds it.
+This is the S-curve profile, whose jerk is at a limit or zero. The joint speeds up towards the goal
+in three phases, cruises in one, and brakes in three. A short move cuts the first four short. The
+later the cut, the farther the joint goes, so a search in one variable finds it.
 """
 
 import math
@@ -12,12 +12,13 @@ from cck_ros.core.compiled import compilable
 from cck_ros.realtime.motion.data import PHASES
 
 State = tuple[float, float, float]
-"""Angle, velocity and acceleration."""
+"""Angle, velocity and acceleration, in rad and s."""
 Limits = tuple[float, float, float]
 """The greatest speed, acceleration and jerk."""
 Phase = tuple[float, float]
 """A duration, and the jerk during it."""
 Ramp = tuple[Phase, Phase, Phase]
+"""A change of velocity: the acceleration goes to a peak, stays there, and returns to zero."""
 PRECISION = 1e-12
 """A move ends this near to its goal, rad."""
 
@@ -35,22 +36,22 @@ def advance(state: State, jerk: float, time: float) -> State:
 
 @compilable
 def ramp_to(state: State, wanted: float, limits: Limits) -> Ramp:
-    """Return the quickest change to the ``wanted`` velocity and no acceleration.
+    """Return the quickest ramp from a state to the velocity ``wanted`` and no acceleration.
 
-    The acceleration goes from a to a peak p, stays there, and goes to zero. Without the stay the
-    velocity changes by ``(2 p² - a²) / 2 j``.
+    The acceleration goes from a to a peak p at the jerk limit j. Without a stay at p, the velocity
+    changes by ``(2 p² - a²) / 2 j``. If that needs a p over the limit, the stay makes up the rest.
     """
     _, velocity, acceleration = state
-    _, most, jerk = limits
+    _, max_acceleration, jerk = limits
     coasting = velocity + acceleration * abs(acceleration) / (2 * jerk)
     sign = 1.0 if wanted >= coasting else -1.0
     change = sign * (wanted - velocity)
     first = sign * acceleration
-    peak = min(math.sqrt(max(jerk * change + first**2 / 2, 0.0)), most)
+    peak = min(math.sqrt(max(jerk * change + first**2 / 2, 0.0)), max_acceleration)
     rise = abs(peak - first) / jerk
     fall = peak / jerk
     left = change - rise * (first + peak) / 2 - fall * peak / 2
-    stay = max(left, 0.0) / most if peak == most else 0.0
+    stay = max(left, 0.0) / max_acceleration if peak == max_acceleration else 0.0
     return (rise, sign * jerk if peak >= first else -sign * jerk), (stay, 0.0), (fall, -sign * jerk)
 
 
@@ -65,15 +66,16 @@ def _along(state: State, ramp: Ramp, time: float) -> State:
 
 @compilable
 def resting_angle(state: State, limits: Limits) -> float:
-    """Return where the quickest stop ends."""
+    """Return the angle at which the quickest stop ends, rad."""
     return _along(state, ramp_to(state, 0.0, limits), math.inf)[0]
 
 
 @compilable
 def stopping_distance(state: State, limits: Limits) -> float:
-    """Return how far from its present angle the quickest stop takes the joint, at most.
+    """Return a bound on how far the quickest stop takes the joint from its present angle, rad.
 
-    A joint that already brakes hard turns round on the way, after at most ``2 v² / 3 a``.
+    A joint that brakes so hard that ``a² > 2 j |v|`` reverses before it rests. It does so within
+    ``2 v² / 3 |a|``.
     """
     angle, velocity, acceleration = state
     distance = abs(resting_angle(state, limits) - angle)
@@ -84,7 +86,10 @@ def stopping_distance(state: State, limits: Limits) -> float:
 
 @compilable
 def _cut_time(state: State, ramp: Ramp, goal: float, limits: Limits) -> float:
-    """Return when to leave a ramp so that a stop ends at the goal, by the Illinois method."""
+    """Return the time at which to leave a ramp so that the quickest stop ends at the goal, s.
+
+    The root is found by the Illinois variant of regula falsi.
+    """
     early = 0.0
     late = ramp[0][0] + ramp[1][0] + ramp[2][0]
     early_miss = resting_angle(state, limits) - goal
@@ -104,10 +109,11 @@ def _cut_time(state: State, ramp: Ramp, goal: float, limits: Limits) -> float:
 
 @compilable
 def plan_joint(phases: Array, state: State, goal: float, limits: Limits, cruising: Limits) -> float:
-    """Write the quickest move as rows of duration and jerk, of shape (7, 2). Return its duration.
+    """Write the quickest move into ``phases``, and return its duration in s.
 
-    It passes the goal only if the quickest stop does. It keeps to the ``cruising`` limits until
-    it brakes, and those may be lower.
+    ``phases`` has rows of duration and jerk; shape (7, 2). The joint speeds up within the
+    ``cruising`` limits and brakes within ``limits``, which may be higher. It overshoots the goal
+    only if the quickest stop does.
     """
     shortfall = goal - resting_angle(state, limits)
     speed = math.copysign(cruising[0], shortfall)

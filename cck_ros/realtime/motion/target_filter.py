@@ -1,8 +1,8 @@
-"""Keeps the noise of streamed targets from the reference.
+"""Removes the noise from a stream of targets, by a dead band.
 
-A low-pass filter would add lag, and still turn a resting joint to and fro against its friction.
-So each joint has a dead band as wide as its noise: the filtered target stays where it is until
-the targets pull it along. Clean targets have no band, and pass unchanged.
+A low-pass filter would add lag, and still turn a resting joint to and fro against its friction. So
+each joint has a dead band as wide as its estimated noise: the filtered target moves only as far as
+it must to stay within the band about the latest target. Clean targets pass unchanged.
 """
 
 import math
@@ -20,7 +20,7 @@ HISTORY = 40
 BAND = 2.5
 """Half the width of the dead band, in standard deviations of the noise."""
 MOVING_SHARE = 0.4
-"""The share of that width that is left while the targets clearly move, when it mostly adds lag."""
+"""The share of the band that is kept after two steps the same way that each exceed it."""
 WIDEST_BAND = 0.02
 """The filtered target is never farther than this from the latest, rad."""
 _MEDIAN_DIFFERENCE = 0.6745 * math.sqrt(20)
@@ -28,7 +28,7 @@ _MEDIAN_DIFFERENCE = 0.6745 * math.sqrt(20)
 
 
 class TargetFilter(Record):
-    """The latest targets, and what is made of them."""
+    """The state of the filter."""
 
     count: int
     """How many rows of ``history`` hold targets. Set it to zero to forget them."""
@@ -37,8 +37,9 @@ class TargetFilter(Record):
     period: float
     """The mean time between them, s; zero unless they are a stream."""
     history: Array2
-    """The latest first; shape (HISTORY, N)."""
+    """The targets, the latest first, rad; shape (HISTORY, N)."""
     filtered: Array1
+    """The output, rad; shape (N,)."""
 
     @classmethod
     def empty(cls, joints: int) -> "TargetFilter":
@@ -57,9 +58,10 @@ def is_repeated(targets: TargetFilter, target: Array) -> bool:
 
 @compilable
 def _noise(history: Array, count: int, joint: int) -> float:
-    """Return the standard deviation of one joint's noise, from the median third difference.
+    """Estimate the standard deviation of one joint's noise from its latest ``count`` targets, rad.
 
-    Smooth motion has next to none, and a jump or a corner changes too few to move the median.
+    It uses the median size of their third differences. Those of smooth motion are nearly zero, and
+    a jump or a corner changes too few to move the median. With under four targets it is zero.
     """
     sizes = scratch(HISTORY)
     for row in range(count - 3):
@@ -76,7 +78,7 @@ def _noise(history: Array, count: int, joint: int) -> float:
 
 @compilable
 def filter_target(targets: TargetFilter, time: float, target: Array) -> None:
-    """Take a target of shape (N,), and update ``targets.filtered``."""
+    """Take a target of shape (N,) that came at ``time``, and update ``targets.filtered``."""
     if time - targets.time > STREAM_GAP:
         targets.count = 0
     gap = max(time - targets.time, 0.0) if targets.count else 0.0

@@ -1,7 +1,8 @@
-"""The entries that write `Target.path`. A request that is refused changes nothing.
+"""The C library's commands, which write `Target.path`. A refused request changes nothing.
 
-The present is the time of the latest period. While the arm is not engaged, the path is not read, so
-it holds the latest request until `engage`.
+Each takes effect at the time of the latest period, and most return `ACCEPTED` or the reason for a
+refusal. While the arm is not engaged the path is not read, so it stores the latest request until
+`engage`.
 """
 
 import math
@@ -49,14 +50,14 @@ def _is_engaged(state: State) -> bool:
 
 @compilable
 def _start_move(planner: Planner, path: Path, time: float) -> None:
-    """Make `Planner.move` begin where the reference is at a time."""
+    """Set the start of `Planner.move` to the path's state at ``time``."""
     planner.move.time = time
     put_state(path, planner.move.state, time)
 
 
 @compilable
 def _approach(planner: Planner, path: Path, pose: Array, time: float) -> None:
-    """Go to a pose, on the nearest turns and no farther than the joint limits."""
+    """Plan the move to a pose, clipped to the limits. Continuous joints go the short way."""
     move = planner.move
     bounds = planner.bounds
     _start_move(planner, path, time)
@@ -70,7 +71,7 @@ def _approach(planner: Planner, path: Path, pose: Array, time: float) -> None:
 
 @compilable
 def _follow_draft(planner: Planner, path: Path, time: float) -> int:
-    """Check the draft and lead onto it. Returns why not, or `ACCEPTED`."""
+    """Check `Planner.draft`, and join the path to it at ``time``."""
     _start_move(planner, path, time)
     present = planner.move.state[0]
     turn_draft(planner, present, time)
@@ -87,7 +88,7 @@ def _follow_draft(planner: Planner, path: Path, time: float) -> int:
 def set_target(
     parameters: Parameters, state: State, target: Target, planner: Planner, request: Request
 ) -> int:
-    """Go to the first position of a request, as fast as the limits allow. Returns the answer."""
+    """Go to the request's first position, as fast as the limits allow."""
     answer = check_target(request)
     if answer != ACCEPTED:
         return answer
@@ -108,7 +109,7 @@ def set_target(
 def follow(
     parameters: Parameters, state: State, target: Target, planner: Planner, request: Request
 ) -> int:
-    """Follow the points of a request in place of the last. Returns the answer."""
+    """Follow the request's points as a trajectory, in place of the present motion."""
     now = state.schedule.time
     answer = check_points(request, now)
     if answer != ACCEPTED:
@@ -117,7 +118,8 @@ def follow(
     if _is_engaged(state):
         return _follow_draft(planner, target.path, now)
 
-    # The arm may turn out to be beyond a limit, where a trajectory that leads back begins.
+    # The arm's pose is not yet known, and may be beyond a limit. So a trajectory may start there
+    # if it ends within the limits.
     draft = planner.draft
     start = scratch(len(planner.endless))
     for joint in range(len(start)):
@@ -155,7 +157,7 @@ def notice(state: State, planner: Planner) -> None:
 
 @compilable
 def _take_waiting(planner: Planner, path: Path, kind: int, time: float) -> int:
-    """Follow the request that waited, which is now the draft. Returns the answer."""
+    """Follow the request that waited, which has been copied to `Planner.draft`."""
     draft = planner.draft
     if kind == TARGET:
         if time > planner.waiting_until:
@@ -168,9 +170,10 @@ def _take_waiting(planner: Planner, path: Path, kind: int, time: float) -> int:
 
 @entry
 def engage(state: State, target: Target, planner: Planner) -> int:
-    """Start from the arm's own motion, towards the request that waited, or else to where it is.
+    """Start the reference from the arm's measured motion, and follow the request that waited.
 
-    Returns the answer to that request, since the time and the pose are only now known.
+    Return the answer to that request, which can only now be checked against the time and the pose.
+    With none, or a refused one, the reference brakes and returns to the measured pose.
     """
     notice(state, planner)
     path = target.path

@@ -31,19 +31,19 @@ class Request(Record):
 
 
 class Planner(Record):
-    """The limits of the reference, what is waiting, and room in which to plan."""
+    """The limits of the reference, the request that waits, and working memory."""
 
     bounds: Bounds
     endless: Array1
-    """1 for a joint that may turn for ever, or else 0; shape (N,)."""
+    """1 for a continuous joint, or else 0; shape (N,)."""
     approach_speed: float
-    """How fast the reference moves where no sender has set a pace."""
+    """The speed of a move whose request gives no timing, rad/s."""
     speed_limit: Array1
     """A trajectory that is faster than this is refused; shape (N,)."""
     waiting: int
     """The kind of request that came while the arm was not engaged. `Target.path` holds it."""
     waiting_until: float
-    """After this time it is too old to be followed."""
+    """The time after which that request has expired."""
     targets: TargetFilter
     move: Move
     planned: Path

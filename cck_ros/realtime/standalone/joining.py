@@ -1,8 +1,11 @@
-"""Leads the reference from its present state onto `Planner.draft`.
+"""Joins the reference to the trajectory in `Planner.draft`.
 
-A *bridge* is a quintic that meets the draft in angle, velocity and acceleration. The reference
-takes the shortest one that keeps to the limits, and that goes only where the draft or the present
-motion goes. If it arrives sooner by braking first, it brakes first.
+A *bridge* is a quintic from the present state that meets the draft in angle, velocity and
+acceleration. The reference takes the shortest one that keeps to the limits, and to the range of
+angles that the draft and a stop cover. If it arrives sooner by braking first, it brakes first.
+
+`cck_ros.reference.joining` does the same with numpy, for many durations at once. It also blends,
+and takes the nearest miss where this one refuses.
 """
 
 import math
@@ -40,7 +43,12 @@ _TRIES = 160
 
 @compilable
 def _put_room(planner: Planner, room: Array, state: Array, rest: Array, time: float) -> None:
-    """Write the extent that a bridge must keep to, from a ``state`` that would stop at ``rest``."""
+    """Write into ``room`` the extent that a bridge must keep to; shape (4, N).
+
+    The bridge leaves ``state`` at ``time``, and a stop from there would end at the angles ``rest``.
+    Its speed may be the approach speed, plus the draft's own, plus what it needs to arrive on time.
+    It may always be as fast as the draft or the state is, and accelerate as the state does.
+    """
     bounds = planner.bounds
     extent = planner.extent
     lead = planner.draft.starts[0] - time
@@ -60,10 +68,11 @@ def _put_room(planner: Planner, room: Array, state: Array, rest: Array, time: fl
 
 @compilable
 def _closing_time(planner: Planner, state: Array, time: float) -> float:
-    """Return the time in which the gap to the draft closes within the jerk limit.
+    """Return the shortest duration T that is tried for a bridge, s.
 
-    A quintic that closes gaps of Δθ and Δθ' has a jerk of ``60 Δθ / T³`` and ``36 Δθ' / T²``. A
-    draft that is about to begin is traced back to ``time``.
+    A draft that begins more than `NEAR` ahead is met at its start. Otherwise the jerk limit sets T:
+    a quintic that closes gaps of Δθ and Δθ' has a jerk of ``60 Δθ / T³`` and ``36 Δθ' / T²``. For
+    the gaps, a draft that has not begun is extrapolated back to ``time``.
     """
     lead = max(planner.draft.starts[0] - time, 0.0)
     if lead > NEAR:
@@ -82,7 +91,7 @@ def _closing_time(planner: Planner, state: Array, time: float) -> float:
 
 @compilable
 def _fits(room: Array, first: Array, last: Array, span: float) -> bool:
-    """Return whether the quintic between two states keeps to an extent."""
+    """Return whether the quintic from ``first`` to ``last`` in ``span`` s keeps to ``room``."""
     terms = scratch(TERMS)
     taken = scratch(room.shape)
     clear_extent(taken)
@@ -119,7 +128,7 @@ def _arrival(planner: Planner, room: Array, state: Array, time: float) -> float:
 
 @compilable
 def join(planner: Planner, path: Path) -> bool:
-    """Make ``path`` lead from `Planner.move` onto the draft. If none can, return False."""
+    """Overwrite ``path`` with a way from `Planner.move` onto the draft; False if none fits."""
     time = planner.move.time
     state = planner.move.state
     braking = planner.planned

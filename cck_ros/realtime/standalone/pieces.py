@@ -1,4 +1,8 @@
-"""Writes and examines the pieces of a `Path`. A state is ``[θ, θ', θ'']``, of shape (3, N)."""
+"""Writes and examines the pieces of a `Path`.
+
+A *state* is ``[θ, θ', θ'']`` in rad and s, of shape (3, N). An *extent* has each joint's least and
+greatest angle, and its greatest speed and acceleration; shape (4, N).
+"""
 
 import math
 
@@ -9,7 +13,7 @@ from cck_ros.realtime.motion.data import TERMS
 from cck_ros.realtime.motion.reference import Path, piece_at, quintic
 
 LOWEST, HIGHEST, SPEED, ACCELERATION = range(4)
-"""The rows of an extent, which has shape (4, N)."""
+"""The rows of an extent."""
 
 
 @compilable
@@ -119,7 +123,7 @@ def widen(extent: Array, joint: int, terms: Array, span: float, instants: int) -
 
 @compilable
 def put_extent(path: Path, extent: Array) -> None:
-    """Write where a path goes and how briskly. The short pieces of a dense one need few samples."""
+    """Write a path's extent, from 65 samples of each piece, or 3 of one that lasts under 50 ms."""
     clear_extent(extent)
     for piece in range(path.pieces):
         span = path.starts[min(piece + 1, path.pieces - 1)] - path.starts[piece]

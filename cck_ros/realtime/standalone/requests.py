@@ -32,33 +32,34 @@ from cck_ros.realtime.standalone.pieces import (
 from cck_ros.realtime.turns import TURN, Encoders, Turns
 
 ROUGH = 5.0
-"""A curve that needs this many times the acceleration limit has velocities that do not fit it."""
+"""A trajectory that needs over this many times the acceleration limit is refused."""
 
 
 @compilable
-def _all_are_sound(values: Array) -> bool:
-    unsound = 0
+def _are_valid(values: Array) -> bool:
+    """Return whether every value is within `MAX_VALUE`, which NaN is not."""
+    invalid = 0
     for value in values:
-        unsound += not abs(value) <= MAX_VALUE
-    return unsound == 0
+        invalid += not abs(value) <= MAX_VALUE
+    return invalid == 0
 
 
 @compilable
 def check_target(request: Request) -> int:
-    """Return why the first position of a request is no target, or `ACCEPTED`."""
-    return ACCEPTED if _all_are_sound(request.positions[0]) else NOT_FINITE
+    """Return `ACCEPTED`, or `NOT_FINITE` if the request's first position is not valid."""
+    return ACCEPTED if _are_valid(request.positions[0]) else NOT_FINITE
 
 
 @compilable
 def check_points(request: Request, now: float) -> int:
-    """Return why a request's points are no trajectory, or `ACCEPTED`."""
+    """Return `ACCEPTED`, or why the request's values or times are not valid at ``now``."""
     times = request.times
     for point in range(request.count):
         if not (
             math.isfinite(times[point])
-            and _all_are_sound(request.positions[point])
-            and _all_are_sound(request.velocities[point])
-            and (not request.has_accelerations or _all_are_sound(request.accelerations[point]))
+            and _are_valid(request.positions[point])
+            and _are_valid(request.velocities[point])
+            and (not request.has_accelerations or _are_valid(request.accelerations[point]))
         ):
             return NOT_FINITE
         if point > 0 and times[point] - times[point - 1] < 1e-10:
@@ -68,7 +69,10 @@ def check_points(request: Request, now: float) -> int:
 
 @compilable
 def check_timing(first: float, last: float, now: float) -> int:
-    """Return `BAD_TIMES` for points that lie in the past, or implausibly far in the future."""
+    """Return `BAD_TIMES` if points from ``first`` to ``last`` are past, or too far ahead.
+
+    A single point may be `NEAR` seconds old, since it may be stamped as it is sent.
+    """
     is_over = last < now - (NEAR if first == last else 1e-6)
     is_far = math.isfinite(now) and first > now + LONGEST_WAIT
     return BAD_TIMES if is_over or is_far else ACCEPTED
@@ -76,9 +80,10 @@ def check_timing(first: float, last: float, now: float) -> int:
 
 @compilable
 def put_point(encoders: Encoders, turns: Turns, request: Request, point: int, state: Array) -> None:
-    """Write a point in the model's coordinates; shape (3, N).
+    """Write a point of the request into ``state``, in the model's coordinates; shape (3, N).
 
-    A request that starts outside the joint limits gains the turns that the link's reading has.
+    If a joint's first position is outside its limits, it is taken as a wrapped reading, and gains
+    the whole turns that the link's encoder has gained.
     """
     count = state.shape[1]
     for joint in range(count):
