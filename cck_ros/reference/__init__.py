@@ -1,5 +1,7 @@
-"""Where the arm should go: trajectories, circles, and the way from one motion to the next.
+"""The reference that the controller tracks: trajectories, circles, and transitions between them.
 
-A *sample* of motion has shape (3, N): the link angles, velocities and accelerations. Read
-`spline`, `trajectory`, `joining`, `follower` and `shaping.intake` in that order.
+A *sample* of motion has the link angles, velocities and accelerations, in rad and s; shape (3, N).
+The *points* of a trajectory have the first d of these rows; shape (K, d, N). The arm is *engaged*
+while the law tracks the reference. Read `spline`, `trajectory`, `joining`, `follower` and
+`shaping.intake` in that order.
 """

@@ -16,7 +16,7 @@ KNOTS = 256
 LEAD_TIME = 1.0
 """The shortest time, in s, in which the arm is led onto the circle."""
 LEAD_SPEED = 1.0
-"""The speed, in rad/s, at which a longer way is covered."""
+"""The peak speed, in rad/s, of a lead-in that takes longer."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Laps:
         return samples
 
     def until(self, end: float) -> Trajectory:
-        """Return the same motion from time 0 to ``end`` in s, as points where its pieces meet."""
+        """Return the same motion from time 0 to ``end`` in s, as a trajectory of its knots."""
         period = self._lap.times[-1]
         laps = period * np.arange(np.ceil((end + self._phase) / period) + 1)
         knots = np.add.outer(laps, self._lap.times[:-1] - self._phase).ravel()

@@ -13,10 +13,10 @@ def upward(bodies: Bodies) -> Array:
 
 
 def heights(bodies: Bodies, angles: Array) -> Array:
-    """Heights in m of each joint and of the tip, for poses of shape (P, N); shape (P, K + 1).
+    """Return the heights of the joints and the tip in m; shape (P, K + 1) for poses (P, N).
 
-    Only the upward direction is carried from frame to frame, which makes this quick enough to
-    check a whole recording in the time of a few control steps.
+    Only the upward vector is transformed from frame to frame, which is far cheaper than full
+    forward kinematics.
     """
     up = np.tile(upward(bodies), (len(angles), 1))
     rises = []

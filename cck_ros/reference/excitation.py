@@ -1,4 +1,4 @@
-"""Motion that makes an arm show its dynamics, for the recorder and for simulated data."""
+"""Excitation trajectories for identification, used by the recorder and for simulated data."""
 
 from dataclasses import dataclass
 
@@ -17,11 +17,11 @@ LIMIT_CLEARANCE = 0.1
 FLOOR_CLEARANCE = 0.1
 """It keeps the joints and the tip this far above the floor, in m, since links are thick."""
 NEAR_THE_FLOOR = 0.05
-"""A point must start this far above the floor, in m. One as far below the base hangs."""
+"""A point must start this far above the floor, m. One as far below the base is hanging."""
 LEVEL = 0.01
 """A point whose height changes by less than this, in m, stays level and is not checked."""
 NARROWING = 0.85
-"""What is left of one side of a joint's range, each time that the floor narrows it."""
+"""The factor by which one side of a joint's range shrinks in each try to clear the floor."""
 NARROWEST = 0.1
 """A motion is refused if it would leave a joint less than this share of its range."""
 CHECK_STEP = 0.1
@@ -30,7 +30,7 @@ PERIOD = 600.0
 """A longer recording repeats its motion after this time, s."""
 WARM_UP = 5.0
 WARM_UP_LEVEL = 0.25
-"""For the first seconds the motion has this share of its size, while the servo learns."""
+"""For the first `WARM_UP` seconds the amplitude has this share, while the servo adapts."""
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,11 @@ class RecorderSettings(Settings):
 
 
 class Sinusoids:
-    """Random sinusoids about ``centre``, within ``reach`` and below ``speed``.
+    """A sum of random sinusoids about ``centre``, within ± ``reach`` rad and ``speed`` rad/s.
 
-    Those have shape (..., N); so have a sample's angle, velocity and acceleration. Each joint has
-    one sinusoid near each of ``bands``, in rad/s. With a ``period`` in s, they all repeat after it.
+    Those three have shape (..., N). Each joint has one sinusoid near each frequency of ``bands``,
+    in rad/s, with an amplitude in proportion to ``1 / √frequency``. With a ``period`` in s, the
+    frequencies are rounded to its harmonics.
     """
 
     def __init__(
@@ -82,7 +83,7 @@ class Sinusoids:
         self._amplitude = share * np.minimum(by_reach, by_speed)
         self._centre = centre
         self.reach: Array = self._amplitude.sum(0)
-        """What the speed leaves of the reach, rad."""
+        """The sum of the amplitudes, rad. The speed may keep it below the reach that was asked."""
 
     def sample(self, times: Array) -> Array:
         """Angle, velocity and acceleration at each time; shape (len(times), 3, ..., N)."""
@@ -138,7 +139,7 @@ class RecordingMotion:
         return np.stack(parts, axis=1)
 
     def _clear_the_floor(self, bodies: Bodies, floor: float) -> None:
-        """Narrow the ranges until no joint, and not the tip, ever comes too near to the floor."""
+        """Shrink the ranges until the joints and the tip clear the floor throughout the motion."""
         times = _times_to_check(self._envelope)
         level = self._envelope.sample(times)[:, 0]
         shape = sum(part.sample(times)[:, 0] for part in self._shape)
@@ -150,7 +151,7 @@ class RecordingMotion:
         if hangs or not points.size:
             return
 
-        # A point that starts low may use half of its room.
+        # A point that starts low may come down by half of its height above the floor.
         room = height[0, points] - floor
         allowed = floor + np.minimum(FLOOR_CLEARANCE, room / 2)
         narrowest = NARROWEST * np.ptp(self.range, axis=0)
@@ -168,7 +169,11 @@ class RecordingMotion:
         )
 
     def _narrow(self, bodies: Bodies, shares: Array, point: int) -> None:
-        """Narrow the joints that do most to lift a point, each on the side that it is on."""
+        """Shrink the ranges that hold a ``point`` lowest, in the pose that ``shares`` gives.
+
+        Each joint is tried alone, on the side of its start that it is on. Those that lift the point
+        at least half as much as the best are shrunk, or all if none lifts it.
+        """
         away = (shares * self.range).sum(axis=0)
         narrowed = np.where([away < 0, away >= 0], NARROWING * self.range, self.range)
         change = (shares * narrowed).sum(axis=0) - away
@@ -180,22 +185,23 @@ class RecordingMotion:
 
 
 def _shape(half_range: Array, speed: Array) -> tuple[Sinusoids, Sinusoids]:
-    """Two parts whose sum stays within ±1, and within ``speed`` once scaled by ``half_range``.
+    """Return a fast and a slow part, whose sum stays within ±1.
 
-    Speed keeps the lively part small, so a slow one carries it over the whole range.
+    Scaled by ``half_range``, the sum keeps below ``speed``. That limits the fast part's amplitude,
+    so the slow part covers the rest of the range.
     """
     random = np.random.default_rng(0)
     centre = np.zeros_like(speed)
     speed = speed / np.maximum(half_range, 1e-9)
-    lively = Sinusoids(random, centre, centre + 1, 0.65 * speed, period=PERIOD)
-    return lively, Sinusoids(random, centre, 1 - lively.reach, 0.1 * speed, (0.2,), PERIOD)
+    fast = Sinusoids(random, centre, centre + 1, 0.65 * speed, period=PERIOD)
+    return fast, Sinusoids(random, centre, 1 - fast.reach, 0.1 * speed, (0.2,), PERIOD)
 
 
 def _envelope(duration: float, crossing_time: float) -> Trajectory:
-    """The share of the motion in use: a little while the servo learns, then all, then none.
+    """Return the amplitude's share over time: a low warm-up, a fade in, and a fade out to zero.
 
-    ``crossing_time`` is the amplitude over the speed. A fade may use a quarter of the speed, and a
-    cubic's peak is 1.5 times its mean. A recording that is too short for that moves less.
+    ``crossing_time`` is the amplitude over the speed, s. A fade may use a quarter of the speed, and
+    a cubic's peak is 1.5 times its mean. A recording that is too short for that moves less.
     """
     needed = max(1.0, 6 * crossing_time)
     fade = min(needed, duration / 3)
@@ -209,7 +215,7 @@ def _envelope(duration: float, crossing_time: float) -> Trajectory:
 
 
 def _times_to_check(envelope: Trajectory) -> Array:
-    """The fades, and at most one period of what lies between them."""
+    """Return times that cover the fades, and at most one period between them, s."""
     faded_in, fading_out, end = envelope.times[-3:]
     beginning = np.arange(0, min(fading_out, faded_in + PERIOD), CHECK_STEP)
     return np.append(beginning, np.arange(fading_out, end, CHECK_STEP))

@@ -1,4 +1,4 @@
-"""The reference that the controller follows: smooth and within the limits, whatever it is sent."""
+"""Turns trajectories and targets into the reference, which is smooth and within the limits."""
 
 import math
 from numbers import Real
@@ -20,9 +20,9 @@ from cck_ros.reference.target import Target, check_timing, checked_pose
 STILL = 2e-3
 """Below this speed, in rad/s, the reference takes a new speed scale at once."""
 STILL_ARM = 0.05
-"""The same for the measured speed, when the arm is engaged."""
+"""At engagement it does so if the measured speed is below this, rad/s."""
 CLOCK_SLACK = 0.05
-"""A time that is this many seconds before an earlier one is on a clock that has restarted."""
+"""If the time goes back by more than this many seconds, the clock has restarted."""
 
 
 class _Waiting(NamedTuple):
@@ -34,11 +34,11 @@ class _Waiting(NamedTuple):
 
 
 class Follower:
-    """Turns what is sent into one spline, `path`, which the law samples at every step.
+    """Turns commands into one spline, `path`, which the law samples at every step.
 
-    ``approach_speed`` is how fast it moves where no sender has set a pace, and ``speed_limit``
-    is the speed of each joint past which a trajectory is refused, both in rad/s. Times are in s on
-    the caller's clock, and ``now`` is minus infinity before the first step.
+    ``approach_speed`` is the speed of a move whose command gives no timing. A trajectory that is
+    faster than ``speed_limit``, of shape (N,), is refused. Both are in rad/s. Times are in s on the
+    caller's clock, and ``now`` is minus infinity before the first step.
     """
 
     def __init__(self, approach_speed: float, speed_limit: Array, limits: MotionLimits) -> None:
@@ -79,9 +79,10 @@ class Follower:
         return self.path.end
 
     def engage(self, time: float, angle: Array, velocity: Array) -> str:
-        """Start from the arm's own motion. Return a sentence on what was sent before, or nothing.
+        """Start the reference from the arm's measured ``angle`` and ``velocity``; shape (N,).
 
-        That is judged now as if it had just come, since the time and the pose are now known.
+        A command that came while the arm was not engaged is checked against the time and the pose,
+        and followed. Returns a sentence if it is rejected or earns a warning, or else nothing.
         """
         self.release(time)
         interrupted = self.target
@@ -103,9 +104,10 @@ class Follower:
         return verdict
 
     def release(self, time: float | None = None) -> None:
-        """The arm no longer follows. Give the ``time`` of every step until it does again.
+        """Note that the arm is not engaged. Call it with the ``time`` of every step until it is.
 
-        A trajectory is then forgotten once it has ended, or if the clock restarts.
+        An interrupted trajectory is kept for `engage` to resume, until it ends or the clock
+        restarts.
         """
         if self._engaged and not (self._resumable and self.clock == REAL_TIME):
             self._course.target = None
@@ -130,7 +132,7 @@ class Follower:
         self._intake.end_streams()
 
     def end_streams(self) -> None:
-        """Take the next trajectory as one of its own, and not as the next of a stream."""
+        """Treat the next command as a new motion, and not as the next of a stream."""
         self._intake.end_streams()
 
     def follow_points(
@@ -156,9 +158,9 @@ class Follower:
         return warning
 
     def set_target(self, now: float, angle: Array, lag: float = 0.0) -> str:
-        """Go to the latest target, of shape (N,), as fast as the limits allow and no farther.
+        """Go to the latest target, of shape (N,), as fast as the limits allow, with no overshoot.
 
-        With a ``lag`` in s, a stream is smoothed so far that it is followed about that late.
+        With a ``lag`` in s, a stream is smoothed until the reference trails it by about that time.
         Returns a warning, or nothing. If it raises `CckError`, the last target stands.
         """
         pose = checked_pose(angle, self.limits)
@@ -187,7 +189,7 @@ class Follower:
         self._waiting = command
 
     def _take_waiting(self, time: float, angle: Array, waiting: _Waiting) -> str:
-        """Follow what was sent while the arm was not engaged. Return any verdict on it."""
+        """Follow the command that waited for engagement. Return a rejection or a warning."""
         target = waiting.target
         self._resumable = waiting.is_trajectory
         if not waiting.is_trajectory:
@@ -205,7 +207,7 @@ class Follower:
         return warning and f"trajectory: {warning}"
 
     def _update_path(self, now: float, is_still: bool = False) -> None:
-        """Make the path follow the plan from ``now`` on, on a clock that goes to the scale."""
+        """Rebuild `path` from ``now`` on: the plan, on a clock whose rate goes to the scale."""
         plan = self._course.spline
         clock = self.clock
         scale = self.speed_scale

@@ -1,4 +1,4 @@
-"""The choice of a circle for an arm that has none yet."""
+"""Chooses a circle about the home pose, for an arm whose file has none."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ PROBES = 12
 
 
 def _passes_probes(arm: Arm, circle: CircleSettings) -> bool:
-    """Whether a few points of a circle are near home and within the limits, as all must be."""
+    """A quick test of a circle: whether `PROBES` points are near home and within the limits."""
     pose = arm.home
     for index, point in enumerate(circle.points(np.linspace(0, 2 * np.pi, PROBES + 1))):
         reached = arm.linkage.reach(point, pose, arm.home)

@@ -1,12 +1,13 @@
-"""How the reference stops, and how it gets from the present motion onto a new one.
+"""Transitions from the present motion to a stop, or to a new motion.
 
-A *bridge* is a quintic that leaves the present motion and meets the new one,
-matching angle, velocity and acceleration at both ends. The reference takes the bridge that
-arrives first among those that keep within the limits and go only where one of the two motions
-goes. If it arrives sooner by braking first, it brakes first.
+A *bridge* is a quintic from the present motion to the new one, which matches angle, velocity and
+acceleration at both ends. The reference takes the bridge that arrives first, among those that keep
+to the limits and to the range of angles that the two motions cover. If it arrives sooner by braking
+first, it brakes first.
 
-A *blend* is the new motion plus a gap that fades. It keeps the new motion's shape, so it suits one
-that is already near: the next of a stream, or one that sets off harder than a bridge may.
+A *blend* is the new motion plus an offset that decays to zero along a quintic. It keeps the new
+motion's shape, so it suits one that is already near: the next of a stream, or one that accelerates
+harder than a bridge may.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from cck_ros.reference.spline import Spline, hermite, scan
 from cck_ros.reference.trajectory import Extent, Reference
 
 BLEND_LEEWAY = 0.01
-"""A blend may stray this far, in rad, from both motions. A bridge keeps within `LEEWAY`."""
+"""A blend may leave the range of both motions by this much, rad. A bridge has only `LEEWAY`."""
 BLEND_SHARE = 0.25
 """A blend may add this share to the acceleration of a motion that is beyond the limit."""
 _INSTANTS = 33
@@ -45,15 +46,16 @@ class Destination(NamedTuple):
 
 
 def stopped(present: Spline, time: float, limits: MotionLimits) -> Spline:
-    """The present motion, stopped from ``time`` on unless it comes to rest as soon by itself."""
+    """Return the present motion with a stop from ``time`` on, unless it rests as soon anyway."""
     braking = stop(time, at(present, time), limits)
     return present if present.end <= braking.end else present.then(time, braking)
 
 
 def transit(time: float, first: Array, last: Array, speed: float, limits: MotionLimits) -> Spline:
-    """A quintic from rest at one pose to rest at another, within ``speed`` and the limits.
+    """Return a quintic that starts at ``time``, from rest at ``first`` to rest at ``last``.
 
-    Over a distance d in a time T, it peaks at ``15 d / 8 T``, ``5.8 d / T²`` and ``60 d / T³``.
+    It keeps to ``speed``, in rad/s, and to the limits. Over a distance d in a time T, its speed,
+    acceleration and jerk peak at ``15 d / 8 T``, ``5.8 d / T²`` and ``60 d / T³``.
     """
     distance = np.abs(last - first)
     by_speed = QUINTIC_PEAK * distance / np.minimum(speed, limits.velocity)
@@ -66,15 +68,15 @@ def transit(time: float, first: Array, last: Array, speed: float, limits: Motion
 
 
 def join(present: Spline, time: float, destination: Destination, limits: MotionLimits) -> Spline:
-    """The present motion until ``time``, and then a way that ends on the destination's motion.
+    """Return the present motion until ``time``, followed by a transition to the destination.
 
-    The two meet at the result's `end`.
+    It meets the destination's motion at its `Spline.end`, from where the caller appends that.
     """
     way = _earliest(present, time, destination, limits)
     lead = destination.begins - time
     waiting = present
     if lead > NEAR and way.end > destination.begins + lead / 10:
-        # No one quintic spans the wait, so go to where the motion begins and join it from there.
+        # No single bridge is on time. Try going to the motion's first pose, and joining from rest.
         pose = Spline.resting(destination.begins, at(destination.motion, destination.begins)[0])
         waiting = _earliest(present, time, destination._replace(motion=pose), limits)
         later = _earliest(waiting, destination.begins, destination, limits)
@@ -85,7 +87,11 @@ def join(present: Spline, time: float, destination: Destination, limits: MotionL
 def _blend_if_better(
     present: Spline, time: float, way: Spline, destination: Destination, limits: MotionLimits
 ) -> Spline:
-    """Return a blend in place of a bridge, if the motion is near and too brisk for the bridge."""
+    """Return a blend from ``time`` on in place of the bridge ``way``, or else that bridge.
+
+    A blend must be short. It is taken if the new motion accelerates at nearly the limit, which
+    leaves no room for a bridge, or if it arrives at least `NEAR` seconds sooner.
+    """
     motion = destination.motion
     if way.end <= time + 2 * SHORTEST or not isinstance(motion, Spline):
         return way
@@ -94,7 +100,7 @@ def _blend_if_better(
     if not is_brisk and way.end <= time + NEAR:
         return way
     gap = at(present, time) - ahead[0]
-    gap[2] = 0.0  # The motion's own step in acceleration is no gap.
+    gap[2] = 0.0  # A step in the new motion's acceleration is kept.
     for span in _fading_time(gap, limits) * np.array([1.0, 1.5, 2.25]):
         if span > 2 * NEAR or (not is_brisk and time + span + NEAR > way.end):
             break
@@ -111,9 +117,10 @@ def blend(
     destination: Destination,
     limits: MotionLimits,
 ) -> Spline | None:
-    """Return the present motion until ``time``, and then the new one plus a ``gap`` that fades.
+    """Return the present motion until ``time``, and then the new one plus a decaying offset.
 
-    The two meet ``span`` seconds later, at the result's `end`. It is None if that passes a limit.
+    The offset starts as ``gap``, of shape (3, N), and is zero ``span`` seconds later, at the
+    result's `Spline.end`. The result is None if it would pass a limit.
     """
     motion = destination.motion
     assert isinstance(motion, Spline)
@@ -150,7 +157,7 @@ def _fading_time(gap: Array, limits: MotionLimits) -> float:
 def _earliest(
     present: Spline, time: float, destination: Destination, limits: MotionLimits
 ) -> Spline:
-    """The present motion with the bridge that arrives first, with or without a stop before it."""
+    """Return the present motion and the bridge that arrives first, with or without a stop."""
     ahead = present.sample(time + _LOOK_AHEAD)
     room = destination.extent.including(Extent.of(ahead[:, 0], ahead[:, 1]))
     direct, fits = bridge(time, ahead[0], destination, room, limits)
@@ -175,9 +182,11 @@ def bridge(
     limits: MotionLimits,
     patience: float = 1.0,
 ) -> tuple[Spline, bool]:
-    """The shortest bridge from ``state`` that keeps to ``room`` and the limits, and True.
+    """Return the shortest bridge from ``state`` at ``time``, and whether it fits.
 
-    If none does, it is the nearest miss, and False. Without ``patience`` it tries only short ones.
+    It fits if it keeps to the angles of ``room``, the destination's pace and the acceleration
+    limit. If none does, the one with the least excess is returned. ``patience`` scales the longest
+    duration that is tried; at zero, only the first sixteen are.
     """
     angle, velocity, acceleration = state
     lower = np.maximum(room.lowest - LEEWAY, np.minimum(limits.lower, room.lowest) - 1e-9)
@@ -219,7 +228,7 @@ def _closing_time(
 ) -> float:
     """Return the time, in s, in which the gap to a motion closes within the jerk limit.
 
-    A motion that is just about to begin is traced back to ``time``.
+    A motion that begins within `NEAR` is extrapolated back to ``time``.
     """
     lead = max(destination.begins - time, 0.0)
     if lead > NEAR:
@@ -231,5 +240,5 @@ def _closing_time(
 
 
 def at(motion: Reference, time: float) -> Array:
-    """One sample of a motion; shape (3, N)."""
+    """Return a motion's sample at one time; shape (3, N)."""
     return motion.sample(np.array([time], dtype=float))[0]

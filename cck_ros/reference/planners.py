@@ -49,7 +49,7 @@ class TargetPlanner:
         self._plan = bind(plan_target, limits.bounds, self._filter, self._move, self._path)
 
     def clear(self) -> None:
-        """Forget the targets, since the reference no longer goes to the latest."""
+        """Forget the targets. Call it when another motion replaces the move to the latest."""
         self._filter.count = 0
 
     def plan(

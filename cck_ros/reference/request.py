@@ -1,4 +1,4 @@
-"""A trajectory as a message carries it, and the way from there to the model's coordinates."""
+"""A trajectory as a message carries it, and its conversion to the model's coordinates."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Coordinates(NamedTuple):
     def of_driver(
         cls, driver: Driver, joints: Sequence[str], to_model: Callable[[Array], Array]
     ) -> "Coordinates":
-        """Those of ``joint_states``. Only the reader of states, ``to_model``, knows their turns."""
+        """The coordinates of ``joint_states``. ``to_model`` must add the encoders' whole turns."""
         links = slice(len(joints), None)
         return cls(tuple(joints), driver.scale[links], driver.offset[links], to_model)
 

@@ -26,9 +26,10 @@ class Spline(NamedTuple):
 
     @classmethod
     def through(cls, times: Array, points: Array) -> "Spline":
-        """The spline through ``points``, of shape (K, d, N), which rests before and after them.
+        """Return the spline through ``points`` at ``times``, which rests before and after them.
 
-        With d = 1, 2 or 3 derivatives given, from the angle on, it is linear, cubic or quintic.
+        ``points`` has shape (K, d, N). With d = 1, 2 or 3 derivatives given, from the angle on, the
+        pieces are linear, cubic or quintic.
         """
         coefficients = np.zeros((TERMS, len(times) + 1, points.shape[2]))
         coefficients[0, 0] = points[0, 0]
@@ -39,7 +40,7 @@ class Spline(NamedTuple):
 
     @classmethod
     def resting(cls, time: float, angle: Array) -> "Spline":
-        """The spline that stays at one pose, and counts as ending at ``time``."""
+        """Return the spline that stays at one pose, and whose `end` is ``time``."""
         coefficients = np.zeros((TERMS, 1, len(angle)))
         coefficients[0] = angle
         return cls(np.array([time], dtype=float), coefficients)
@@ -56,7 +57,10 @@ class Spline(NamedTuple):
         return np.stack(quintic(self.coefficients.take(pieces, axis=1), elapsed), axis=1)
 
     def harshness(self, acceleration: Array) -> Array:
-        """Return a rough measure of each piece's acceleration, over a limit; shape (K,)."""
+        """Return a cheap measure of each piece's acceleration, for ranking them; shape (K,).
+
+        It is ``Σ (|c₂| + T |c₃|) / acceleration`` over the joints, for a piece of duration T.
+        """
         weights = 1 / acceleration
         spans = np.append(np.diff(self.starts), 0.0)
         return np.abs(self.coefficients[2]) @ weights + spans * (
@@ -75,7 +79,10 @@ class Spline(NamedTuple):
         return self.starts[pieces] + elapsed, bends
 
     def plus(self, offset: "Spline") -> "Spline":
-        """Return this motion plus one moving piece, from where that begins to where it ends."""
+        """Return this motion plus an ``offset`` that has one moving piece.
+
+        The sum holds during that piece. The result rests from its end on.
+        """
         begin, end = offset.starts[1:]
         own = self.then(begin, self).then(end, self)
         first = int(own.starts.searchsorted(begin, side="right")) - 1
@@ -87,7 +94,7 @@ class Spline(NamedTuple):
         return Spline(own.starts[: last + 1], coefficients)
 
     def then(self, time: float, onward: "Spline") -> "Spline":
-        """This motion until ``time``, and the ``onward`` one from then on."""
+        """Return this motion until ``time``, and the ``onward`` one from then on."""
         kept = max(int(self.starts.searchsorted(time)), 1)
         piece = max(int(onward.starts.searchsorted(time, side="right")) - 1, 0)
         cut = _shifted(onward.coefficients[:, piece], time - onward.starts[piece])
@@ -97,7 +104,7 @@ class Spline(NamedTuple):
         return Spline(np.concatenate(starts), np.concatenate(parts, axis=1))
 
     def since(self, time: float) -> "Spline":
-        """The same motion without the pieces that ended before ``time``."""
+        """Return the same motion without the pieces that ended before ``time``."""
         piece = int(self.starts.searchsorted(time, side="right")) - 1
         if piece <= 1:
             return self
@@ -108,7 +115,7 @@ class Spline(NamedTuple):
 
 
 def hermite(spans: Array, first: Array, last: Array) -> Array:
-    """The polynomials of lowest degree that go from ``first`` to ``last`` in ``spans`` seconds.
+    """Return the Hermite polynomials that go from ``first`` to ``last`` in ``spans`` seconds.
 
     Both ends have shape (K, d, N). The coefficients have shape (2d, K, N), by rising power.
     """
@@ -122,7 +129,7 @@ def hermite(spans: Array, first: Array, last: Array) -> Array:
 
 
 def scan(coefficients: Array, spans: Array, count: int, orders: int = 3) -> Array:
-    """The first ``orders`` derivatives at ``count`` instants spread evenly over each piece.
+    """Return the first ``orders`` rows of a sample at ``count`` even instants of each piece.
 
     The coefficients have shape (6, K, N), and the result has shape (orders, count, K, N).
     """
@@ -145,7 +152,7 @@ def _hermite_basis(given: int) -> Array:
 
 @cache
 def _scan_basis(count: int) -> Array:
-    """The matrix from a quintic's coefficients to its value, slope and bend between 0 and 1."""
+    """The matrix from a quintic's coefficients to its value and two derivatives on [0, 1]."""
     return np.vstack(quintic(np.eye(TERMS), np.linspace(0, 1, count)[:, None]))
 
 

@@ -1,8 +1,8 @@
-"""A stream of single points, as from a joystick or a servo, read as the path that it samples.
+"""Estimates the path behind a stream of single points, as from a joystick or a servo.
 
-Stopping at each point would shake the arm, and waiting for the next would make it lag. So the
-path is estimated from the latest points, and the reference follows that estimate until the next
-point is overdue.
+Stopping at each point would shake the arm, and waiting for the next would make it lag. So a
+parabola is fitted to the latest points, and the reference follows it until the next point is
+overdue.
 """
 
 from collections import deque
@@ -63,7 +63,7 @@ class Stream:
         self._points.clear()
 
     def add(self, point: Setpoint) -> Estimate | None:
-        """Take a point. Returns the path, or None until three points in a row agree on one."""
+        """Take a point. Return the estimated path, or None until the stream has three points."""
         points = self._points
         if points and not self._continues(points[-1], point):
             points.clear()
@@ -81,26 +81,26 @@ class Stream:
         return last + 1.5 * period + GRACE
 
     def _continues(self, last: Setpoint, point: Setpoint) -> bool:
-        """Whether a point follows soon after the last, and lies where the path could have led.
+        """Return whether a point follows soon after the last, and lies near the estimated path.
 
-        A jump is no sign of speed. It starts a new stream, and so is approached like any goal.
+        If not, it starts a new stream, so that a jump is not mistaken for a high speed.
         """
         interval = point.due - last.due
         if point.arrival - last.arrival > LONGEST_GAP or point.values.shape != last.values.shape:
             return False
         if self._estimate is None:
             expected = last.values[0]
-            doubt = self._limits.velocity * (interval + GRACE)
+            tolerance = self._limits.velocity * (interval + GRACE)
         else:
             expected, velocity, _ = self._estimate.sample(np.array([point.due]))[0]
-            doubt = JUMP + np.abs(velocity) * (abs(interval) + GRACE)
-        return interval > -GRACE and bool((np.abs(point.values[0] - expected) <= doubt).all())
+            tolerance = JUMP + np.abs(velocity) * (abs(interval) + GRACE)
+        return interval > -GRACE and bool((np.abs(point.values[0] - expected) <= tolerance).all())
 
     def _fit(self) -> Estimate:
-        """Least squares over the points, which averages out the jitter in their times.
+        """Fit a parabola to the points by least squares, which averages out their jitter.
 
-        Velocities count as the distance that they cover in a window. A slight pull towards rest
-        settles what few points, or points that came in a burst, leave open.
+        Velocities are weighted by `WINDOW`, to give them the unit of the angles. A small ridge
+        penalty on velocity and acceleration keeps the fit well posed with few points, or a burst.
         """
         latest = self._points[-1]
         ages = np.array([point.due for point in self._points]) - latest.due
@@ -109,8 +109,8 @@ class Stream:
         weights = np.array([[1.0], [WINDOW]])[: values.shape[1]]
         rows = (weights * _parabola_basis(ages)[:, : len(weights)]).reshape(-1, 3)
         sides = (weights * values).reshape(len(rows), -1)
-        pull = np.diag([0.0, 0.004, 0.0004]) ** 2
-        state = np.linalg.solve(rows.T @ rows + pull, rows.T @ sides)
+        ridge = np.diag([0.0, 0.004, 0.0004]) ** 2
+        state = np.linalg.solve(rows.T @ rows + ridge, rows.T @ sides)
         state[0] += latest.values[0]
         return Estimate(latest.due, state)
 

@@ -44,7 +44,7 @@ class Target(NamedTuple):
 
     @property
     def timing(self) -> tuple[float, float, float]:
-        """Its three times, which tell it from another target."""
+        """Its three times, which identify it."""
         return self.start, self.first, self.last
 
     def on_nearest_turn(self, time: float, angle: Array, limits: MotionLimits) -> "Target":
@@ -61,7 +61,10 @@ class Target(NamedTuple):
         )
 
     def lead_speed(self, time: float, angle: Array) -> Array:
-        """The mean speed, in rad/s, that it asks for from ``angle`` to its first point."""
+        """Return the mean speed needed from ``angle`` to its first point, rad/s; shape (N,).
+
+        It is zero if that point is due within `NEAR`.
+        """
         lead = self.first - (self.start if np.isfinite(self.start) else time)
         distance = np.abs(self.spline.coefficients[0, 0] - angle)
         return distance / lead if lead > NEAR else np.zeros_like(angle)
@@ -81,7 +84,7 @@ def nearest_turn(angle: Array, present: Array, limits: MotionLimits) -> Array:
 
 
 def checked_pose(angle: Any, limits: MotionLimits) -> Array:
-    """Return a target as a new array of shape (N,). Raises `CckError` if it is none."""
+    """Return a target as a new array of shape (N,). Raises `CckError` for a bad one."""
     pose = finite_numbers("positions", angle)
     if pose.shape != limits.lower.shape:
         raise CckError(

@@ -21,7 +21,7 @@ class Reference(Protocol):
 
 
 class Extent(NamedTuple):
-    """Where a motion goes and how fast, for each joint."""
+    """Each joint's least and greatest angle in a motion, and its greatest speed; shape (N,)."""
 
     lowest: Array
     highest: Array
@@ -72,10 +72,7 @@ class Trajectory:
 
 
 def extent(spline: Spline) -> Extent:
-    """Where a spline goes and how fast, from samples of every piece.
-
-    Long pieces are sampled finely. The short ones of a dense trajectory need few samples.
-    """
+    """Return a spline's extent, from 65 samples of each piece, or 3 of one of up to 50 ms."""
     rest = spline.coefficients[0, -1]
     whole = Extent(rest, rest, np.zeros_like(rest))
     spans = np.diff(spline.starts)

@@ -21,17 +21,18 @@ _PIECE = 0.01
 
 
 class Clock(NamedTuple):
-    """From ``start`` on, its rate goes along a cubic to ``scale``, which takes ``duration``."""
+    """A time scaling σ(t). From ``start``, its rate goes along a cubic to ``scale``."""
 
     start: float = 0.0
     reading: float = 0.0
     """The plan's time at the start, s."""
     rate: float = 1.0
+    """σ' at the start."""
     slope: float = 0.0
     """How fast the rate changes at the start, 1/s."""
     scale: float = 1.0
     duration: Any = 0.0
-    """In s. An array stands for as many clocks."""
+    """Of that ramp, s. With an array of durations, it is that many clocks at once."""
 
     def read(self, time: Any) -> tuple[Any, Any, Any]:
         """Return σ, σ' and σ'' at a time, or at an array of times."""
@@ -97,7 +98,10 @@ class Clock(NamedTuple):
         return self._warp_ramp(plan, now, steady).then(steady, onward)
 
     def _warp_ramp(self, plan: Spline, now: float, end: float) -> Spline:
-        """Return quintics that match the reference at their ends, split where the plan is."""
+        """Return the reference during the ramp, from ``now`` to ``end``, as short quintics.
+
+        Each matches it at both ends, and none spans a knot of the plan.
+        """
         clock = self._replace(start=self.start - now)  # Small times keep their precision.
         grid = np.linspace(0.0, end - now, 1 + int(np.ceil((end - now) / _PIECE)))
         readings = np.maximum.accumulate(clock.read(grid)[0])

@@ -23,13 +23,13 @@ MEMORY = 1.0
 BLENDING = 0.4
 """The time, s, in which the difference between two overlapping trajectories fades."""
 SMOOTHING_PER_LEAD = 2.8
-"""A target that is due in a time T lags by about T, with a smoothing of this many times T."""
+"""A target that is due in a time T gets a smoothing of this many T, and so lags by about T."""
 NEARBY = 0.1
-"""A window this far from the reference, in rad, beyond what its speed explains, is a jump."""
+"""A window is a jump if it ends this many rad farther away than its speed explains."""
 
 
 class Course:
-    """A spline that ends at rest, and what it leads to. Commands have been checked before."""
+    """The planned spline, which ends at rest, and its target. `Intake` checks the commands."""
 
     def __init__(self, approach_speed: float, limits: MotionLimits) -> None:
         self.spline = Spline.resting(0.0, np.zeros(len(limits.joints)))
@@ -40,7 +40,7 @@ class Course:
         self._targets = TargetPlanner(limits)
 
     def restart(self, spline: Spline) -> None:
-        """Take a motion that leads to no target, and forget every stream."""
+        """Replace the plan by a motion with no target, and forget every stream."""
         self.spline = spline
         self.target = None
         self.end_streams()
@@ -51,12 +51,12 @@ class Course:
         self._targets.clear()
 
     def join(self, now: float, target: Target) -> float:
-        """Lead onto a trajectory as soon as the limits allow. Return how late that is, s."""
+        """Bridge onto a trajectory as soon as the limits allow. Return how late it is met, s."""
         self.end_streams()
         return self._join(now, target)
 
     def blend(self, now: float, target: Target) -> bool:
-        """Fade into a trajectory that is near the present one. Return False if it is not."""
+        """Blend into a trajectory near the present one. Return False if the limits forbid it."""
         time = max(now, target.start, target.first)
         pace = self._pace(0.0, target.extent.speed)
         destination = Destination(target.spline, target.first, target.extent, pace)
@@ -101,7 +101,7 @@ class Course:
             self._chase(now, pose, np.abs(estimate.state[1]))
 
     def jog(self, now: float, velocity: Array, expiry: float) -> None:
-        """Take up a velocity, and stop at ``expiry`` or else at the joint limits."""
+        """Ramp to a velocity and hold it until ``expiry``. Stop sooner at a joint limit."""
         limits = self._limits
         state = at(self.spline, now)
         wanted = np.zeros_like(state)
@@ -130,7 +130,11 @@ class Course:
         self.spline = self.spline.since(now - MEMORY).then(now, way)
 
     def _pace(self, asked: Array | float, own: Array) -> Array:
-        """Return how fast a bridge may go, given the speed asked of it and its destination's."""
+        """Return a bridge's speed limit, rad/s: the approach speed plus ``asked`` plus ``own``.
+
+        ``asked`` is what it needs to arrive on time, and ``own`` is the destination's speed. Only
+        the latter may pass the joints' speed limits.
+        """
         return np.maximum(
             np.minimum(self._approach_speed + asked + own, self._limits.velocity), own
         )
@@ -147,7 +151,7 @@ class Course:
         return way.end - max(time, target.first)
 
     def _chase(self, now: float, pose: Target, speed: Array) -> None:
-        """Go to a point, as much faster than ``approach_speed`` as it is moving."""
+        """Bridge to a moving point, at up to the approach speed plus the point's ``speed``."""
         moving = pose.extent._replace(speed=np.minimum(speed, self._limits.velocity))
         self._join(now, pose._replace(extent=moving))
 

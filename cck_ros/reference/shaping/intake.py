@@ -47,7 +47,7 @@ class Message(NamedTuple):
 
     @property
     def is_short(self) -> bool:
-        """Whether it ends so soon that it tells only where to be now."""
+        """Whether it ends within `NEAR`, and so says only where to be now."""
         return bool(self.times[-1] <= self.arrival + NEAR)
 
 
@@ -82,7 +82,7 @@ class Intake:
         return beyond_warning(newly, self._limits)
 
     def take_points(self, message: Message, is_scaled: bool) -> str:
-        """Follow a message. With a scaled clock, the pace of a stream's points means nothing."""
+        """Follow a message. If the clock ``is_scaled``, no speed is inferred from a stream."""
         now, start, times, points = message
         overlaps = now <= self._overlap_until
         only_velocities = points.shape[1] > 1 and np.isnan(points[0, 0]).all()
@@ -102,14 +102,14 @@ class Intake:
         return warning
 
     def checked(self, message: Message) -> tuple[Target, str]:
-        """Return a message as a motion of an arm whose pose is not yet known, and any warning."""
+        """Check a message before the pose is known. Return its motion, and any warning."""
         if np.isnan(message.points[0]).any():
             raise CckError("it leaves out angles, which only an active controller can fill in.")
         target, smoothing = self._checked(message, *self._interpolated(message), None)
         return target, joined(smoothing, torque_warning(target.spline, self._limits))
 
     def join(self, now: float, target: Target) -> str:
-        """Lead onto a checked trajectory."""
+        """Bridge onto a checked trajectory. Return a warning if it is met late."""
         delay = self._course.join(now, target)
         return f"the limits let the arm meet it only {delay:.2f} s late." if delay > LATE else ""
 
@@ -140,7 +140,7 @@ class Intake:
         else:
             target = Target.along(start, times, with_stop(spline, times, points, limits))
         if angle is None:
-            # The arm may turn out to be beyond a limit, where a plan that leads back begins.
+            # The arm may be beyond a limit, so a plan may start there if it ends within them.
             leads_back = (points[-1, 0] >= limits.lower) & (points[-1, 0] <= limits.upper)
             check_angles(target.extent, np.where(leads_back, points[0, 0], limits.lower), limits)
         else:
@@ -149,7 +149,7 @@ class Intake:
         return target, warning
 
     def placed(self, target: Target, time: float, angle: Array) -> Target:
-        """Return a motion on the turns nearest to ``angle``, if it may begin from there."""
+        """Return a motion on the turns nearest to ``angle``, checked for a start from there."""
         target = target.on_nearest_turn(time, angle, self._limits)
         check_speed(target.lead_speed(time, angle), self._speed_limit)
         check_angles(target.extent, angle, self._limits)
@@ -176,7 +176,7 @@ class Intake:
         else:
             lateness = self.join(now, target)
         self._rough_windows = False
-        # The dynamics would double the work on each gentle chunk of a stream.
+        # Checking the torque would double the work on each chunk of a stream; skip gentle ones.
         is_gentle = overlaps and target.spline.harshness(self._limits.acceleration).max() < 0.5
         torque = "" if is_gentle else torque_warning(target.spline, self._limits)
         return joined(smoothing, torque, lateness)
@@ -221,7 +221,7 @@ class Intake:
         return ""
 
     def _within_limits(self, now: float, pose: Array) -> tuple[Array, Array]:
-        """Return a pose on the nearest turns and within the limits, and where it was not."""
+        """Return a pose on the nearest turns, clipped to the limits, and the clipped joints."""
         limits = self._limits
         if limits.endless.any():
             pose = pose + nearest_turn(pose, at(self._course.spline, now)[0], limits)

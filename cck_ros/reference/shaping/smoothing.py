@@ -2,7 +2,7 @@
 
 An error e in points that are h apart becomes an acceleration of about ``6 e / h²``. At 250 Hz,
 angles that are rounded to four decimals so ask for 20 rad/s². Velocities or accelerations that
-contradict the angles do the same. Such a plan's angles are believed, and the rest is not.
+contradict the angles do the same. Only the angles of such a plan are used.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from cck_ros.reference.planners import approach, gentle_stop
 from cck_ros.reference.spline import TERMS, Spline
 
 FEWEST_POINTS = 5
-"""Fewer points than this tell nothing of their noise."""
+"""The fewest points from which noise can be estimated."""
 CLOSE = 5e-4
 """The curve keeps this near to the points, in rad, if their noise and their corners allow."""
 FARTHEST = 0.02
@@ -37,11 +37,11 @@ _END_WEIGHT = 1000.0
 _SETTLING = 0.15
 """The time, s, in which a curve that ends nearly at rest goes on to the last point."""
 _STRETCH = 500
-"""The number of points in a stretch of a long plan."""
+"""A long plan is checked for roughness in stretches of this many points."""
 _KNOT_STEP = 0.02
 """The curve's shortest piece, s."""
 _TIME_SCALES = (0.08, 0.04, 0.02, 0.01, 0.005)
-"""The curves that are tried keep only motion that is slower than these, s."""
+"""The smoothing times τ that are tried, the smoothest first, s."""
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 """From four coefficients of a uniform cubic B-spline to its polynomial between 0 and 1."""
 _THIRD_DIFFERENCE = (-1.0, 3.0, -3.0, 1.0)
@@ -77,10 +77,11 @@ def is_rough(times: Array, points: Array, spline: Spline, limits: MotionLimits) 
 
 
 def _shakes(times: Array, angles: Array, accelerations: Array, limits: MotionLimits) -> bool:
-    """Return whether accelerations, four between each two points, vary more than they need to.
+    """Return whether a spline's acceleration varies more than its ``angles`` require.
 
-    Second by second, their total variation is compared with that of the angles' second
-    differences over longer steps, which small errors hardly change.
+    ``accelerations`` has four values in each piece; shape (4, K - 1, N). Second by second, their
+    total variation is compared with that of the angles' second differences over longer steps, which
+    small errors hardly change.
     """
     spans = np.diff(times)
     variation = np.abs(np.diff(accelerations, axis=0)).sum(axis=0)
@@ -118,7 +119,7 @@ def smooth(times: Array, angles: Array, limits: MotionLimits, is_streamed: bool)
         if (curves[-1][1] <= tolerance).all():
             break
 
-    # Each closer curve doubles the acceleration at a corner, but not one that the plan means.
+    # Halving τ doubles the peak acceleration at a corner, but leaves that of smooth motion alone.
     peaks = [(_peak_acceleration(curve) / limits.acceleration).max() for curve, _ in curves]
     has_corner = peaks[-1] > 1.8 * peaks[max(len(peaks) - 3, 0)]
     while len(curves) > 1 and peaks[len(curves) - 1] > _CORNER_SHARE:
@@ -151,7 +152,7 @@ def _peak_acceleration(curve: Spline) -> Array:
 
 
 def _ending_at(curve: Spline, last: Array, limits: MotionLimits) -> Spline:
-    """Return a curve that is left in time to come to rest at ``last`` without passing it."""
+    """Return the curve with an ending that comes to rest at ``last``, without overshoot."""
     final = at(curve, curve.end - 1e-6)
     coasting = final * [[1.0], [1.0], [0.0]]
     braking = gentle_stop(0.0, coasting, limits)

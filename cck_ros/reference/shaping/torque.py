@@ -10,7 +10,7 @@ from cck_ros.reference.limits import MotionLimits
 from cck_ros.reference.spline import Spline
 
 _INSTANTS = 24
-"""So many instants are spread evenly, and as many again are those of the highest acceleration."""
+"""The torque is checked at this many even instants, and as many of the highest acceleration."""
 
 
 def torque_warning(motion: Spline, limits: MotionLimits) -> str:

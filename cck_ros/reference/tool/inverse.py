@@ -19,7 +19,7 @@ from cck_ros.core.symmetric import add_outer, factor, solve_factored
 from cck_ros.realtime.tool import FREEDOMS, Tool, locate, pose_gap
 
 ITERATIONS = 200
-"""The most that one pose is given."""
+"""The most iterations for one pose."""
 SETTLED = 1e-7
 """The iteration ends once its steps are shorter than this, rad."""
 NULL = 1e-4
@@ -27,11 +27,11 @@ NULL = 1e-4
 POSTURE_WEIGHT = 1e-5
 """The cost of the posture, beside that of the orientation."""
 NEAR = 2e-3
-"""The second step is halved at this gap, in m, and fades beyond it."""
+"""The step in the null space is halved at this gap, in m, and fades beyond it."""
 LONGEST_STEP = 0.2
-"""Of the second kind, rad."""
+"""The longest step in the null space, rad."""
 CLEARANCE = 0.25
-"""Within this many rad of a joint limit, the posture gives way to keep clear of it."""
+"""Within this many rad of a joint limit, a barrier cost pushes the posture away from it."""
 
 
 class Problem(Record):
@@ -52,7 +52,7 @@ class Problem(Record):
     angles: Array2
     """The solutions, rad; shape (K, N)."""
     gaps: Array2
-    """What is left to each pose, in m and rad; shape (K, 6)."""
+    """The error that remains at each pose, in m and rad; shape (K, 6)."""
 
 
 @compilable

@@ -15,7 +15,7 @@ from cck_ros.reference.tool.inverse import Problem, solve_poses
 REACHED = 2e-5
 """A pose that is missed by less than this, in m, is reached. It admits a URDF's rounded π."""
 JUST_MISSED = 0.005
-"""A miss under this, in m, may also be that of a pose that the joints would have to jump to."""
+"""A miss under this, in m, may be due to a singularity, and is reported so."""
 
 
 def tool_of(bodies: Bodies, tip_axes: Array) -> Tool:
@@ -25,7 +25,7 @@ def tool_of(bodies: Bodies, tip_axes: Array) -> Tool:
 
 
 class Solution(NamedTuple):
-    """The angles of some poses, up to and with the first that is not reached."""
+    """The angles of some poses, up to and including the first that is not reached."""
 
     angles: Array
     """Shape (K, N), rad."""

@@ -1,8 +1,8 @@
 """A straight line of the tool, from rest to rest, within the joints' limits.
 
-The line is solved first, and timed after. Its parameter u is the distance that the joints cover,
-each over its speed limit. Near a singularity they cover much for little of the line, so a steady
-rate of u slows the tool down there.
+The path is solved first, and timed afterwards. Its parameter u is the arc length in joint space,
+with each joint divided by its speed limit. Near a singularity the joints move far for little motion
+of the tool, so a steady rate of u slows the tool down there.
 """
 
 import math
@@ -27,7 +27,7 @@ SPEED_SHARE = 0.9
 RAMPS = np.array([0.5, 0.35, 0.2, 0.1])
 """The shares of a line's time that speeding up may take. The quickest is chosen."""
 LONGEST_DURATION = 3600.0
-"""Of a line, s."""
+"""The longest duration that may be asked for, s."""
 
 
 def line(

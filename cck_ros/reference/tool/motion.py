@@ -1,4 +1,4 @@
-"""Poses for a `Follower`: where their motion starts, and which posture it holds."""
+"""Turns poses of the tool into commands for a `Follower`, and keeps a redundant arm's posture."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
     points: Array
     posture: Array
     may_wait: bool = False
-    """Whether it is put off if it comes too late to begin on time."""
+    """Whether it is delayed, and not cut, if planning ends after its start."""
 
 
 class PoseMotion:
@@ -95,9 +95,9 @@ class PoseMotion:
         return f"{place_of(pose)} is {miss}. The tool goes as near as it can." if is_news else ""
 
     def _posture_at(self, angle: Array) -> Array:
-        """Return the last posture if the arm is still in it, or else the one that it has."""
+        """Return the stored posture if it gives ``angle`` for this pose, or else ``angle``."""
         posture = self._posture
-        if posture is None or len(angle) in (1, 2, 3, FREEDOMS):  # Such an arm has no choice.
+        if posture is None or len(angle) in (1, 2, 3, FREEDOMS):  # It is not redundant.
             return angle
         held = self.kinematics.solve(self.kinematics.pose(angle)[None], angle, posture).angles[0]
         return posture if np.abs(held - angle).max() < SAME_POSTURE else angle

@@ -10,9 +10,9 @@ from cck_ros.reference.tool.poses import as_poses, as_vectors, place_of
 from cck_ros.reference.trajectory import MAX_POINTS
 
 LONGEST_SPAN = 0.04
-"""The curve is solved at least once in this many seconds."""
+"""The inverse kinematics is solved at least once in this many seconds."""
 MOST_PARTS = 50
-"""But it is solved no more often than this between two poses."""
+"""The most solutions between two given poses, which overrides `LONGEST_SPAN`."""
 WAYPOINT_SPAN = 0.3
 """The curve does not overshoot between poses that are more than this many seconds apart."""
 

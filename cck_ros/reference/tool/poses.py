@@ -19,7 +19,7 @@ FARTHEST = 1000.0
 
 
 def checked_pose(pose: Any) -> Array:
-    """Return a caller's pose, of shape (4, 4). Raises `CckError` for what is not one."""
+    """Return a caller's pose, of shape (4, 4). Raises `CckError` for a bad one."""
     matrix = _numbers(pose)
     if matrix.shape != (4, 4):
         raise CckError(f"it has shape {matrix.shape}. Give a 4×4 matrix, as tool_pose is.")
@@ -27,7 +27,7 @@ def checked_pose(pose: Any) -> Array:
 
 
 def checked_poses(poses: Any, count: int) -> Array:
-    """Return a caller's poses, of shape (count, 4, 4). Raises `CckError` for any that is none."""
+    """Return a caller's poses, of shape (count, 4, 4). Raises `CckError` for a bad one."""
     matrices = _numbers(poses)
     if matrices.shape != (count, 4, 4):
         raise CckError(
