@@ -42,28 +42,28 @@ _TRIES = 160
 
 
 @compilable
-def _put_room(planner: Planner, room: Array, state: Array, rest: Array, time: float) -> None:
+def _put_room(planner: Planner, room: Array, angles: Array, rest: Array, time: float) -> None:
     """Write into ``room`` the extent that a bridge must keep to; shape (4, N).
 
-    The bridge leaves ``state`` at ``time``, and a stop from there would end at the angles ``rest``.
-    Its speed may be the approach speed, plus the draft's own, plus what it needs to arrive on time.
-    It may always be as fast as the draft or the state is, and accelerate as the state does.
+    The reference is at ``angles`` at ``time``, and a stop would end at ``rest``. The speed may be
+    the approach speed, plus the draft's own, plus what is needed to arrive on time. It passes the
+    speed limit only if the draft does.
     """
     bounds = planner.bounds
     extent = planner.extent
     lead = planner.draft.starts[0] - time
     for joint in range(len(rest)):
-        lowest = min(extent[LOWEST, joint], state[0, joint], rest[joint])
-        highest = max(extent[HIGHEST, joint], state[0, joint], rest[joint])
+        lowest = min(extent[LOWEST, joint], angles[joint], rest[joint])
+        highest = max(extent[HIGHEST, joint], angles[joint], rest[joint])
         room[LOWEST, joint] = max(lowest - LEEWAY, min(bounds.lower[joint], lowest) - 1e-9)
         room[HIGHEST, joint] = min(highest + LEEWAY, max(bounds.upper[joint], highest) + 1e-9)
 
-        distance = abs(planner.draft.coefficients[0, 0, joint] - state[0, joint])
+        distance = abs(planner.draft.coefficients[0, 0, joint] - angles[joint])
         asked = QUINTIC_PEAK * distance / lead if lead > NEAR else 0.0
         own = extent[SPEED, joint]
         pace = min(planner.approach_speed + asked + own, bounds.velocity[joint])
-        room[SPEED, joint] = max(pace, own, abs(state[1, joint])) + 1e-9
-        room[ACCELERATION, joint] = max(bounds.acceleration[joint], abs(state[2, joint])) + 1e-9
+        room[SPEED, joint] = max(pace, own)
+        room[ACCELERATION, joint] = bounds.acceleration[joint]
 
 
 @compilable
@@ -91,22 +91,26 @@ def _closing_time(planner: Planner, state: Array, time: float) -> float:
 
 @compilable
 def _fits(room: Array, first: Array, last: Array, span: float) -> bool:
-    """Return whether the quintic from ``first`` to ``last`` in ``span`` s keeps to ``room``."""
+    """Return whether the quintic from ``first`` to ``last`` in ``span`` s keeps to ``room``.
+
+    It may always have the speed and the acceleration that it starts with. If ``last`` accelerates
+    over 1% harder than is allowed, the quintic may have half as much again as ``last``.
+    """
     terms = scratch(TERMS)
     taken = scratch(room.shape)
     clear_extent(taken)
     for joint in range(room.shape[1]):
         put_hermite(terms, span, first[:, joint], last[:, joint], True)
         widen(taken, joint, terms, span, _INSTANTS)
-        # A draft that itself accelerates past the limit cannot be met more gently than that.
+        speed = max(room[SPEED, joint], abs(first[1, joint]))
+        acceleration = max(room[ACCELERATION, joint], abs(first[2, joint]))
         own = abs(last[2, joint])
-        allowed = room[ACCELERATION, joint]
-        allowed = 1.5 * own if own > 1.01 * allowed else max(allowed, own + 1e-9)
+        acceleration = 1.5 * own if own > 1.01 * acceleration else max(acceleration, own)
         if not (
             room[LOWEST, joint] <= taken[LOWEST, joint]
             and taken[HIGHEST, joint] <= room[HIGHEST, joint]
-            and taken[SPEED, joint] <= room[SPEED, joint]
-            and taken[ACCELERATION, joint] <= allowed
+            and taken[SPEED, joint] <= speed + 1e-9
+            and taken[ACCELERATION, joint] <= acceleration + 1e-9
         ):
             return False
     return True
@@ -138,7 +142,7 @@ def join(planner: Planner, path: Path) -> bool:
     store(rest[0], braking.coefficients[0, braking.pieces - 1])
 
     room = scratch(planner.extent.shape)
-    _put_room(planner, room, state, rest[0], time)
+    _put_room(planner, room, state[0], rest[0], time)
     direct = _arrival(planner, room, state, time)
     is_prompt = direct <= max(time + NEAR, planner.draft.starts[0] + SHORTEST)
     from_rest = math.inf if is_prompt else _arrival(planner, room, rest, departure)
