@@ -36,7 +36,7 @@ PACKAGE = TEST.parent / "cck_ros"
 STAGES = ("step", "drive", "supervise", "history", "load", "springs")
 PERIOD = [f"realtime/test_{name}.py" for name in STAGES]
 MPC = "realtime/mpc/test_law.py"
-MOTION = ["reference/test_targets.py", "realtime/standalone/test_commands.py"]
+STANDALONE = [f"realtime/standalone/test_{name}.py" for name in ("requests", "joining")]
 TESTS = {
     "realtime": PERIOD,
     **{
@@ -51,11 +51,12 @@ TESTS = {
     "realtime/guards/learnt_links.py": ["realtime/guards/test_external_torque.py"],
     "realtime/joints": [f"realtime/joints/test_{name}.py" for name in ("effects", "laws")],
     "realtime/joints/friction.py": ["realtime/joints/test_actuators.py"],
-    "realtime/motion": MOTION,
+    "realtime/motion": [],
+    "realtime/motion/data.py": ["realtime/motion/test_approach.py", *STANDALONE],
     "realtime/mpc": [MPC],
     "realtime/mpc/law.py": ["test_released_v2.py"],
     "realtime/sense.py": ["realtime/test_turns.py"],
-    "realtime/standalone": ["realtime/standalone/test_commands.py"],
+    "realtime/standalone": [],
     "realtime/supervise.py": ["realtime/test_supervise_parts.py", *PERIOD],
     "realtime/tool.py": ["realtime/compliance/test_feedforward.py"],
     "control/controller.py": ["control/test_period.py", *PERIOD],

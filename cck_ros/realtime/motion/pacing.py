@@ -38,6 +38,12 @@ def state_of(states: Array, joint: int) -> State:
 
 
 @compilable
+def _distance(state: State, goal: float) -> float:
+    """Return a joint's distance from its goal in rad, which is kept above zero to divide by."""
+    return max(abs(goal - state[0]), 1e-12)
+
+
+@compilable
 def _full_limits(bounds: Bounds, joint: int, state: State) -> Limits:
     """Return a joint's limits, raised where it could not otherwise keep to its range or speed.
 
@@ -139,7 +145,7 @@ def _cruising_limits(
     for _ in range(8):
         rise = min(math.sqrt(steady / jerk), max_acceleration / jerk)
         stopping_time = rise + steady / (jerk * rise)
-        steady = min(max(abs(goal - angle), 1e-12) / (_WAIT * period + stopping_time / 2), speed)
+        steady = min(abs(goal - angle) / (_WAIT * period + stopping_time / 2), speed)
     span = _SPEED_CHANGE * smoothing
     change = abs(math.copysign(steady, goal - angle) - velocity)
     gentle = (4 * change / span + 2 * abs(acceleration)) / span
@@ -153,9 +159,11 @@ def plan_joints(bounds: Bounds, phases: Array, states: Array, goal: Array, pace:
     """Write the phases that take each joint from ``states``, of shape (3, N), to ``goal``.
 
     ``phases`` has shape (N, 7, 2). With a smoothing time T, the gentle jerk over a distance d is at
-    most ``32 d / T³``, with which a move from rest to rest takes T. A joint's share is raised until
-    it can stop before its goal, and arrives within 2% of the deadline. That is the longest time
-    that any joint needs at its full limits, or 2 T if that is longer.
+    most ``32 d / T³``, with which a move from rest to rest takes T.
+
+    A joint starts from the least share that lets it stop in time. That is doubled, and 0.01 is
+    added, until it arrives within 2% of the deadline: the longest time that any joint needs at its
+    full limits, or 2 T if that is longer.
     """
     smoothing = pace[0]
     speed = max_acceleration = math.inf
@@ -166,7 +174,7 @@ def plan_joints(bounds: Bounds, phases: Array, states: Array, goal: Array, pace:
         state = state_of(states, joint)
         full = _full_limits(bounds, joint, state)
         deadline = max(deadline, plan_joint(phases[joint], state, goal[joint], full, full))
-        distance = max(abs(goal[joint] - state[0]), 1e-12)
+        distance = _distance(state, goal[joint])
         speed = min(speed, full[0] / distance)
         max_acceleration = min(max_acceleration, full[1] / distance)
         jerk = min(jerk, full[2] / distance)
@@ -174,7 +182,7 @@ def plan_joints(bounds: Bounds, phases: Array, states: Array, goal: Array, pace:
     for joint in range(len(goal)):
         state = state_of(states, joint)
         full = _full_limits(bounds, joint, state)
-        distance = max(abs(goal[joint] - state[0]), 1e-12)
+        distance = _distance(state, goal[joint])
         gentle = (speed * distance, max_acceleration * distance, jerk * distance)
         room = _stopping_room(bounds, joint, state, goal[joint], full, slack)
         share = _share_to_stop(state, room, gentle, full)

@@ -51,7 +51,7 @@ def ramp_to(state: State, wanted: float, limits: Limits) -> Ramp:
     rise = abs(peak - first) / jerk
     fall = peak / jerk
     left = change - rise * (first + peak) / 2 - fall * peak / 2
-    stay = max(left, 0.0) / max_acceleration if peak == max_acceleration else 0.0
+    stay = max(left, 0.0) / max_acceleration
     return (rise, sign * jerk if peak >= first else -sign * jerk), (stay, 0.0), (fall, -sign * jerk)
 
 
@@ -75,11 +75,11 @@ def stopping_distance(state: State, limits: Limits) -> float:
     """Return a bound on how far the quickest stop takes the joint from its present angle, rad.
 
     A joint that brakes so hard that ``a² > 2 j |v|`` reverses before it rests. It does so within
-    ``2 v² / 3 |a|``.
+    ``2 v² / 3 |a|``. One that speeds up as hard goes farther than that anyway.
     """
     angle, velocity, acceleration = state
     distance = abs(resting_angle(state, limits) - angle)
-    if velocity * acceleration < 0 and acceleration**2 > 2 * limits[2] * abs(velocity):
+    if acceleration**2 > 2 * limits[2] * abs(velocity):
         return max(distance, 2 * velocity**2 / (3 * abs(acceleration)))
     return distance
 

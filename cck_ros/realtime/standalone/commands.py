@@ -198,6 +198,5 @@ def engage(state: State, target: Target, planner: Planner) -> int:
         planner.draft.pieces = 0
         add_rest(planner.draft, time, angle)
         put_extent(planner.draft, planner.extent)
-        _start_move(planner, path, time)
         join(planner, path)  # If no bridge fits, the stop stands.
     return answer

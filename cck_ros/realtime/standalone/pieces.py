@@ -123,7 +123,7 @@ def widen(extent: Array, joint: int, terms: Array, span: float, instants: int) -
 
 @compilable
 def put_extent(path: Path, extent: Array) -> None:
-    """Write a path's extent, from 65 samples of each piece, or 3 of one that lasts under 50 ms."""
+    """Write a path's extent, from 65 samples of each piece, or 3 of one of up to 50 ms."""
     clear_extent(extent)
     for piece in range(path.pieces):
         span = path.starts[min(piece + 1, path.pieces - 1)] - path.starts[piece]
