@@ -18,7 +18,7 @@ SENSOR_SETS = 16
 
 
 class Estimate(Record):
-    """What the filter believes."""
+    """The filter's state."""
 
     time: float
     """Of the last measurement, s."""
@@ -34,9 +34,11 @@ class Estimate(Record):
 def restart_estimator(
     joints: Joints, estimate: Estimate, sensed: Array, believed: Array, torque: Array, time: float
 ) -> None:
-    """Start from the sensors, and for the rest from an arm that ``torque`` carries steadily.
+    """Reset x to the measured state at ``time`` in s, and w to zero.
 
-    ``sensed`` is the arm's whole state, and ``believed`` has NaN where no sensor gave it.
+    ``sensed`` is the arm's whole state, of shape (4N,), and ``believed`` the same with NaN where no
+    sensor gave it. Unmeasured rotors are put where they would steadily deliver ``torque``, in N·m,
+    of shape (N,). On a rigid arm, that torque is the filter's state.
     """
     count = joints.count
     state = estimate.state
@@ -60,9 +62,10 @@ def restart_estimator(
 
 @compilable
 def explain_balance(model: Model, linear: Linearisation, estimate: Estimate, torque: Array) -> None:
-    """Count as a disturbance whatever keeps the links from accelerating, such as a payload.
+    """Set w so that the model predicts no acceleration of the links under ``torque``, N·m.
 
-    That makes the transfer bumpless. The forcing must have been renewed for the present state.
+    That makes the transfer bumpless under a load that the model lacks. The forcing must have been
+    renewed for the present state.
     """
     size, count = linear.motion.input_matrix.shape
     for slot in range(size - count, size):

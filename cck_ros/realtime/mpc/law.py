@@ -44,7 +44,7 @@ from cck_ros.realtime.mpc.regulator import Regulator, Weights, follow_model, tak
 from cck_ros.realtime.mpc.rest import Rest, end_rest, keep_resting_torques
 
 RENEWAL_PERIODS = 4
-"""The matrices are renewed for the pose once in so many periods; the forcing in every one."""
+"""The matrices are renewed for the pose once in this many periods; the forcing in every one."""
 RICCATI_STEPS = 2
 """Steps of the Riccati recursion at each renewal."""
 STARTING_RICCATI_STEPS = 40
@@ -55,7 +55,7 @@ class Tuning(Record):
     """All that depends on the weights. It takes milliseconds to build, and no time to swap in."""
 
     version: int
-    """Tells it from the tuning before."""
+    """Differs from that of every other tuning, so that the law notices a swap."""
     weights: Weights
     regulator: Regulator
     """At the arm's usual pose."""
@@ -123,7 +123,7 @@ def _renew_for_pose(parameters: MpcParameters, mpc: MpcState, riccati_steps: int
 
 @compilable
 def _renew_forcing(model: Model, mpc: MpcState, load: Chain, samples: Array) -> None:
-    """Re-lift along the last plan, and count any load along the reference."""
+    """Renew the forcing along the last plan, with the torques that any payload takes."""
     if model.has_physics and load.inertias[-1, 0] != 0:
         carry_load(model, mpc.linear, load, samples)
     else:
@@ -143,10 +143,11 @@ def start_mpc(
     samples: Array,
     time: float,
 ) -> None:
-    """Forget the past, and take over without a bump from the ``carrying`` torque in N·m.
+    """Reset the law, for a bumpless transfer from the torque ``carrying``, in N·m; shape (N,).
 
-    ``sensed`` is the arm's state, and ``believed`` has NaN where no sensor gave it. ``load`` is
-    the payload, and ``samples`` the reference. Joint limits give way to an arm that is past them.
+    ``sensed`` is the arm's state, of shape (4N,), and ``believed`` has NaN where no sensor gave it.
+    ``load`` is the payload, and ``samples`` the reference, of shape (H + 2, 3N). A joint limit that
+    the arm is past is moved out to just beyond it.
     """
     count = joints.count
     bounds = parameters.tuning.bounds
@@ -287,9 +288,9 @@ def mpc_torque(
 
 @compilable
 def adapt(joints: Joints, parameters: MpcParameters, mpc: MpcState, sample: Array) -> bool:
-    """Learn the payload from the last step, unless a limit held the torque back.
+    """Update the payload's estimate from the disturbance, unless a limit is active.
 
-    ``sample`` is the reference of that step. Returns False if the load is too heavy.
+    ``sample`` is the last step's reference; shape (3N,). Returns False if the load is too heavy.
     """
     if not parameters.adaptation.is_on or mpc.payload.has_jumped or mpc.is_limited:
         return True
@@ -310,7 +311,10 @@ def prepare_mpc(
     time: float,
     latency: float,
 ) -> None:
-    """Get ready for the next period. The answer to the state at ``time`` took ``latency``, s."""
+    """Record the input that was sent, and renew the model and the limits for the next period.
+
+    ``time`` is that of the last state and ``latency`` the time until its command went out, in s.
+    """
     model = parameters.model
     record_input(parameters.delay, mpc.inputs, mpc.sent_input, time, latency)
     if mpc.payload.has_jumped:

@@ -1,6 +1,6 @@
 """Rest without hunting.
 
-Stiction holds a joint a hair away from its target. The disturbance observer then winds the torque
+Stiction holds a joint just short of its target. The disturbance observer then winds the torque
 up until the joint breaks away and sticks on the other side, over and over, which heats the motor.
 So a joint that has come to rest near enough keeps the torque that it has, until it is not near.
 
@@ -50,7 +50,7 @@ class Rest(Record):
 
 @compilable
 def end_rest(rest: Rest) -> None:
-    """Give every joint back to the law."""
+    """Keep no joint's torque any longer, and restart the timers."""
     rest.duration = 0.0
     fill(rest.standing, 0.0)
     fill(rest.is_kept, 0.0)
