@@ -49,10 +49,11 @@ def test_what_is_near_enough_grows_to_the_tolerance_in_two_seconds(error, step, 
     ("travel", "step", "moves"),
     [(2.9e-5, 0, False), (-3.1e-5, 0, True), (1.7e-4, 1e-4, False), (1.9e-4, 1e-4, True)],
 )
-def test_a_joint_that_moves_is_not_stuck(travel, step, moves):
-    resting = Resting(step=step)
+@pytest.mark.parametrize("joints", [JOINTS, ELASTIC], ids=["rigid", "geared"])
+def test_a_joint_that_moves_is_not_stuck(travel, step, moves, joints):
+    resting = Resting(step=step, joints=joints)
     resting.run(10)
-    resting.state[1] += JOINTS.ratio[1] * travel
+    resting.state[1] += joints.ratio[1] * travel
     assert resting.run(40) == pytest.approx(31 if moves else 20, abs=1)
 
 
@@ -84,7 +85,18 @@ def test_an_elastic_link_may_swing_past_the_tolerance_for_as_long_as_its_motor_s
     assert resting.run(1) == 701
 
 
-@pytest.mark.parametrize("place", [(-1, 0), (0, 3)], ids=["a move ahead", "a velocity"])
+def test_an_elastic_links_error_is_its_mean_at_first_and_then_a_low_pass_of_400_ms():
+    resting = Resting(error=-0.2, joints=ELASTIC)
+    resting.samples[1:-1, 1] += 0.01  # It is the error from the present reference.
+    resting.run(20)
+    resting.state[5] = 1.5
+    resting.run(60)
+    assert resting.rest.error[1] == pytest.approx(0.2 * 20 / 80)
+    resting.run(80)
+    assert resting.rest.error[1] == pytest.approx(0.05 / np.e, rel=0.01)
+
+
+@pytest.mark.parametrize("place", [(-1, 0), (0, 0), (0, 3)], ids=["ahead", "now", "a velocity"])
 def test_a_reference_that_moves_ends_the_rest(place):
     resting = Resting(error=1.01e-4)
     assert resting.run(60) == 41
