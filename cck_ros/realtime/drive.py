@@ -119,6 +119,9 @@ def _add_joint_effects(parameters: Parameters, state: State) -> None:
     gravity_torque(parameters.links, gravity, motion[0])
     add_scaled(motion[0], 1.0, state.twist.angle)  # The effects go with the motors' motion.
     add_scaled(motion[1], 1.0, state.twist.rate)
+    # A gentle loop may be a whole cycle of ripple off its path, so the estimated error counts.
+    add_scaled(motion[0], 1.0, state.demand.angle)
+    add_scaled(motion[0], -1.0, state.demand.target)
     add_effects(parameters.effects, state.effects, torque, motion, load, gravity, joints.dt)
     for joint in range(count):
         state.demand.torque[joint] += torque[joint] / joints.ratio[joint]

@@ -117,6 +117,18 @@ def test_joint_effects_act_on_the_motors_side_of_the_twist():
     np.testing.assert_allclose(added, expected, rtol=1e-4)
 
 
+def test_ripple_is_cancelled_at_the_estimated_angle_and_not_at_the_references():
+    harmonics = np.zeros((2, 5))
+    harmonics[0, :2] = 200, 3
+    periods = resting(rigid=True), resting(rigid=True, effects=effects_of(ripple=harmonics))
+    for parameters, state, target in periods:
+        state.links[4:6] += [0.004, -0.002]
+        track(parameters, state, target)
+    plain, demand = (state.demand for _, state, _ in periods)
+    np.testing.assert_allclose(demand.angle, ARM.home + np.array([0.004, -0.002]), atol=1e-4)
+    np.testing.assert_allclose(demand.torque - plain.torque, 3 * np.sin(200 * demand.angle))
+
+
 def test_joint_effects_reach_the_motors_through_the_gears():
     periods = resting(), resting(effects=effects_of(offset=4))
     for period in periods:
