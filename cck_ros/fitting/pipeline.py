@@ -78,6 +78,7 @@ def _with_driver_tool(data: Dataset, known: Identification) -> Dataset | None:
         data,
         episodes=with_weight_of(tool, data.arm, data.episodes),
         validation=with_weight_of(tool, data.arm, data.validation),
+        commanded=data.commanded and with_weight_of(tool, data.arm, data.commanded),
         driver_tool=tool,
         notes=[*data.notes, DRIVER_TOOL.format(mass=tool[0])],
     )
