@@ -1,16 +1,14 @@
-"""What joint effects gain: on the torque of real logs, and on the tours of twins that have them."""
+"""What joint effects gain: on the torque of real logs, and on the tours of all the twins."""
 
 import argparse
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from unittest import mock
 
 import numpy as np
 
+from benchmarks.commissioned import NAMED, commissioned, fitted, twin_of
 from benchmarks.common import outside, table
-from benchmarks.rigs.hard_twins import HARD_TWINS
 from benchmarks.twins import common
 from cck_ros import load_model
 from cck_ros.arm.urdf.draft import draft_arm
@@ -30,7 +28,11 @@ REAL_LOGS = {"tx40": ("", ""), "tiago": ("torso_lift_link", "arm_4_link")}
 """The base and the tip of each. The TIAGo's wrist has next to no currents in its log."""
 SMOOTHING = 0.06
 """The half-width of the filter for the figures while slipping, s."""
-USUAL = ["cable", "ripple", "friction", "rough"]
+
+
+def _no_effects():
+    """Within this context, a fit looks for no joint effects."""
+    return mock.patch.object(identify, "with_effects", lambda fitter, plain: plain)
 
 
 def _fitted(data):
@@ -55,7 +57,7 @@ def real_logs():
     for name, chain in REAL_LOGS.items():
         config = Config(**asdict(draft_arm(outside(f"urdf/{name}.urdf"), *chain, True).settings))
         data = from_logs(config, [outside(f"logs/{name}.csv")], identify=True)
-        with mock.patch.object(identify, "with_effects", lambda fitter, plain: plain):
+        with _no_effects():
             plain = _fitted(data)
         fit = _fitted(data)
         torques = [fit.torque.total, plain.torque.unexplained, fit.torque.unexplained]
@@ -67,34 +69,30 @@ def real_logs():
     table(["Real log", "Logged", *columns], rows)
 
 
-def _row(name, twin):
+def _row(name, folder):
+    twin = twin_of(name)
     tour = twin.tour("wide")
-    pole, baseline = twin.best_baseline(tour)
-    ours = ["", ""]
-    with TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        recording = twin.record(folder / "recording.csv")
-        if recording.fault:
-            ours[0] = f"recorder: {common.cell(twin, recording)}"
-        else:
-            arm_file = common.write_arm_file(twin, folder)
-            model = load_model(common.fit(folder / "recording.csv", arm_file, folder)[0])
-            ours[0] = model.report["verdict"]
-    if ours[0] == "accepted":
-        ours[1] = common.cell(twin, twin.run(model, tour))
-    return [name, *ours, common.cell(twin, baseline), f"{pole:g}"]
+    model = plain = load_model(folder / name / "model.npz")
+    if model.effects:
+        with _no_effects():
+            plain = fitted(twin, folder / name / "recording.csv")
+    before, after = twin.run(plain, tour, rest_tolerance=0), twin.run(model, tour)
+    is_accepted = plain.report["verdict"] == "accepted"
+    cells = [common.cell(twin, before) if is_accepted else "rejected", common.cell(twin, after)]
+    ratio = after.mean_error / before.mean_error if is_accepted else 0.0
+    return [name, "yes" if model.effects else "no", *cells, f"{ratio:.2f}" if ratio else ""]
 
 
-def main(names=USUAL):
-    """The real logs, and then each twin from its URDF to the wide tour."""
-    twins = {name: common.located(HARD_TWINS[name]) for name in names}
+def main(names=tuple(name for name in NAMED if name != "ur5")):
+    """The real logs, and then every twin without and with joint effects and the rule for rest."""
     real_logs()
-    print(f"{common.LEGEND} The wide tour, after a recording of 120 s.\n")
-    rows = run_jobs([partial(_row, name, twin) for name, twin in twins.items()], "twins")
-    table(["Twin", "Verdict", "CCK", "Computed torque, at its best", "Its pole, rad/s"], rows)
+    with commissioned(names) as folder:
+        rows = run_jobs([partial(_row, name, folder) for name in names], "twins")
+    print(f"{common.LEGEND} The wide tour. Without the effects, rest_tolerance is 0 too.\n")
+    table(["Twin", "Has effects", "Without", "With", "Ratio"], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(HARD_TWINS)}")
-    main(parser.parse_args().names or USUAL)
+    parser.add_argument("names", nargs="+", help=f"any of {', '.join(NAMED)}")
+    main(parser.parse_args().names)
