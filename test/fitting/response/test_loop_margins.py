@@ -8,8 +8,10 @@ import pytest
 from cck_ros import Controller
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.fitting.identification.timing import Timing
 from cck_ros.fitting.response.law import UnitJoint
-from cck_ros.fitting.response.margins import Loop, Plants
+from cck_ros.fitting.response.margins import Loop, Plants, plants_of
+from cck_ros.fitting.response.weights import designs
 from support import exact_model
 
 DT = 0.005
@@ -49,3 +51,21 @@ def test_the_margins_of_an_integrator_with_delay():
     assert margins.crossover_hz == pytest.approx(20 / (2 * np.pi), rel=0.01)
     assert not loop.keeps_margins()
     assert Loop(np.full(len(laplace), 8.0), 1 / laplace, plants).keeps_margins()
+
+
+@pytest.mark.parametrize("delay", [0.002, 0.004, 0.007])
+def test_a_design_keeps_the_margins_and_leaves_little_bandwidth_unused(delay):
+    arm = Arm(ArmSettings(rigid=True))
+    joint = UnitJoint(DT, np.exp(-1), delay, velocity_lag=None)
+    plants = plants_of(None, Timing(delay), arm, arm.linkage.bodies(), DT)
+    plants = replace(plants, unseen=plants.shown[0])
+    noise = {"angle_noise": 1e-5, "velocity_noise": 1.0}
+    weights = next(designs(joint, plants, noise, (0.0, 0.0))).weights
+    predictor = joint.predictor(plants.laplace, **{name: weights[name] for name in ESTIMATOR})
+
+    def keeps_margins(faster):
+        regulator = weights["velocity_weight"] / faster**2, weights["torque_weight"] / faster**4
+        law = joint.law(joint.feedback(1e4, *regulator)[None], predictor, plants.laplace)[0, 0]
+        return Loop(law, joint.plant(plants.laplace), plants).keeps_margins()
+
+    assert keeps_margins(1.0) and not keeps_margins(1.06)
