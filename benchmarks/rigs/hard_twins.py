@@ -60,6 +60,11 @@ HARD_TWINS = {
 }
 """All are declared rigid, but for ``gears_both``, which has an encoder on either side."""
 
+LOGGED_TX40 = replace(
+    TX40, stiction=(3.4, 5.5, 4.1, 1.9, 2.2, 0.1), viscous=(12.2, 8.4, 3.0, 1.7, 2.8, 1.0)
+).flawed(viscous_exponent=0.8, **WRIST)
+"""The TX40 with the curved friction and the coupled wrist that the real arm's log shows."""
+
 CHANCE = 0.4
 """Of each kind of effect, in a random twin."""
 START_SPREAD = 0.3

@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.common import outside, table
-from benchmarks.rigs.hard_twins import WRIST
-from benchmarks.rigs.twins import HELD_OUT, TOURS, TWINS, TX40
+from benchmarks.rigs.hard_twins import LOGGED_TX40
+from benchmarks.rigs.twins import HELD_OUT, TOURS, TWINS
 from benchmarks.twins import common
 from cck_ros import load_model
 from cck_ros.core.progress import run_jobs
@@ -54,17 +54,17 @@ def held_out():
 
 def real_log():
     """A model of a real Stäubli TX40, from 9 s of its log, driving the TX40 twin."""
-    # The log shows a coupled wrist, which takes most of the last joint's friction.
-    twin = common.located(replace(TX40, stiction=(6.9, 8, 6.4, 2.4, 3, 0.3)).flawed(**WRIST))
+    twin = common.located(LOGGED_TX40)
     with TemporaryDirectory() as folder:
         model, cells = _fitted_and_toured(twin, outside("logs/tx40.csv"), Path(folder))
-    print(f"{common.LEGEND} Nothing is set by hand.\n")
-    table(common.HEADER, [["tx40, by its real log", *cells, *common.baseline_cells(twin)]])
+    shipped = [twin.run(replace(model, weights={}), twin.tour(kind)) for kind in TOURS]
+    print(f"{common.LEGEND} The log has no dither, so the fit's own weights are cautious.\n")
+    rows = [["The fit's weights", *cells], ["The shipped weights", *cells[: -len(TOURS)]]]
+    rows[1] += [common.cell(twin, run) for run in shipped]
+    baseline = common.baseline_cells(twin)
+    table(common.HEADER, [row + baseline for row in rows])
     ours, stated = (model.report[key] for key in ("torque_rmse_nm", "urdf_torque_rmse_nm"))
     print(f"Unexplained on held-out data: {ours:.2f} N·m RMS; by the URDF alone, {stated:.1f}.\n")
-    frictions = zip(model.joints, model.actuators.friction, twin.stiction, strict=True)
-    rows = [[joint, f"{found:.1f}", true] for joint, found, true in frictions]
-    table(["Joint", "Friction found, N·m", "The twin's"], rows)
 
 
 if __name__ == "__main__":

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.rigs.hard_twins import WRIST
-from benchmarks.rigs.twins import TX40
+from benchmarks.rigs.hard_twins import LOGGED_TX40
 from cck_ros import load_model
 from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
@@ -60,9 +59,11 @@ def test_the_real_tx40_log_gives_a_model_that_drives_its_twin(tmp_path, cck):
     # Its last two joints are coupled by gears, which the URDF lacks.
     np.testing.assert_allclose(load_model(model).effects["wrist"][0], [0.009, 0.6, 1.8], rtol=0.25)
     assert any("the weights are cautious" in each for each in report["warnings"])  # No dither.
-    twin = replace(TX40, stiction=(6.9, 8, 6.4, 2.4, 3, 0.3)).flawed(**WRIST).at(urdf.parent)
-    error_mm, chatter_percent = twin.score(twin.run(load_model(model), twin.tour("near", moves=3)))
-    assert error_mm < 10 and chatter_percent < 2
+    twin = LOGGED_TX40.at(urdf.parent)
+    tour = twin.tour("near", moves=3)
+    cautious = load_model(model)
+    assert (twin.score(twin.run(cautious, tour)) < [4, 2]).all()
+    assert (twin.score(twin.run(replace(cautious, weights={}), tour)) < [0.5, 2]).all()
 
 
 @pytest.mark.study
