@@ -66,7 +66,7 @@ def pass_verdict(fit: Fit, known: Identification, data: Dataset) -> KoopmanModel
             *_warn_of_backlash(model, data, tuning),
             *_warn_of_long_delay(data.timing),
             *_warn_of_chatter(tuning),
-            *_warn_of_straying(model, tuning),
+            *_warn_of_straying(fit, tuning),
         ],
         "verdict": "rejected" if problems else "accepted",
         "problems": problems,
@@ -217,15 +217,22 @@ def _warn_of_chatter(tuning: Tuning) -> list[str]:
     ]
 
 
-def _warn_of_straying(model: KoopmanModel, tuning: Tuning) -> list[str]:
-    """A trial's error counts a wrist for little, but it matters to whoever points a tool."""
+def _warn_of_straying(fit: Fit, tuning: Tuning) -> list[str]:
+    """Name the joints whose own error is large, which a trial's error may weigh lightly."""
     if tuning.chosen is None:
         return []
     outcomes = (tuning.chosen.logged, *tuning.chosen.harsh)
     errors = np.max([outcome.joint_errors for outcome in outcomes], axis=0)
     if errors.max() <= STRAYING:
         return []
+    margins = tuning.chosen.margins
+    cause = "A light joint feels any error in its friction."
+    if margins and fit.response and fit.response.flexes:
+        cause = (
+            f"The arm's resonances allow a crossover of only {margins.crossover_hz:.1f} Hz. A "
+            "stiffer mount or tool, or a shorter delay, would allow more."
+        )
     return [
-        f"Expect {_named(model, errors > STRAYING)} to be off by {1e3 * errors.max():.2g} mrad RMS "
-        "or so, since a light joint feels any error in its friction. A longer recording may help."
+        f"Expect {_named(fit.model, errors > STRAYING)} to be off by {1e3 * errors.max():.2g} mrad "
+        f"RMS once friction has changed by a tenth, and more beyond that. {cause}"
     ]

@@ -97,6 +97,13 @@ def test_a_table_is_a_resonance_and_not_a_gear(tmp_path):
     assert scored(twin.flawed(command_delay=0.007), model)[1] < 1
 
 
+@pytest.mark.study
+def test_a_loop_that_a_soft_table_slows_is_blamed_on_the_resonance(tmp_path):
+    report = fitted(RIGID.flawed(table_frequency=9), tmp_path / "log.csv").model.report
+    (warning,) = report["warnings"]
+    assert f"a crossover of only {report['margins']['crossover_hz']:.1f} Hz. A stiffer" in warning
+
+
 def test_a_rigid_arm_with_exact_sensors_has_no_springs_and_no_resonance(tmp_path):
     twin = replace(RIGID, stiction=(0,), imperfections=Imperfections())
     report = fitted(twin, tmp_path / "log.csv").model.report
