@@ -190,9 +190,7 @@ def mutants_of(tree, file):
 def apply(mutant, tree, module):
     """Break a module that is already imported. There is no way back."""
     if mutant.function:
-        # Within a class, a method that calls `super` gets the closure that its original has.
-        holder = ast.parse("class Holder: pass").body[0]
-        body = [changed(holder, body=[changed(mutant.function, decorator_list=[])])]
+        body = [in_a_class(mutant.function)]
     else:
         body = [each for each in tree.body if isinstance(each, ast.Assign | ast.AnnAssign)]
     broken = swapped(ast.Module(body, []), mutant.original, mutant.replacement)
@@ -201,6 +199,14 @@ def apply(mutant, tree, module):
         graft(module, mutant.change.function.split()[0], first_code_in(first_code_in(code)))
     else:
         set_constants(module, code)
+
+
+def in_a_class(function):
+    """A class around a function, which keeps the closure of a method that calls ``super``."""
+    holder, use_of_closure = ast.parse("class Holder: pass\n__class__").body
+    has_closure = any(last_name(node) == "super" for node in ast.walk(function))
+    body = function.body + [use_of_closure] * has_closure
+    return changed(holder, body=[changed(function, body=body, decorator_list=[])])
 
 
 def first_code_in(code):

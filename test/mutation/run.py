@@ -168,7 +168,8 @@ def first_to_fail(mutant, tree, module, items, seconds):
             os._exit(status)
     status = os.waitstatus_to_exitcode(os.wait()[1])
     if status == NOT_APPLIED:
-        pytest.exit(f"this mutant could not be applied:\n{mutant.change}", 2)
+        print(f"this mutant could not be applied:\n{mutant.change}", file=sys.stderr)
+        pytest.exit("a mutant cannot be applied", 2)
     return items[int.from_bytes(progress, "little")] if status else None
 
 
