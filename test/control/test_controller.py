@@ -12,6 +12,7 @@ from cck_ros import CckError, Controller, load_model
 from cck_ros.arm.arm import Arm
 from cck_ros.arm.bodies import point_mass
 from cck_ros.arm.settings import ArmSettings
+from cck_ros.control.config import Config
 from cck_ros.core.compiled import FAILED
 from cck_ros.laws.settings import MpcSettings
 from cck_ros.realtime.guards import findings
@@ -206,6 +207,11 @@ def test_settings_override_an_arm_object_as_they_do_an_arm_file():
         Controller(MODEL, arm, torque_limit=-1)
 
 
+def test_settings_override_a_whole_config_too():
+    arm = Controller(MODEL, Config(torque_limit=3, velocity_limit=1), velocity_limit=2).arm
+    assert (arm.torque_limit.tolist(), arm.velocity_limit.tolist()) == ([3, 3], [2, 2])
+
+
 def test_the_models_weights_are_defaults_that_the_user_overrides():
     def response(model, **settings):
         return Controller(model, **settings).step(0.0, POSE, [0.1, 0]).tolist()
@@ -310,6 +316,14 @@ def test_a_trajectory_that_is_sent_while_it_is_disabled_waits_and_is_judged_at_t
     assert "trajectory rejected" in caplog.text
 
 
+def test_once_enable_has_found_the_states_stale_a_trajectory_waits():
+    desk = Desk()
+    desk.feed()
+    assert "stale" in desk.loop.enable(desk.time + 1)
+    desk.aim(POSE + 0.2)
+    np.testing.assert_allclose(desk.reference(), POSE)
+
+
 def test_the_followers_warning_is_logged(caplog, monkeypatch):
     controller = Controller(MODEL)
     monkeypatch.setattr(controller.follower, "follow_points", lambda *_: "it is slowed down")
@@ -321,6 +335,8 @@ def test_the_followers_warning_is_logged(caplog, monkeypatch):
 def test_it_says_when_it_falls_back_on_something_slower(is_slow, paper_model, caplog, monkeypatch):
     monkeypatch.setattr("cck_ros.control.controller.has_numba", lambda: not is_slow)
     monkeypatch.setattr("cck_ros.control.controller.fallback", lambda _: "OSQP it is" * is_slow)
+    Controller(MODEL)
+    assert "OSQP" not in caplog.text  # Only the paper's law needs a solver.
     Controller(paper_model, paper_horizon=2)
     assert ("pip install numba" in caplog.text) == ("OSQP it is" in caplog.text) == is_slow
 
@@ -348,6 +364,12 @@ def test_stating_a_payload_forgets_the_one_that_was_learnt():
     assert controller.learnt_payload == 1.5
     controller.set_payload(2)
     assert controller.learnt_payload == 0
+
+
+def test_the_tool_is_where_the_links_put_it():
+    controller = Controller(MODEL)
+    controller.step(0.0, **GOOD)
+    np.testing.assert_allclose(controller.tool_pose[:2, 3], Arm().linkage.tip(POSE)[:2])
 
 
 def test_the_history_has_a_row_for_each_period(tmp_path):

@@ -49,5 +49,10 @@ def test_an_array_of_another_shape_is_refused_by_name(array):
         taken("both", [1], [2], [3], array)
 
 
+def test_what_is_no_number_is_refused_by_name():
+    with pytest.raises(CckError, match=r"^position: \['a'\] is not an array of numbers"):
+        taken("both", [1], [2], ["a"], [4])
+
+
 def test_velocities_are_left_out_if_the_settings_say_so():
     assert taken("both", [1], [2], [3], [4], use_velocities=False) == [1, None, 3, None]
