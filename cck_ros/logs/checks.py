@@ -37,6 +37,13 @@ def checked(source: Source, name: str, signal: Signal) -> Signal:
     steps = np.diff(signal.times)
     if (steps < 0).any():
         index = (steps < 0).argmax()
+        rest = signal.times[index + 1 :]
+        if not rest.any():
+            raise CckError(
+                f"{place(source, signal, index + 1)}: time runs backwards, since the last "
+                f"{len(rest)} {source.row_word}s have a time of zero, as the unused end of an "
+                "array has. Cut them off."
+            )
         raise CckError(
             f"{place(source, signal, index + 1)}: time runs backwards in {name}, by "
             f"{-steps[index]:.6g}. Sort the rows, or split the log there."

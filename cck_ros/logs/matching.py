@@ -103,11 +103,22 @@ def _effort_commands(source: Source, conventions: Conventions, key: str) -> list
     return columns if len(columns) == 1 else []
 
 
+def matrix_column(source: Source, conventions: Conventions, key: str, matrix: str) -> str:
+    """Return the column of ``matrix`` for a key's joint; empty if the log's names lack the joint.
+
+    The joints are in the order of the log's own names, or with none, in that of the arm file.
+    """
+    aliases = {_folded(alias): column for alias, column in source.aliases.items()}
+    if any(_folded(f"{joint}/{matrix}") in aliases for joint in conventions.arm.joints):
+        return aliases.get(_folded(f"{joint_of(key)}/{matrix}"), "")
+    return f"{matrix}[{conventions.index(key)}]"
+
+
 def _find(source: Source, conventions: Conventions, key: str) -> Match | None:
     topics = conventions.topic_columns(key) + _effort_commands(source, conventions, key)
     given = conventions.column(key).column
-    in_matrix = f"{quantity_of(key)}[{conventions.index(key)}]"
-    column = find_column(source, [given] if given else [key, *topics, in_matrix])
+    usual = [key, *topics, matrix_column(source, conventions, key, quantity_of(key))]
+    column = find_column(source, [given] if given else list(filter(None, usual)))
     if not column:
         return None
     return Match(column, any(column in _columns_named(source, topic) for topic in topics))
@@ -136,8 +147,9 @@ def effort_column(source: Source, conventions: Conventions, key: str) -> str:
     for name in [
         *(angle.removesuffix("position") + "effort" for angle in angles),
         f"{joint}/effort",
+        matrix_column(source, conventions, key, "effort"),
     ]:
-        if columns := _columns_named(source, name):
+        if name and (columns := _columns_named(source, name)):
             return columns[0]
     return ""
 
@@ -179,6 +191,8 @@ def _check_array_order(source: Source, conventions: Conventions, used: dict[str,
     is_numbered = all(numbers) and all(int(a) < int(b) for (a,), (b,) in pairwise(numbers))
     for key, match in used.items():
         if not match.column.endswith("]") or conventions.column(key).column:
+            continue
+        if match.column in _columns_named(source, key):  # The log names this column's joint.
             continue
         array = match.column.rpartition("[")[0]
         if f"{array}[{len(joints)}]" in source.units:

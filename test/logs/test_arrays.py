@@ -209,3 +209,114 @@ def test_a_model_or_a_spreadsheet_is_not_taken_for_a_log(tmp_path):
         archive.writestr("xl/workbook.xml", "")
     with pytest.raises(CckError, match=r"as a spreadsheet is\. Save it as CSV"):
         table(tmp_path / "run.xlsx")
+
+
+NAMED = {
+    "time": TIME,
+    "joint_names": ["finger", "joint2", "joint1"],
+    **{
+        name: np.column_stack([TIME, MATRICES[name][:, ::-1]])
+        for name in ("position", "velocity", "torque")
+    },
+}
+"""As a JointState is saved: with a gripper, and with the joints in the driver's order."""
+
+
+def save_named(path, save, arrays):
+    names = arrays["joint_names"]
+    numbers = {name: array for name, array in arrays.items() if name != "joint_names"}
+    if save is save_parquet:
+        save(path, {**numbers, "name": [names] * len(TIME)})
+    elif save is save_matlab_hdf5:  # This one has them as an attribute.
+        save(path, numbers)
+        with pytest.importorskip("h5py").File(path, "r+") as file:
+            file.attrs["joint_names"] = names
+    else:
+        save(path, arrays)
+
+
+@pytest.mark.parametrize("save", SAVERS)
+def test_the_logs_own_joint_names_give_the_order_of_its_matrices(tmp_path, save):
+    save_named(tmp_path / "run", save, NAMED)
+    assert_is_the_motion(tmp_path / "run")
+
+
+def test_a_joint_that_the_names_lack_is_not_given_anothers_column():
+    arrays = {**MATRICES, "joint_names": ["joint1", "finger"]}
+    with pytest.raises(CckError, match="no column for joint2/position"):
+        table(arrays, rigid=True, joints=["joint1", "joint2"])
+
+
+def test_joint_names_that_cannot_be_read_are_noted(tmp_path):
+    save_npz(tmp_path / "run", {**MATRICES, "joint_names": np.array(["b", "a"], dtype=object)})
+    (log,) = load_logs([tmp_path / "run"], {"rigid": True}).logs
+    assert "cannot be read as one list of names" in log.notes[0]
+
+
+def test_joint_names_that_change_between_rows_are_refused(tmp_path):
+    save_parquet(tmp_path / "run", {**MATRICES, "name": [["a", "b"], ["b", "a"]] * 100})
+    with pytest.raises(CckError, match="name lists other joints in some rows"):
+        table(tmp_path / "run", rigid=True)
+
+
+@pytest.mark.parametrize(
+    "names", [("times", "positions", "velocities", "torques"), ("tout", "s/qpos", "s/qvel", "tau")]
+)
+def test_the_drafted_map_knows_usual_names_and_follows_the_logs_order(tmp_path, cck, names):
+    arrays = dict(zip(names, (NAMED[name] for name in MATRICES), strict=True))
+    save_npz(tmp_path / "run.npz", {**arrays, "joint_names": NAMED["joint_names"]})
+    arm = write(tmp_path / "arm.yaml", "rigid: true\njoints: [joint1, joint2]")
+    draft = cck("inspect", tmp_path / "run.npz", "--arm", arm)["column_map"]
+    assert_is_the_motion(tmp_path / "run.npz", write(tmp_path / "columns.yaml", draft))
+
+
+def test_a_matrix_of_efforts_is_offered_as_the_torque():
+    with pytest.raises(CckError, match=r"map `joint1/torque: effort\[0\]`"):
+        table({"time": TIME, "position": ANGLES, "effort": TORQUES}, rigid=True)
+
+
+def test_an_array_of_matlab_structs(tmp_path):
+    fields = [(name, object) for name in BY_JOINT["joint1"]]
+    joints = np.array([tuple(each.values()) for each in BY_JOINT.values()], dtype=fields)
+    savemat(tmp_path / "run.mat", {"time": TIME, "joint": joints})
+    assert_is_the_motion(tmp_path / "run.mat")
+
+
+def test_simulinks_structures_with_time_keep_their_own_times():
+    arrays = {
+        "q": {"time": TIME, "signals": {"values": ANGLES}},
+        "u": {"time": TIME + 0.002, "signals": {"values": TORQUES}},
+    }
+    columns = {"time": "q/time"}
+    for index, joint in enumerate(BY_JOINT):
+        columns[f"{joint}/position"] = f"q/signals/values[{index}]"
+        columns[f"{joint}/torque"] = f"u/signals/values[{index}]"
+    signals = load_logs([arrays], {"rigid": True}, columns).logs[0].signals
+    np.testing.assert_allclose(signals["joint2/torque"].times, TIME + 0.002)
+
+
+@pytest.mark.parametrize(("key", "unit"), [("Units", "deg"), ("units", np.array([b"deg"]))])
+def test_hdf5_units_as_other_programs_write_them(tmp_path, key, unit):
+    save_hdf5(tmp_path / "run.h5", {"time": TIME, "position": 9 * ANGLES, "torque": TORQUES})
+    with pytest.importorskip("h5py").File(tmp_path / "run.h5", "r+") as file:
+        file["position"].attrs[key] = unit
+    signals = load_logs([tmp_path / "run.h5"], {"rigid": True}).logs[0].signals
+    np.testing.assert_allclose(signals["joint1/position"].values, np.radians(9 * ANGLES[:, 0]))
+
+
+def test_the_unused_end_of_an_array_is_named():
+    padded = {name: np.concatenate([array, 0 * array[:30]]) for name, array in MATRICES.items()}
+    with pytest.raises(CckError, match=r"sample 200: .* last 30 samples .* Cut them off"):
+        table(padded, rigid=True)
+
+
+def test_inspect_describes_an_array_of_another_length(tmp_path, cck):
+    save_npz(tmp_path / "run.npz", {"t": TIME, "x": ANGLES, "u": TORQUES[:-1]})
+    columns = cck("inspect", tmp_path / "run.npz")["columns"]
+    assert [column["samples"] for column in columns] == [200, 200, 199, 199]
+
+
+def test_octaves_text_format_is_named(tmp_path):
+    text = "# Created by Octave 8.4.0\n# name: q\n# type: matrix\n" + " 0.1 0.2\n" * 20
+    with pytest.raises(CckError, match="save -v7"):
+        table(write(tmp_path / "run.mat", text))

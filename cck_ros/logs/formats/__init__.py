@@ -27,6 +27,8 @@ _HDF5_AFTER_HEADER = 512
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": ("an Excel workbook", "Save it as CSV."),
     b"\x93NUMPY": ("one NumPy array with no name", "Save it with numpy.savez, or as CSV."),
+    b"# Created by Octave": ("in Octave's own text format", "Save it with `save -v7`."),
+    b"ARROW1": ("a Feather file", "Save it as Parquet."),
     b"\x1f\x8b": ("compressed with gzip", "Unpack it."),
     b"version https://git-lfs": ("only a Git LFS pointer", "Fetch it with `git lfs pull`."),
 }

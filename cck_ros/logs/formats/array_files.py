@@ -14,10 +14,12 @@ import numpy as np
 
 from cck_ros.core.errors import CckError, import_extra
 from cck_ros.logs.formats.array_log import ArrayLog, NamedArray, flattened, is_series
+from cck_ros.logs.formats.joint_names import may_list_joints
 from cck_ros.logs.signals import MAX_LOG_BYTES, check_rows
 
 Reader = Callable[[Path], Iterator[NamedArray]]
 _MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
+_MOST_NAME_BYTES = 2**26
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -48,7 +50,9 @@ def read_npz(path: Path) -> Iterator[NamedArray]:
                 except ValueError as error:
                     if "allow_pickle" not in str(error):
                         raise
-                    name, array = f"{name}, which is pickled", None
+                    array = None
+                    if not may_list_joints(name):
+                        name += ", which is pickled and must be saved as plain arrays"
             yield from flattened(name, array)
 
 
@@ -87,9 +91,11 @@ def read_mat(path: Path) -> Iterator[NamedArray]:
 
 
 def _attribute(dataset: Any, *names: str) -> str:
-    """The first of some text attributes that an HDF5 dataset has."""
-    for name in names:
-        value = dataset.attrs.get(name)
+    """The first of some text attributes that an HDF5 dataset has, in any letter case."""
+    for name in (name for name in dataset.attrs if name.lower() in names):
+        value = dataset.attrs[name]
+        if isinstance(value, np.ndarray) and value.size == 1:
+            value = value.item()
         if isinstance(value, bytes):
             return value.decode(errors="replace")
         if isinstance(value, str):
@@ -97,12 +103,28 @@ def _attribute(dataset: Any, *names: str) -> str:
     return ""
 
 
+def _is_local(dataset: Any) -> bool:
+    """Whether a dataset keeps its values in its own file."""
+    return not (dataset.is_virtual or dataset.external)
+
+
 def _holds_samples(dataset: Any) -> bool:
     """Whether a dataset has columns of numbers, and keeps them in its own file."""
-    is_number = (_attribute(dataset, "MATLAB_class") or "double").startswith(_MATLAB_NUMBERS)
-    is_elsewhere = dataset.is_virtual or dataset.external
+    is_number = (_attribute(dataset, "matlab_class") or "double").startswith(_MATLAB_NUMBERS)
     has_shape = is_series(dataset.shape or ()) and "MATLAB_empty" not in dataset.attrs
-    return is_number and has_shape and dataset.dtype.kind in "fiubV" and not is_elsewhere
+    return is_number and has_shape and dataset.dtype.kind in "fiubV" and _is_local(dataset)
+
+
+def _hdf5_joint_lists(items: dict[str, Any], datasets: dict[str, Any]) -> Iterator[NamedArray]:
+    """The attributes and the datasets of text that may list the joints."""
+    for name, item in items.items():
+        group = name.rpartition("/")[0] if name in datasets else name
+        for key in filter(may_list_joints, item.attrs):
+            yield f"{group}/{key}".lstrip("/"), item.attrs[key]
+    for name, dataset in datasets.items():
+        if may_list_joints(name) and not _holds_samples(dataset):
+            is_small = dataset.shape and dataset.nbytes < _MOST_NAME_BYTES
+            yield name, dataset[()] if is_small and _is_local(dataset) else None
 
 
 def read_hdf5(path: Path) -> Iterator[NamedArray]:
@@ -115,10 +137,19 @@ def read_hdf5(path: Path) -> Iterator[NamedArray]:
         datasets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
         wanted = {name: each for name, each in datasets.items() if _holds_samples(each)}
         _check_size(path, sum(each.size * max(8, each.dtype.itemsize) for each in wanted.values()))
+        yield from _hdf5_joint_lists({"": file, **items}, datasets)
         for name, dataset in datasets.items():
+            if may_list_joints(name) and name not in wanted:
+                continue
             unit = _attribute(dataset, "units", "unit")
             for label, array in flattened(name, dataset[()] if name in wanted else None):
                 yield f"{label} [{unit}]" if unit else label, array
+
+
+def _has_texts(pyarrow: Any, kind: Any) -> bool:
+    """Whether a column's type is a list of texts."""
+    is_list = pyarrow.types.is_nested(kind) and hasattr(kind, "value_type")
+    return is_list and kind.value_type in (pyarrow.string(), pyarrow.large_string())
 
 
 def _arrow_array(pyarrow: Any, column: Any) -> Any:
@@ -167,6 +198,9 @@ def read_parquet(path: Path) -> Iterator[NamedArray]:
         if pyarrow.types.is_struct(column.type):
             fields = (f"{name}/{field.name}" for field in column.type)
             columns[:0] = zip(fields, column.flatten(), strict=True)
+        elif may_list_joints(name) and _has_texts(pyarrow, column.type):
+            rows = (tuple(row) for chunk in column.chunks for row in chunk.to_pylist() if row)
+            yield name, list(dict.fromkeys(rows))
         else:
             yield name, _arrow_array(pyarrow, column.combine_chunks())
 

@@ -2,10 +2,11 @@
 
 A vector is one column. A matrix has time along its longer axis, and its columns are named
 ``q[0]``, ``q[1]`` and so on. Fields and nested mappings are joined by slashes, as in
-``elbow/position``.
+``elbow/position``. The structs of a list are numbered from 1, as in ``joint2/position``.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,9 @@ import numpy as np
 
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError
+from cck_ros.core.settings import Names
 from cck_ros.logs.columns import split_unit
+from cck_ros.logs.formats.joint_names import as_names, joint_aliases, may_list_joints
 from cck_ros.logs.signals import Signal, check_rows, listed, without_nans
 
 MAX_WIDTH = 300
@@ -28,6 +31,12 @@ def is_series(shape: tuple[int, ...]) -> bool:
     return len(sizes) == 1 or (len(sizes) == 2 and 0 < sizes[0] <= MAX_WIDTH)
 
 
+def _is_struct_array(value: Any) -> bool:
+    """Whether a value is a short list of mappings, which is how MATLAB's ``s(2).field`` is read."""
+    is_short_list = isinstance(value, list) and 0 < len(value) <= MAX_WIDTH
+    return is_short_list and all(isinstance(each, dict) for each in value)
+
+
 def flattened(name: str, value: Any) -> Iterator[NamedArray]:
     """The arrays within nested mappings, data frames and structured arrays."""
     if isinstance(value, np.ndarray) and value.dtype.names:
@@ -35,6 +44,9 @@ def flattened(name: str, value: Any) -> Iterator[NamedArray]:
     if hasattr(value, "keys") and getattr(value, "ndim", 2) != 1:  # A pandas Series has keys too.
         for key in list(value.keys()):
             yield from flattened(f"{name}/{key}" if name else str(key), value[key])
+    elif _is_struct_array(value):
+        for number, struct in enumerate(value, start=1):
+            yield from flattened(f"{name}{number}", struct)
     else:
         yield name, value
 
@@ -85,14 +97,17 @@ class ArrayLog:
     def __init__(self, path: Path, description: str, arrays: Iterable[NamedArray]) -> None:
         self.path = path
         self.description = description
-        self.aliases: dict[str, str] = {}
         self.notes: list[str] = []
         self._skipped: list[str] = []
         columns: dict[str, Array] = {}
         units = {}
+        lists: dict[str, Names] = {}
         for label, value in arrays:
             name, unit = split_unit(label)
             numbers, own_unit = _as_numbers(value)
+            if numbers is None and may_list_joints(name):
+                lists |= self._joint_list(name, value)
+                continue
             if numbers is None or not is_series(numbers.shape):
                 self._skipped.append(name)
                 continue
@@ -105,6 +120,18 @@ class ArrayLog:
         folder = _shared_folder(columns)
         self._columns = {name.removeprefix(folder): values for name, values in columns.items()}
         self.units = {name.removeprefix(folder): unit for name, unit in units.items()}
+        lists = {group.removeprefix(folder): joints for group, joints in lists.items()}
+        self.aliases = joint_aliases(lists, self._columns)
+
+    def _joint_list(self, name: str, value: Any) -> dict[str, Names]:
+        """Return an array's joints by its group; nothing if it is one text, such as a title."""
+        joints = as_names(f"{self.path}: {name}", value)
+        if not joints:
+            self.notes.append(
+                f"{name} cannot be read as one list of names, so check that the columns of each "
+                "matrix are in the order of the arm file's joints."
+            )
+        return {name[: name.rfind("/") + 1]: joints} if len(set(joints)) > 1 else {}
 
     def found(self) -> str:
         found = listed(list(self.units))
@@ -113,10 +140,13 @@ class ArrayLog:
         return found
 
     def _clock_of(self, name: str, time: str) -> str:
-        """A column's time: that of its own group, if the groups have one each."""
-        folder = name.rpartition("/")[0]
-        own = f"{folder}/{time.rpartition('/')[2]}"
-        return own if self.units.get(own) == self.units[time] else time
+        """A column's time: that of the nearest group around it, if the groups have one each."""
+        folder = name
+        while folder := folder.rpartition("/")[0]:
+            own = f"{folder}/{time.rpartition('/')[2]}"
+            if self.units.get(own) == self.units[time]:
+                return own
+        return time
 
     def _signal(self, name: str, time: str) -> Signal:
         values = self._columns[name]
@@ -139,6 +169,15 @@ class ArrayLog:
         signal = Signal(times, values, rows)
         return signal if timed.all() else signal[timed]
 
+    def _spread(self, name: str, time: str) -> Signal:
+        """A column that does not match its time, spread evenly over that time for a survey."""
+        signal = self._signal(name, "")
+        times = self._columns[self._clock_of(name, time)]
+        times = times[np.isfinite(times)]
+        if not len(times):
+            return signal[:0]
+        return replace(signal, times=np.linspace(times[0], times[-1], len(signal.values)))
+
     def read(self, names: list[str], time: str, lenient: bool = False) -> dict[str, Signal]:
         if not (time or lenient) and len({len(self._columns[name]) for name in names}) > 1:
             lengths = [f"{name} has {len(self._columns[name])}" for name in names]
@@ -153,6 +192,6 @@ class ArrayLog:
             except CckError:
                 if not lenient:
                     raise
-                signal = self._signal(name, "")[:0]
+                signal = self._spread(name, time)
             signals[name] = without_nans(self, name, signal)
         return signals

@@ -19,29 +19,31 @@ from cck_ros.logs.matching import (
     effort_column,
     find_matches,
     find_time,
+    matrix_column,
     needed_angles,
 )
 from cck_ros.logs.signals import Source
 
 _STEMS = {
-    "position": "q|pos|position|angle|theta",
-    "velocity": "qd|dq|qdot|v|vel|velocity|omega|dtheta",
+    "position": "q|qpos|pos|positions?|angles?|theta",
+    "velocity": "qd|dq|qdot|qvel|v|vel|velocity|velocities|omega|dtheta",
     "motor_position": "motor_?(pos|position|angle)",
     "motor_velocity": "motor_?(vel|velocity)",
-    "torque": "u|tau|torque|trq",
+    "torque": "u|tau|torques?|trq",
 }
 """How people name each quantity, before or after the joint's number."""
+_TIME = re.compile("time|stamp|^tout$", re.IGNORECASE)
 _PLAIN = re.compile(r"[\w/][\w/.\-]*")
 
 
 def _numbered_columns(source: Source, quantity: str) -> list[str]:
     """The columns that are named like a quantity and a number, in the order of the numbers."""
-    stem = f"(?:actual_|measured_|joint_?)?(?:{_STEMS[quantity]})(?:_meas|_measured)?"
+    stem = f"(?:.*/)?(?:actual_|measured_|joint_?)?(?:{_STEMS[quantity]})(?:_meas|_measured)?"
     form = re.compile(
         rf"{stem}[_ \[]?\d+\]?(_meas)?|(?:joint|j|axis)_?\d+[_ ]{stem}", re.IGNORECASE
     )
     names = [name for name in source.units if form.fullmatch(name)]
-    by_number = {int(re.findall(r"\d+", name)[0]): name for name in names}
+    by_number = {int(re.findall(r"\d+", name)[-1]): name for name in names}
     return (
         [by_number[number] for number in sorted(by_number)] if len(by_number) == len(names) else []
     )
@@ -98,12 +100,17 @@ def _guessed_columns(source: Source, conventions: Conventions) -> dict[str, str]
         for quantity in (*_STEMS, "effort")
         if f"{start}/{quantity}" in source.units
     }
-    if times := [name for name in source.units if re.search("time|stamp", name, re.IGNORECASE)]:
+    times = [name for name in source.units if _TIME.search(name)]
+    times += [name for name, unit in source.units.items() if unit == "s"]
+    if times:
         guesses["time"] = times[0]
     for quantity in _STEMS:
         columns = _numbered_columns(source, quantity)
-        if len(columns) == conventions.arm.count:
-            keys = [key for key in conventions.keys if quantity_of(key) == quantity]
+        keys = [key for key in conventions.keys if quantity_of(key) == quantity]
+        if columns and columns[0].endswith("[0]") and columns[0] in source.aliases.values():
+            matrix = columns[0].removesuffix("[0]")
+            columns = [matrix_column(source, conventions, key, matrix) for key in keys]
+        if len(columns) == len(keys) and all(name in source.units for name in columns):
             guesses.update(zip(keys, columns, strict=True))
     return guesses
 
