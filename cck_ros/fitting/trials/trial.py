@@ -12,6 +12,7 @@ from cck_ros.control.safety import SafetySettings
 from cck_ros.core.arrays import Array, link_angles, link_velocities
 from cck_ros.core.errors import CckError
 from cck_ros.fitting.trials.conditions import Conditions
+from cck_ros.realtime.motion.data import QUINTIC_PEAK
 from cck_ros.reference.trajectory import Trajectory
 from cck_ros.simulation.closed_loop import step_on_state
 from cck_ros.simulation.simulated_arm import SimulatedArm
@@ -27,8 +28,6 @@ TOP_SPEED = 1.5
 """No joint moves faster than this, rad/s."""
 REACH = 0.4
 """Poses lie within this share of the logged range to either side of its middle."""
-QUINTIC_PEAK = 15 / 8
-"""A quintic move's peak speed over its mean."""
 SHORTEST_LEVER = 0.25
 """No joint's error counts for less than this share of the first joint's."""
 
