@@ -20,7 +20,7 @@ from cck_ros.simulation.closed_loop import run_closed_loop
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 REST = 600.0
-TWINS = ("ur5", "panda")
+TWINS = ("ur5", "panda", "friction", "all")
 
 
 def carry(model, arm, rig, reference, duration, adapt, loads=()):

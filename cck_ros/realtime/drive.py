@@ -20,6 +20,7 @@ from cck_ros.realtime.limit import is_finite, take_over
 from cck_ros.realtime.modes import NO_LAW, TRACK, YIELD
 from cck_ros.realtime.motion.reference import sample_ahead
 from cck_ros.realtime.mpc.law import mpc_torque, start_mpc
+from cck_ros.realtime.mpc.payload import scale_friction
 from cck_ros.realtime.mpc.predict import total_delay
 from cck_ros.realtime.sense import complete_anew
 from cck_ros.realtime.springs import follow_twist, rest_twist, to_links
@@ -123,6 +124,8 @@ def _add_joint_effects(parameters: Parameters, state: State) -> None:
     add_scaled(motion[0], 1.0, state.demand.angle)
     add_scaled(motion[0], -1.0, state.demand.target)
     add_effects(parameters.effects, state.effects, torque, motion, load, gravity, joints.dt)
+    adaptation = parameters.mpc.adaptation
+    scale_friction(joints, adaptation, state.mpc.payload, torque, state.effects.friction, motion[1])
     for joint in range(count):
         state.demand.torque[joint] += torque[joint] / joints.ratio[joint]
 

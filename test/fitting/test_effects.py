@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.rigs.hard_twins import BUS, DRIVE, FRICTION, RIPPLE, WRIST
 from benchmarks.rigs.twins import THREE_LINK
-from cck_ros import load_model, save_model
+from cck_ros import Controller, load_model, save_model
 from cck_ros.arm.bodies import inertia_matrix
 from cck_ros.arm.urdf.draft import draft_arm
 from cck_ros.control.config import Config
@@ -72,6 +72,18 @@ def test_the_controller_tracks_better_with_the_effects(geared):
     error, chatter = GEARED.score(GEARED.run(model, tour))
     without = GEARED.run(replace(model, effects={}), tour, detect_faults=False)
     assert error < 0.5 * GEARED.score(without)[0] < np.inf and chatter < 1.5
+
+
+def test_adapt_learns_that_the_whole_friction_curve_has_fallen(geared):
+    model = replace(geared[1].model, delay=0.004)
+    warm = replace(GEARED, friction_fall=0.25)
+    tour = warm.tour("wide", moves=8)
+    controller = Controller(model, warm.arm, adapt=True, allow_rejected=True)
+    adapted, fixed = (warm.run(each, tour) for each in (controller, model))
+    mass, _, _, _, *changes = controller.period.state.mpc.payload.parameters
+    np.testing.assert_allclose(changes / model.actuators.friction, -0.25, atol=0.03)
+    assert abs(mass) < 0.02
+    assert adapted.errors[-800:].mean() < fixed.errors[-800:].mean()
 
 
 def test_ripple_does_not_widen_the_filter_and_so_hide_its_finer_harmonic(tmp_path):

@@ -129,6 +129,22 @@ def test_ripple_is_cancelled_at_the_estimated_angle_and_not_at_the_references():
     np.testing.assert_allclose(demand.torque - plain.torque, 3 * np.sin(200 * demand.angle))
 
 
+def test_a_learnt_change_of_friction_scales_the_effects_friction_too():
+    table = np.zeros((6, 5)) + np.c_[[0, 4.5, 9, 0, -4.5, -9]]
+    torques = []
+    for scales in ([0, 0], [1, 1]):
+        parameters, state, target = resting(True, springs=SPRINGS, effects=effects_of(learnt=table))
+        parameters.joints.friction[:], parameters.joints.damping[:] = 2, 0.5
+        parameters.mpc.adaptation.scales_friction[:] = scales
+        state.mpc.payload.parameters[4:] = -0.5
+        state.twist.rate[:] = 0.3, -0.3
+        track(parameters, state, target)
+        torques.append(state.demand.torque)
+    speed = state.twist.rate
+    friction = 3 * np.sign(speed) * np.sqrt(abs(speed)) + 0.5 * speed
+    np.testing.assert_allclose(torques[1] - torques[0], -0.25 * friction, rtol=1e-4)
+
+
 def test_joint_effects_reach_the_motors_through_the_gears():
     periods = resting(), resting(effects=effects_of(offset=4))
     for period in periods:

@@ -77,6 +77,8 @@ def adaptation_of(design: Design) -> Adaptation:
     ratio = np.abs(design.actuators.gear_ratio)
     limit = design.arm.torque_limit * ratio
     scales = np.concatenate([[most], np.full(3, LEVER_SCALE * most), FRICTION_SCALE * limit])
+    friction = design.actuators.friction * ratio
+    has_curve = bool(design.model and design.model.effects) & (friction > FRICTION_SCALE * limit)
     return Adaptation(
         is_on=True,
         periods=max(1, round(LEARNING_INTERVAL / design.dt)),
@@ -85,7 +87,8 @@ def adaptation_of(design: Design) -> Adaptation:
         units=_unit_inertias(design.bodies.tip),
         prior=scales**-2,
         weights=(TORQUE_NOISE * limit) ** -2,
-        most_friction=1.5 * design.actuators.friction * ratio + 0.02 * limit,
+        most_friction=1.5 * friction + np.where(has_curve, 0.0, 0.02 * limit),
+        scales_friction=has_curve,
     )
 
 
@@ -99,6 +102,7 @@ def nothing_learnt(design: Design, adaptation: Adaptation) -> Payload:
         inertia=np.zeros(PARAMETERS),
         information=np.zeros((size, size)),
         regressor=np.zeros((count, size)),
+        curve=np.zeros(count),
         moving_time=np.zeros(count),
         past=np.zeros((remembered, size)),
         probe=massless(design.bodies),

@@ -78,6 +78,8 @@ class EffectsMemory(Record):
     """The speed in rad/s over which the caller's own Coulomb friction, a tanh, changes sign."""
     direction: Array1
     """The direction of each joint's dry friction, from −1 to 1; shape (N,)."""
+    friction: Array1
+    """The effects' part of each joint's own friction in the last period, N·m; shape (N,)."""
 
 
 def effect_shapes(count: int) -> dict[str, tuple[int, ...]]:
@@ -124,7 +126,7 @@ def joint_effects(arrays: Mapping[str, Array], count: int) -> JointEffects:
 
 def effects_memory(count: int, slip_speed: float) -> EffectsMemory:
     """Return the initial memory, in which no joint's pre-sliding friction has built up."""
-    return EffectsMemory(slip_speed=slip_speed, direction=np.zeros(count))
+    return EffectsMemory(slip_speed=slip_speed, direction=np.zeros(count), friction=np.zeros(count))
 
 
 @compilable
@@ -220,14 +222,17 @@ def add_effects(
     for joint in range(len(torque)):
         angle, speed = motion[0, joint], motion[1, joint]
         direction = coulomb(1.0, speed, memory.slip_speed)
+        friction = 0.0
         if effects.presliding[joint] > 0:
             before = memory.direction[joint]
             memory.direction[joint] = presliding(before, speed * dt, effects.presliding[joint])
             halfway = (before + memory.direction[joint]) / 2
-            torque[joint] += effects.coulomb[joint] * (halfway - direction)
+            friction = effects.coulomb[joint] * (halfway - direction)
             direction = halfway
         carried = gear_load(effects, joint, angle, load[joint])
-        torque[joint] += friction_effects(effects, joint, speed, direction, carried)
+        friction += friction_effects(effects, joint, speed, direction, carried)
+        memory.friction[joint] = friction
+        torque[joint] += friction
         window = RIPPLE_WINDOW * dt
         torque[joint] += pose_effects(effects, joint, angle, speed, gravity[joint], window)
     add_wrist(effects, torque, motion, memory.slip_speed)

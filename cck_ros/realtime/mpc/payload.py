@@ -10,6 +10,9 @@ W leaves out a joint that is at rest, where stiction hides the torque. Λ₀ reg
 that the motion does not excite. The matrix to invert also gets `QUICKEST` / T times the newest
 Yᵀ W Y, which bounds the rate while Λ is small. The load is fed forward along the reference, and the
 feedback stays that of the bare arm, so no estimate can make the loop unstable.
+
+A model with joint effects knows the shape of each joint's friction curve, so the whole curve
+changes in proportion to its Coulomb part; see `scale_friction`.
 """
 
 import numpy as np
@@ -55,6 +58,8 @@ class Adaptation(Record):
     """The diagonal of W, 1/(N·m)²; shape (N,)."""
     most_friction: Array1
     """The greatest friction that may be learnt, N·m at the link; shape (N,)."""
+    scales_friction: Array1
+    """1 for each joint whose whole friction curve changes, and else 0; shape (N,)."""
 
 
 class Payload(Record):
@@ -68,6 +73,8 @@ class Payload(Record):
     """Λ; shape (P, P)."""
     regressor: Array2
     """Y, delayed by the same filter as the disturbance; shape (N, P)."""
+    curve: Array1
+    """Each joint's other friction at the reference, over its Coulomb friction; shape (N,)."""
     moving_time: Array1
     """For how long each joint has been moving, s; shape (N,)."""
     past: Array2
@@ -92,7 +99,29 @@ def _renew_regressor(adaptation: Adaptation, payload: Payload, sample: Array, sh
         for joint in range(count):
             regressor[joint, column] += share * (torque[joint] - regressor[joint, column])
     for joint in range(count):
-        regressor[joint, LOAD + joint] = np.sign(velocity[joint])
+        regressor[joint, LOAD + joint] = np.sign(velocity[joint]) + payload.curve[joint]
+
+
+@compilable
+def scale_friction(
+    joints: Joints,
+    adaptation: Adaptation,
+    payload: Payload,
+    torque: Array,
+    effects: Array,
+    speed: Array,
+) -> None:
+    """Add to ``torque`` the learnt change of the friction that is not Coulomb's, N·m; shape (N,).
+
+    If Coulomb friction F has changed by π, that is ``(π / F) (effects + b · speed)``. ``effects``
+    is the joint effects' friction in N·m, and ``speed`` is in rad/s; both are at the link.
+    """
+    for joint in range(len(adaptation.scales_friction)):
+        if adaptation.scales_friction[joint]:
+            ratio = abs(joints.ratio[joint])
+            viscous = joints.damping[joint] * ratio**2 * speed[joint]
+            payload.curve[joint] = (effects[joint] + viscous) / (joints.friction[joint] * ratio)
+            torque[joint] += payload.parameters[LOAD + joint] * payload.curve[joint]
 
 
 @compilable

@@ -89,6 +89,13 @@ def test_presliding_takes_the_place_of_the_callers_own_coulomb_friction():
     np.testing.assert_allclose(found, [0, 5 + 5 * np.tanh(1)], atol=0.03)
 
 
+def test_the_memory_has_the_friction_of_the_last_period_and_no_other_effect():
+    memory = effects_memory(2, 1e-3)
+    assert not memory.friction.any()
+    torque({"load_friction": 0.1, "offset": 3}, speed=[1, -1], load=-8, memory=memory)
+    np.testing.assert_allclose(memory.friction, [0.8, -0.8])
+
+
 def test_every_effect_is_bounded_far_from_the_log():
     given = {"cable": 1, "load_friction": 0.1, "power_friction": 9, "power_exponent": 0.5}
     far = torque(given | {"learnt": 0.5}, 1e3, 1e3, 0, 1e3)

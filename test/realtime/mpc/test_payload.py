@@ -9,7 +9,12 @@ from cck_ros.arm.joints import joints_of
 from cck_ros.control.config import Config
 from cck_ros.control.parameters.design import Design
 from cck_ros.control.parameters.payload import adaptation_of, nothing_learnt
-from cck_ros.realtime.mpc.payload import forget_payload, learn_payload, pause_learning
+from cck_ros.realtime.mpc.payload import (
+    forget_payload,
+    learn_payload,
+    pause_learning,
+    scale_friction,
+)
 
 ARM = three_joints(rotor_friction=(0.5, 0.25, 0.1))
 FITTED = np.array([5, 2, 0.5])
@@ -71,6 +76,19 @@ def test_each_step_is_that_of_regularised_recursive_least_squares():
         curvature = information + prior + 0.25 * newest
         parameters += INTERVAL * np.linalg.solve(curvature, filtered.T @ weights @ error)
         assert_close(learner.payload.parameters, parameters)
+
+
+def test_a_friction_curve_changes_in_proportion_to_its_coulomb_part():
+    learner = Learner()
+    learner.adaptation.scales_friction[:] = 1, 1, 0
+    learner.payload.parameters[4:] = -0.2 * FITTED
+    speed, effects, torque = MOTIONS[0, 1], np.array([1.0, -2.0, 3.0]), np.ones(3)
+    scale_friction(*learner.records, torque, effects, speed)
+    viscous = ARM.actuators.damping * ARM.actuators.gear_ratio**2 * speed
+    others = (effects + viscous) * [1, 1, 0]
+    assert_close(torque, 1 - 0.2 * others)
+    learner.step()
+    assert_close(np.diag(learner.payload.regressor[:, 4:]), np.sign(speed) + others / FITTED)
 
 
 def test_a_load_is_learnt_and_carried_as_a_point_mass():
