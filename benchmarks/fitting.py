@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
 
 from benchmarks.common import cck, measured, table
 from cck_ros import KoopmanRegressor
@@ -58,12 +59,52 @@ def _regress(library, samples):
     print(json.dumps([np.median(seconds), tracemalloc.get_traced_memory()[1] / 2**20]))
 
 
+def _exact_least_squares(regressors, targets):
+    """The solution by QR, refined with residuals in long double."""
+    orthogonal, triangle = np.linalg.qr(regressors)
+    solution = solve_triangular(triangle, orthogonal.T @ targets)
+    precise = np.asfortranarray(regressors, np.longdouble)
+    residuals = targets - np.dot(np.ascontiguousarray(precise), np.asfortranarray(solution))
+    gradient = np.dot(precise.T, np.asfortranarray(residuals)).astype(float)
+    return solution + cho_solve((triangle, False), gradient)
+
+
+def accuracy():
+    """How far each library's [A, B] is from the least-squares solution, on the same lifted data."""
+    import pykoop
+
+    arm, rows = Arm(), []
+    episodes = simulate_episodes(arm, 0.005, Excitation())
+    for count in (20, 200):
+        model = KoopmanRegressor(choose_radial_basis(episodes, arm.actuators, count, 0))
+        model.set_params(method="dmdc")
+        model.fit([each.states for each in episodes], [each.torques for each in episodes])
+        lifted = [np.hstack([model.lift(each.states), each.torques]) for each in episodes]
+        before = np.vstack([each[:-1] for each in lifted])
+        after = np.vstack([each[1:, : len(model.state_matrix_)] for each in lifted])
+        numbered = np.vstack([np.insert(each, 0, i, axis=1) for i, each in enumerate(lifted)])
+        ours = np.hstack([model.state_matrix_, model.input_matrix_]).T
+        dmdc, edmd = (
+            peer.fit(numbered, n_inputs=2, episode_feature=True).coef_
+            for peer in (pykoop.Dmdc(), pykoop.Edmd())
+        )
+        judged = slice(None, None, 1 + count // 20)  # Long double is slow.
+        exact = _exact_least_squares(before, after[:, judged])
+        figures = [np.linalg.cond(before), np.abs(exact).max()]
+        figures += [np.abs(each[:, judged] - exact).max() for each in (ours, dmdc, edmd)]
+        figures.append(np.abs(ours - dmdc).max())
+        rows.append([count, *(f"{each:.1e}" for each in figures)])
+    errors = ["Error of cck_ros", "Of pykoop's Dmdc", "Of its Edmd"]
+    table(["RBFs", "Condition number", "Largest entry", *errors, "cck_ros − Dmdc"], rows)
+
+
 def compare():
     rows = []
     for library, samples in (("cck_ros", 60_000), ("pykoop", 60_000), ("cck_ros", 600_000)):
         (seconds, allocated), _, peak = measured("-m", "benchmarks.fitting", library, samples)
         rows.append([library, f"{samples:,}", f"{seconds:.2f}", f"{allocated:.0f}", f"{peak:.0f}"])
     table(["DMDc, 200 given centres", "Samples", "s", "Allocated, MB", "Whole process, MB"], rows)
+    accuracy()
     with tempfile.TemporaryDirectory() as folder:
         rows = []
         for observables in ("mechanical", "rbf"):

@@ -1,6 +1,7 @@
 """A scikit-learn estimator of Koopman models, for any system with inputs."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,10 +82,14 @@ class KoopmanRegressor(BaseEstimator):
         if self.dynamics is None:
             unknowns = len(ridges) if needs_inputs else lifting.size
             transitions.check_enough(episodes, lifting.history, unknowns)
-            chunks = transitions.recorded(episodes, lifting)
+            chunks = partial(transitions.recorded, episodes, lifting)
+            some = transitions.sample(episodes, lifting, regression.CHUNK + len(ridges))
         else:
-            chunks = transitions.encoded(self.dynamics, episodes, lifting, forced=needs_inputs)
-        moments = regression.sum_moments(chunks, bilinear=self.method == "bilinear")
+            chunks = partial(transitions.encoded, self.dynamics, episodes, lifting, needs_inputs)
+            some = next(chunks())[:2]
+        is_bilinear = self.method == "bilinear"
+        sample = regression.stack_regressors(*some, is_bilinear)
+        moments = regression.compress(chunks, sample, is_bilinear)
         if needs_inputs:
             transitions.warn_if_unexcited(moments, lifting.size, input_size)
         if actuator_matrix is None:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -28,6 +29,20 @@ def recorded(episodes: Episodes, lifting: Lifting) -> Iterator[Transitions]:
                 yield chunk
         except CckError as error:
             raise CckError(f"episode {index}, {error}") from error.__cause__
+
+
+def sample(episodes: Episodes, lifting: Lifting, count: int) -> tuple[Array, Array]:
+    """Return z and u at up to ``count`` random steps of the episodes."""
+    states = np.vstack([visited[:-1] for visited, _ in episodes])
+    inputs = np.vstack([applied for _, applied in episodes])
+    starts = np.cumsum([0] + [len(applied) for _, applied in episodes])
+    rows = np.random.default_rng(0).choice(len(inputs), min(count, len(inputs)), replace=False)
+    rows = rows[rows - starts[np.searchsorted(starts, rows, "right") - 1] >= lifting.history]
+    with suppress(CckError):
+        lifted = lifting.at(states, rows)
+        checks.check_finite("the lifted states", lifted)
+        return lifted, inputs[rows]
+    return np.empty((0, lifting.size)), inputs[:0]  # `recorded` will name the episode and the row.
 
 
 def encoded(

@@ -62,6 +62,32 @@ def test_the_other_methods_are_their_least_squares(duffing):
     close(before @ bilinear.state_matrix_.T + effective * inputs, expected)
 
 
+@pytest.mark.parametrize("method", ["cck", "dmdc"])
+@pytest.mark.parametrize("has_pulse", [False, True])
+def test_nearly_dependent_observables_cost_no_more_digits_than_in_an_svd(
+    duffing, method, has_pulse
+):
+    """Their condition number is over 1e6, so the normal equations would keep only four digits."""
+    states, inputs = duffing.states * 4, duffing.inputs * 4
+    states[0] = states[0].copy()
+    states[0][0, 0] = 9.0
+
+    def observables(x):  # Only one step of 13,000 has the pulse.
+        bumps = np.exp(-(((x[:, 1:2] - np.linspace(-2, 2, 8)) / 1.6) ** 2))
+        return np.column_stack([np.exp(-((x[:, 0] - 9) ** 2)), bumps]) if has_pulse else bumps
+
+    model = KoopmanRegressor(observables, duffing.actuator_matrix, method).fit(states, inputs)
+    before = np.vstack([model.lift(x[:-1]) for x in states])
+    after = np.vstack([model.lift(x[1:]) for x in states])
+    applied = np.vstack([u[:-1] for u in inputs])
+    assert 1e6 < np.linalg.cond(before / np.linalg.norm(before, axis=0)) < 1e8
+    if method == "cck":
+        expected = lstsq([before], after - applied @ model.input_matrix_.T)
+    else:
+        expected = lstsq([before, applied], after)[:, :-1]
+    close(model.state_matrix_, expected, 1e-7 * np.abs(expected).max())
+
+
 @pytest.mark.parametrize("observables", [Polynomials(4), Rbfs(20, width=0.5)])
 def test_dmdc_gives_pykoops_matrices(duffing, observables):
     pykoop = pytest.importorskip("pykoop")
