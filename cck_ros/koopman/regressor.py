@@ -227,7 +227,13 @@ class KoopmanRegressor(BaseEstimator):
 
 
 def _with_exact_constant(fitted: LiftedDynamics, constant: int) -> LiftedDynamics:
-    """Set the row of the constant observable to exactly ``1⁺ = 1``, in place."""
+    """Set the row of the constant observable to exactly ``1⁺ = 1``, in place.
+
+    The regressor ``1 · u`` of a bilinear model repeats u, so its share of N is moved into B.
+    """
+    if fitted.bilinear is not None:
+        fitted.input_matrix[:] += fitted.bilinear[:, :, constant]
+        fitted.bilinear[:, :, constant] = 0
     for matrix in fitted:
         if matrix is not None:
             matrix[constant] = 0

@@ -60,6 +60,8 @@ def test_the_other_methods_are_their_least_squares(duffing):
     bilinear = fitted("bilinear")
     effective = bilinear.input_matrix_[:, 0] + before @ bilinear.bilinear_matrix_[:, 0].T
     close(before @ bilinear.state_matrix_.T + effective * inputs, expected)
+    close(bilinear.input_matrix_[:1], duffing.actuator_matrix)
+    assert not bilinear.bilinear_matrix_[:, :, 3].any()
 
 
 @pytest.mark.parametrize("method", ["cck", "dmdc"])
