@@ -11,6 +11,12 @@ OVERSHOOT = 0.1
 
 Moved exactly onto the circle, two eigenvalues could coincide.
 """
+LEAST_VARIANCE = 1e-4
+"""Each observable counts as varying on its own by this share of its variance.
+
+Otherwise a change of A could be huge in directions that the data never takes, but that a re-lifted
+prediction with the changed A does.
+"""
 
 
 def limit_spectrum(state_matrix: Array, gram: Array, constant: int, radius: float) -> Array:
@@ -24,8 +30,9 @@ def limit_spectrum(state_matrix: Array, gram: Array, constant: int, radius: floa
     others = np.delete(np.arange(len(gram)), constant)
     mean = gram[constant, others] / gram[constant, constant]
     squares = gram[np.ix_(others, others)] / gram[constant, constant]
+    covariance = squares - np.outer(mean, mean)
     floor = CONDITIONING * np.where(np.diag(squares) > 0, np.diag(squares), 1.0)
-    root = cholesky(squares - np.outer(mean, mean) + np.diag(floor), lower=True)
+    root = cholesky(covariance + np.diag(floor + LEAST_VARIANCE * np.diag(covariance)), lower=True)
 
     whitened = solve_triangular(root, state_matrix[np.ix_(others, others)] @ root, lower=True)
     triangle, basis = schur(whitened)

@@ -204,6 +204,13 @@ def test_the_spectrum_is_held_inside_and_stable_modes_stay(duffing):
     assert stable.score(*duffing.unseen) > free.score(*duffing.unseen) - 0.01
 
 
+def test_holding_the_spectrum_spares_a_relifted_prediction_with_dependent_observables(duffing):
+    """Past states follow exactly from the present one here, until A is changed."""
+    model = KoopmanRegressor([Polynomials(3), Delays(2)], max_radius=0.98)
+    model.fit(duffing.states[:10], duffing.inputs[:10])
+    assert model.score(*duffing.unseen, relift=True) > 0.9
+
+
 @pytest.mark.parametrize("relift", [False, True])
 def test_a_diverging_prediction_warns_once_and_stays_finite(relift):
     model = KoopmanRegressor(lambda x: np.exp(x[:, 1:2])).fit(*growing())
