@@ -253,6 +253,15 @@ def test_joint_names_that_cannot_be_read_are_noted(tmp_path):
     assert "cannot be read as one list of names" in log.notes[0]
 
 
+def test_so_are_those_that_matlab_saves_as_a_matrix_of_codes(tmp_path):
+    save_matlab_hdf5(tmp_path / "run", MATRICES)
+    with pytest.importorskip("h5py").File(tmp_path / "run", "r+") as file:
+        file["names"] = np.uint16([[ord("j")] * 2, [ord("2"), ord("1")]])
+        file["names"].attrs["MATLAB_class"] = np.bytes_("char")
+    (log,) = load_logs([tmp_path / "run"], {"rigid": True}).logs
+    assert "cannot be read as one list of names" in log.notes[0]
+
+
 def test_joint_names_that_change_between_rows_are_refused(tmp_path):
     save_parquet(tmp_path / "run", {**MATRICES, "name": [["a", "b"], ["b", "a"]] * 100})
     with pytest.raises(CckError, match="name lists other joints in some rows"):
@@ -268,6 +277,13 @@ def test_the_drafted_map_knows_usual_names_and_follows_the_logs_order(tmp_path, 
     arm = write(tmp_path / "arm.yaml", "rigid: true\njoints: [joint1, joint2]")
     draft = cck("inspect", tmp_path / "run.npz", "--arm", arm)["column_map"]
     assert_is_the_motion(tmp_path / "run.npz", write(tmp_path / "columns.yaml", draft))
+
+
+def test_the_drafted_map_takes_an_index_of_dates_for_the_time(tmp_path, cck):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame(ROWS[:, 1:], STAMPS, NAMES[1:]).to_parquet(tmp_path / "run")
+    draft = write(tmp_path / "columns.yaml", cck("inspect", tmp_path / "run")["column_map"])
+    assert_is_the_motion(tmp_path / "run", draft, tolerance=1e-3)
 
 
 def test_a_matrix_of_efforts_is_offered_as_the_torque():

@@ -123,8 +123,9 @@ def _hdf5_joint_lists(items: dict[str, Any], datasets: dict[str, Any]) -> Iterat
             yield f"{group}/{key}".lstrip("/"), item.attrs[key]
     for name, dataset in datasets.items():
         if may_list_joints(name) and not _holds_samples(dataset):
-            is_small = dataset.shape and dataset.nbytes < _MOST_NAME_BYTES
-            yield name, dataset[()] if is_small and _is_local(dataset) else None
+            is_text = dataset.dtype.kind in "SO" and dataset.shape is not None
+            is_read = is_text and dataset.nbytes < _MOST_NAME_BYTES and _is_local(dataset)
+            yield name, dataset[()] if is_read else None
 
 
 def read_hdf5(path: Path) -> Iterator[NamedArray]:

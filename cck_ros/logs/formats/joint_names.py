@@ -39,7 +39,7 @@ def joint_aliases(lists: dict[str, Names], columns: Collection[str]) -> dict[str
     group, or else the log's only list.
     """
     only = next(iter(lists.values())) if len(lists) == 1 else ()
-    aliases = {}
+    aliases: dict[str, str] = {}
     for matrix in (name.removesuffix("[0]") for name in columns if name.endswith("[0]")):
         joints = lists.get(matrix[: matrix.rfind("/") + 1], only)
         width = len(joints)
