@@ -280,6 +280,14 @@ def test_an_echo_whose_joints_change_places_is_refused(tmp_path, short, version)
         table(path, columns, rigid=True)
 
 
+def test_an_echo_with_a_notice_of_a_lost_message_is_refused_with_its_line(tmp_path, short):
+    lines = echoed(short[1], 2).splitlines()
+    lines[5:5] = ["A message was lost!!!", "\ttotal count change:1", "\ttotal count: 1---"]
+    columns = {"joint1/torque": 10, "joint2/torque": 11}
+    with pytest.raises(CckError, match=r"line 6: .*'A message was lost!!!'.*delete that line"):
+        table(write(tmp_path / "log.csv", "\n".join(lines)), columns, rigid=True)
+
+
 def test_a_log_that_does_not_fit_in_memory(tmp_path, short, monkeypatch, refusal):
     def exhaust(*arguments):
         return np.empty(2**60, np.uint8)

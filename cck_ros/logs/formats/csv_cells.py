@@ -42,8 +42,11 @@ def parse_numbers(cells: Any, decimal: str) -> Parsed:
 
 
 def has_clock_times(cells: Any) -> bool:
-    """Whether cells hold times of day, with or without dates."""
-    return cells.dtype.kind not in "fiu" and bool(as_text(cells).str.contains(":").any())
+    """Whether most filled cells hold times of day, with or without dates."""
+    if cells.dtype.kind in "fiu":
+        return False
+    text = as_text(cells)
+    return bool(2 * text.str.contains(":").sum() > (text != "").sum())
 
 
 class ClockParser:

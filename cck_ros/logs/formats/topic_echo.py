@@ -30,7 +30,9 @@ class Echo:
 
 def _whole_numbers(layout: Layout, column: int) -> list[int]:
     """A column's first values if they are all whole and not negative, and otherwise none."""
-    cells = [row[column].removesuffix(".0") if column < len(row) else "" for row in layout.sample]
+    # A line of one cell is a notice, such as that of a lost message, and is refused when read.
+    rows = [row for row in layout.sample if any(row[1:])]
+    cells = [row[column].removesuffix(".0") if column < len(row) else "" for row in rows]
     return list(map(int, cells)) if all(map(str.isdecimal, cells)) else []
 
 
