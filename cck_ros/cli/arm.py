@@ -120,8 +120,9 @@ def run(arguments: Namespace) -> Output:
         "urdf": arm.urdf,
         "missing_limits": {key: draft.lacking[key] for key in LIMITS if draft.lacking[key]},
     }
+    count = "1 joint" if len(arm.joints) == 1 else f"{len(arm.joints)} joints"
     lines = [
-        f"{len(arm.joints)} joints from {arm.base} to {arm.tip}: {', '.join(arm.joints)}",
+        f"{count} from {arm.base} to {arm.tip}: {', '.join(arm.joints)}",
         f"The circle's radius is {circle.radius:g} m." if circle else NO_CIRCLE,
         *_guesses(draft),
         *remarks,

@@ -122,6 +122,20 @@ def test_an_arm_on_which_no_circle_fits_gets_its_file(tmp_path, cck, text, flags
     assert (arm.lower_limit <= arm.home).all() and (arm.home <= arm.upper_limit).all()
 
 
+@pytest.mark.parametrize(
+    ("joint", "advice", "left"),
+    [("joint1", ("--base", "upper_arm"), "joint2"), ("joint2", ("--tip", "upper_arm"), "joint1")],
+)
+def test_a_sliding_joint_is_refused_with_the_flag_that_leaves_it_out(
+    tmp_path, cck, refusal, joint, advice, left
+):
+    text = URDF.replace(f'name="{joint}" type="revolute"', f'name="{joint}" type="prismatic"')
+    urdf = write(tmp_path / "arm.urdf", text)
+    command = ("arm", urdf, "--rigid", "-o", tmp_path / "arm.yaml")
+    assert refusal(*command).strip().endswith(f"Make it fixed, or give {' '.join(advice)}.")
+    assert cck(*command, *advice)["joints"] == [left]
+
+
 def test_the_real_yam(tmp_path, cck):
     figures = cck("arm", outside("urdf/yam.urdf"), "--rigid", "-o", tmp_path / "arm.yaml")
     assert (len(figures["joints"]), figures["tip"]) == (6, "gripper")

@@ -12,7 +12,7 @@ from cck_ros.arm.urdf.document import number, parse_robot
 from cck_ros.arm.urdf.drives import read_drive
 from cck_ros.arm.urdf.skeleton import skeleton_xml
 from cck_ros.arm.urdf.tip import find_tip
-from cck_ros.arm.urdf.tree import TURNING, LinkTree, child_of, leader_of, name_of
+from cck_ros.arm.urdf.tree import TURNING, LinkTree, child_of, leader_of, name_of, parent_of
 from cck_ros.core.arrays import Array
 from cck_ros.core.errors import CckError, suggestion
 from cck_ros.core.files import read_bytes
@@ -124,7 +124,21 @@ def _mimic(follower: Element, tree: LinkTree, driven: list[Element]) -> Mimic:
     )
 
 
-def _check_joint(joint: Element, tree: LinkTree) -> None:
+def _ways_around(joint: Element, moving: list[Element]) -> str:
+    """Return the flags that leave a joint out of the chain and keep some turning joints."""
+    index = moving.index(joint)
+    sides = {
+        f"--base {child_of(joint)}": moving[index + 1 :],
+        f"--tip {parent_of(joint)}": moving[:index],
+    }
+    return "".join(
+        f", or give {flag}"
+        for flag, kept in sides.items()
+        if any(each.get("type") in TURNING for each in kept)
+    )
+
+
+def _check_joint(joint: Element, moving: list[Element], tree: LinkTree) -> None:
     name = name_of(joint)
     kind = joint.get("type")
     if kind in ("floating", "planar"):
@@ -135,7 +149,7 @@ def _check_joint(joint: Element, tree: LinkTree) -> None:
     if kind not in TURNING:
         raise CckError(
             f"joint {name} is {kind}, and only turning joints are controlled. "
-            "Make it fixed, or choose --base and --tip to leave it out."
+            f"Make it fixed{_ways_around(joint, moving)}."
         )
     if not tree.carries_mass(joint):
         raise CckError(
@@ -154,7 +168,7 @@ def _chain(robot: Element, base: str, tip: str) -> Chain:
     if not moving:
         raise CckError(f"no joint moves from link {base} down to {tip}. Check --base and --tip.")
     for joint in moving:
-        _check_joint(joint, tree)
+        _check_joint(joint, moving, tree)
 
     driven = [joint for joint in moving if not leader_of(joint)]
     mimics = {name_of(joint): _mimic(joint, tree, driven) for joint in moving if leader_of(joint)}
