@@ -52,7 +52,10 @@ def _kind(model: KoopmanModel, figures: dict[str, Any]) -> Rows:
     kind = f"{model.method}, {model.observables.kind} observables"
     size = f"{model.observables.size} lifted states"
     yield "Model", f"{kind}, {size}, format version {figures['format_version']}"
-    timing = f"step {1e3 * model.dt:g} ms, delay {1e3 * model.delay:.3g} ms"
+    delay = f"{1e3 * model.delay:.3g} ms"
+    if not figures.get("delay_known", True):
+        delay = f"unknown, and taken as {delay}" if model.delay else "unknown"
+    timing = f"step {1e3 * model.dt:g} ms, delay {delay}"
     if lag := figures.get("lag_s"):
         timing += f", of which {1e3 * lag:.3g} ms is the motors' lag"
     yield "Timing", timing

@@ -24,6 +24,7 @@ def data_figures(data: Dataset) -> Figures:
         "episodes": len(data.episodes),
         "delay_s": data.timing.delay,
         "lag_s": data.timing.lag,
+        "delay_known": data.timing.known,
     }
     if data.driver_tool is not None:
         figures["driver_tool"] = data.driver_tool.tolist()

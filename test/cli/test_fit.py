@@ -7,8 +7,12 @@ import pytest
 
 from benchmarks.rigs.hard_twins import LOGGED_TX40
 from cck_ros import load_model
+from cck_ros.cli.model_summary import present
 from cck_ros.control.config import Config
 from cck_ros.core.files import shipped_config
+from cck_ros.fitting.dataset import Dataset
+from cck_ros.fitting.identification.timing import Timing
+from cck_ros.fitting.report import data_figures
 from cck_ros.fitting.trials import trial
 from cck_ros.reference.circle import CircleSettings, solve_lap
 from support import outside, write
@@ -78,3 +82,17 @@ def test_one_pendulum_log_predicts_the_other(tmp_path, cck, short_trials):
         *("--identify", "-o", tmp_path / "model.npz"),
     )
     assert report["prediction_rmse_rad"] < 0.6 * report["baseline_rmse_rad"]
+
+
+@pytest.mark.parametrize(
+    ("timing", "text"),
+    [
+        (Timing(0.0, known=False), "step 5 ms, delay unknown"),
+        (Timing(0.014, known=False), "step 5 ms, delay unknown, and taken as 14 ms"),
+        (Timing(0.0), "step 5 ms, delay 0 ms"),
+    ],
+)
+def test_a_delay_that_the_log_does_not_show_is_printed_as_unknown(arm, model, timing, text):
+    figures = data_figures(Dataset(arm, model.dt, [], timing=timing))
+    printed = present(replace(model, delay=timing.total, report=figures))[1]
+    assert f"Timing      {text}" in printed.splitlines()
