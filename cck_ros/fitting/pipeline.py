@@ -64,7 +64,8 @@ def identify_arm(
     if not (arm.has_geometry and (needed or function)):
         return known
     noise = data.links.angle_noise if data.links else np.zeros(arm.count)
-    return identify_links(known, episodes, data.dt, noise, data.identify)
+    logged = data.commanded is not None
+    return identify_links(known, episodes, data.dt, noise, data.identify, logged)
 
 
 def _with_driver_tool(data: Dataset, known: Identification) -> Dataset | None:

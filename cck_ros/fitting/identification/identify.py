@@ -71,11 +71,13 @@ def identify_links(
     dt: float,
     angle_noise: Array,
     adopt: bool,
+    logged: bool = True,
 ) -> Identification:
     """Return ``known`` with the links, and with ``adopt`` a rigid arm's rotors and friction too.
 
     Those are estimated even without ``adopt``, because the diagnosis needs them. ``angle_noise`` is
-    the standard deviation of the link encoders in rad; shape (N,).
+    the standard deviation of the link encoders in rad; shape (N,). ``logged`` is false for a
+    simulated arm, whose torques are known to be the motors'.
     """
     arm = known.arm
     rigid = not arm.actuators.elastic
@@ -93,11 +95,15 @@ def identify_links(
     warnings = list(known.warnings)
     if not (problems or warnings):  # Wrong actuators would make any links look wrong.
         problems = diagnosis.link_problems(arm, equations, free)
-    if rigid and adopt and not problems:
-        pose = episodes[0].states[0, link_angles(arm.count)]
+    pose = episodes[0].states[0, link_angles(arm.count)]
+    is_sound = not problems
+    if rigid and adopt and is_sound:
         problems, warnings = diagnosis.inertia_doubts(arm, free, pose)
-    if rigid and not adopt and not problems:
+    if rigid and not adopt and is_sound:
         warnings += diagnosis.contradictions(arm, free.rotors)
+    if rigid and logged and is_sound:
+        link_side = diagnosis.link_side_warnings(equations, free, pose)
+        warnings = [each for each in link_side if each not in " ".join(warnings)] + warnings
 
     with_rotors = rigid and adopt
     estimate = free if with_rotors == rigid else estimate_arm(equations, bodies, with_rotors)

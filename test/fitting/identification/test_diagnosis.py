@@ -54,6 +54,7 @@ def advice(torques, **arm_file):
     if not problems and "rotor_inertia" in arm_file:
         return " ".join(diagnosis.contradictions(arm, estimate.rotors))
     doubts, warnings = diagnosis.inertia_doubts(arm, estimate, ANGLES[0])
+    warnings += diagnosis.link_side_warnings(equations, estimate, ANGLES[0])
     return " ".join(problems or doubts + warnings)
 
 
@@ -70,6 +71,22 @@ def test_a_dead_column_is_blamed_and_not_the_urdf(dead):
 @pytest.mark.parametrize("arm_file", [{}, {"rotor_inertia": (0.3,)}])
 def test_torques_from_the_links_side_earn_a_warning(arm_file):
     assert "will not suit motor commands" in advice(by_links(), **arm_file)
+
+
+def three_link_data(torques, identify):
+    log = {"time": DT * np.arange(len(ANGLES)), "position": ANGLES, "torque": torques}
+    return from_logs(Config(**asdict(three_link().settings)), [log], identify=identify)
+
+
+@pytest.mark.parametrize("identify", [False, True])
+def test_that_warning_does_not_depend_on_identify(identify):
+    known = identify_arm(three_link_data(by_links(), identify), FitSettings())
+    assert " ".join(known.warnings).count("will not suit motor commands") == 1
+
+
+def test_a_simulated_arm_with_no_rotors_does_not_earn_it():
+    data = replace(three_link_data(by_links(), identify=False), commanded=None)
+    assert not identify_arm(data, FitSettings()).warnings
 
 
 def test_a_cable_is_not_taken_for_another_arm():
@@ -89,10 +106,19 @@ def test_a_limit_that_is_too_low_is_not_taken_for_a_unit():
     assert "correct torque_limit" in text and "unit" not in text
 
 
-def real_problems(urdf, log, base="", tip=""):
+def real_findings(urdf, log, base="", tip=""):
     settings = draft_arm(outside(f"urdf/{urdf}.urdf"), base, tip, rigid=True).settings
     data = from_logs(Config(**asdict(settings)), [log], identify=True)
-    return " ".join(identify_arm(data, FitSettings()).problems)
+    return identify_arm(data, FitSettings())
+
+
+def real_problems(*arguments, **links):
+    return " ".join(real_findings(*arguments, **links).problems)
+
+
+def test_a_real_pendulums_motor_torques_are_not_taken_for_a_sensors():
+    known = real_findings("dfki_double_pendulum", outside("logs/dfki_20220815_00.csv"))
+    assert "sensors" not in " ".join(known.warnings)
 
 
 @pytest.mark.parametrize("scale", [1, 1000])

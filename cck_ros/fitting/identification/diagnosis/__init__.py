@@ -8,6 +8,7 @@ named only if the arm, fitted again with that cause removed, explains the log cl
 from cck_ros.fitting.identification.diagnosis.actuators import (
     contradictions,
     inertia_doubts,
+    link_side_warnings,
     rotor_problems,
 )
 from cck_ros.fitting.identification.diagnosis.labels import label_problems, sign_problems
@@ -18,6 +19,7 @@ __all__ = [
     "inertia_doubts",
     "label_problems",
     "link_problems",
+    "link_side_warnings",
     "rotor_problems",
     "sign_problems",
 ]

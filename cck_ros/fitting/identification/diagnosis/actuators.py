@@ -9,6 +9,8 @@ from cck_ros.fitting.findings import Estimate
 from cck_ros.fitting.identification import rotors
 from cck_ros.fitting.identification.diagnosis.evidence import named
 from cck_ros.fitting.identification.diagnosis.labels import sign_problems
+from cck_ros.fitting.identification.equations import Equations
+from cck_ros.fitting.identification.filtering import rms
 from cck_ros.fitting.identification.whole_arm import ArmEstimate
 
 UNCERTAIN = 0.25
@@ -19,6 +21,8 @@ NO_ROTOR = 0.05
 """A rotor's inertia is next to zero if it is below this share of its links'."""
 NO_FRICTION = 0.1
 """Friction is next to zero if it is below this share of the links' ``Σ m g |centre|``."""
+NO_FRICTION_IN_TORQUE = 0.2
+"""It must also be below this share of the logged RMS torque."""
 LINK_SIDE = (
     "The rotors' inertia is next to zero, as it is when torques come from sensors on the links' "
     "side of the gears. If they do, this model will not suit motor commands, so log those instead. "
@@ -77,30 +81,32 @@ def contradictions(arm: Arm, estimates: dict[str, Estimate]) -> list[str]:
     return found
 
 
-def _lacks_rotors(estimate: ArmEstimate, link_inertia: Array) -> bool:
-    """Whether the torques show next to no rotor on any joint, and next to no friction."""
+def link_side_warnings(equations: Equations, estimate: ArmEstimate, pose: Array) -> list[str]:
+    """A warning if a rigid arm's torques show next to no rotors, and next to no friction."""
+    link_inertia = np.diag(inertia_matrix(estimate.bodies, pose))
     rotor = estimate.rotors["rotor_inertia"]
     is_small = (rotor.value < NO_ROTOR * link_inertia) | (rotor.value < 3 * rotor.error)
     is_sure = rotor.value + 2 * rotor.error < 2 * NO_ROTOR * link_inertia
     # A direct drive has light rotors too, but its friction shows against the links' weight.
     weight = 9.81 * np.linalg.norm(estimate.bodies.inertias[:, 1:4], axis=1).sum()
     friction = np.linalg.norm(estimate.rotors["rotor_friction"].value)
-    return bool(is_small.all() and is_sure.any() and friction < NO_FRICTION * weight)
+    torque = np.linalg.norm(rms(equations.torque))
+    is_smooth = friction < min(NO_FRICTION * weight, NO_FRICTION_IN_TORQUE * torque)
+    return [LINK_SIDE] if is_small.all() and is_sure.any() and is_smooth else []
 
 
 def inertia_doubts(arm: Arm, estimate: ArmEstimate, pose: Array) -> tuple[list[str], list[str]]:
     """Return problems and warnings on the uncertainty of a rigid arm's inertia at ``pose``."""
     rotor = estimate.rotors["rotor_inertia"]
     link_inertia = np.diag(inertia_matrix(estimate.bodies, pose))
-    warnings = [LINK_SIDE] if _lacks_rotors(estimate, link_inertia) else []
     spread = rotor.error / (rotor.value + link_inertia)
     unknown = spread > UNKNOWN
     if unknown.any():
-        return [_undetermined_problem(arm, "the inertia", unknown)], warnings
+        return [_undetermined_problem(arm, "the inertia", unknown)], []
     rough = spread > UNCERTAIN
-    if rough.any():
-        warnings.append(
-            f"The inertia of {named(arm, rough)} is uncertain by up to {spread.max():.0%}. "
-            "A longer recording, with dither on the torque, would give a better model."
-        )
-    return [], warnings
+    if not rough.any():
+        return [], []
+    return [], [
+        f"The inertia of {named(arm, rough)} is uncertain by up to {spread.max():.0%}. "
+        "A longer recording, with dither on the torque, would give a better model."
+    ]
