@@ -127,10 +127,15 @@ def evaluate(function: Callable[[Array], Any], states: Array, width: int | None 
     shape = values.shape
     if values.ndim == 1:
         values = values[:, None]
-    if values.ndim != 2 or len(values) != len(states) or width not in (None, values.shape[1]):
+    if values.ndim != 2 or len(values) != len(states):
         raise CckError(
             f"observables: for states of shape {states.shape} they have shape {shape}, not "
-            f"({len(states)}, {width or 'k'}). Return a row for each state."
+            f"({len(states)}, k). Return a row for each state."
+        )
+    if width not in (None, values.shape[1]):
+        raise CckError(
+            f"observables: they give {values.shape[1]} columns, but {width} when the model was "
+            "fitted. Give the same function, with the same columns for every state."
         )
     if values.shape[1] > MAX_OBSERVABLES:
         raise CckError(f"observables: there are {shape[1]}. Use at most {MAX_OBSERVABLES}.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from cck_ros.arm.actuators import Actuators
 from cck_ros.arm.bodies import Bodies
+from cck_ros.arm.model.effects import PredictedEffects
 from cck_ros.arm.model.observables import Observables
 from cck_ros.arm.model.springs import HiddenSprings
 from cck_ros.core.arrays import Array, link_angles
@@ -83,9 +84,10 @@ class KoopmanModel:
     def predict(self, state: Any, torques: Any, relift: bool = False) -> Array:
         """Return x, shape (T + 1, n), from ``state`` on under motor torques (T, N), in N·m.
 
-        Torque k acts from state k on, less Coulomb friction and with no delay. For rigid joints it
-        replaces the torque in x. ``relift`` evaluates g anew at each step even where A could carry
-        it. A prediction that diverges gives one warning, and is held at its last state.
+        Torque k acts from state k on, less friction and the other joint effects, and with no delay.
+        For rigid joints it replaces the torque in x. ``relift`` evaluates g anew at each step even
+        where A could carry it. A prediction that diverges gives one warning, and is held at its
+        last state.
         """
         start = np.atleast_2d(self.lift(state))
         if len(start) != 1:
@@ -93,8 +95,15 @@ class KoopmanModel:
         torques = checks.table("torques", torques, self.count)
         size = self.observables.state_size
         anew = relift or self.relifts
+        links = slice(size - 2 * self.count, size)
+        effects = None
+        if self.effects and self.bodies is not None:
+            velocity = start[0, size - self.count : size]
+            effects = PredictedEffects(self.effects, self.bodies, self.dt, velocity)
 
         def advance(lifted: Array, torque: Array) -> Array:
+            if effects is not None:
+                torque = torque - effects.step(*np.split(lifted[0, links], 2))
             following = self._advance(lifted, torque, anew)
             return np.pad(following, ((0, 0), (0, start.shape[1] - following.shape[1])))
 
@@ -111,7 +120,8 @@ class KoopmanModel:
     def rollout(self, states: Array, torques: Array) -> Array:
         """Return the final states (T, 4N) of T predictions, from states of the same shape.
 
-        ``torques`` are at the motor, in N·m; shape (steps, T, N). g is handled as in the MPC.
+        ``torques`` are at the motor, in N·m, less what any joint effects take; shape (steps, T, N).
+        g is handled as in the MPC.
         """
         size = self.observables.state_size
         lifted = states[:, -size:]

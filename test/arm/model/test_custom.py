@@ -7,11 +7,13 @@ import pytest
 
 from cck_ros import CckError, fit, load_model, save_model, simulate
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.bodies import joint_torques
 from cck_ros.arm.model.observables import Observables
 from cck_ros.arm.settings import ArmSettings
 from cck_ros.fitting.families.paper import PaperFitter
 from cck_ros.fitting.settings import FitSettings
 from cck_ros.fitting.validation import prediction_error
+from cck_ros.realtime.joints.effects import effect_shapes
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
 from support import ROOT
 
@@ -42,7 +44,7 @@ def test_a_file_asks_for_the_function_and_knows_it_again(tmp_path, episodes):
         load_model(path)
     with pytest.raises(CckError, match=r"own\.npz: .*not the function"):
         load_model(path, observables=lambda x: 1.001 * elbow_terms(x))
-    with pytest.raises(CckError, match=r"own\.npz: .*Return a row for each state"):
+    with pytest.raises(CckError, match=r"own\.npz: .*3 columns, but 8 when the model was fitted"):
         load_model(path, observables=lambda x: x[:, :3])
     with pytest.raises(CckError, match="has its own, of kind rbf"):
         load_model("paper", observables=elbow_terms)
@@ -97,6 +99,27 @@ def test_a_rigid_prediction_takes_motor_torques():
     torques = np.tile(model.resting(np.zeros(2))[1], (10, 1))
     assert abs(model.predict(np.zeros(6), torques)[:, 2:]).max() < 1e-6
     assert abs(model.predict(np.zeros(6), 0 * torques)[-1, 4:]).max() > 0.1
+
+
+def test_a_prediction_includes_the_joint_effects():
+    """A joint with more friction and a cable moves as a plain one, given the torque for them."""
+    plain = load_model(ROOT / "test/fixtures/physics_v2.npz")
+    effects = {name: np.zeros(shape) for name, shape in effect_shapes(2).items()}
+    effects["angle_range"][:] = effects["load_range"][:] = [[-100], [100]]
+    effects["top_speed"][:] = 5
+    effects["cable"][:] = 3.0
+    effects["load_friction"][:] = 0.2
+    start = np.array([0, 0, 0.4, -0.3, 1.0, -1.0])
+    torques = np.tile(plain.resting(start[2:4])[1], (20, 1))
+    expected = plain.predict(start, torques)
+    angle, velocity = expected[:-1, 2:4], expected[:-1, 4:]
+    acceleration = np.diff(expected[:, 4:], axis=0) / plain.dt
+    load = joint_torques(plain.bodies, angle.T, velocity.T, acceleration.T, 1.0).T
+    taken = 3.0 * angle + 0.2 * abs(load + 3.0 * angle) * np.sign(velocity)
+
+    predicted = replace(plain, effects=effects).predict(start, torques + taken)
+    unaware = plain.predict(start, torques + taken)
+    assert abs(predicted - expected)[:, 2:4].max() < 0.05 * abs(unaware - expected)[:, 2:4].max()
 
 
 def test_a_prediction_that_diverges_warns_once(paper_model, episodes):
