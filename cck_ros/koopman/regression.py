@@ -148,7 +148,8 @@ def _whitening(gram: Array) -> tuple[Array, Array]:
     scale = _lengths(gram)
     values, vectors = np.linalg.eigh(gram / scale / scale[:, None])
     roots = np.sqrt(np.maximum(values, ROUNDING * max(values[-1], 1.0)))
-    triangle = np.linalg.qr((vectors * roots).T, mode="r")  # Cholesky's, but it cannot fail.
+    # This is the Cholesky factor, found in a way that cannot fail.
+    triangle = np.asarray(np.linalg.qr((vectors * roots).T, mode="r"))
     return np.linalg.inv(triangle) / scale[:, None], triangle * scale
 
 
