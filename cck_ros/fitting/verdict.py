@@ -46,7 +46,7 @@ def pass_verdict(fit: Fit, known: Identification, data: Dataset) -> KoopmanModel
     tuning = Tuning() if problems else tune(replace(fit, model=model), known.arm, data)
     if fit.torque is None:
         problems += _check_prediction(model, prediction)
-    else:
+    elif not known.problems:  # Those explain the torque better than a doubt about the URDF would.
         problems += _check_torque(model, fit.torque)
     problems = problems or _check_response(fit.response)
     # A model that is wrong already fails its trials too, and that would only hide the cause.
