@@ -11,7 +11,7 @@ from cck_ros.realtime.dynamics import gravity_torque, inverse_dynamics
 from cck_ros.realtime.guards import findings
 from cck_ros.realtime.guards.braking import check_braking
 from cck_ros.realtime.guards.contact import check_contact, hardest_push
-from cck_ros.realtime.guards.encoders import check_encoders
+from cck_ros.realtime.guards.encoders import check_encoders, learn_steps
 from cck_ros.realtime.guards.envelope import RUNNING_LOAD, check_envelope, check_tracking
 from cck_ros.realtime.guards.external_torque import put_middle_motion, update_estimate
 from cck_ros.realtime.guards.findings import NONE, Finding, found
@@ -214,6 +214,8 @@ def _watch(parameters: Parameters, state: State, interval: float) -> None:
     guards = state.guards
     modes = state.modes
     sensed = state.sensed
+    if settings.detects_faults:
+        learn_steps(joints, guards.encoders, sensed, modes.trust, interval)
     if settings.knows_torques:
         _put_taken_torques(parameters, state, interval)
         update_estimate(

@@ -8,8 +8,10 @@ import pytest
 from benchmarks.rigs.faults import LINK, MOTOR, Freeze, Jump, Trial
 from benchmarks.rigs.twins import THREE_LINK, THREE_LINK_ELASTIC
 from cck_ros import CckError, Controller, load_model, simulate
+from cck_ros.arm.arm import Arm
+from cck_ros.arm.settings import ArmSettings
 from cck_ros.simulation.parts.contacts import Push, Surface
-from support import ROOT
+from support import ROOT, exact_model
 
 pytest.importorskip("mujoco")
 pytest.importorskip("pinocchio")
@@ -176,3 +178,14 @@ def test_impedance_drives_stop_and_hold_an_arm_whose_readings_turn_to_nan():
         rig.command(time, torque, *controller.drive_target)
     assert controller.mode == "faulted" and np.abs(rig.state[-3:]).max() < 1e-3
     assert np.abs(rig.state[6:9] - (start + 0.2)).max() < 0.05
+
+
+@pytest.mark.parametrize("joint", [0, 1])
+def test_the_first_tick_of_a_12_bit_encoder_is_no_contact(joint):
+    arm = Arm(ArmSettings(rigid=True, link_mass=(2, 1), rotor_inertia=0.2, rotor_friction=0.5))
+    controller = Controller(exact_model(arm.settings), arm, use_velocities=False)
+    angle = arm.home.copy()
+    for period in range(12):
+        angle[joint] = arm.home[joint] + 2 * np.pi / 4096 * (period >= 5)
+        controller.step(0.005 * period, angle)
+    assert (controller.mode, controller.fault) == ("active", "")

@@ -14,7 +14,8 @@ from support import ROOT, ScriptedLaw, steady_state
 
 def test_a_contact_makes_the_arm_yield_and_forget_where_it_was_going():
     desk = Desk(adapt=True, detect_faults=True, max_external_torque=10)
-    desk.feed(steps=20)
+    desk.feed(steps=19)
+    desk.feed(steady_state(desk.arm, POSE + 1e-6))  # The guards see that the encoders are fine.
     desk.aim(POSE + 0.5)
     assert not desk.has_paused_learning
     assert desk.push(0.5)[1] < 0

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from periods import resting
+from periods import ARM, resting
 
 from cck_ros import Controller, load_model
 from cck_ros.arm.arm import Arm
+from cck_ros.arm.bodies import joint_torques
 from cck_ros.realtime.guards import findings
 from cck_ros.realtime.modes import ACTIVE, FAULTED, HOLD, HOLDING, YIELD
 from cck_ros.realtime.supervise import (
@@ -86,6 +87,17 @@ def test_a_fault_that_stops_the_feedback_is_not_also_called_a_runaway():
     state.sensed.state[[0, 2]] += 99, 999
     supervise(parameters, state)
     assert state.modes.objection[0] == findings.DEFLECTION and state.modes.fault_count == 1
+
+
+def test_the_links_torque_and_the_encoders_steps_come_from_the_last_two_states():
+    parameters, state, _ = resting(rigid=True)
+    speed = np.array([0.5, -0.3])
+    state.sensed.before[6:] = state.sensed.state[6:] = speed
+    state.sensed.state[4:6] += 0.005 * speed
+    supervise(parameters, state)
+    expected = joint_torques(ARM.linkage.bodies(), ARM.home + 0.0025 * speed, speed, 0 * speed, 1.0)
+    np.testing.assert_allclose(state.guards.estimate.link_torque, expected)
+    np.testing.assert_allclose(state.guards.encoders.steps, 0.005 * abs(speed))
 
 
 def test_nothing_is_differenced_over_an_interval_of_zero():

@@ -198,6 +198,25 @@ def _is_watched(sensed: Sensed, trust: Array, encoder: int) -> bool:
 
 
 @compilable
+def learn_steps(
+    joints: Joints, watch: EncoderWatch, sensed: Sensed, trust: Array, interval: float
+) -> None:
+    """Update `EncoderWatch.steps` for a state that came ``interval`` seconds after the last.
+
+    This comes before the external torque is estimated, whose filter must suit even a first tick.
+    """
+    count = joints.count
+    if interval > STALL * joints.dt:
+        return
+    for encoder in range(2 * count):
+        ratio = joints.ratio[encoder] if encoder < count else 1.0
+        slot = slot_of(encoder, count)
+        change = (sensed.state[slot] - sensed.before[slot]) / ratio
+        if _is_watched(sensed, trust, encoder) and abs(change) < LARGEST_JUMP:
+            _learn_step(watch, encoder, change)
+
+
+@compilable
 def check_encoders(
     joints: Joints,
     settings: EncoderSettings,
@@ -235,8 +254,6 @@ def check_encoders(
             watch.fault[encoder] = fault
         if _strays(watch, encoder, change, velocity, interval):
             watch.fault[encoder] = JUMPS
-        elif abs(change) < LARGEST_JUMP:
-            _learn_step(watch, encoder, change)
 
     for encoder in range(2 * count):
         # A jump leaves the other encoder behind, through no fault of that one.

@@ -8,6 +8,7 @@ from cck_ros.realtime.guards.encoders import (
     EncoderSettings,
     EncoderWatch,
     check_encoders,
+    learn_steps,
     restart_encoders,
     stands_still,
 )
@@ -44,6 +45,7 @@ class Feed:
         self.motion[:, 0, 1] += change
         self.motion[:, 1, 1] = velocity
         self.sensed.state[:] = (self.scale * self.motion).ravel()
+        learn_steps(self.joints, self.watch, self.sensed, self.trust, interval)
         check_encoders(
             self.joints, self.settings, self.watch, self.estimate, self.sensed, self.trust, interval
         )
@@ -273,6 +275,13 @@ def test_a_coarse_step_that_shows_late_does_not_replace_a_fine_one(finer):
     feed.step(on(finer, 1e-4))
     feed.step(on(1 - finer, 4e-4))
     assert feed.watch.steps[1] == pytest.approx(1e-4)
+
+
+def test_no_step_is_learnt_across_a_stall_or_from_an_encoder_that_is_absent():
+    feed = Feed(seen=(False, True))
+    feed.step((1e-4, 0))
+    feed.step((0, 1e-4), interval=20 * DT)
+    assert not feed.watch.steps.any()
 
 
 def test_reported_travel_is_forgotten_once_the_reading_changes():
