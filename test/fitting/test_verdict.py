@@ -123,8 +123,9 @@ def test_unexplained_torque_is_rejected_with_its_joint(unexplained, named):
     assert f"unexplained: {named}" in problem
 
 
-def test_a_faulty_log_is_rejected_without_trials(tmp_path):
-    model = judged(reach=0.01, problems=["The sign is wrong."])
+def test_a_faulty_log_is_rejected_without_trials_or_a_doubt_about_the_urdf(tmp_path):
+    poor = replace(EXPLAINED, unexplained=EXPLAINED.total)
+    model = judged(reach=0.01, torque=poor, problems=["The sign is wrong."])
     still, found = model.report["problems"]
     assert still.startswith("joint1, joint2 moved less") and found == "The sign is wrong."
     assert "Closed loop not tried" in present(model)[1]
@@ -173,6 +174,18 @@ def test_trials_have_the_delay_and_the_noise_of_the_log():
     assert outcome(links=sensors(velocity=0.01)).chatter > 3 * clean.chatter
     assert outcome(delay=0.04).error > 3 * clean.error
     assert outcome(lag=0.06).error > 3 * clean.error
+
+
+def test_trials_have_the_steps_of_coarse_encoders_since_white_noise_would_trip_a_guard():
+    model = model_of(RIGID)
+    white = sensors(angle=2.6e-3 / np.sqrt(12), has_velocity=False)
+    stepped = replace(white, encoder_step=np.full(2, 2.6e-3))
+    weights = sensor_weights(model, dataset(white))
+    noisy, coarse = (
+        Trial(model, Arm(RIGID)).run(weights, as_logged(Fit(model, [], []), dataset(each)))
+        for each in (white, stepped)
+    )
+    assert "contact" in noisy.fault and coarse.error < 2e-3
 
 
 def test_the_plants_are_not_the_model_and_have_bodies_if_any_fit_has(paper_model):

@@ -6,11 +6,12 @@ import numpy as np
 
 from cck_ros.arm.imperfections import Imperfections
 from cck_ros.arm.model.model import KoopmanModel
-from cck_ros.core.arrays import Array
+from cck_ros.core.arrays import Array, link_angles
 from cck_ros.fitting.dataset import Dataset
 from cck_ros.fitting.families.choice import Fit
 from cck_ros.fitting.findings import SensorQuality
 from cck_ros.fitting.response.margins import LONG_DELAY
+from cck_ros.realtime.guards.external_torque import FINE_STEP
 from cck_ros.simulation.learnt_plant import LearntPlant
 from cck_ros.simulation.sensors import CYCLE
 from cck_ros.simulation.stick_slip_plant import StickSlipPlant
@@ -44,6 +45,16 @@ class Conditions:
     """The standard deviation of each entry of the state, and NaN if it is not measured; (4N,)."""
     scale: float = 1.0
     """The plant's inertia and friction over those of the source, if the source has bodies."""
+    link_steps: Array | None = None
+    """The steps of coarse link encoders in rad, which ``noise`` then leaves out; shape (N,)."""
+
+    def reading(self, state: Array, draw: Array) -> Array:
+        """Return what the sensors make of a state, given a standard normal ``draw``; (4N,)."""
+        reading = state + self.noise * draw
+        if self.link_steps is not None:
+            angles = link_angles(len(self.link_steps))
+            reading[angles] = self.link_steps * np.round(reading[angles] / self.link_steps)
+        return reading
 
     def plant(self) -> StickSlipPlant | LearntPlant:
         """Make the plant, from the source's bodies if it has any."""
@@ -75,7 +86,7 @@ def harsher(fit: Fit, data: Dataset) -> list[Conditions]:
         logged = _conditions(sources[turn % len(sources)], data)
         delay = data.timing.delay + (EXTRA_DELAY if data.timing.known else EXTRA_UNKNOWN_DELAY)
         timing = replace(logged.timing, command_delay=delay, jitter=EXTRA_JITTER)
-        harsh.append(Conditions(logged.source, timing, EXTRA_NOISE * logged.noise, scale))
+        harsh.append(replace(logged, timing=timing, noise=EXTRA_NOISE * logged.noise, scale=scale))
     if data.timing.delay > LONG_DELAY:
         # No log can tell the two apart, and compensating a delay that is not there is unstable too.
         prompt = replace(harsh[0].timing, command_delay=EXTRA_DELAY, jitter=0.0)
@@ -100,7 +111,13 @@ def _conditions(source: KoopmanModel, data: Dataset) -> Conditions:
     if not any(sides):
         return Conditions(source, timing, np.zeros(4 * source.count))
     noise = np.concatenate([_noise(side, source.count) for side in sides])
-    return Conditions(source, timing, noise)
+    links = data.links
+    if links is None or not (links.encoder_step > FINE_STEP).all():
+        return Conditions(source, timing, noise)
+    # The guards filter more where they see coarse steps. White noise of that size would trip them.
+    white = np.maximum(links.angle_noise**2 - links.encoder_step**2 / 12, 0.0)
+    noise[link_angles(source.count)] = np.sqrt(white)
+    return Conditions(source, timing, noise, link_steps=links.encoder_step)
 
 
 def _noise(sensors: SensorQuality | None, count: int) -> Array:

@@ -134,14 +134,14 @@ class Trial:
         rig.torque = conditions.source.resting(self._arm.home)[1]
         rig.command(-1.0, rig.torque)  # So a learnt plant's steps line up with the controller's.
         random = np.random.default_rng(0)
-        noise = conditions.noise * random.standard_normal((len(self._times), len(rig.state)))
+        draws = random.standard_normal((len(self._times), len(rig.state)))
         angles = []
         torques = []
-        for time, misreading in zip(self._times.tolist(), noise, strict=True):
+        for time, draw in zip(self._times.tolist(), draws, strict=True):
             rig.advance_to(time)
             if not np.isfinite(rig.state).all():
                 raise CckError("the arm ran away")
-            torque = step_on_state(controller, time, rig.measure() + misreading)
+            torque = step_on_state(controller, time, conditions.reading(rig.measure(), draw))
             controller.prepare()
             if controller.mode != "active":
                 raise CckError(controller.fault)
