@@ -15,7 +15,7 @@ from cck_ros.koopman.dynamics import LiftedDynamics
 METHODS = ("cck", "dmdc", "hybrid", "bilinear")
 CHUNK = 2048
 """The number of samples that are lifted at a time, which bounds the memory of a fit."""
-BLOCK = 48
+BLOCK = 32
 """The number of regressors that are whitened at a time."""
 CONDITIONING = 1e-10
 """The default ridge, as a fraction of the Gram diagonal. It only prevents singularity."""
@@ -109,17 +109,19 @@ def sum_moments(
     for lifted, inputs, following in chunks:
         regressors = stack_regressors(lifted, inputs, bilinear)
         if whitening is not None:
-            _multiply_by_triangle(regressors, whitening)
+            regressors = _times_triangle(regressors, whitening)
         gram = gram + regressors.T @ regressors
         cross = cross + following.T @ regressors
     return Moments(gram, cross)
 
 
-def _multiply_by_triangle(rows: Array, upper: Array) -> None:
-    """Do ``rows @= upper`` for an upper triangular matrix, by blocks that skip its zeros."""
-    for start in reversed(range(0, len(upper), BLOCK)):
+def _times_triangle(rows: Array, upper: Array) -> Array:
+    """Return ``rows @ upper`` for an upper triangular matrix, by blocks that skip its zeros."""
+    product = np.empty(rows.shape[::-1])  # Transposed, so that each block is contiguous.
+    for start in range(0, len(upper), BLOCK):
         stop = start + BLOCK
-        rows[:, start:stop] = rows[:, :stop] @ upper[:stop, start:stop]
+        np.matmul(upper[:stop, start:stop].T, rows[:, :stop].T, out=product[start:stop])
+    return product.T
 
 
 def compress(
