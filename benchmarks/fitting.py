@@ -21,7 +21,7 @@ from cck_ros.logs.writer import LogWriter
 from cck_ros.simulation.training_data import Excitation, simulate_episodes
 
 
-def _pykoop_fit(episodes, basis):
+def _pykoop_fit(episodes, basis, regressor):
     """EDMD with inputs on the same centres. Its RBFs see all of a row, so rows are scaled."""
     import pykoop
 
@@ -35,7 +35,8 @@ def _pykoop_fit(episodes, basis):
     )
     rbfs = pykoop.RbfLiftingFn("gaussian", pykoop.DataCenters(basis.centres))
     split = pykoop.SplitPipeline(lifting_functions_state=[("rbf", rbfs)])
-    pipeline = pykoop.KoopmanPipeline([("split", split)], regressor=pykoop.Edmd(alpha=1e-9))
+    solvers = {"Dmdc": pykoop.Dmdc(), "Edmd": pykoop.Edmd(alpha=1e-9)}
+    pipeline = pykoop.KoopmanPipeline([("split", split)], regressor=solvers[regressor])
     return lambda: pipeline.fit(rows, n_inputs=2, episode_feature=True)
 
 
@@ -47,8 +48,8 @@ def _regress(library, samples):
     episodes = [deepcopy(each) for _ in range(samples // 60_000) for each in episodes]
     data = [each.states for each in episodes], [each.torques for each in episodes]
     fit = partial(KoopmanRegressor(basis, method="dmdc").fit, *data)
-    if library == "pykoop":
-        fit = _pykoop_fit(episodes, basis)
+    if library != "cck_ros":
+        fit = _pykoop_fit(episodes, basis, library.removeprefix("pykoop."))
     seconds = []
     for _ in range(3 if samples == 60_000 else 1):
         start = time.perf_counter()
@@ -100,7 +101,8 @@ def accuracy():
 
 def compare():
     rows = []
-    for library, samples in (("cck_ros", 60_000), ("pykoop", 60_000), ("cck_ros", 600_000)):
+    runs = [(library, 60_000) for library in ("cck_ros", "pykoop.Dmdc", "pykoop.Edmd")]
+    for library, samples in [*runs, ("cck_ros", 600_000)]:
         (seconds, allocated), _, peak = measured("-m", "benchmarks.fitting", library, samples)
         rows.append([library, f"{samples:,}", f"{seconds:.2f}", f"{allocated:.0f}", f"{peak:.0f}"])
     table(["DMDc, 200 given centres", "Samples", "s", "Allocated, MB", "Whole process, MB"], rows)
