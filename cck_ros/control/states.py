@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -81,6 +82,15 @@ class StateAssembler:
         self._latest = [_NEVER] * channels
         self._previous = [_NEVER] * channels
         self._layouts: dict[Hashable, _Layout] = {}
+        values = np.zeros((2, channels))
+        self._cells: list[Any] = [row.data for row in values]
+        """The sample's angles and velocities by channel. Memory views are quick to set."""
+        self._arrays: list[Array | None] = [
+            row[first : first + channels // 2] if first in self._used else None
+            for first in (0, channels // 2)
+            for row in values
+        ]
+        """The same in the order of an arm's state, with None for a side that has no encoders."""
 
     def silent(self, since: float) -> list[str]:
         """Return "name on topic" for each encoder that has given no angle since a time in s."""
@@ -138,7 +148,11 @@ class StateAssembler:
     def _assemble(self, stamped: bool) -> tuple[float, Sample] | None:
         """Return the sample of the latest time that every encoder has reached, if that is new."""
         latest = self._latest
-        time, oldest = min([(latest[channel][0], channel) for channel in self._used])
+        oldest = self._used[0]
+        for channel in self._used:
+            if latest[channel][0] < latest[oldest][0]:
+                oldest = channel
+        time = latest[oldest][0]
         if time in (self._time, -math.inf):
             return None
         if not self._timeline.simulated:
@@ -149,23 +163,26 @@ class StateAssembler:
         if self._time - self._dt < time < self._time:
             return None  # A clock's offset has been renewed, and time must not go back.
         self._time = time
-        count = len(latest) // 2
-        return time, (*self._side(count, time, stamped), *self._side(0, time, stamped))
+        return time, self._sample_at(time, stamped)
 
-    def _side(self, first: int, time: float, stamped: bool) -> tuple[Array | None, Array | None]:
-        """Return the angles and velocities at a time, of the N encoders from the ``first`` on."""
-        if first not in self._used:
-            return None, None
-        angles = []
-        velocities = []
-        for channel in range(first, first + len(self._latest) // 2):
+    def _sample_at(self, time: float, stamped: bool) -> Sample:
+        """Return the angles and velocities at a time. The arrays serve again for the next one."""
+        count = len(self._latest) // 2
+        angles, velocities = self._cells
+        speed_sums = [0.0, 0.0]
+        for channel in self._used:
             sampled, angle, velocity = self._latest[channel]
             if stamped and sampled > time:
                 angle, velocity = _interpolate(self._previous[channel], self._latest[channel], time)
-            angles.append(angle)
-            velocities.append(velocity)
-        has_velocities = not math.isnan(sum(velocities))
-        return np.array(angles, float), np.array(velocities, float) if has_velocities else None
+            angles[channel] = angle
+            velocities[channel] = velocity
+            speed_sums[channel // count] += velocity
+        motor_angles, motor_velocities, link_angles, link_velocities = self._arrays
+        if math.isnan(speed_sums[0]):
+            motor_velocities = None
+        if math.isnan(speed_sums[1]):
+            link_velocities = None
+        return link_angles, link_velocities, motor_angles, motor_velocities
 
 
 class PoseReader:
