@@ -17,6 +17,7 @@ from cck_ros.fitting.effects.torque import without_effects
 from cck_ros.fitting.families.choice import fit_family
 from cck_ros.fitting.pipeline import identify_arm
 from cck_ros.fitting.settings import FitSettings
+from cck_ros.logs.episodes import Episode
 from support import ROOT, outside, write
 
 pytest.importorskip("pinocchio")
@@ -96,6 +97,20 @@ def test_ripple_does_not_hide_the_presliding_of_a_joint_with_no_load(tmp_path):
     twin = PLAIN.flawed(**FRICTION, **RIPPLE, **DRIVE, **BUS)
     links = identify_arm(recorded(twin, tmp_path), FitSettings()).links
     np.testing.assert_allclose(links.effects["presliding"], 2e-4, rtol=0.6)
+
+
+def test_a_table_learns_friction_that_differs_with_the_direction(tmp_path):
+    data = recorded(PLAIN, tmp_path, 20)
+    episodes = [Episode(e.states, e.torques + e.states[:, 9:].clip(0)) for e in data.episodes]
+    links = identify_arm(replace(data, episodes=episodes), FitSettings()).links
+    # On the other joints, a table would not halve what the named effects leave.
+    assert links.effects["learnt"][0].any()
+    assert links.estimate.scatter[0] < 0.3 * links.without_effects.estimate.scatter[0]
+
+
+def test_no_table_stands_in_for_a_drives_dead_band(tmp_path):
+    links = identify_arm(recorded(PLAIN.flawed(**DRIVE), tmp_path, 30), FitSettings()).links
+    assert not np.any(links.effects.get("learnt", 0))
 
 
 def test_effects_are_stored_described_and_drawn(geared, tmp_path):

@@ -11,6 +11,9 @@ LEAST_GAIN = 0.08
 """An effect must cut the held-out RMS errors by 4% in all: this fall in the log of the variance."""
 EVIDENCE = 8.0
 """Less will do in a long log, if that fall times the number of independent observations is this."""
+TABLE_GAIN = np.log(4.0)
+"""A learnt table must halve its joint's error. One that does less stands in for something that is
+no function of speed and load, such as a dead band, and then misleads on other motions."""
 AGREEING_FOLDS = FOLDS - 1
 """It must also help on this many of the folds."""
 CLEAR = 1.5
@@ -42,6 +45,10 @@ class Selection:
         variances = self._regression.variances
         return float(np.log(variances(before) / variances(after)).sum())
 
+    def _needed(self, candidate: Candidate) -> float:
+        """Return the `_gain` for which a candidate is added."""
+        return TABLE_GAIN if candidate.is_learnt else self._least_gain
+
     def _with(self, candidate: Candidate) -> tuple[float, Solution]:
         """The gain of adding a candidate, in place of any that it excludes, and that fit."""
         others = [
@@ -53,7 +60,7 @@ class Selection:
         gain = self._gain(self.solution, solution)
         # Another exponent of the same law adds no parameter, so any gain is enough.
         grows = _size(solution) > _size(self.solution)
-        return gain - self._least_gain * grows, solution
+        return gain - self._needed(candidate) * grows, solution
 
     def consider(self, candidates: Sequence[Candidate]) -> None:
         """Add the candidates that help, best first, and drop those that no longer do."""
@@ -80,7 +87,7 @@ class Selection:
     def _drop_idle(self) -> None:
         for candidate in list(self.solution.values):
             fewer = self._regression.solve([e for e in self.solution.values if e is not candidate])
-            if self._gain(fewer, self.solution) < 0.75 * self._least_gain:
+            if self._gain(fewer, self.solution) < 0.75 * self._needed(candidate):
                 self.solution = fewer
 
 
