@@ -7,7 +7,8 @@ Until zero has fitted far better the sign is unproven, and the command is kept n
 A real push can pass through ``−2c`` too, as the law resists it. But it begins before the law's
 response, so it most often leaves a large misfit at its start. If it does not, the joint is a
 suspect, and a *probe* turns its feedback off for a moment. The external torque of a wrong sign then
-follows the command, while that of a push stays.
+follows the command, while that of a push stays. A push may also end during the probe, so a joint
+that was pushed must fail two probes.
 """
 
 import math
@@ -33,6 +34,8 @@ MEMORY = 0.1
 """The time constant in s of the mean squared misfits."""
 ONSET_MEMORY = 0.5
 """The time constant in s with which the largest misfit of the wrong sign is forgotten."""
+LASTING = 0.5
+"""It is not forgotten while the estimate is over this share of the threshold, as in a long push."""
 PROOF_TIME = 0.05
 """How long in s a joint must have moved before its sign counts as right."""
 LONG_PROOF = 2.0
@@ -94,16 +97,24 @@ def doubt_sign(signs: Signs, estimate: ExternalTorque, joint: int) -> None:
 
 
 @compilable
-def _weigh(signs: Signs, estimate: ExternalTorque, joint: int, interval: float) -> None:
-    """Update a moving joint's misfits with one ``interval``, in s."""
+def _weigh(
+    signs: Signs, estimate: ExternalTorque, joint: int, threshold: float, interval: float
+) -> None:
+    """Update a moving joint's misfits with one ``interval``, in s. ``threshold`` is in N·m."""
     external = estimate.external[joint]
     if_wrong = external + 2 * estimate.command[joint]
     share = min(interval / MEMORY, 1.0)
     signs.misfit_if_right[joint] += share * (external**2 - signs.misfit_if_right[joint])
     signs.misfit_if_wrong[joint] += share * (if_wrong**2 - signs.misfit_if_wrong[joint])
-    fading = math.exp(-interval / ONSET_MEMORY) * signs.largest_if_wrong[joint]
-    signs.largest_if_wrong[joint] = max(fading, abs(if_wrong))
+    kept = 1.0 if abs(external) > LASTING * threshold else math.exp(-interval / ONSET_MEMORY)
+    signs.largest_if_wrong[joint] = max(kept * signs.largest_if_wrong[joint], abs(if_wrong))
     signs.moved[joint] += interval
+
+
+@compilable
+def _was_pushed(signs: Signs, joint: int, external: float, model_error: float) -> bool:
+    """Return whether an ``external`` torque of this size, in N·m, began as only a push would."""
+    return signs.largest_if_wrong[joint] > ONSET_SHARE * external + model_error
 
 
 @compilable
@@ -118,10 +129,14 @@ def _probe_shows_wrong_sign(
     smooth_if_wrong = estimate.external[joint] + 2 * estimate.command[joint]
     misfit = max(abs(if_wrong), abs(smooth_if_wrong))
     is_wrong = misfit < PROBE_SHARE * signs.suspected[joint] + model_error / 2
-    signs.largest_if_wrong[joint] = max(signs.largest_if_wrong[joint], signs.suspected[joint])
+    was_pushed = _was_pushed(signs, joint, signs.suspected[joint], model_error)
+    if is_wrong:
+        signs.largest_if_wrong[joint] = 0.0
+    else:
+        signs.largest_if_wrong[joint] = max(signs.largest_if_wrong[joint], signs.suspected[joint])
     signs.misfit_if_wrong[joint] = signs.misfit_if_right[joint]
     signs.suspected[joint] = 0.0
-    return is_wrong
+    return is_wrong and not was_pushed
 
 
 @compilable
@@ -151,14 +166,14 @@ def check_signs(
         speed = max(abs(estimate.speed[joint]), joints.elastic * abs(state[3 * count + joint]))
         if speed < max(MOVING, MOVING_STEPS * steps[joint]):
             continue
-        _weigh(signs, estimate, joint, interval)
+        _weigh(signs, estimate, joint, threshold[joint], interval)
         if not signs.unproven[joint]:
             continue
         external = abs(estimate.external[joint])
         if signs.moved[joint] > LONG_PROOF:
             signs.unproven[joint] = 0.0
         elif seems_reversed(signs, joint):
-            was_pushed = signs.largest_if_wrong[joint] > ONSET_SHARE * external + model_error[joint]
+            was_pushed = _was_pushed(signs, joint, external, model_error[joint])
             runs_away = abs(estimate.quick_external[joint]) > GROWTH * external and speed > RUNNING
             if external > (EARLY if runs_away else 1.0) * threshold[joint] and not was_pushed:
                 doubt_sign(signs, estimate, joint)

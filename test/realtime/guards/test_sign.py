@@ -74,6 +74,22 @@ def test_a_suspect_is_wrong_only_if_its_external_torque_goes_with_the_feedback(l
     assert not signs.signs.suspected.any()
 
 
+def test_a_joint_that_was_pushed_must_fail_two_probes():
+    """The push may have ended during the first."""
+    signs = Signs()
+    signs.run(20, -50, 0)
+    signs.run(60, -50, 25)
+    sign.doubt_sign(signs.signs, ExternalTorque.zeros(2, external=[0, -50]), 1)
+    assert signs.signs.suspected[1] == 50 and signs.run(8, 0, 0) is None
+    assert not signs.signs.suspected.any() and not signs.signs.largest_if_wrong.any()
+    assert signs.run(45, -50, 25)[0] == CONTACT_OR_WRONG_SIGN
+
+
+@pytest.mark.parametrize(("speed", "is_weighed"), [(0.039, False), (0.041, True)])
+def test_a_coarse_encoder_must_pass_a_hundred_steps_a_second(speed, is_weighed):
+    assert bool(Signs(step=4e-4).run(1, -41, 20.5, speeds=(0, speed))) == is_weighed
+
+
 def test_the_probe_waits_for_the_slow_estimate_of_a_coarse_encoder():
     signs = Signs(step=4e-4)
     assert signs.run(1, -41, 20.5, speeds=(0, 0.1))[0] == CONTACT_OR_WRONG_SIGN
@@ -107,7 +123,7 @@ def test_a_sign_is_proven_by_motion_that_fits_it(steps, external, speeds, proven
     signs = Signs()
     signs.run(steps, external, 10, speeds=speeds)
     assert signs.unproven() == [1, not proven]
-    assert bool(signs.run(200, 50, -25)) != proven
+    assert bool(signs.run(200, 150, -75)) != proven
 
 
 def test_a_load_that_fits_the_wrong_sign_for_a_moment_is_not_taken_for_it():
@@ -128,18 +144,20 @@ def test_after_a_long_interval_only_the_newest_evidence_counts():
     assert signs.run(1, 41, -12, interval=1.0) is None
 
 
-def test_a_push_that_came_before_its_answer_is_remembered_for_half_a_second():
+def test_a_push_that_came_before_its_answer_is_remembered_while_it_lasts():
+    """Otherwise it would be probed, and a push that ends during a probe looks like a wrong sign."""
+    signs = Signs()
+    signs.run(20, -50, 0)
+    assert signs.run(150, -20.1, 10.05) is None and signs.run(150, -50, 25) is None
+
+
+@pytest.mark.parametrize(("steps", "is_forgotten"), [(103, False), (106, True)])
+def test_a_push_that_has_eased_is_remembered_for_half_a_second(steps, is_forgotten):
     """Its misfit of 50 N·m fades to a quarter of itself, plus the model's error, in 0.525 s."""
     signs = Signs()
     signs.run(20, -50, 0)
-    assert signs.run(103, 50, -25) is None and signs.run(3, 50, -25)
-
-
-@pytest.mark.parametrize(("speed", "proven"), [(0.039, False), (0.041, True)])
-def test_a_coarse_encoder_must_pass_a_hundred_steps_a_second(speed, proven):
-    signs = Signs(step=4e-4)
-    signs.run(11, 0, 10, speeds=(speed, 0))
-    assert signs.unproven() == [1, not proven]
+    signs.run(steps, 19.9, -9.95)
+    assert bool(signs.run(3, 50, -25)) == is_forgotten
 
 
 def test_a_rigid_joints_noisy_velocity_is_no_motion():
