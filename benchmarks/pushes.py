@@ -82,7 +82,7 @@ def _cases(name, folder, seeds):
     ]
 
 
-def main(cases=20, first_seed=1000):
+def main(cases=50, first_seed=6000):
     print(
         f"Every setting is at its default. Pushes of {FORCES[0]:g} to {FORCES[1]:g} N act on the "
         f"tool for up to {DURATIONS[1]:g} s, and {TOUCHES:.0%} of the cases meet a table.\n"

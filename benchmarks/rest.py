@@ -11,7 +11,7 @@ from cck_ros import load_model
 from cck_ros.core.progress import run_jobs
 from cck_ros.reference.trajectory import Trajectory
 
-NAMES = ("panda", "elastic", "tx40", *FLEXING, *ROUGH)
+NAMES = ("panda", "tx40", *FLEXING, *ROUGH)
 ARRIVAL, SETTLED, END = 1.3, 7.0, 14.0
 """The arm ends a move at the first time, and is watched between the other two, s."""
 

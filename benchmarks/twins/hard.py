@@ -19,7 +19,7 @@ from cck_ros import load_model
 from cck_ros.core.progress import run_jobs
 
 FLEXING = (
-    *("plain", "gears_motor", "gears_link", "stiff_gears", "gears_both"),
+    *("plain", "gears_motor", "gears_link", "stiff_gears", "gears_both", "elastic"),
     *("fr3", "table", "tool", "coarse"),
 )
 ROUGH = ("cable", "ripple", "friction", "rough", "all")
