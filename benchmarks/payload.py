@@ -20,7 +20,9 @@ from cck_ros.simulation.closed_loop import run_closed_loop
 from cck_ros.simulation.simulated_arm import SimulatedArm
 
 REST = 600.0
-TWINS = ("ur5", "panda", "friction", "all")
+TWINS = ("ur5", "panda")
+WARMING = ("friction", "all")
+"""These twins' friction has fallen by a quarter since their recording."""
 
 
 def carry(model, arm, rig, reference, duration, adapt, loads=()):
@@ -73,8 +75,8 @@ def default_arm():
     table(["adapt", "Bare", "2 kg picked up", "Put down", "Mass learnt, kg"], rows)
 
 
-def twin_rows(name, folder):
-    """A row for the loaded tour, and one for the long rest."""
+def loaded_row(name, folder):
+    """The tour without and with a load, and without and with ``adapt``."""
     twin = twin_of(name)
     model = load_model(folder / name / "model.npz")
     tour = twin.tour("near", moves=16)
@@ -82,24 +84,38 @@ def twin_rows(name, folder):
 
     cells = []
     for adapt, loads in ((False, []), (True, []), (False, [(0.1, 1.5)]), (True, [(0.1, 1.5)])):
-        run, masses = carry(model, twin.arm, twin.rig(), tour, end, adapt, loads)
-        cells.append(f"{error(run, 10, end):.4f} ({twin.score(run)[1]:.2f})")
-    loaded = [name, *cells, f"{masses[round(10 / model.dt)]:.3f}"]
+        try:
+            run, masses = carry(model, twin.arm, twin.rig(), tour, end, adapt, loads)
+        except RuntimeError as fault:
+            cells.append(str(fault))
+            learnt = ""
+        else:
+            cells.append(f"{error(run, 10, end):.4f} ({twin.score(run)[1]:.2f})")
+            learnt = f"{masses[round(10 / model.dt)]:.3f}"
+    return [name, *cells, learnt]
 
+
+def rested_row(name, folder):
+    """A long rest with ``adapt``, and then the tour."""
+    twin = twin_of(name)
+    model = load_model(folder / name / "model.npz")
+    tour = twin.tour("near", moves=16)
+    end = tour.times[-1]
     late_tour = Trajectory(tour.times + REST, tour.points)
     run, masses = carry(model, twin.arm, twin.rig(), late_tour, REST + end, adapt=True)
     resting = run.times < REST
     peaks = [1e3 * run.errors[part].max() for part in (resting, ~resting & (run.times < REST + 2))]
     later_peak = 1e3 * run.errors[run.times > REST + 2].max()
     figures = [np.abs(masses[resting]).max(), *peaks, later_peak, error(run, REST + 10, REST + end)]
-    return loaded, [name, *(f"{figure:.4f}" for figure in figures)]
+    return [name, *(f"{figure:.4f}" for figure in figures)]
 
 
 def main():
     default_arm()
-    with commissioned(TWINS) as folder:
-        rows = run_jobs([partial(twin_rows, name, folder) for name in TWINS], "twins")
-    loaded, rested = zip(*rows, strict=True)
+    names = (*TWINS, *WARMING)
+    with commissioned(names) as folder:
+        loaded = run_jobs([partial(loaded_row, name, folder) for name in names], "tours")
+        rested = run_jobs([partial(rested_row, name, folder) for name in TWINS], "rests")
     print("The near tour from 10 s on: mean tip error in mm, with the run's chatter in %.\n")
     columns = ["Bare", "Bare, adapt", "1.5 kg", "1.5 kg, adapt", "Mass at 10 s, kg"]
     table(["Twin", *columns], loaded)
