@@ -143,7 +143,7 @@ def long_log():
 
 
 if __name__ == "__main__":
-    if sys.argv[1] in ("cck_ros", "pykoop"):
+    if sys.argv[1] in ("cck_ros", "pykoop.Dmdc", "pykoop.Edmd"):
         _regress(sys.argv[1], int(sys.argv[2]))
     else:
         _write_log(sys.argv[1], int(sys.argv[2]))
