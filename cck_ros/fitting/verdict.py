@@ -234,5 +234,5 @@ def _warn_of_straying(fit: Fit, tuning: Tuning) -> list[str]:
         )
     return [
         f"Expect {_named(fit.model, errors > STRAYING)} to be off by {1e3 * errors.max():.2g} mrad "
-        f"RMS once friction has changed by a tenth, unless adapt learns that. {cause}"
+        f"RMS once friction has changed by a tenth, and more beyond that. {cause}"
     ]
